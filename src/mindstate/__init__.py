@@ -1,0 +1,18 @@
+"""Classify mental states from EEG, with accuracies that hold on a new person."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mindstate.io import read_raw
+
+__all__ = ["read_raw"]
+
+# Resolved on first use, so that the command line answers before MNE or torch is imported.
+_HOMES = {"read_raw": "mindstate.io"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mindstate' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,189 @@
+"""Typed settings. `conf/config.yaml` explains each key.
+
+This module imports nothing heavy, so that a mistake is reported at once.
+"""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from mindstate.errors import raise_all
+
+Share = Annotated[float, Field(ge=0, lt=1)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+Rule = Literal["blink", "jaw_clench", "contact", "marked", "flat"]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
+
+    def replace(self, **changes: Any) -> Self:
+        return self.model_validate({**self.model_dump(), **changes})
+
+
+class Part(Settings):
+    """A part chosen by name. Its own class checks the other keys, before any data is read."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    @model_validator(mode="after")
+    def _check_common_options(self) -> Self:
+        # The usual slips, caught here without waiting for torch to load.
+        for key, value in self.options.items():
+            number = isinstance(value, int | float) and not isinstance(value, bool)
+            if key == "dropout" and value is not None and not (number and 0 <= value < 1):
+                raise ValueError(f"dropout={value} should be at least 0 and less than 1")
+            if key.startswith("n_") and value is not None and not (number and value > 0):
+                raise ValueError(f"{key}={value} should be a number greater than 0")
+        return self
+
+
+class Simulation(Settings):
+    n_subjects: PositiveInt = 12
+    n_trials: PositiveInt = 4
+    effect: Annotated[float, Field(ge=0, le=10)] = 1.0
+    seed: NonNegativeInt = 0
+
+
+class Data(Part):
+    name: str = "muse_sabotage"
+    root: str | None = None
+    sfreq: PositiveFloat | None = None
+    unit: Literal["V", "mV", "uV", "nV"] | None = None
+    resample: PositiveFloat | None = None
+    channels: list[str] | None = None
+    subjects: list[str] | None = None
+    classes: list[str] | None = None
+    crop: tuple[float | None, float | None] = (None, None)
+    events: dict[str, str] | None = None
+    tmin: float = 0.0
+    simulate: Simulation = Simulation()
+
+
+class Window(Settings):
+    seconds: PositiveFloat = 0.25
+    overlap: Share = 0.5
+
+
+class Clean(Settings):
+    l_freq: PositiveFloat | None = 1.0
+    h_freq: PositiveFloat | None = None
+    notch: list[PositiveFloat] = [50.0, 60.0]
+    causal: bool = True
+    drop: list[Rule] = ["blink", "jaw_clench", "contact", "marked", "flat"]
+    max_amplitude: PositiveFloat | None = None
+    variance_sd: PositiveFloat | None = None
+    normalize: Literal["channel", "global", "none"] = "channel"
+
+    @field_validator("notch", "drop", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return [] if value is None else [value] if isinstance(value, int | float | str) else value
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if self.l_freq and self.h_freq and self.l_freq >= self.h_freq:
+            raise ValueError(f"l_freq={self.l_freq:g} should lie below h_freq={self.h_freq:g}")
+        return self
+
+
+class Split(Settings):
+    name: str = "subject_kfold"
+    n_folds: Annotated[int, Field(ge=2)] = 5
+    test_fraction: Fraction | None = None
+    n_repeats: PositiveInt = 1
+    val_fraction: Fraction = 0.2
+    val_folds: PositiveInt = 1
+    per_subject: bool = False
+    purge_seconds: NonNegativeFloat = 1.0
+
+
+class Trainer(Settings):
+    max_epochs: PositiveInt = 8
+    patience: PositiveInt | None = 3
+    batch_size: Annotated[int, Field(ge=2)] = 64
+    lr: PositiveFloat = 1e-3
+    weight_decay: NonNegativeFloat = 0.0
+    balance_classes: bool = True
+    refit: bool = False
+    accelerator: Literal["auto", "cpu", "gpu", "mps"] = "auto"
+    precision: Literal["auto", "32-true", "bf16-mixed", "16-mixed"] = "auto"
+
+    @field_validator("precision", mode="before")
+    @classmethod
+    def _spell_out(cls, value: Any) -> Any:
+        return {"32": "32-true", "bf16": "bf16-mixed", "16": "16-mixed"}.get(str(value), value)
+
+
+class Logger(Settings):
+    name: Literal["none", "wandb"] = "none"
+    project: str = "mindstate"
+    entity: str | None = None
+    offline: bool = False
+
+
+class Config(Settings):
+    data: Data = Data()
+    window: Window = Window()
+    clean: Clean = Clean()
+    features: Part = Part(name="scalogram")
+    model: Part = Part(name="cnn_lstm_att")
+    split: Split = Split()
+    trainer: Trainer = Trainer()
+    logger: Logger = Logger()
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    out: str | None = None
+
+
+def suggest(key: str, known: list[str]) -> str:
+    close = get_close_matches(key, known, n=1)
+    return f"Did you mean {close[0]}?" if close else "`--cfg job` lists the settings."
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def parse_config(values: Any) -> Config:
+    """Check plain values, and report every mistake among them at once."""
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        problems = []
+        for item in error.errors():
+            key = ".".join(str(part) for part in item["loc"])
+            if item["type"] == "extra_forbidden":
+                problems.append(f"{key} is not a setting. {suggest(key, list(flatten(Config().model_dump())))}")
+            elif item["type"] == "value_error":
+                problems.append(f"{key}.{item['ctx']['error']}.")
+            else:
+                problems.append(f"{key}={item['input']} is not possible. {item['msg']}.")
+        raise_all(problems, "The configuration")
+        raise

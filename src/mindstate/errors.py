@@ -1,0 +1,43 @@
+"""Errors and warnings addressed to the user: each names the cause and the remedy."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class MindstateError(ValueError):
+    """A mistake that the user can put right. The command line prints it without a traceback."""
+
+
+class MindstateWarning(UserWarning):
+    """Something that the user should know, though the work goes on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, MindstateWarning, stacklevel=3)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Hold back all warnings of a block. Afterwards the list has the distinct texts of ours."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield messages
+    messages += dict.fromkeys(str(w.message) for w in caught if w.category is MindstateWarning)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items for a message, counting those past `most`."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def raise_all(problems: list[str], heading: str) -> None:
+    """Raise one error that lists every problem, if there is any."""
+    if len(problems) == 1:
+        raise MindstateError(problems[0])
+    if problems:
+        lines = ["- " + problem.replace("\n", "\n  ") for problem in problems]
+        raise MindstateError("\n".join([f"{heading} has {len(problems)} problems:", *lines]))

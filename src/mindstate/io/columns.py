@@ -1,0 +1,54 @@
+"""The common road for tables with a row per sample and a column per electrode."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mindstate.errors import MindstateError
+from mindstate.io.annotations import MARKER, Note, marker_notes
+from mindstate.io.clock import Clock, read_clock
+from mindstate.io.recording import Recording, with_lost_rows
+from mindstate.io.table import Cells, Table, to_numbers
+from mindstate.io.timestamps import read_times
+
+
+def read_columns(
+    kind: str,
+    table: Table,
+    eeg: dict[int, str],
+    time: int | None,
+    markers: Sequence[int],
+    sfreq: float | None,
+    rates: Sequence[float] = (),
+) -> Recording:
+    """Read the electrodes `eeg` (position -> name). A marker column may lie just past the header."""
+    texts = [*markers] if time is None else [time, *markers]
+    cells = table.read(list(eeg), texts, spare=len(table.header) in markers)
+    values, rows = cells.samples(list(eeg))
+    if time is not None:
+        times, start = read_times(cells, time, rows)
+        remedy = (
+            f"Export the raw signal at its full rate. If the column {table.header[time]} counts "
+            "milliseconds, name it time_ms; if it counts samples, name it sample and give data.sfreq."
+        )
+        clock = read_clock(table.name, times, sfreq, rates, remedy)
+        expected = cells.text(time).is_not_null().to_numpy()
+    elif sfreq is not None:
+        clock, start = Clock(float(sfreq), {}), None
+        expected = cells.text(next(iter(eeg))).is_not_null().to_numpy()
+    else:
+        raise MindstateError(
+            f"{table.name} has no time column, so its sampling rate is unknown.\n"
+            "State it with data.sfreq (--sfreq, or sfreq= in Python)."
+        )
+    notes = [note for column in markers for note in _markers(cells, column, rows, clock.sfreq)]
+    ignored = [cell for i, cell in enumerate(table.header) if cell and i not in (*eeg, *texts)]
+    clock = with_lost_rows(clock, cells, rows, expected)
+    return Recording(kind, values, list(eeg.values()), clock, notes, start, "uV", ignored)
+
+
+def _markers(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[Note]:
+    text = cells.text(column).gather(rows)
+    numbers = to_numbers(text)
+    words = (numbers.is_null() & text.is_not_null() & text.ne_missing(text.shift())).arg_true()
+    return marker_notes(numbers.to_numpy(), sfreq) + [Note(i / sfreq, 0.0, MARKER + text[i]) for i in words]
