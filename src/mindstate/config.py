@@ -75,9 +75,28 @@ class Data(Part):
     subjects: list[str] | None = None
     classes: list[str] | None = None
     crop: tuple[float | None, float | None] = (None, None)
+    spans: dict[str, list[float | str]] | None = None
     events: dict[str, str] | None = None
     tmin: float = 0.0
     simulate: Simulation = Simulation()
+
+    @field_validator("channels", "subjects", "classes", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, int | str) else value
+
+    @model_validator(mode="after")
+    def _check_labels(self) -> Self:
+        if self.spans and self.events:
+            raise ValueError("spans and data.events exclude each other: set one of them to null")
+        for label, ends in (self.spans or {}).items():
+            if len(ends) not in (1, 2):
+                raise ValueError(f"spans.{label} should be [start, stop], or [marker] for a marker's duration")
+        for key in ("channels", "subjects", "classes"):
+            names = getattr(self, key)
+            if names is not None and (not names or len(set(names)) < len(names)):
+                raise ValueError(f"{key}={names} should list at least one name, and each name once")
+        return self
 
 
 class Window(Settings):
@@ -93,6 +112,7 @@ class Clean(Settings):
     drop: list[Rule] = ["blink", "jaw_clench", "contact", "marked", "flat"]
     max_amplitude: PositiveFloat | None = None
     variance_sd: PositiveFloat | None = None
+    ica: bool = False
     normalize: Literal["channel", "global", "none"] = "channel"
 
     @field_validator("notch", "drop", mode="before")
@@ -125,8 +145,12 @@ class Trainer(Settings):
     lr: PositiveFloat = 1e-3
     weight_decay: NonNegativeFloat = 0.0
     balance_classes: bool = True
+    schedule: Literal["constant", "cosine"] = "constant"
+    gain_jitter: NonNegativeFloat = 0.0
     refit: bool = False
     accelerator: Literal["auto", "cpu", "gpu", "mps"] = "auto"
+    devices: PositiveInt = 1
+    threads: PositiveInt | None = None
     precision: Literal["auto", "32-true", "bf16-mixed", "16-mixed"] = "auto"
 
     @field_validator("precision", mode="before")
@@ -140,6 +164,19 @@ class Logger(Settings):
     project: str = "mindstate"
     entity: str | None = None
     offline: bool = False
+    log_model: bool = False
+
+
+class Adapt(Settings):
+    name: Literal["none", "baseline", "recenter", "finetune"] = "none"
+    by: Literal["subject", "session"] = "subject"
+    seconds: PositiveFloat = 15.0
+    label: str | None = None
+
+
+class Report(Settings):
+    html: bool = True
+    ica_maps: bool = False
 
 
 class Config(Settings):
@@ -150,9 +187,19 @@ class Config(Settings):
     model: Part = Part(name="cnn_lstm_att")
     split: Split = Split()
     trainer: Trainer = Trainer()
+    adapt: Adapt = Adapt()
     logger: Logger = Logger()
+    report: Report = Report()
+    permute_labels: bool = False
+    fold: NonNegativeInt | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
-    out: str | None = None
+    out: str = "runs/run"
+
+    def essence(self) -> dict[str, Any]:
+        """The settings that decide a run's results. Defaults are left out, so that new keys change nothing."""
+        aside: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
+        aside |= {"data": {"root"}, "trainer": {"accelerator", "threads"}}
+        return self.model_dump(mode="json", exclude=aside, exclude_defaults=True)
 
 
 def suggest(key: str, known: list[str]) -> str:

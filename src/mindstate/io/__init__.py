@@ -40,3 +40,7 @@ def _read(path: Path, sfreq: float | None) -> Recording:
         if recording := read(path.name, data, sfreq):
             return recording
     raise MindstateError(f"{path.name} is in no known format.\nUse a Mind Monitor or muse-lsl CSV file.")
+
+
+def companions(path: Path) -> list[Path]:
+    return []

@@ -1,0 +1,110 @@
+# Later groups override earlier ones: a dataset brings its window and cleaning, a model its features.
+defaults:
+  - _self_
+  - features: scalogram
+  - split: subject_kfold
+  - trainer: auto
+  - logger: none
+  - data: muse_sabotage
+  - model: cnn_lstm_att
+  - experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+data:
+  root: null  # folder of the recordings; without it, public data is downloaded and a paper's is simulated
+  sfreq: null  # Hz, for files that state no rate
+  unit: null  # V, mV, uV or nV, in place of the unit that the files state
+  resample: null  # Hz; by default the lowest rate among the files
+  channels: null  # by default all scalp channels
+  subjects: null  # by default everyone
+  classes: null  # those to use, in order; of two, the second is the positive one. By default all, sorted
+  crop: [null, null]  # seconds of each file to use; negative values count from its end
+  spans: null  # label: [start, stop], in seconds or marker names; or label: [marker] for its duration
+  events: null  # marker: label, for one epoch at each marker; the label "file" means the file's own
+  tmin: 0.0  # where an epoch starts, in seconds from its marker
+  simulate:
+    n_subjects: 12
+    n_trials: 4
+    effect: 1.0  # size of the difference between classes; 0 for none
+    seed: 0
+
+window:
+  seconds: 0.25
+  overlap: 0.5  # share of a window that the next one repeats
+
+clean:
+  l_freq: 1.0  # high-pass, Hz
+  h_freq: null  # low-pass, Hz
+  notch: [50.0, 60.0]
+  causal: true  # false filters forwards and backwards: no phase shift, but no live stream
+  drop: [blink, jaw_clench, contact, marked, flat]  # windows that touch these are dropped
+  max_amplitude: null  # µV; windows with a larger sample are dropped
+  variance_sd: null  # drop windows with a 50 ms variance this many deviations above the training mean
+  ica: false  # remove eye components, fitted on each fold's training windows
+  normalize: channel  # channel, global (one mean and deviation for all channels) or none
+
+split:
+  n_folds: 5
+  test_fraction: null  # hold out this share once, in place of n_folds
+  n_repeats: 1
+  val_fraction: 0.2  # share of the training side's groups that validates
+  val_folds: 1  # models for each test set, each with other validation groups
+  per_subject: false  # one model a person
+  purge_seconds: 1.0  # gap between contiguous blocks of different roles, beyond their footprints
+
+trainer:
+  max_epochs: 8
+  patience: 3  # epochs without a better validation score before stopping; null never stops early
+  batch_size: 64
+  lr: 0.001
+  weight_decay: 0.0
+  balance_classes: true  # every class weighs the same in the loss
+  schedule: constant  # or cosine: warm up, then lower the learning rate to zero
+  gain_jitter: 0.0  # deviation of a random log gain on each channel of each training window
+  refit: false  # also fit one model on all data, which predict then uses
+  accelerator: auto  # cpu, gpu or mps
+  devices: 1  # more than one trains with DDP
+  threads: null  # CPU threads; by default the job's share of the cores
+  precision: auto  # bfloat16 where the hardware has it; or 32-true, bf16-mixed, 16-mixed
+
+logger:
+  project: mindstate
+  entity: null
+  offline: false
+  log_model: false  # upload the fitted models as an artifact
+
+adapt:
+  name: none
+  by: subject  # or session: whose signal makes one reference
+  seconds: 15.0  # signal set aside: in all for baseline, of each class for finetune
+  label: null  # class that the baseline is taken from; by default the start of the first recording
+
+report:
+  html: true
+  ica_maps: false
+
+permute_labels: false  # negative control: shuffle the labels among recordings or trials
+fold: null  # train only this fold; the job that finishes the last one merges the run
+seed: 0
+out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
+
+hydra:
+  run:
+    dir: .
+  sweep:
+    dir: ${out}
+    subdir: .jobs/${hydra.job.num}
+  output_subdir: null
+  job:
+    name: mindstate
+    chdir: false
+  help:
+    template: |
+      Train and test a model on EEG recordings.
+
+        python train.py data=NAME [data.root=DIR] model=NAME [split=NAME] [KEY=VALUE ...]
+        python train.py -m model=A,B window.seconds=0.25,0.5 out=DIR      (a sweep)
+
+      $APP_CONFIG_GROUPS
+      Add `--cfg job` to any command to see all of its settings. conf/config.yaml explains them.

@@ -1,0 +1,6 @@
+# @package _global_
+defaults:
+  - override /data: muse_sabotage
+  - override /model: cnn_lstm_att
+  - override /split: loso
+trainer: {max_epochs: 20, patience: 5, batch_size: 16, balance_classes: false}

@@ -1,0 +1,10 @@
+# @package _global_
+# One model a person: 70/30 by trial within each of the four conditions, and 5-fold validation.
+defaults:
+  - override /data: muse_sabotage
+  - override /model: cnn_lstm_att
+  - override /split: within_subject
+data:
+  simulate: {n_subjects: 4, n_trials: 10}
+split: {test_fraction: 0.3, val_folds: 5}
+trainer: {max_epochs: 20, patience: 5, batch_size: 16, balance_classes: false}

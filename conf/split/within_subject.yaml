@@ -1,0 +1,1 @@
+name: within_subject

@@ -1,0 +1,1 @@
+"""Datasets, and the road from their files to the window table."""

@@ -1,0 +1,111 @@
+"""The common base of all datasets."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import ClassVar
+
+import mne
+import numpy as np
+from filelock import FileLock
+from lightning import LightningDataModule
+
+from mindstate.config import Clean, Data, Simulation, Window
+from mindstate.datasets.batches import Batches
+from mindstate.datasets.manifest import read_manifest
+from mindstate.datasets.source import Entry, Source
+from mindstate.datasets.study import Study, load_study
+from mindstate.errors import MindstateError, listing
+from mindstate.io import read_raw
+from mindstate.storage import atomic, cache_dir, digest
+
+SIMULATED_NOTE = "SIMULATED.txt"
+_SIMULATOR_VERSION = 1  # raise it whenever a simulator changes its output
+
+
+class EEGDataModule(LightningDataModule):
+    """A dataset says where its files are (`fetch`) and what each holds (`entries`).
+
+    After `setup()`, `study` holds the window table. After `select()`, the loaders serve a fold of it.
+    """
+
+    credit: ClassVar[str] = ""
+    study: Study
+
+    def __init__(self, data: Data, window: Window, clean: Clean) -> None:
+        super().__init__()
+        self.data, self.window, self.clean = data, window, clean
+        self._loaders: dict[str, Batches] = {}
+
+    def entries(self, root: Path) -> list[Entry]:
+        return read_manifest(root, labelled=not (self.data.spans or self.data.events))
+
+    def fetch(self) -> Path:
+        """The folder to read when the user names none."""
+        raise MindstateError(f"data={self.data.name} needs your recordings.\nName their folder with data.root=DIR.")
+
+    def read(self, path: Path) -> mne.io.BaseRaw:
+        return read_raw(path, self.data.sfreq, unit=self.data.unit)
+
+    def sidecars(self, path: Path) -> list[Path]:
+        """Further files that `read` takes a recording's description from."""
+        return []
+
+    def source(self) -> Source:
+        """Find the files, without reading them."""
+        root = self.fetch() if self.data.root is None else Path(self.data.root).expanduser()
+        if self.data.root == "" or not root.is_dir():
+            raise MindstateError(
+                f"data.root={self.data.root} {'is not a folder' if root.exists() else 'does not exist'}.\n"
+                "Name the folder that holds the recordings."
+            )
+        entries = self.entries(root)
+        if not entries:
+            raise MindstateError(
+                f"{root} holds no recordings in the layout of data={self.data.name}.\n"
+                "Check data.root, or describe your own files with data=custom."
+            )
+        if self.data.subjects:
+            known = list(dict.fromkeys(entry.subject for entry in entries))
+            wanted = {_find_subject(name, known) for name in self.data.subjects}
+            entries = [entry for entry in entries if entry.subject in wanted]
+        simulated = (root / SIMULATED_NOTE).exists()
+        return Source(root, entries, self.read, self.sidecars, simulated, "" if simulated else self.credit)
+
+    def simulated(self, write: Callable[[Path, Simulation], None]) -> Path:
+        """The folder of a cohort that `write` makes once, in the user's cache."""
+        key = digest([_SIMULATOR_VERSION, self.data.simulate.model_dump()])[:8]
+        folder = cache_dir() / "simulated" / f"{self.data.name}-{key}"
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder.with_suffix(".lock")):
+            if not folder.exists():
+                with atomic(folder) as scratch:
+                    scratch.mkdir()
+                    write(scratch, self.data.simulate)
+                    (scratch / SIMULATED_NOTE).write_text(f"Simulated by mindstate: {self.data.simulate}\n")
+        return folder
+
+    def setup(self, stage: str | None = None) -> None:
+        if not hasattr(self, "study"):
+            self.study = load_study(self.source(), self.data, self.window, self.clean)
+
+    def select(self, train: np.ndarray, val: np.ndarray, test: np.ndarray, batch_size: int, context: int = 0) -> None:
+        """Serve these rows of the window table, with `context` samples on either side of each window."""
+        for role, rows in (("train", train), ("val", val), ("test", test)):
+            self._loaders[role] = Batches(self.study, rows, batch_size, context, 0 if role == "train" else None)
+
+    def train_dataloader(self) -> Batches:
+        return self._loaders["train"]
+
+    def val_dataloader(self) -> Batches:
+        return self._loaders["val"]
+
+    def test_dataloader(self) -> Batches:
+        return self._loaders["test"]
+
+
+def _find_subject(name: str, known: list[str]) -> str:
+    # The command line turns 01 into the number 1.
+    close = [name] if name in known else [k for k in known if k.isdigit() and name.isdigit() and int(k) == int(name)]
+    if len(close) != 1:
+        raise MindstateError(f"data.subjects names {name}, who is not in the study.\nFound: {listing(known, 20)}.")
+    return close[0]

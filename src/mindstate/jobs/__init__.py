@@ -1,0 +1,1 @@
+"""Whole jobs, from typed settings to a run folder."""

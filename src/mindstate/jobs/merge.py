@@ -1,0 +1,56 @@
+"""Join the finished folds into the run's tables and results."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mindstate.datasets.checks import uneven_drops
+from mindstate.errors import MindstateError, listing
+from mindstate.jobs.plan import Plan
+from mindstate.results import statistics, summary
+from mindstate.results.predictions import write_spreadsheet, write_table
+from mindstate.results.run import FORMAT_VERSION, Run
+from mindstate.storage import write_json
+
+
+def merge(plan: Plan, run: Run) -> None:
+    config, study, classes = plan.config, plan.study, plan.study.shape.classes
+    folders = [Path("folds", str(k)) for k in range(len(plan.folds))]
+    tables = {}
+    for name in ("predictions.csv", "validation.csv", "splits.csv"):
+        parts = [part for folder in folders if len(part := run.table(folder / name))]
+        if not parts:
+            raise MindstateError("The variance rule dropped every test window.\nUse clean.variance_sd=null.")
+        tables[name] = pd.concat(parts, ignore_index=True)
+        write_table(run.path / name, tables[name])
+    folds = [run.read_json(folder / "fold.json") for folder in folders]
+    warnings, dropped = list(plan.warnings), dict(study.dropped)
+    if config.clean.variance_sd:
+        offered, counts = ({c: sum(fold[key][c] for fold in folds) for c in classes} for key in ("offered", "too_variable"))
+        dropped["variance"] = counts
+        warnings += uneven_drops({"variance": counts}, offered)
+        tested = {s for fold in plan.folds for s in study.table["subject"].iloc[fold.test].unique()}
+        if lost := sorted(tested - set(tables["predictions.csv"]["subject"])):
+            warnings.append(f"The variance rule dropped every test window of {listing(lost)}.")
+    validation = statistics.recalls(tables["validation.csv"], "subject").to_numpy()
+    results: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        **plan.flags,
+        "data": config.data.name,
+        "model": config.model.name,
+        "tested_on": plan.protocol.tested_on,
+        **summary.scores(tables["predictions.csv"], classes),
+        "validation": {"balanced_accuracy": float(statistics.balanced(validation))},
+        "cleaning": {"windows": study.n_cut, "dropped": dropped},
+        "warnings": warnings,
+        "signal": {key: value for key, value in vars(study.shape).items() if key != "classes"},
+        "folds": folds,
+        "seed": config.seed,
+        "data_fingerprint": plan.source.fingerprint,
+        "recordings": plan.source.digests,
+        "credit": plan.source.credit,
+        "versions": summary.versions(),
+    }
+    write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
+    write_json(run.path / "results.json", results)  # last: it marks the run as finished

@@ -1,0 +1,1 @@
+"""Cleaning: filters, artefact rules, ICA."""

@@ -1,0 +1,1 @@
+"""Protocols, and the audit that proves them free of leakage."""

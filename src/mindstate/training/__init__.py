@@ -1,0 +1,1 @@
+"""The fitted pipeline, and the loop that fits it fold by fold."""
