@@ -25,7 +25,7 @@ data:
   tmin: 0.0  # where an epoch starts, in seconds from its marker
   simulate:
     n_subjects: 12
-    n_trials: 4
+    n_trials: 3
     effect: 1.0  # size of the difference between classes; 0 for none
     seed: 0
 

@@ -60,7 +60,7 @@ class Part(Settings):
 
 class Simulation(Settings):
     n_subjects: PositiveInt = 12
-    n_trials: PositiveInt = 4
+    n_trials: PositiveInt = 3
     effect: Annotated[float, Field(ge=0, le=10)] = 1.0
     seed: NonNegativeInt = 0
 

@@ -52,7 +52,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def _cell(value: Any) -> str:
-    return "" if value is None or value != value else f"{value:.3f}" if isinstance(value, float) else printable(str(value))
+    return (
+        "" if value is None or value != value else f"{value:.3f}" if isinstance(value, float) else printable(str(value))
+    )
 
 
 def print_cleaning(windows: dict[str, int], dropped: dict[str, dict[str, int]]) -> None:

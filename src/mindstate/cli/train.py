@@ -15,16 +15,19 @@ from mindstate.config import Config
 def main(arguments: list[str]) -> int:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # errors come to us, to be worded
     original, sys.argv = sys.argv, [sys.argv[0], *map(quoted, arguments)]
+    composed: list[DictConfig] = []
+
+    def job(values: DictConfig) -> None:
+        composed.append(values)
+
     try:
         with worded_errors(arguments):
-            hydra.main(str(conf_dir()), "config", version_base="1.3")(_job)()
+            hydra.main(str(conf_dir()), "config", version_base="1.3")(job)()
     finally:
         sys.argv = original
+    for values in composed:
+        _run(typed(values))
     return 0
-
-
-def _job(values: DictConfig) -> None:
-    _run(typed(values))
 
 
 def _run(config: Config) -> None:
@@ -34,4 +37,6 @@ def _run(config: Config) -> None:
 
         plan = make_plan(config)
         run = train(plan, Path(config.out))
+        printing.print_warnings(run.results["warnings"])
         printing.print_results(run.results)
+        print(f"\nRun folder: {run.path}")

@@ -23,7 +23,9 @@ def recordings_in(root: Path) -> list[str]:
             continue
         seen.add(real)
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        names = [n for n in files if n.lower().endswith(_SUFFIXES) and not n.lower().startswith((".", *_NOT_RECORDINGS))]
+        names = [
+            n for n in files if n.lower().endswith(_SUFFIXES) and not n.lower().startswith((".", *_NOT_RECORDINGS))
+        ]
         found += [Path(folder, name).relative_to(root).as_posix() for name in names]
     return sorted(found)
 

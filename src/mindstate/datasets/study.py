@@ -13,6 +13,7 @@ from mindstate.datasets.signals import Signals
 from mindstate.datasets.source import Source
 from mindstate.datasets.windows import PLACE, cut_windows, drop_reasons, window_size
 from mindstate.errors import MindstateError, collect_warnings, listing
+from mindstate.preprocess.quality import Quality
 
 Counts = dict[str, dict[str, int]]  # rule -> class -> windows
 _BATCH_VALUES = 2**19
@@ -37,6 +38,7 @@ class Study:
     n_cut: dict[str, int]  # windows of each class before any was dropped
     dropped: Counts
     warnings: list[str]
+    qualities: dict[str, Quality]
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -70,7 +72,9 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
             raise MindstateError(f"No window has a class of data.classes={classes}.\nFound: {listing(present)}.")
         reasons = drop_reasons(table, cached.layouts, cached.signals, clean, cached.sfreq)
         n_cut = count_classes(table["label"], classes)
-        dropped = {rule: count_classes(table["label"][reasons == rule], classes) for rule in sorted(set(reasons) - {""})}
+        dropped = {
+            rule: count_classes(table["label"][reasons == rule], classes) for rule in sorted(set(reasons) - {""})
+        }
         kept = table[reasons == ""].reset_index(drop=True)
         checks.check_study(table, kept, cached.qualities, source.digests)
     n_times = window_size(window, cached.sfreq)[0]
@@ -81,7 +85,7 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
             "\n".join([*warnings, f"Cleaning dropped every window (rules: {listing(dropped)})."])
             + "\nLeave out a dead channel with data.channels, or ease clean.drop and clean.max_amplitude."
         )
-    return Study(kept, cached.signals, shape, n_cut, dropped, warnings)
+    return Study(kept, cached.signals, shape, n_cut, dropped, warnings, cached.qualities)
 
 
 def count_classes(labels: pd.Series, classes: list[str]) -> dict[str, int]:

@@ -71,7 +71,9 @@ def cut_windows(
     _, starts, shift, lows, highs = np.array(numbers)[origin].T
     starts = starts + hop * (np.arange(len(origin)) - np.repeat(np.cumsum(counts) - counts, counts))
     table = pd.DataFrame(np.array(names, dtype=object)[origin], columns=_NAMES, dtype=object)
-    table = table.assign(start=starts, stop=starts + n_times, first=starts + shift, low=lows + shift, high=highs + shift)
+    table = table.assign(
+        start=starts, stop=starts + n_times, first=starts + shift, low=lows + shift, high=highs + shift
+    )
     return table.sort_values("first", kind="stable", ignore_index=True)
 
 

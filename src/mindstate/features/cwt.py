@@ -93,7 +93,9 @@ class MorletCWT(nn.Module):
         n_fft = _fft_size(n_times + self.context)
         kernel = self._spectra(_Group(0, len(self.freqs), self.context), n_fft, x.device)[..., 0] * n_fft
         with full_precision(x):
-            return torch.fft.ifft(torch.fft.fft(x.float(), n_fft)[..., None, :] * kernel)[..., margin : n_times - margin]
+            return torch.fft.ifft(torch.fft.fft(x.float(), n_fft)[..., None, :] * kernel)[
+                ..., margin : n_times - margin
+            ]
 
     def _convolved(self, rows: Tensor, margin: int) -> Iterator[tuple[Tensor, ...]]:
         """Real and imaginary parts by plain convolution, which autograd and ONNX can follow."""

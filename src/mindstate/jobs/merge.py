@@ -1,5 +1,6 @@
 """Join the finished folds into the run's tables and results."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from mindstate.jobs.plan import Plan
 from mindstate.results import statistics, summary
 from mindstate.results.predictions import write_spreadsheet, write_table
 from mindstate.results.run import FORMAT_VERSION, Run
-from mindstate.storage import write_json
+from mindstate.storage import write_json, write_text
 
 
 def merge(plan: Plan, run: Run) -> None:
@@ -27,7 +28,9 @@ def merge(plan: Plan, run: Run) -> None:
     folds = [run.read_json(folder / "fold.json") for folder in folders]
     warnings, dropped = list(plan.warnings), dict(study.dropped)
     if config.clean.variance_sd:
-        offered, counts = ({c: sum(fold[key][c] for fold in folds) for c in classes} for key in ("offered", "too_variable"))
+        offered, counts = (
+            {c: sum(fold[key][c] for fold in folds) for c in classes} for key in ("offered", "too_variable")
+        )
         dropped["variance"] = counts
         warnings += uneven_drops({"variance": counts}, offered)
         tested = {s for fold in plan.folds for s in study.table["subject"].iloc[fold.test].unique()}
@@ -48,9 +51,12 @@ def merge(plan: Plan, run: Run) -> None:
         "folds": folds,
         "seed": config.seed,
         "data_fingerprint": plan.source.fingerprint,
-        "recordings": plan.source.digests,
         "credit": plan.source.credit,
         "versions": summary.versions(),
     }
+    known = {
+        name: {"digest": d, "landmarks": study.qualities[name].landmarks} for name, d in plan.source.digests.items()
+    }
+    write_text(run.path / "recordings.json", json.dumps(known))
     write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
     write_json(run.path / "results.json", results)  # last: it marks the run as finished

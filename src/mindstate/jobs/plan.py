@@ -45,7 +45,9 @@ class Plan:
 
 def open_dataset(config: Config) -> EEGDataModule:
     dataset = registry.find("datasets", config.data.name)
-    return registry.build(dataset, "data", config.data.options, data=config.data, window=config.window, clean=config.clean)
+    return registry.build(
+        dataset, "data", config.data.options, data=config.data, window=config.window, clean=config.clean
+    )
 
 
 def make_plan(config: Config) -> Plan:

@@ -13,6 +13,7 @@ from mindstate.datasets.study import count_classes
 from mindstate.errors import MindstateError
 from mindstate.jobs.merge import merge
 from mindstate.jobs.plan import Plan
+from mindstate.jobs.refit import refit
 from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
 from mindstate.splits.footprints import merged
@@ -39,6 +40,8 @@ def train(plan: Plan, out: Path, group: str | None = None) -> Run:
             _train_folds(plan, run, tracker)
             with run.lock("run"):
                 if not run.finished and all(run.fold(k).exists() for k in range(len(plan.folds))):
+                    if config.trainer.refit:
+                        refit(plan, run)
                     merge(plan, run)
                     tracker.results(run)
             failed = False
@@ -108,6 +111,10 @@ def score_fold(plan: Plan, number: int, feed: Feed) -> tuple[np.ndarray, torch.T
 
 def predictions_of(plan: Plan, number: int, rows: np.ndarray, logits: torch.Tensor) -> pd.DataFrame:
     if not logits.isfinite().all():
-        raise MindstateError(f"The model of fold {number} gives values that are not numbers.\nUse a smaller trainer.lr.")
+        raise MindstateError(
+            f"The model of fold {number} gives values that are not numbers.\nUse a smaller trainer.lr."
+        )
     shape = plan.study.shape
-    return prediction_table(plan.study.table.iloc[rows], logits.double().softmax(1).numpy(), shape.classes, shape.sfreq, number)
+    return prediction_table(
+        plan.study.table.iloc[rows], logits.double().softmax(1).numpy(), shape.classes, shape.sfreq, number
+    )

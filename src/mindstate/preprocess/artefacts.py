@@ -48,18 +48,18 @@ def in_samples(spans: Spans, sfreq: float) -> np.ndarray:
 
 
 def piece_variances(windows: np.ndarray, sfreq: float) -> np.ndarray:
-    """Variance of each 50 ms piece: (n_windows, n_chans, n_times) -> (n_windows, n_chans, n_pieces)."""
+    """Variance of each 50 ms piece, averaged over channels: (n_windows, n_chans, n_times) -> (n_windows, n_pieces)."""
     n_times = windows.shape[-1]
     size = min(max(2, round(_PIECE_SECONDS * sfreq)), n_times)
     starts = np.minimum(np.arange(0, n_times, size), n_times - size)  # the last piece ends with the window
-    return windows[..., starts[:, None] + np.arange(size)].var(axis=-1)
+    return windows[..., starts[:, None] + np.arange(size)].var(axis=-1).mean(axis=1)
 
 
-def variance_limit(batches: Iterable[np.ndarray], sfreq: float, n_sd: float) -> np.ndarray:
-    """Per channel, the mean of the 50 ms variances plus `n_sd` deviations (Chaudhary et al. 2021)."""
-    variances = np.concatenate([piece_variances(batch, sfreq) for batch in batches]).astype(np.float64)
-    return variances.mean(axis=(0, 2)) + n_sd * variances.std(axis=(0, 2))
+def variance_limit(windows: np.ndarray, sfreq: float, n_sd: float) -> float:
+    """The mean of the 50 ms variances plus `n_sd` deviations (Chaudhary et al. 2021)."""
+    variances = piece_variances(windows, sfreq).astype(np.float64)
+    return float(variances.mean() + n_sd * variances.std())
 
 
-def exceeds_variance(windows: np.ndarray, sfreq: float, limit: np.ndarray) -> np.ndarray:
-    return (piece_variances(windows, sfreq).max(axis=-1) > limit).any(axis=-1)
+def exceeds_variance(windows: np.ndarray, sfreq: float, limit: float) -> np.ndarray:
+    return piece_variances(windows, sfreq).max(axis=-1) > limit

@@ -18,7 +18,10 @@ def prediction_table(
     columns = {"fold": np.full(len(windows), fold)}
     columns |= {name: windows[name].to_numpy() for name in ("subject", "session", "recording")}
     columns |= {name: windows[name].to_numpy() / sfreq for name in ("start", "stop")}
-    columns |= {"label": windows["label"].to_numpy(), "predicted": np.array(classes, object)[probabilities.argmax(axis=1)]}
+    columns |= {
+        "label": windows["label"].to_numpy(),
+        "predicted": np.array(classes, object)[probabilities.argmax(axis=1)],
+    }
     columns |= {f"p_{name}": probabilities[:, i].astype(float).round(7) for i, name in enumerate(classes)}
     return pd.DataFrame(columns | {"trial": windows["trial"].to_numpy()})
 
@@ -30,7 +33,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def read_table(path: Path) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT, object), keep_default_na=False, float_precision="round_trip")
+        table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT, object), keep_default_na=False)
         for name in table.columns.difference(_TEXT):
             if not pd.api.types.is_numeric_dtype(table[name]):
                 table[name] = pd.to_numeric(table[name].mask(table[name] == ""))

@@ -43,7 +43,9 @@ class Run:
             if not (self.path / "identity.json").exists():
                 write_json(self.path / "identity.json", identity)
             if not (self.path / "config.yaml").exists():
-                text = yaml.safe_dump(config.model_dump(mode="json", exclude={"fold"}), sort_keys=False, allow_unicode=True)
+                text = yaml.safe_dump(
+                    config.model_dump(mode="json", exclude={"fold"}), sort_keys=False, allow_unicode=True
+                )
                 write_text(self.path / "config.yaml", "# The data of this run are simulated.\n" * simulated + text)
 
     def check(self, identity: dict[str, Any]) -> None:
@@ -77,7 +79,9 @@ class Run:
 
     def damaged(self, name: str | Path, cause: object) -> MindstateError:
         cause = getattr(cause, "strerror", None) or str(cause).partition("\n")[0]
-        return MindstateError(f"{self.path / name} is missing or damaged ({cause}).\nCopy the run again, or train again.")
+        return MindstateError(
+            f"{self.path / name} is missing or damaged ({cause}).\nCopy the run again, or train again."
+        )
 
     @cached_property
     def results(self) -> dict[str, Any]:
@@ -102,6 +106,7 @@ class Run:
     @cached_property
     def config(self) -> Config:
         """Read as plain values: no tag, interpolation or class name in the file has any effect."""
+        assert self.results  # an unfinished or newer run is refused as such
         try:
             return parse_config(yaml.safe_load((self.path / "config.yaml").read_text(encoding="utf-8")))
         except (OSError, ValueError, yaml.YAMLError, RecursionError) as error:

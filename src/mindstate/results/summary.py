@@ -37,7 +37,8 @@ def subject_table(results: dict[str, Any]) -> pd.DataFrame:
 
 def tags(results: dict[str, Any]) -> list[str]:
     flags = ("simulated", "leaky", "uses_test_signals", "permuted_labels", "includes_training_data")
-    return [flag for flag in flags if results.get(flag)]
+    found = [flag for flag in (*flags, "trained_on_simulated") if results.get(flag)]
+    return [flag for flag in found if flag != "leaky" or "includes_training_data" not in found]
 
 
 def caveats(results: dict[str, Any]) -> list[str]:
@@ -48,6 +49,7 @@ def caveats(results: dict[str, Any]) -> list[str]:
         "uses_test_signals": f"Uses test signals: the model read {results.get('adaptation_reads')}.",
         "permuted_labels": "Negative control: the labels were permuted, so the score should be at chance.",
         "includes_training_data": "These recordings include the run's training data, so the score is inflated.",
+        "trained_on_simulated": "The model was trained on simulated data.",
     }
     return [texts[tag] for tag in tags(results)]
 
@@ -67,7 +69,7 @@ def headline(results: dict[str, Any]) -> str:
         return f"{text}; {chance}. There are too few units ({units}) or classes to conclude anything."
     low, high = found["interval"]
     verdict = "above" if found["p_value"] <= statistics.ALPHA else "not clearly above"
-    text += f" (95% interval {low:.3f} to {high:.3f}, over {units}); {chance}."
+    text += f" (95% interval {low:.3f} to {high:.3f}) averaged over {units}; {chance}."
     if not results["leaky"]:
         text += f" That is {verdict} chance (p = {found['p_value']:.2g})."
     if found["unit"] != "subject":

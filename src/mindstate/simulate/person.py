@@ -7,7 +7,18 @@ import numpy as np
 
 # Centre and width in Hz, amplitude in µV, and where it is strongest from back (-1) to front (1).
 _RHYTHMS = {"theta": (6.0, 1.0, 4.0, 0.6), "alpha": (10.0, 0.8, 7.0, -0.7), "beta": (20.0, 3.5, 3.0, 0.2)}
-_ROWS = {"Fp": 1.0, "AF": 0.8, "F": 0.5, "FC": 0.25, "FT": 0.25, "CP": -0.25, "TP": -0.25, "P": -0.5, "PO": -0.8, "O": -1.0}
+_ROWS = {
+    "Fp": 1.0,
+    "AF": 0.8,
+    "F": 0.5,
+    "FC": 0.25,
+    "FT": 0.25,
+    "CP": -0.25,
+    "TP": -0.25,
+    "P": -0.5,
+    "PO": -0.8,
+    "O": -1.0,
+}
 
 
 @dataclass

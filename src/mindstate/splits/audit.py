@@ -33,4 +33,6 @@ def audit(table: pd.DataFrame, fold: Fold, context: int) -> None:
 
 
 def _leak(cause: str) -> LeakageError:
-    return LeakageError(f"The leakage audit failed: {cause}.\nUse a protocol that keeps them apart, such as split=loso.")
+    return LeakageError(
+        f"The leakage audit failed: {cause}.\nUse a protocol that keeps them apart, such as split=loso."
+    )

@@ -48,10 +48,12 @@ class Feed:
 
     def too_variable(self, rows: np.ndarray) -> np.ndarray:
         """Mask of the rows that the fitted variance rule drops."""
-        limit, sfreq = self.pipeline.variance_limit.cpu().numpy(), self.study.shape.sfreq
-        if np.isinf(limit).all() or not len(rows):
+        limit, sfreq = self.pipeline.variance_limit.item(), self.study.shape.sfreq
+        if np.isinf(limit) or not len(rows):
             return np.zeros(len(rows), bool)
-        return np.concatenate([exceeds_variance(self.study.gather(part), sfreq, limit) for part in self.study.parts(rows)])
+        return np.concatenate(
+            [exceeds_variance(self.study.gather(part), sfreq, limit) for part in self.study.parts(rows)]
+        )
 
 
 def spread(rows: np.ndarray, most: int) -> np.ndarray:

@@ -33,7 +33,14 @@ class Learner(LightningModule):
     val_weights: Tensor
 
     def __init__(
-        self, feed: Feed, stage: Stage, train: np.ndarray, val: np.ndarray, settings: Trainer, seed: int, checkpoint: Path
+        self,
+        feed: Feed,
+        stage: Stage,
+        train: np.ndarray,
+        val: np.ndarray,
+        settings: Trainer,
+        seed: int,
+        checkpoint: Path,
     ) -> None:
         super().__init__()
         self.pipeline, self.references = feed.pipeline, feed.references
@@ -43,7 +50,9 @@ class Learner(LightningModule):
         self.val_batches = Batches(study, val, settings.batch_size, self.pipeline.context)
         for name, rows in (("weights", train), ("val_weights", val)):
             balanced = settings.balance_classes and len(rows)
-            self.register_buffer(name, class_weights(study.labels[rows], n_classes) if balanced else torch.ones(n_classes))
+            self.register_buffer(
+                name, class_weights(study.labels[rows], n_classes) if balanced else torch.ones(n_classes)
+            )
         self.recall = MulticlassRecall(n_classes, average="macro", validate_args=False, sync_on_compute=False)
         self.on_epoch: Callable[[Epoch], None] | None = None
         self.saved: dict[str, Any] = {"history": [], "stopped": False}

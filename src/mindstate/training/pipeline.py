@@ -14,7 +14,13 @@ from mindstate.features.base import Features
 from mindstate.features.cwt import full_precision
 from mindstate.storage import atomic
 
-_USUAL_FEATURES = {"signal": "raw", "image": "scalogram", "mesh": "mesh", "vector": "bandpower", "covariance": "covariance"}
+_USUAL_FEATURES = {
+    "signal": "raw",
+    "image": "scalogram",
+    "mesh": "mesh",
+    "vector": "bandpower",
+    "covariance": "covariance",
+}
 
 
 class Pipeline(nn.Module):
@@ -22,7 +28,7 @@ class Pipeline(nn.Module):
 
     offset: Tensor  # (n_chans, 1)
     spatial: Tensor  # (n_chans, n_chans): removes eye components and scales
-    variance_limit: Tensor  # (n_chans,) in µV²; infinite while the rule is off
+    variance_limit: Tensor  # µV²; infinite while the rule is off
     mean: Tensor
     std: Tensor
     temperature: Tensor
@@ -49,7 +55,7 @@ class Pipeline(nn.Module):
         mean = torch.zeros(()) if pooled is None else torch.zeros_like(example).mean(pooled, keepdim=True)
         self.register_buffer("offset", torch.zeros(n_chans, 1))
         self.register_buffer("spatial", torch.eye(n_chans))
-        self.register_buffer("variance_limit", torch.full((n_chans,), torch.inf))
+        self.register_buffer("variance_limit", torch.tensor(torch.inf))
         self.register_buffer("mean", mean)
         self.register_buffer("std", torch.ones_like(mean))
         self.register_buffer("temperature", torch.ones(()))

@@ -22,8 +22,8 @@ def _sample(feed: Feed, rows: np.ndarray) -> np.ndarray:
 
 def fit_variance_rule(feed: Feed, rows: np.ndarray, clean: Clean) -> None:
     if clean.variance_sd:
-        limit = variance_limit([_sample(feed, rows)], feed.study.shape.sfreq, clean.variance_sd)
-        feed.pipeline.variance_limit.copy_(torch.from_numpy(limit))
+        limit = variance_limit(_sample(feed, rows), feed.study.shape.sfreq, clean.variance_sd)
+        feed.pipeline.variance_limit.fill_(limit)
 
 
 def fit_channels(feed: Feed, rows: np.ndarray, clean: Clean, seed: int) -> None:

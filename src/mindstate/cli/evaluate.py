@@ -1,0 +1,54 @@
+"""Score a run again, or apply it to other recordings.
+
+python evaluate.py run=DIR                              each fold's model on its own test windows
+python evaluate.py run=DIR data=NAME data.root=DIR      the run's models on other recordings
+
+out=DIR         where the results go; by default a new folder in runs/
+subject=NAME    whose model to use, for a run with one model a person
+data.KEY=VALUE  any setting of the data, such as data.subjects=[s01]
+"""
+
+from datetime import datetime
+from pathlib import Path
+
+from mindstate.cli import printing
+from mindstate.cli.compose import compose_config
+from mindstate.config import Data
+from mindstate.errors import MindstateError
+
+
+def main(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        print(__doc__)
+        return 0
+    given = {key.lstrip("+"): value.strip("'\"") for key, _, value in (a.partition("=") for a in arguments)}
+    of_data = [a for a in arguments if a.lstrip("+").startswith(("data=", "data."))]
+    if unknown := [key for key in given if key.partition(".")[0] != "data" and key not in ("run", "out", "subject")]:
+        raise MindstateError(
+            f"{unknown[0]} is not a setting of evaluate.\nIt takes run, data, data.KEY, subject and out."
+        )
+    if not given.get("run"):
+        raise MindstateError("No run is named.\nUse run=DIR, with the folder that training printed.")
+    with printing.own_warnings_only():
+        from mindstate.results.run import Run
+
+        run = Run(given["run"])
+        data = _data(run.config.data, of_data, given) if of_data else None
+        out = Path(given.get("out") or f"runs/{datetime.now():%Y-%m-%d_%H-%M-%S_%f}_evaluation").expanduser()
+        from mindstate.jobs.evaluate import evaluate
+
+        results = evaluate(run, out, data, given.get("subject"))
+    printing.print_warnings(results["warnings"])
+    printing.print_results(results)
+    print(f"\nResults: {out}")
+    return 0
+
+
+def _data(trained: Data, overrides: list[str], given: dict[str, str]) -> Data:
+    """Another dataset brings its own settings. The run's dataset keeps those that say how files are labelled."""
+    data = compose_config(overrides if "data" in given else [f"data={trained.name}", *overrides]).data
+    if data.name != trained.name:
+        return data
+    renewed = {key.split(".")[1] for key in given if key.startswith("data.")} | {"subjects"}
+    renewed |= {"root", "simulate"} if "data" in given else set()
+    return trained.replace(**data.model_dump(include=renewed))

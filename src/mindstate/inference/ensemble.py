@@ -1,0 +1,83 @@
+"""The fitted pipelines of a run, used together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from pydantic import TypeAdapter, ValidationError
+
+from mindstate.datasets.study import Shape, Study
+from mindstate.errors import MindstateError, listing
+from mindstate.preprocess.artefacts import exceeds_variance
+from mindstate.results.run import Run
+from mindstate.training.pipeline import Pipeline
+
+
+def shape_of(run: Run) -> Shape:
+    try:
+        return TypeAdapter(Shape).validate_python(run.results["signal"] | {"classes": run.results["classes"]})
+    except ValidationError:
+        raise run.damaged("results.json", "its description of the signal is incomplete") from None
+
+
+def load_pipeline(run: Run, name: int | str) -> Pipeline:
+    with torch.random.fork_rng(devices=[]):
+        return Pipeline(run.config, shape_of(run)).restore(run.fold(name) / "model.pt")
+
+
+def own_subjects(run: Run) -> list[str]:
+    """The people who have models of their own; none for a group run."""
+    return sorted({fold["subject"] for fold in run.results["folds"] if fold["subject"] is not None})
+
+
+@dataclass
+class Ensemble:
+    """Averages the calibrated probabilities of its pipelines."""
+
+    pipelines: list[Pipeline]
+
+    @classmethod
+    def of(cls, run: Run, subject: str | None = None) -> "Ensemble":
+        """A group run's folds, or its refitted model; for a per-person run, the models of `subject`."""
+        people = own_subjects(run)
+        if people and subject not in people:
+            raise MindstateError(
+                f"{run.path} holds one model a person{f', and none for {subject}' if subject else ''}.\n"
+                f"Name whose to use (--subject, or subject=): {listing(people, 20)}."
+            )
+        if subject and not people:
+            raise MindstateError(f"{run.path} holds one model for everyone.\nLeave the subject out.")
+        names: Sequence[int | str] = [k for k, fold in enumerate(run.results["folds"]) if fold["subject"] == subject]
+        if run.config.trainer.refit:
+            names = [refit_name(people.index(subject) if subject else None)]
+        return cls([load_pipeline(run, name) for name in names])
+
+    @property
+    def shape(self) -> Shape:
+        return self.pipelines[0].shape
+
+    @property
+    def context(self) -> int:
+        return self.pipelines[0].context
+
+    def too_variable(self, windows: np.ndarray) -> np.ndarray:
+        """Mask of the windows, given with their context, that the variance rule drops."""
+        limit = float(np.mean([pipeline.variance_limit.item() for pipeline in self.pipelines]))
+        if np.isinf(limit):
+            return np.zeros(len(windows), bool)
+        return exceeds_variance(windows[..., self.context : self.context + self.shape.n_times], self.shape.sfreq, limit)
+
+    @torch.no_grad()
+    def probabilities(self, windows: np.ndarray) -> np.ndarray:
+        x = torch.from_numpy(windows)
+        return torch.stack([pipeline(x).double().softmax(1) for pipeline in self.pipelines]).mean(0).numpy()
+
+    def over(self, study: Study, rows: np.ndarray, measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """One of the measures above, for at least one row of a study."""
+        return np.concatenate([measure(study.gather(part, self.context)) for part in study.parts(rows)])
+
+
+def refit_name(person: int | None) -> str:
+    """The folder, beside the folds', of the model fitted on all data, or on all of one person's."""
+    return "all" if person is None else f"all-{person}"

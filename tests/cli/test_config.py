@@ -1,0 +1,79 @@
+import inspect
+import subprocess
+import sys
+
+import pytest
+from helpers import REPO, command
+
+from mindstate import registry
+from mindstate.cli import main
+from mindstate.cli.compose import compose_config
+from mindstate.config import Config
+
+
+def names(group):
+    return sorted(path.stem for path in (REPO / "conf" / group).glob("*.yaml"))
+
+
+def test_the_yaml_and_the_typed_settings_have_the_same_defaults():
+    essence = compose_config(["clean.variance_sd=null"]).essence()
+    assert set(essence) == {"features", "model"}  # their options are checked below
+
+
+@pytest.mark.parametrize("name", names("features"))
+def test_features_yaml_lists_the_constructors_defaults(name):
+    chosen = compose_config([f"features={name}"]).features
+    part = registry.find("features", chosen.name)
+    defaults = {p.name: p.default for p in inspect.signature(part).parameters.values() if p.kind is p.KEYWORD_ONLY}
+    assert registry.check_options(part, "features", chosen.options) == defaults
+
+
+@pytest.mark.parametrize(
+    "override", [f"{g}={n}" for g in ("data", "model", "split", "trainer", "experiment") for n in names(g)]
+)
+def test_every_choice_composes_and_survives_being_saved(override):
+    config = compose_config([override])
+    assert Config.model_validate(config.model_dump(mode="json")) == config
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("trainer.max_epoch=3", "Did you mean trainer.max_epochs?"),
+        ("model.dropuot=0.1", "Did you mean model.dropout?"),
+        ("+window.secs=1", "window.secs is not a setting"),
+        ("window.overlap=1", "window.overlap=1 is not possible"),
+        ("model.dropout=2", "dropout=2"),
+        ("model.sequence=both", "model.sequence=both is not possible"),
+        ("+model.width=2", "model.width is not a setting"),
+        ("model=cnn", "Choose from: "),
+        ("seed", "key=value"),
+    ],
+)
+def test_a_mistake_fails_before_any_work(override, message, tmp_path, capsys):
+    assert main(["train", override, f"data.root={tmp_path}/none", f"out={tmp_path}/out"]) == 1
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("argument", ["--help", "window.overlap=2", "sede=1"])
+def test_help_and_mistakes_import_nothing_heavy(argument, tmp_path):
+    line = [sys.executable, "-X", "importtime", REPO / "train.py", argument]
+    done = subprocess.run(line, capture_output=True, text=True, cwd=tmp_path)
+    assert "Traceback" not in done.stderr
+    assert not {"torch", "mne", "numpy", "pandas"} & {
+        row.rpartition("|")[2].strip() for row in done.stderr.splitlines()
+    }
+
+
+def test_training_prints_one_table_and_says_simulated(tmp_path):
+    small = ["data.simulate.n_subjects=3", "data.simulate.n_trials=1", "features=raw", "trainer.max_epochs=1"]
+    done = command(*small, "out=my run (1)", "logger=wandb", cwd=tmp_path, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stderr
+    assert "Simulated data" in done.stdout
+    assert "Run folder: my run (1)" in done.stdout
+    assert "logging is offline" in done.stderr
+    assert len(done.stderr.splitlines()) < 12
+    assert [path.name for path in tmp_path.iterdir()] == ["my run (1)"]
+    for name in ("config.yaml", "results.json", "predictions.csv", "splits.csv", "subjects.csv"):
+        assert "simulated" in (tmp_path / "my run (1)" / name).read_text()

@@ -1,0 +1,47 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+def pytest_configure(config):
+    os.environ["OMP_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_home(tmp_path_factory):
+    """No test reads the user's cache or W&B key, or reports anything to W&B."""
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("WANDB_")]:
+            patch.delenv(name)
+        for name in ("MINDSTATE_CACHE", "WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
+            patch.setenv(name, str(home / name.lower()))
+        (home / "netrc").touch()
+        patch.setenv("NETRC", str(home / "netrc"))
+        patch.setenv("WANDB_ERROR_REPORTING", "false")
+        yield
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of real recordings."""
+    if not os.environ.get("MINDSTATE_TEST_DATA"):
+        pytest.skip("needs real recordings: set MINDSTATE_TEST_DATA (see docs/develop.md)")
+    return Path(os.environ["MINDSTATE_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """A small generated study that no test may change."""
+    from helpers import write_study
+
+    return write_study(tmp_path_factory.mktemp("study"))
+
+
+@pytest.fixture(scope="session")
+def run(study, tmp_path_factory):
+    """A small network trained on `study`, which no test may change."""
+    from helpers import SMALL_NET, train
+
+    return train(tmp_path_factory.mktemp("run") / "run", study, *SMALL_NET, "split.n_folds=3")

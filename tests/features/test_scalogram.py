@@ -1,0 +1,23 @@
+import numpy as np
+import torch
+from mne.time_frequency import tfr_array_morlet
+
+from mindstate.datasets.signals import Signals
+from mindstate.features.scalogram import Scalogram
+
+
+def test_a_window_is_a_slice_of_its_stretchs_transform_and_reads_nothing_beyond():
+    values = np.random.default_rng(0).normal(size=(3000, 4)).astype(np.float32)
+    low, high, starts = 700, 2200, [700, 732, 1400, 2136]
+    features = Scalogram(256.0, log=False)
+    windows = Signals(values, 4).gather(np.array([[s, low, high] for s in starts]), 64, features.context)
+    found = features(torch.from_numpy(windows)).numpy()
+    whole = tfr_array_morlet(values[low:high].T[None].astype(float), 256, np.linspace(4, 60, 64), 5, output="power")[0]
+    assert found.shape == (4, 4, 64, 64)
+    np.testing.assert_allclose(found, [whole[..., s - low : s - low + 64] for s in starts], atol=1e-4 * whole.max())
+
+
+def test_long_windows_are_averaged_down():
+    x = torch.randn(2, 4, 256 + 2 * 254)
+    full, short = (Scalogram(256.0, max_columns=n, log=False)(x) for n in (256, 64))
+    torch.testing.assert_close(short, torch.nn.functional.avg_pool2d(full, (1, 4)))

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+import torch
+from scipy.special import softmax
+
+from mindstate.models.cnn_lstm_att import CnnLstmAtt, SelfAttention
+
+
+def test_attention_is_equation_12():
+    layer, states = SelfAttention(6, 5, 3), torch.randn(1, 7, 6)
+    u, v = layer.u.weight.detach().numpy(), layer.v.weight.detach().numpy()
+    expected = softmax(v @ np.tanh(u @ states[0].numpy().T), axis=1)
+    np.testing.assert_allclose(layer(states)[0].detach(), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("sequence", ["time", "scalograms"])
+@pytest.mark.parametrize("shape", [(4, 64, 64), (1, 5, 33), (19, 2, 4), (4, 64), (14, 7)])
+def test_any_size_and_the_lstm_steps_through_time(shape, sequence):
+    model = CnnLstmAtt(shape[0], shape[-1], 3, 256.0, shape[1] if len(shape) == 3 else 1, sequence=sequence).eval()
+    x = torch.randn(2, *shape)
+    assert model(x).shape == (2, 3)
+    assert model.attention(x).shape == (2, -(-shape[-1] // 4) if sequence == "time" else 4)
+
+
+@pytest.mark.parametrize("sequence", ["time", "scalograms"])
+def test_the_end_of_a_window_does_not_reach_the_first_step(sequence):
+    model, x = CnnLstmAtt(4, 64, 2, 256.0, 16, sequence=sequence).eval(), torch.randn(1, 4, 16, 64)
+    a, b = model._states(x), model._states(torch.cat([x[..., :48], -x[..., 48:]], dim=-1))
+    torch.testing.assert_close(a[:, 0], b[:, 0])
+    assert not torch.allclose(a[:, -1], b[:, -1])
