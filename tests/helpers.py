@@ -40,7 +40,8 @@ def plan(root, *overrides):
     """Settings on top of `root`'s manifest; without a root, the overrides alone."""
     from mindstate.jobs.plan import make_plan
 
-    own = [f"data.root={root}", "clean.variance_sd=null"] if root else []
+    own = [f"data.root={root}"] if root else []
+    own += ["data=custom"] if root and not any(o.startswith(("data=", "experiment=")) for o in overrides) else []
     return make_plan(compose_config([*own, "report.html=false", *overrides]))
 
 

@@ -19,7 +19,7 @@ def test_other_recordings_and_whether_they_include_training_data(run, study, tmp
     root = write_study(tmp_path / "new", subjects=2, seed=5)
     if with_copy:  # renamed and cut short
         (root / "p1_c0_0.csv").write_text("".join((study / "p3_c0_0.csv").read_text().splitlines(True)[:2500]))
-    assert main(["evaluate", f"run={run.path}", "data=muse_sabotage", f"data.root={root}", f"out={tmp_path}/out"]) == 0
+    assert main(["evaluate", f"run={run.path}", "data=custom", f"data.root={root}", f"out={tmp_path}/out"]) == 0
     results = Run(tmp_path / "out").read_json("results.json")
     assert results["metrics"]["balanced_accuracy"] > 0.85
     assert results["includes_training_data"] == ["p1_c0_0.csv"] * with_copy

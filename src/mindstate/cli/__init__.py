@@ -10,6 +10,7 @@ from mindstate.errors import MindstateError
 _COMMANDS = {
     "train": "train and test a model, or sweep over settings",
     "evaluate": "score a run again, or on other recordings",
+    "inspect": "show what is understood of a file or a study",
 }
 
 

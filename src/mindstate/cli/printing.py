@@ -1,5 +1,6 @@
 """What the commands print."""
 
+import argparse
 import sys
 import textwrap
 import warnings
@@ -12,6 +13,11 @@ from mindstate.errors import MindstateWarning
 _COLUMNS = {"balanced_accuracy": "balanced", "accuracy": "accuracy", "precision": "precision", "recall": "recall"}
 _COLUMNS |= {"specificity": "specificity", "f1": "F1", "auc": "AUC"}
 _MOST_SUBJECTS = 20
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sfreq", type=float, metavar="HZ", help="the rate of files that state none")
+    parser.add_argument("--unit", choices=["V", "mV", "uV", "nV"], help="in place of the unit that the files state")
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,7 @@ _SHARED_LANDMARKS = 0.25
 
 def check_study(cut: pd.DataFrame, kept: pd.DataFrame, qualities: dict[str, Quality], digests: dict[str, str]) -> None:
     """`cut` is the window table before cleaning, and `kept` after it."""
-    _copies(qualities, digests)
+    check_copies(qualities, digests)
     check_channels(qualities)
     if lost := sorted(set(cut["recording"].unique()) - set(kept["recording"].unique())):
         warn(f"Cleaning dropped every window of {listing(lost)}.")
@@ -40,7 +40,7 @@ def is_copy(shared: int, a: int, b: int) -> bool:
     return shared >= max(3, _SHARED_LANDMARKS * min(a, b))
 
 
-def _copies(qualities: dict[str, Quality], digests: dict[str, str]) -> None:
+def check_copies(qualities: dict[str, Quality], digests: dict[str, str]) -> None:
     owners: dict[int | str, list[str]] = defaultdict(list)
     for name, quality in qualities.items():
         for mark in [*quality.landmarks, digests[name]]:

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Collection
 from pathlib import Path
 
 from mindstate.datasets.source import Entry
@@ -30,7 +29,7 @@ def recordings_in(root: Path) -> list[str]:
     return sorted(found)
 
 
-def by_pattern(root: Path, pattern: str, known_others: Collection[str] = ()) -> list[Entry]:
+def by_pattern(root: Path, pattern: str) -> list[Entry]:
     """Entries from paths such as `{subject}/{label}_*.csv`. The pattern is matched at the end of the path."""
     expression = ""
     for i, piece in enumerate(re.split(r"\{(\w*)\}", pattern.replace("\\", "/"))):
@@ -43,7 +42,7 @@ def by_pattern(root: Path, pattern: str, known_others: Collection[str] = ()) -> 
     if "<subject>" not in expression:
         raise MindstateError(f"data.pattern={pattern} names no {{subject}}.\nAn example: {{subject}}_{{label}}.csv")
     matches = {name: re.search(f"(?:^|/){expression}$", name, re.IGNORECASE) for name in recordings_in(root)}
-    others = [name for name, match in matches.items() if not match and Path(name).name not in known_others]
+    others = [name for name, match in matches.items() if not match]
     if others and any(matches.values()):
         warn(f"Not named like {pattern}, and so not used: {listing(others)}.")
     elif others:
@@ -52,3 +51,11 @@ def by_pattern(root: Path, pattern: str, known_others: Collection[str] = ()) -> 
             "Check data.root and the dataset's name or data.pattern."
         )
     return [Entry(name, **match.groupdict()) for name, match in matches.items() if match]
+
+
+def translated(entry: Entry, labels: dict[str, str]) -> str:
+    """The label that a publisher's code in the file name stands for."""
+    for code, label in labels.items():
+        if code.lower() == entry.label.lower():
+            return label
+    raise MindstateError(f"{entry.path} is named for none of {listing(labels)}.\nMove it away, or use data=custom.")

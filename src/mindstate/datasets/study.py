@@ -91,3 +91,9 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
 def count_classes(labels: pd.Series, classes: list[str]) -> dict[str, int]:
     counts = labels.value_counts()
     return {name: int(counts.get(name, 0)) for name in classes}
+
+
+def covered_seconds(table: pd.DataFrame, sfreq: float) -> np.ndarray:
+    """For each row, the signal that the row before it does not cover."""
+    sizes, first = (table["stop"] - table["start"]).to_numpy(), table["first"].to_numpy()
+    return np.minimum(sizes, np.diff(first, prepend=-np.inf)) / sfreq

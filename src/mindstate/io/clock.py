@@ -33,13 +33,10 @@ def read_clock(
     steps = np.diff(times)
     if not steps.size:
         raise MindstateError(f"{name} holds a single sample.\nRecord for longer.")
-    moves = steps[steps > 0]
-    grain = float(np.quantile(moves, 0.1)) if moves.size else np.inf
-    rounded = grain > 0.09 and moves.size < steps.size / 3
-    gaps = np.flatnonzero(np.abs(steps) > 1.5 * grain + 0.5) if rounded else _gaps(times)
+    gaps, rounded = _breaks(times)
     span = float(np.delete(steps, gaps).sum())
     measured = (steps.size - gaps.size) / span if span > 0 else np.inf
-    if measured < MIN_SFREQ and not (rounded and span < 2 * grain):
+    if measured < MIN_SFREQ and not (rounded and span < 2 * rounded):
         raise MindstateError(
             f"{name} holds {measured:.1f} samples a second, but raw EEG needs "
             f"{f'{rates[0]:g}' if rates else f'at least {MIN_SFREQ:g}'}.\n{remedy}"
@@ -53,7 +50,7 @@ def read_clock(
             "gaps are lost.\nUse the original file, or state the rate with data.sfreq "
             f"(--sfreq, or sfreq= in Python), such as {rates[0] if rates else 256:g}."
         )
-    return Clock(float(sfreq), {int(i) + 1: max(0.0, float(steps[i]) - 1 / sfreq) for i in gaps})
+    return _with_gaps(sfreq, steps, gaps)
 
 
 def _gaps(times: np.ndarray) -> np.ndarray:
@@ -91,3 +88,32 @@ def _nominal(name: str, measured: float, jitter: float, sfreq: float | None, rat
         )
     warn(f"{name} holds {measured:.1f} samples a second and is read at the stated {sfreq:g} Hz.")
     return sfreq
+
+
+def stated_clock(name: str, times: np.ndarray, sfreq: float) -> Clock:
+    """The gaps of a file that states its rate. Its timestamps only check that rate."""
+    steps = np.diff(times)
+    if not (steps > 0).any():
+        return Clock(sfreq, {})
+    gaps, rounded = _breaks(times)
+    span = float(np.delete(steps, gaps).sum())
+    if not rounded and span > 10 and abs((steps.size - gaps.size) / span / sfreq - 1) > 0.05:
+        warn(
+            f"{name} states {sfreq:g} Hz, but its timestamps give {(steps.size - gaps.size) / span:.1f} samples a "
+            "second. The stated rate is used; check whether samples were lost."
+        )
+    return _with_gaps(sfreq, steps, gaps)
+
+
+def _with_gaps(sfreq: float, steps: np.ndarray, gaps: np.ndarray) -> Clock:
+    return Clock(float(sfreq), {int(i) + 1: max(0.0, float(steps[i]) - 1 / sfreq) for i in gaps})
+
+
+def _breaks(times: np.ndarray) -> tuple[np.ndarray, float]:
+    """Positions of the gaps, and the grain in seconds if the stamps are rounded (else 0)."""
+    steps = np.diff(times)
+    moves = steps[steps > 0]
+    grain = float(np.quantile(moves, 0.1)) if moves.size else np.inf
+    if grain > 0.09 and moves.size < steps.size / 3:
+        return np.flatnonzero(np.abs(steps) > 1.5 * grain + 0.5), grain
+    return _gaps(times), 0.0

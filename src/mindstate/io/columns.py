@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mindstate.errors import MindstateError
-from mindstate.io.annotations import MARKER, Note, marker_notes
-from mindstate.io.clock import Clock, read_clock
+from mindstate.io.annotations import MARKER, Note, marker_notes, runs
+from mindstate.io.clock import Clock, read_clock, stated_clock
 from mindstate.io.recording import Recording, with_lost_rows
 from mindstate.io.table import Cells, Table, to_numbers
 from mindstate.io.timestamps import read_times
@@ -20,9 +20,15 @@ def read_columns(
     markers: Sequence[int],
     sfreq: float | None,
     rates: Sequence[float] = (),
+    *,
+    stated: bool = False,
+    filled: int | None = None,
 ) -> Recording:
-    """Read the electrodes `eeg` (position -> name). A marker column may lie just past the header."""
-    texts = [*markers] if time is None else [time, *markers]
+    """Read the electrodes `eeg` (position -> name). A marker column may lie just past the header.
+
+    `stated` says that `sfreq` comes from the file. The column `filled` flags samples that the device made up.
+    """
+    texts = [column for column in (time, filled, *markers) if column is not None]
     cells = table.read(list(eeg), texts, spare=len(table.header) in markers)
     values, rows = cells.samples(list(eeg))
     if time is not None:
@@ -31,7 +37,8 @@ def read_columns(
             f"Export the raw signal at its full rate. If the column {table.header[time]} counts "
             "milliseconds, name it time_ms; if it counts samples, name it sample and give data.sfreq."
         )
-        clock = read_clock(table.name, times, sfreq, rates, remedy)
+        name = table.name
+        clock = stated_clock(name, times, sfreq) if stated and sfreq else read_clock(name, times, sfreq, rates, remedy)
         expected = cells.text(time).is_not_null().to_numpy()
     elif sfreq is not None:
         clock, start = Clock(float(sfreq), {}), None
@@ -42,6 +49,9 @@ def read_columns(
             "State it with data.sfreq (--sfreq, or sfreq= in Python)."
         )
     notes = [note for column in markers for note in _markers(cells, column, rows, clock.sfreq)]
+    if filled is not None:
+        spans = runs(cells.numbers(filled)[rows] > 0) / clock.sfreq
+        notes += [Note(start, stop - start, "BAD_interpolated") for start, stop in spans]
     ignored = [cell for i, cell in enumerate(table.header) if cell and i not in (*eeg, *texts)]
     clock = with_lost_rows(clock, cells, rows, expected)
     return Recording(kind, values, list(eeg.values()), clock, notes, start, "uV", ignored)

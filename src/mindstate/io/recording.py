@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from mindstate.errors import MindstateError, warn
+from mindstate.io import limits
 from mindstate.io.annotations import GAP, Note
 from mindstate.io.clock import Clock
 from mindstate.io.table import Cells
@@ -32,7 +33,14 @@ class Recording:
         if unit not in VOLTS:
             raise MindstateError(f"{unit!r} is not a unit of voltage. Use one of {', '.join(VOLTS)}.")
         sfreq, n_times = self.clock.sfreq, self.values.shape[1]
+        limits.check_values(name, *self.values.shape)
         volts = np.multiply(self.values, VOLTS[unit], dtype=np.float64)
+        if not np.isfinite(volts.sum()):
+            channel, sample = np.unravel_index(np.argmin(np.isfinite(volts)), volts.shape)
+            raise MindstateError(
+                f"{name}: {self.ch_names[channel]} holds a value that is not a number at {sample / sfreq:.3f} s.\n"
+                "Cut that stretch out or repair it, and export the recording again."
+            )
         _check_amplitude(name, volts, sfreq, unit)
         raw = mne.io.RawArray(volts, mne.create_info(self.ch_names, sfreq, "eeg"), verbose="error")
         raw.info["description"] = self.format

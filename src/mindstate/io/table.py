@@ -42,6 +42,7 @@ class Table:
     delimiter: str
     header: list[str]
     first_line: int
+    ragged: bool = False  # rows differ in length by design
 
     @classmethod
     def find(cls, name: str, data: bytes, is_header: Callable[[list[str]], bool]) -> "Table | None":
@@ -74,7 +75,7 @@ class Table:
         """Read columns by position. With `spare`, rows may hold one more cell than the header."""
         beyond = len(self.header) + spare
         frame = self._parse({**dict.fromkeys([*texts, beyond], pl.String), **dict.fromkeys(numbers, pl.Float64)})
-        if self._last_row_is_short and frame.height:
+        if not self.ragged and self._last_row_is_short and frame.height:
             last = self.first_line + frame.height - 1
             warn(f"{self.name}: the last row (line {last}) is cut short and was dropped.")
             frame = frame.head(-1)

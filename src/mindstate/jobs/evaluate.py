@@ -15,8 +15,9 @@ from mindstate.inference.ensemble import Ensemble, load_pipeline, own_subjects, 
 from mindstate.jobs.plan import make_plan, open_dataset
 from mindstate.jobs.train import predictions_of, score_fold
 from mindstate.results import summary
-from mindstate.results.predictions import prediction_table, write_spreadsheet, write_table
+from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
+from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
 from mindstate.training.feed import Feed
 

@@ -10,8 +10,9 @@ from mindstate.datasets.checks import uneven_drops
 from mindstate.errors import MindstateError, listing
 from mindstate.jobs.plan import Plan
 from mindstate.results import statistics, summary
-from mindstate.results.predictions import write_spreadsheet, write_table
+from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
+from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
 
 

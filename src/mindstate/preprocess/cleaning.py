@@ -42,8 +42,8 @@ def clean_raw(
     step = max(1, 2**22 // raw.n_times)  # a few channels at a time bound the float64 copies
     for first in range(0, len(ch_names), step):
         values = 1e6 * raw.get_data([raw.ch_names.index(ch) for ch in ch_names[first : first + step]])
-        if not (np.abs(values) < 1e30).all():
-            raise MindstateError(f"{name} holds values that are not numbers.\nCut them out or repair them.")
+        if not (np.abs(values) < 1e15).all():
+            raise MindstateError(f"{name} holds values that are no voltages.\nCut them out or repair them.")
         spoilt["flat"] = spoilt.get("flat", []) + [s for channel in values for s in flat_spans(channel, own)]
         for (a, b), (c, d) in zip(pairwise(old), pairwise(new), strict=True):
             if d > c:

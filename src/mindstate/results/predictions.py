@@ -40,15 +40,3 @@ def read_table(path: Path) -> pd.DataFrame:
     except (OSError, ValueError) as error:
         raise MindstateError(f"{path} is missing or damaged ({error}).\nCopy the run folder again.") from None
     return table
-
-
-def as_text(cell: object) -> object:
-    """A cell that a spreadsheet will not run as a formula."""
-    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky else cell
-
-
-def write_spreadsheet(path: Path, table: pd.DataFrame) -> None:
-    """For people: UTF-8 that Excel recognises, in which users' text stays text."""
-    safe = table.map(as_text).rename(columns=as_text)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"), "utf-8-sig")

@@ -1,0 +1,19 @@
+"""Tables that people open in a spreadsheet."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from mindstate.storage import write_text
+
+
+def as_text(cell: object) -> object:
+    """A cell that a spreadsheet will not run as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
+def write_spreadsheet(path: Path, table: pd.DataFrame) -> None:
+    """For people: UTF-8 that Excel recognises, in which users' text stays text."""
+    safe = table.map(as_text).rename(columns=as_text)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"), "utf-8-sig")
