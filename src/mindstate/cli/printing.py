@@ -11,7 +11,7 @@ from typing import Any
 from mindstate.errors import MindstateWarning
 
 _COLUMNS = {"balanced_accuracy": "balanced", "accuracy": "accuracy", "precision": "precision", "recall": "recall"}
-_COLUMNS |= {"specificity": "specificity", "f1": "F1", "auc": "AUC"}
+_COLUMNS |= {"specificity": "specificity", "f1": "F1", "g_measure": "G", "auc": "AUC"}
 _MOST_SUBJECTS = 20
 
 

@@ -11,6 +11,7 @@ from lightning import LightningDataModule
 
 from mindstate.config import Clean, Data, Simulation, Window
 from mindstate.datasets.batches import Batches
+from mindstate.datasets.labels import FILE_LABEL
 from mindstate.datasets.manifest import read_manifest
 from mindstate.datasets.source import Entry, Source
 from mindstate.datasets.study import Study, load_study
@@ -36,8 +37,12 @@ class EEGDataModule(LightningDataModule):
         self.data, self.window, self.clean = data, window, clean
         self._loaders: dict[str, Batches] = {}
 
+    @property
+    def needs_file_labels(self) -> bool:
+        return FILE_LABEL in self.data.events.values() if self.data.events else not self.data.spans
+
     def entries(self, root: Path) -> list[Entry]:
-        return read_manifest(root, labelled=not (self.data.spans or self.data.events))
+        return read_manifest(root, labelled=self.needs_file_labels)
 
     def fetch(self) -> Path:
         """The folder to read when the user names none."""
@@ -71,9 +76,9 @@ class EEGDataModule(LightningDataModule):
         simulated = (root / SIMULATED_NOTE).exists()
         return Source(root, entries, self.read, self.sidecars, simulated, "" if simulated else self.credit)
 
-    def simulated(self, write: Callable[[Path, Simulation], None]) -> Path:
-        """The folder of a cohort that `write` makes once, in the user's cache."""
-        key = digest([_SIMULATOR_VERSION, self.data.simulate.model_dump()])[:8]
+    def simulated(self, write: Callable[[Path, Simulation], None], variant: object = None) -> Path:
+        """The folder of a cohort that `write` makes once for each `variant`, in the user's cache."""
+        key = digest([_SIMULATOR_VERSION, self.data.simulate.model_dump(), variant])[:8]
         folder = cache_dir() / "simulated" / f"{self.data.name}-{key}"
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):

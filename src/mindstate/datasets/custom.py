@@ -21,7 +21,7 @@ class Custom(EEGDataModule):
 
     def entries(self, root: Path) -> list[Entry]:
         if self.pattern:
-            if "{label}" not in self.pattern and not (self.data.spans or self.data.events):
+            if "{label}" not in self.pattern and self.needs_file_labels:
                 raise MindstateError(
                     f"data.pattern={self.pattern} names no {{label}}.\nAdd it, or label with data.spans or data.events."
                 )

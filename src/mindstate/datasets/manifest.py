@@ -126,7 +126,7 @@ def _cell_text(cell: object) -> str:
 
 
 def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell.replace("\u00a0", " ").strip(" \t\n\ufeff\u200b"))
+    return unicodedata.normalize("NFC", cell.replace("\u00a0", " ").strip(" \t\n\0\ufeff\u200b"))
 
 
 def _unguard(cell: str) -> str:
@@ -141,7 +141,8 @@ def _entry(root: Path, row: dict[str, str], faults: list[str]) -> Entry:
     path = PurePosixPath(row.get("path", "").replace("\\", "/"))
     found = _locate(root, path) if row.get("path") else ""
     if found is None:
-        faults.append(f"{path} does not exist in {root}. Give the path from that folder.")
+        garbled = "" if str(path).isascii() else " If its letters look wrong, save the manifest as CSV UTF-8."
+        faults.append(f"{path} does not exist in {root}. Give the path from that folder.{garbled}")
     subject, label, session, task, trial = (" ".join(row.get(name, "").split()) for name in COLUMNS[1:6])
     return Entry(found or "", subject, label, session, task, trial, start, stop)
 
@@ -168,7 +169,7 @@ def _moment(name: str, text: str, faults: list[str]) -> float | str | None:
     """Seconds, from 90.5 or 90,5 or 0:01:30.5; or the name of a marker."""
     if not text:
         return None
-    if text.lower().lstrip("/").startswith("marker") or text[0].isalpha():
+    if text.lstrip("/")[:1].isalpha() and text.lower() not in ("nan", "inf", "na", "n/a"):
         return text.partition(":")[2].strip() if text.lower().startswith("marker:") else text
     try:
         parts = [float(part) for part in text.replace(",", ".").split(":")]

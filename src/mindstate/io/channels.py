@@ -1,6 +1,7 @@
 """Electrode names: one spelling for each, and which channels are scalp EEG."""
 
 import re
+from unicodedata import normalize as normalize_unicode
 
 from mindstate.errors import MindstateError
 
@@ -9,7 +10,7 @@ _SPELLING = {row.lower(): row for row in _ROWS}
 _ELECTRODE = re.compile(rf"({'|'.join(_ROWS)})(z|10|[1-9])(h?)", re.IGNORECASE)
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _PREFIX = re.compile(r"^(eeg|raw)[\s._:-]*", re.IGNORECASE)
-_SUFFIX = re.compile(r"(\s*[-_:]\s*(ref|le|avg?|ar|car|[am][12]{1,2})|[\s_]*[(\[]?[uµμmn]v[)\]]?|\.+)$", re.IGNORECASE)
+_SUFFIX = re.compile(r"([\s_:-]+(ref|le|avg?|ar|car|[am][12]{1,2})|[\s_]*[(\[]?[uµμmn]v[)\]]?|\.+)$", re.IGNORECASE)
 _NOT_SCALP = re.compile(
     r"aux|e[ck]g|eog|emg|exg\d|resp|pulse|ppg|gsr|temp|acc|gyro|status|trig|stim|marker|event|count|batt|"
     r"qual|cq|time|index|sample|annot|photic|^(re)?ref|^[am][12](-[am][12])?$|^(hl|hr|vb|[lr]oc|[hv]eo\w?)$",
@@ -20,7 +21,7 @@ _UNIT = re.compile(r"[\s_(\[]([uµμmn]?V)[)\]]?$")
 
 def electrode(name: str) -> str | None:
     """The 10-05 name that a channel or column stands for, if any."""
-    bare = _SUFFIX.sub("", re.sub(r"[\s_][(\[]?V[)\]]?$", "", _PREFIX.sub("", name.strip())))
+    bare = _SUFFIX.sub("", re.sub(r"[\s_][(\[]?V[)\]]?$", "", _PREFIX.sub("", normalize_unicode("NFKC", name).strip())))
     match = _ELECTRODE.fullmatch(bare.strip())
     if not match:
         return None

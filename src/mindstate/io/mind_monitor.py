@@ -42,7 +42,7 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     times, start = read_times(cells, time, rows)
     clock = read_clock(name, times, sfreq, RATES, _REMEDY if from_app else _OSC_REMEDY)
 
-    timed = cells.frame[str(time)].is_not_null().to_numpy()
+    timed = cells.frame[str(time)].str.contains(r"\d").fill_null(False).to_numpy()
     notes: list[ann.Note] = []
     if events is not None:
         timed = timed & cells.text(events).is_null().to_numpy()
@@ -60,7 +60,7 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
 
 def describe(event: str) -> str:
     """The annotation for one of the app's events, such as /muse/elements/blink."""
-    path = event.strip().strip("/")
+    path = event.strip().strip("/").removesuffix(".0")
     word = path.lower().rpartition("/")[2]
     if word in ("blink", "jaw_clench"):
         return ann.BLINK if word == "blink" else ann.JAW_CLENCH
@@ -74,5 +74,5 @@ def _events(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[a
     return [
         ann.Note(sample / sfreq, 0.0, describe(event))
         for sample, event in zip(np.searchsorted(rows, at), text.drop_nulls(), strict=True)
-        if event != "0"
+        if event not in ("0", "0.0")
     ]

@@ -12,7 +12,7 @@ from mindstate.io.recording import Recording
 from mindstate.io.table import Table, head_lines
 from mindstate.io.timestamps import read_times
 
-_LINE = re.compile(rb'[\d" .,:-]+?([,;\t])[" ]*/muse/', re.IGNORECASE)
+_LINE = re.compile(rb'[^/]*?([,;\t])[" ]*/muse/', re.IGNORECASE)
 _EVENTS = r"(?i)^/(marker/|muse/elements/(blink|jaw_clench))"
 _REMEDY = 'Record for longer, or in the app itself with Recording Interval set to "Constant".'
 _WIDEST = 40

@@ -9,7 +9,7 @@ import pandas as pd
 from mindstate.datasets.checks import uneven_drops
 from mindstate.errors import MindstateError, listing
 from mindstate.jobs.plan import Plan
-from mindstate.results import statistics, summary
+from mindstate.results import electrodes, statistics, summary
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
 from mindstate.spreadsheet import write_spreadsheet
@@ -59,5 +59,8 @@ def merge(plan: Plan, run: Run) -> None:
         name: {"digest": d, "landmarks": study.qualities[name].landmarks} for name, d in plan.source.digests.items()
     }
     write_text(run.path / "recordings.json", json.dumps(known))
+    if (errors := run.electrode_errors()) is not None:
+        write_spreadsheet(run.path / "electrode_ranking.csv", electrodes.ranking(errors).assign(**plan.flags))
+        write_spreadsheet(run.path / "best_electrodes.csv", electrodes.best_by_person(errors).assign(**plan.flags))
     write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
     write_json(run.path / "results.json", results)  # last: it marks the run as finished

@@ -9,6 +9,7 @@ from mindstate.datasets.base import EEGDataModule
 from mindstate.datasets.source import Source
 from mindstate.datasets.study import Study, load_study
 from mindstate.errors import MindstateError, collect_warnings, listing
+from mindstate.preprocess.ica import eye_channels
 from mindstate.splits.audit import audit
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.groups import permuted_labels
@@ -66,6 +67,8 @@ def make_plan(config: Config) -> Plan:
         )
     if config.permute_labels:
         study = study.relabelled(permuted_labels(study.table, config.seed))
+    if config.clean.ica:
+        eye_channels(study.shape.ch_names)
     context = Pipeline(config, study.shape).context
     with collect_warnings() as notes:
         folds = _split(protocol, study, config, context)

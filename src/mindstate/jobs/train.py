@@ -18,6 +18,7 @@ from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
 from mindstate.splits.footprints import merged
 from mindstate.storage import PARTIAL, atomic, remove, write_json
+from mindstate.training.electrodes import electrode_table, has_electrodes
 from mindstate.training.feed import Feed
 from mindstate.training.fold import fit_fold, fold_seed
 from mindstate.training.module import Epoch, best_epoch
@@ -99,6 +100,8 @@ def _train_fold(plan: Plan, run: Run, number: int, checkpoints: Path, on_epoch: 
         write_table(folder / "validation.csv", predictions_of(plan, number, fitted.fold.val, fitted.val_logits))
         write_table(folder / "splits.csv", spans[["fold", "role", "subject", "recording", "start", "stop"]])
         write_table(folder / "curves.csv", pd.DataFrame(fitted.history, columns=_CURVES))
+        if has_electrodes(fitted.feed) and len(tested):
+            write_table(folder / "electrodes.csv", electrode_table(fitted.feed, fitted.fold.val, tested))
         write_json(folder / "fold.json", facts)
 
 

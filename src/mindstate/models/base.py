@@ -51,7 +51,7 @@ class Classical(nn.Module):
 
     def keep(self, **arrays: Any) -> None:
         for name, array in arrays.items():
-            setattr(self, name, torch.as_tensor(np.array(array)))
+            setattr(self, name, torch.from_numpy(np.asarray(array).copy()))
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
         for name in self._buffers:  # their shapes depend on the training data

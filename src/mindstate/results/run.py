@@ -116,6 +116,11 @@ class Run:
     def predictions(self) -> pd.DataFrame:
         return self.table("predictions.csv")
 
+    def electrode_errors(self) -> pd.DataFrame | None:
+        """All folds' errors by person and electrode, if the model has a classifier for each electrode."""
+        tables = [read_table(path) for path in sorted(self.path.glob("folds/[0-9]*/electrodes.csv"))]
+        return pd.concat(tables) if tables else None
+
     def table(self, name: str | Path) -> pd.DataFrame:
         table = read_table(self.path / name)
         if name in ("predictions.csv", "validation.csv"):

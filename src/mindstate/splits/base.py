@@ -51,7 +51,7 @@ class Protocol:
                 ordered = unit == "block"
                 yield hold_out(table, unit, self.settings.test_fraction, None if ordered else rng, repeat * ordered)
             else:
-                parts = deal(table, unit, self.settings.n_folds, None if self.contiguous else rng)
+                parts = deal(table, unit, self.settings.n_folds, None if self.contiguous or unit == "block" else rng)
                 yield from (parts == part for part in np.unique(parts))
 
     def folds(self, table: pd.DataFrame, context: int, sfreq: float) -> list[Fold]:

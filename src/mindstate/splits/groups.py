@@ -14,7 +14,7 @@ def codes(table: pd.DataFrame, unit: str) -> np.ndarray:
     """Number the rows' groups in order of appearance. Below a trial, each window is its own group."""
     if unit not in _KEYS:
         return np.arange(len(table))
-    return table.groupby(_KEYS[unit], sort=False).ngroup().to_numpy()
+    return table.groupby(_KEYS[unit], sort=False).ngroup().to_numpy(copy=True)
 
 
 def strata(table: pd.DataFrame, unit: str, by: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:

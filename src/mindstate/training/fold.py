@@ -15,6 +15,7 @@ from mindstate.splits.base import Fold
 from mindstate.splits.groups import codes
 from mindstate.training import scalers
 from mindstate.training.descent import train_network
+from mindstate.training.electrodes import choose_electrodes, has_electrodes
 from mindstate.training.feed import Feed
 from mindstate.training.module import Epoch
 from mindstate.training.pipeline import Pipeline
@@ -53,6 +54,8 @@ def fit_fold(
         _fit_classical(feed, model, train, fold.val_unit)
     else:
         history = train_network(feed, train, val, config.trainer, seed, checkpoints, on_epoch)
+    if has_electrodes(feed) and len(val):
+        choose_electrodes(feed, val)
     logits = feed.logits(val)
     if len(val):
         feed.pipeline.temperature.fill_(scalers.fit_temperature(logits, study.labels[val]))

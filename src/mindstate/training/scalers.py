@@ -9,6 +9,7 @@ from torch.nn import functional as F
 from mindstate.config import Clean
 from mindstate.features.base import mean_of
 from mindstate.preprocess.artefacts import variance_limit
+from mindstate.preprocess.ica import without_eyes
 from mindstate.training.feed import Feed, spread
 
 _SAMPLE_VALUES = 2**23
@@ -31,8 +32,6 @@ def fit_channels(feed: Feed, rows: np.ndarray, clean: Clean, seed: int) -> None:
     signal = _sample(feed, rows).transpose(1, 0, 2).reshape(len(shape.ch_names), -1).astype(np.float64)
     matrix = np.eye(len(signal))
     if clean.ica:
-        from mindstate.preprocess.ica import without_eyes
-
         matrix = without_eyes(signal, shape.ch_names, shape.sfreq, seed)
     axis = None if clean.normalize == "global" else 1
     if clean.normalize != "none":

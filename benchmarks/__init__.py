@@ -1,0 +1,1 @@
+"""Measurements against other libraries. docs/speed.md and docs/accuracy.md hold the figures."""

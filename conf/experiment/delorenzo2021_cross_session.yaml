@@ -1,0 +1,8 @@
+# @package _global_
+# One model a person, tested on a session that it never saw.
+defaults:
+  - override /data: matb_workload
+  - override /model: cnn_bilstm
+  - override /split: cross_session
+split: {per_subject: true}
+trainer: {max_epochs: 20, patience: 5, balance_classes: false}

@@ -1,0 +1,8 @@
+# @package _global_
+# One model a person, on a random 70/30 split of the windows (leaky).
+defaults:
+  - override /data: matb_workload
+  - override /model: cnn_bilstm
+  - override /split: random_windows
+split: {test_fraction: 0.3, per_subject: true}
+trainer: {max_epochs: 20, patience: 5, balance_classes: false}

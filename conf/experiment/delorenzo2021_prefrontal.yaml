@@ -1,0 +1,10 @@
+# @package _global_
+# The general model on the 13 prefrontal electrodes (leaky).
+defaults:
+  - override /data: matb_workload
+  - override /model: cnn_bilstm
+  - override /split: random_windows
+data:
+  channels: [Fp1, Fp2, AF3, AFz, AF4, F7, F5, F3, F1, Fz, F2, F4, F6]
+split: {test_fraction: 0.3}
+trainer: {max_epochs: 20, patience: 5, balance_classes: false}

@@ -1,0 +1,8 @@
+# @package _global_
+# Five folds of whole recordings.
+defaults:
+  - override /data: emotiv_attention
+  - override /model: resnet1d
+  - override /split: recording_kfold
+data: {habituation: 0}
+trainer: {max_epochs: 20, patience: 5, balance_classes: false}

@@ -1,0 +1,2 @@
+name: hjorth
+parameters: [mobility]  # any of activity, mobility, complexity

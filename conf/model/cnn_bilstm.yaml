@@ -1,0 +1,9 @@
+# @package _global_
+defaults:
+  - override /features: mesh
+model:
+  name: cnn_bilstm
+  n_filters: 32  # doubled by each of the next two convolutions
+  n_dense: 128
+  n_hidden: 64
+  dropout: 0.5

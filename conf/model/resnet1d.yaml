@@ -1,0 +1,8 @@
+# @package _global_
+defaults:
+  - override /features: raw
+model:
+  name: resnet1d
+  filter_lengths: [15, 11, 9, 7, 5, 3]  # one residual block each
+  n_filters: 32
+  dropout: 0.5

@@ -1,0 +1,1 @@
+name: trial_kfold
