@@ -37,7 +37,7 @@ _SHORT, _LONG = (
 DEEP = {
     "eegnet": _LONG,
     "shallow_convnet": _LONG,
-    "deep_convnet": _LONG,
+    "deep_convnet": f"{_LONG} trainer.max_epochs=12",
     "resnet1d": _LONG,
     "bilstm": _LONG,
     "cnn_lstm_att": _SHORT,

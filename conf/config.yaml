@@ -96,6 +96,9 @@ hydra:
     dir: ${out}
     subdir: .jobs/${hydra.job.num}
   output_subdir: null
+  callbacks:
+    sweep:
+      _target_: mindstate.cli.sweep.Watcher
   job:
     name: mindstate
     chdir: false

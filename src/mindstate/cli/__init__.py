@@ -11,6 +11,8 @@ _COMMANDS = {
     "train": "train and test a model, or sweep over settings",
     "evaluate": "score a run again, or on other recordings",
     "inspect": "show what is understood of a file or a study",
+    "compare": "rank runs in a table and a page",
+    "cache": "show the size of the cache, or clear it",
 }
 
 

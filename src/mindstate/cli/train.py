@@ -5,29 +5,49 @@ import sys
 from pathlib import Path
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from mindstate.cli import printing
+from mindstate.cli import printing, sweep
 from mindstate.cli.compose import conf_dir, quoted, typed, worded_errors
 from mindstate.config import Config
+from mindstate.errors import MindstateError
+
+_single: list[DictConfig] = []  # a single run starts once Hydra has returned, so that its errors are ours to word
 
 
 def main(arguments: list[str]) -> int:
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # errors come to us, to be worded
-    original, sys.argv = sys.argv, [sys.argv[0], *map(quoted, arguments)]
-    composed: list[DictConfig] = []
-
-    def job(values: DictConfig) -> None:
-        composed.append(values)
-
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    original = sys.argv
+    # argparse takes the overrides only in one piece, so -m goes in front of them.
+    sys.argv = [sys.argv[0], *sorted(map(quoted, arguments), key=lambda a: a not in ("-m", "--multirun"))]
+    _single.clear()
+    sweep.Watcher.folders.clear()
     try:
         with worded_errors(arguments):
-            hydra.main(str(conf_dir()), "config", version_base="1.3")(job)()
+            hydra.main(str(conf_dir()), "config", version_base="1.3")(_job)()
+    except Exception as error:
+        if not sweep.Watcher.folders or isinstance(error, MindstateError | HydraException | OSError):
+            raise
+        sweep.summarise(sweep.Watcher.folders[0])
+        raise MindstateError(
+            f"The launcher stopped: {str(error).strip().partition(chr(10))[0]}\n"
+            "Repeat the command with the same out= to go on."
+        ) from None
     finally:
         sys.argv = original
-    for values in composed:
-        _run(typed(values))
-    return 0
+    if _single:
+        _run(typed(_single.pop()))
+    return sweep.summarise(sweep.Watcher.folders[0]) if sweep.Watcher.folders else 0
+
+
+def _job(values: DictConfig) -> None:
+    if HydraConfig.get().mode == RunMode.MULTIRUN:
+        sweep.run_job(values)
+    else:
+        _single.append(values)
 
 
 def _run(config: Config) -> None:
@@ -36,7 +56,19 @@ def _run(config: Config) -> None:
         from mindstate.jobs.train import train
 
         plan = make_plan(config)
-        run = train(plan, Path(config.out))
-        printing.print_warnings(run.results["warnings"])
+        printing.print_warnings(plan.warnings)
+        shape, people = plan.study.shape, plan.study.table["subject"].nunique()
+        print(
+            f"{config.model.name} on {'simulated ' * plan.source.simulated}{config.data.name}: {people} people, "
+            f"{len(plan.study.table)} windows of {len(shape.ch_names)} × {shape.n_times}, {len(plan.folds)} folds",
+            flush=True,
+        )
+        try:
+            run = train(plan, Path(config.out).expanduser())
+        except KeyboardInterrupt:
+            print(f"\nTo go on, repeat the command with out={config.out}", end="", file=sys.stderr)
+            raise
+    if run.finished:
+        printing.print_warnings(text for text in run.results["warnings"] if text not in plan.warnings)
         printing.print_results(run.results)
-        print(f"\nRun folder: {run.path}")
+    print(f"\nRun folder: {run.path}" + ("" if run.finished else " (it waits for its other folds)"))

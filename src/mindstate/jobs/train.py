@@ -18,6 +18,7 @@ from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
 from mindstate.splits.footprints import merged
 from mindstate.storage import PARTIAL, atomic, remove, write_json
+from mindstate.training import insights
 from mindstate.training.electrodes import electrode_table, has_electrodes
 from mindstate.training.feed import Feed
 from mindstate.training.fold import fit_fold, fold_seed
@@ -48,6 +49,13 @@ def train(plan: Plan, out: Path, group: str | None = None) -> Run:
             failed = False
         finally:
             tracker.finish(failed)
+    with run.lock("run"):
+        if run.finished and config.report.html and not (run.path / "report.html").exists():
+            from mindstate.jobs.overview import overview
+            from mindstate.report.run import write_report
+
+            write_json(run.path / "overview.json", overview(plan.study, config.report.ica_maps))
+            write_report(run)
     return run
 
 
@@ -102,6 +110,8 @@ def _train_fold(plan: Plan, run: Run, number: int, checkpoints: Path, on_epoch: 
         write_table(folder / "curves.csv", pd.DataFrame(fitted.history, columns=_CURVES))
         if has_electrodes(fitted.feed) and len(tested):
             write_table(folder / "electrodes.csv", electrode_table(fitted.feed, fitted.fold.val, tested))
+        if plan.config.report.html and len(tested):
+            write_json(folder / "insights.json", insights.measure(fitted.feed, tested))
         write_json(folder / "fold.json", facts)
 
 

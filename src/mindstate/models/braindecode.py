@@ -1,11 +1,13 @@
 """Any classifier of braindecode, by its name. braindecode is an optional extra."""
 
 import warnings
+from contextlib import nullcontext
 
 import torch
 from torch import Tensor, nn
 
 from mindstate.errors import MindstateError, listing
+from mindstate.features.cwt import full_precision
 
 Number = bool | int | float
 Arguments = dict[str, Number | list[Number] | None]  # no text: a saved config must not name files or code
@@ -49,7 +51,9 @@ class Braindecode(nn.Module):
         self.train()
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.network(x)
+        # On a CPU, oneDNN can hang while it compiles a bfloat16 depthwise convolution such as EEGNet's.
+        with full_precision(x) if x.device.type == "cpu" else nullcontext():
+            return self.network(x)
 
 
 def _architectures() -> dict[str, type[nn.Module]]:

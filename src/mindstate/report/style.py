@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -25,7 +26,8 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the page's tables show every name in full
         yield
 
 
@@ -51,3 +53,9 @@ def data_uri(figure: Figure, stamp: str = "") -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def legend(owner: Any, handles: list[Any], names: list[str], **options: Any) -> None:
+    """A legend that also shows names with a leading underscore, which Matplotlib would hide."""
+    if handles:
+        owner.legend(handles, [f" {name[:30]}" for name in names], **options)
