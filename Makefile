@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 
-.PHONY: train test lint install
+.PHONY: train test lint install bench accuracy test-braindecode
 
 train: install
 	$(BIN)/python train.py model=cnn_lstm_att data=muse_sabotage $(ARGS)
@@ -18,10 +18,31 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+accuracy: .venv-braindecode/.installed
+	.venv-braindecode/bin/python -m benchmarks.accuracy $(ARGS)
+
+test-braindecode: .venv-braindecode/.installed
+	.venv-braindecode/bin/python -c "import braindecode.models"
+	.venv-braindecode/bin/python -m pytest tests/models/test_contract.py -k "braindecode or eegnet or convnet or combination"
+
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "mindstate needs Python 3.11, 3.12 or 3.13. Name one with PYTHON=..."; exit 1; }
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@
+
+.venv/.bench: .venv/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
+	@touch $@
+
+# braindecode imports torchaudio, which does not load beside the CPU build of the pinned torch.
+.venv-braindecode/.installed: pyproject.toml constraints.txt
+	test -x $(@D)/bin/python || $(PYTHON) -m venv $(@D)
+	sed 's/^torch==.*/torch==2.14.1/' constraints.txt > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -c $(@D)/constraints.txt -e '.[braindecode]' pytest
 	@touch $@

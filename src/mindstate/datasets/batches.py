@@ -1,6 +1,6 @@
 """Batches of windows, each gathered from the signals in one step."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,7 @@ class Batches:
     epoch: int = 0
     rank: int = 0
     n_ranks: int = 1
+    ready: Callable[[np.ndarray], np.ndarray] | None = None  # gives features of rows, to yield in place of the signal
 
     def __len__(self) -> int:
         own = len(self.rows) // self.n_ranks
@@ -35,5 +36,5 @@ class Batches:
         if self.seed is not None:
             rows = np.random.default_rng([self.seed, self.epoch]).permutation(rows)[self.rank :: self.n_ranks]
         for part in np.array_split(rows, len(self)):
-            signal = self.study.gather(part, self.context)
+            signal = self.ready(part) if self.ready else self.study.gather(part, self.context)
             yield torch.from_numpy(signal), torch.from_numpy(self.study.labels[part]), torch.from_numpy(part)

@@ -20,6 +20,7 @@ from mindstate.models.base import Stage
 from mindstate.training import hardware
 from mindstate.training.feed import Feed
 from mindstate.training.module import Epoch, Learner
+from mindstate.training.store import stored
 
 
 def train_network(
@@ -38,12 +39,14 @@ def train_network(
         if isinstance(layer, torch.nn.Conv2d):
             layer.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     learnable = [parameter for parameter in model.parameters() if parameter.requires_grad]
+    store = stored(feed, np.union1d(train, val), settings)
     for stage in getattr(model, "stages", [Stage()]):
         learning = set(model.get_submodule(stage.part).parameters())
         for parameter in learnable:
             parameter.requires_grad_(parameter in learning)
         learner = Learner(feed, stage, train, val, settings, seed, checkpoints / f"{stage.name}.pt")
         if learner.epochs_left > 0:
+            learner.train_batches.ready = learner.val_batches.ready = store
             learner.on_epoch = on_epoch if settings.devices == 1 else None
             _fit(learner.train(), settings, bool(len(val)), checkpoints)
             if settings.devices > 1:  # the epochs ran in other processes

@@ -105,7 +105,8 @@ class Learner(LightningModule):
         with torch.no_grad():
             if self.training and self.settings.gain_jitter:
                 x = x * torch.exp(self.settings.gain_jitter * torch.randn(*x.shape[:2], 1, device=x.device))
-            features = self.pipeline.extract(x, self.references.of(rows) if self.references else None)
+            reference = self.references.of(rows) if self.references else None
+            features = x if self.train_batches.ready else self.pipeline.extract(x, reference)
         loss, logits = self.stage.step(self.pipeline.model, features, labels, weights)
         self._sums[role, 0] += loss.detach() * len(labels)
         self._sums[role, 1] += len(labels)

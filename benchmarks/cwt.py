@@ -1,0 +1,107 @@
+"""CWT power at 64 frequencies from 4 to 60 Hz, 5 cycles, 256 Hz, float32. Each contender sets up once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import CORES, apart, median_seconds, ratio, report
+
+FREQS, SFREQ, CYCLES = np.linspace(4, 60, 64), 256, 5
+SHAPES = {"recording": (1, 4, 153_600), "batch": (256, 4, 512)}
+Work = Callable[[], Any]
+
+
+def _mindstate(x: np.ndarray) -> Work:
+    import torch
+
+    from mindstate.features import MorletCWT
+
+    cwt = MorletCWT(SFREQ, FREQS, CYCLES)
+    return lambda: cwt(torch.from_numpy(x))
+
+
+def _mne(x: np.ndarray) -> Work:
+    from mne.time_frequency import tfr_array_morlet
+
+    return lambda: tfr_array_morlet(x, SFREQ, FREQS, CYCLES, zero_mean=True, output="power", verbose="error")
+
+
+def pywavelets_power(x: np.ndarray) -> np.ndarray:
+    """(..., n_times) -> (n_freqs, ..., n_times)."""
+    import pywt
+
+    waves = pywt.cwt(x, SFREQ / FREQS, f"cmor{CYCLES**2 / (2 * np.pi**2):.4f}-1.0", method="fft")[0]
+    return waves.real**2 + waves.imag**2
+
+
+def _ssqueezepy(x: np.ndarray) -> Work:
+    import ssqueezepy
+
+    wavelet, rows = ssqueezepy.Wavelet(("morlet", {"mu": CYCLES})), x.reshape(-1, x.shape[-1])
+    scales = np.geomspace(*(CYCLES * SFREQ / (2 * np.pi * FREQS[[-1, 0]])), len(FREQS))  # it takes no other spacing
+    return lambda: np.square(np.abs(ssqueezepy.cwt(rows, wavelet, scales=scales)[0]))
+
+
+def _flash_eeg(x: np.ndarray) -> Work:
+    import flash_eeg
+    import torch
+
+    module = flash_eeg.Morlet(SFREQ, 4, 60, len(FREQS), CYCLES, x.shape[-1], decim=1, device="cpu", compile=False)
+    return lambda: module(torch.from_numpy(x), output="raw")
+
+
+def _fcwt(x: np.ndarray, threads: int) -> Work:
+    import fcwt
+
+    wavelet, rows = fcwt.Morlet(CYCLES / (2 * np.pi)), x.reshape(-1, x.shape[-1])
+    scales = fcwt.Scales(wavelet, fcwt.FCWT_LINFREQS, SFREQ, 4, 60, len(FREQS))
+    engine, waves = fcwt.FCWT(wavelet, threads, False, True), np.zeros((len(FREQS), x.shape[-1]), np.complex64)
+
+    def work() -> object:
+        power = np.empty((len(rows), *waves.shape), np.float32)
+        for row, out in zip(rows, power, strict=True):
+            engine.cwt(row, scales, waves)
+            np.square(np.abs(waves, out=out), out=out)
+        return power, wavelet  # the engine does not keep its wavelet alive
+
+    return work
+
+
+CONTENDERS: dict[str, Callable[[np.ndarray], Work]] = {
+    "mindstate": _mindstate,
+    "MNE": _mne,
+    "PyWavelets": lambda x: lambda: pywavelets_power(x),
+    "ssqueezepy": _ssqueezepy,
+    "flash-eeg": _flash_eeg,
+    "fCWT, 1 thread": lambda x: _fcwt(x, 1),
+    "fCWT, all threads": lambda x: _fcwt(x, CORES),
+    "only writing the output": lambda x: lambda: np.full((*x.shape, len(FREQS)), 1, np.float32),
+}
+
+
+def _signal(shape: str) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(SHAPES[shape], np.float32)
+
+
+def seconds(name: str) -> dict[str, float]:
+    repeats = 9 if name == "mindstate" or name.startswith("fCWT") else 3
+    return {shape: median_seconds(CONTENDERS[name](_signal(shape)), repeats) for shape in SHAPES}
+
+
+def error() -> float:
+    pairs = ((_mindstate(_signal(shape))().numpy(), _mne(_signal(shape))()) for shape in SHAPES)
+    return max(float(np.abs(ours - theirs).max() / theirs.max()) for ours, theirs in pairs)
+
+
+def run() -> None:
+    found = {name: times for name in CONTENDERS if (times := apart(seconds, name))}
+    for name, times in found.items():
+        print(f"  {name:26} recording {times['recording']:.3f} s, batch {times['batch']:.3f} s")
+    ours, peers = found.pop("mindstate"), {name: t for name, t in found.items() if not name.startswith("only")}
+    fastest = min(peers, key=lambda name: peers[name]["recording"])
+    report("CWT, recording: times the fastest peer", peers[fastest]["recording"] / ours["recording"], 3, detail=fastest)
+    report("CWT, batch: times MNE", peers["MNE"]["batch"] / ours["batch"], 12)
+    fcwt = min((times["batch"] for name, times in peers.items() if name.startswith("fCWT")), default=None)
+    report("CWT, batch: times fCWT", ratio(fcwt, ours["batch"]), 1)
+    report("CWT: largest difference from MNE, over the peak", apart(error), 1e-4, at_least=False)

@@ -1,0 +1,47 @@
+"""Run each contender in a process of its own, because their thread pools disturb one another."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+REPO = Path(__file__).parents[1]
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_CALL = "import importlib as i, json, sys; m, f, a = sys.argv[1:]; print(json.dumps(getattr(i.import_module(m), f)(*json.loads(a))))"
+
+
+def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """After one call to warm up."""
+    times = []
+    for _ in range(repeats + 1):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return median(times[1:])
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The function's result from a fresh process; None, with the cause printed, if it fails."""
+    line = [sys.executable, "-W", "ignore", "-c", _CALL, function.__module__, function.__name__, json.dumps(arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, cwd=REPO)
+    if done.returncode:
+        print(f"  not measured: {function.__name__}{arguments}: {done.stderr.strip().splitlines()[-1:]}")
+        return None
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def ratio(a: float | None, b: float | None) -> float | None:
+    return a / b if a and b else None
+
+
+def report(name: str, value: float | None, target: float, at_least: bool = True, detail: str = "") -> None:
+    state = (
+        "not measured" if value is None else "met" if (value >= target if at_least else value <= target) else "MISSED"
+    )
+    shown = "" if value is None else f"{value:.3g}"
+    print(f"{name:58} {shown:>8}   target {'≥' if at_least else '≤'} {target:<7g} {state:7} {detail}", flush=True)

@@ -1,0 +1,116 @@
+"""Training speed in windows a second, on each model's simulated cohort. Features count as work."""
+
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.utils.data import DataLoader, Dataset
+
+from benchmarks.cwt import pywavelets_power
+from benchmarks.harness import apart, ratio, report
+from mindstate.cli.compose import compose_config
+from mindstate.jobs.plan import Plan, make_plan
+from mindstate.models.base import Stage
+from mindstate.training import hardware
+from mindstate.training.descent import train_network
+from mindstate.training.feed import Feed, spread
+from mindstate.training.pipeline import Pipeline
+
+CASES = {  # data, and the windows in an epoch
+    "cnn_lstm_att": ("data=muse_sabotage", 1024),
+    "cnn_bilstm": ("data=matb_workload trainer.batch_size=16", 32),
+    "resnet1d": ("data=emotiv_attention", 256),
+    "autoencoder_mlp": ("data=attention_types trainer.batch_size=16", 96),
+}
+
+
+def _setup(model: str) -> tuple[Plan, Feed, np.ndarray]:
+    plan = make_plan(compose_config([f"model={model}", *CASES[model][0].split()]))
+    rows = spread(np.arange(len(plan.study.table)), CASES[model][1])
+    return plan, Feed(plan.study, Pipeline(plan.config, plan.study.shape)), rows
+
+
+def ours(model: str) -> float:
+    """A whole default fit: Lightning's start, the features, every epoch and its checkpoint."""
+    plan, feed, rows = _setup(model)
+    settings = plan.config.trainer
+    with TemporaryDirectory() as folder:
+        train_network(
+            feed, rows[: settings.batch_size], rows[:0], settings.replace(max_epochs=1), 0, Path(folder, "warm"), id
+        )
+        began = time.perf_counter()
+        epochs = train_network(feed, rows, rows[:0], settings, 0, Path(folder), id)
+    return len(epochs) * len(rows) / (time.perf_counter() - began)
+
+
+def _loop(
+    model: nn.Module, batches: Iterable[tuple[Tensor, Tensor]], n_classes: int, tuned: bool, n_epochs: int
+) -> float:
+    """Seconds for an epoch, averaged over the stages."""
+    seconds, weights = [], torch.ones(n_classes)
+    for stage in getattr(model, "stages", [Stage()]):
+        model.requires_grad_(False)
+        fused = {"fused": True} if tuned and stage.optimizer is torch.optim.AdamW else {}
+        optimizer = stage.optimizer(model.get_submodule(stage.part).requires_grad_().parameters(), **fused)
+        times = []
+        for _ in range(n_epochs):
+            began = time.perf_counter()
+            for x, y in batches:
+                with torch.autocast("cpu", enabled=tuned and hardware.cpu_has_bfloat16()):
+                    loss = stage.step(model, x, y, weights)[0]
+                optimizer.zero_grad()
+                loss.backward()
+                optimizer.step()
+            times.append(time.perf_counter() - began)
+        seconds.append(np.median(times))
+    return float(np.mean(seconds))
+
+
+def bare(model: str) -> float:
+    """The same network and tuning, over batches that are ready in memory."""
+    plan, feed, rows = _setup(model)
+    hardware.keep_freed_memory()
+    network, size = feed.pipeline.model.to(memory_format=torch.channels_last), plan.config.trainer.batch_size
+    batches = list(
+        zip(feed.features(rows).split(size), torch.from_numpy(plan.study.labels[rows]).split(size), strict=True)
+    )
+    return len(rows) / _loop(network, batches, len(plan.study.shape.classes), True, 5)
+
+
+def usual() -> float:
+    """PyWavelets for each window in a Dataset, the default DataLoader, float32. It computes no context."""
+    plan, feed, rows = _setup("cnn_lstm_att")
+    windows, labels = plan.study.gather(rows[:512]), plan.study.labels[rows[:512]]
+
+    class Scalograms(Dataset):
+        def __len__(self) -> int:
+            return len(windows)
+
+        def __getitem__(self, i: int) -> tuple[np.ndarray, int]:
+            return np.log(pywavelets_power(windows[i]) + 1e-4).swapaxes(0, 1), labels[i]
+
+    loader = DataLoader(Scalograms(), plan.config.trainer.batch_size, shuffle=True)
+    return len(windows) / _loop(feed.pipeline.model, loader, 2, False, 3)
+
+
+def run() -> None:
+    for model in CASES:
+        own, peer = apart(ours, model), apart(bare, model)
+        if model == "cnn_lstm_att":
+            slow, target = apart(usual), 3 if hardware.cpu_has_bfloat16() else 2
+            report(
+                "Training: times the usual pipeline",
+                ratio(own, slow),
+                target,
+                detail=f"{own or 0:.0f} against {slow or 0:.0f}",
+            )
+        report(
+            f"Training {model}: share of a bare loop",
+            ratio(own, peer),
+            0.8,
+            detail=f"{own or 0:.0f} against {peer or 0:.0f}",
+        )
