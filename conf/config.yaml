@@ -5,6 +5,7 @@ defaults:
   - split: subject_kfold
   - trainer: auto
   - logger: none
+  - adapt: none
   - data: muse_sabotage
   - model: cnn_lstm_att
   - experiment: null
@@ -75,7 +76,6 @@ logger:
   log_model: false  # upload the fitted models as an artifact
 
 adapt:
-  name: none
   by: subject  # or session: whose signal makes one reference
   seconds: 15.0  # signal set aside: in all for baseline, of each class for finetune
   label: null  # class that the baseline is taken from; by default the start of the first recording

@@ -1,16 +1,18 @@
 """The fitted pipelines of a run, used together."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from pydantic import TypeAdapter, ValidationError
+from torch import Tensor
 
 from mindstate.datasets.study import Shape, Study
 from mindstate.errors import MindstateError, listing
 from mindstate.preprocess.artefacts import exceeds_variance
 from mindstate.results.run import Run
+from mindstate.training.adapt import REFERENCE_WINDOWS, Correction, embed
 from mindstate.training.pipeline import Pipeline
 
 
@@ -36,6 +38,8 @@ class Ensemble:
     """Averages the calibrated probabilities of its pipelines."""
 
     pipelines: list[Pipeline]
+    references: list[Tensor] | None = None  # of one person, for each pipeline
+    corrections: list[Correction] | None = None
 
     @classmethod
     def of(cls, run: Run, subject: str | None = None) -> "Ensemble":
@@ -71,7 +75,29 @@ class Ensemble:
     @torch.no_grad()
     def probabilities(self, windows: np.ndarray) -> np.ndarray:
         x = torch.from_numpy(windows)
-        return torch.stack([pipeline(x).double().softmax(1) for pipeline in self.pipelines]).mean(0).numpy()
+        if self.corrections:
+            logits = [
+                fit(*embed(pipeline, [x])) for pipeline, fit in zip(self.pipelines, self.corrections, strict=True)
+            ]
+        else:
+            logits = [p(x, self.references[i] if self.references else None) for i, p in enumerate(self.pipelines)]
+        return torch.stack(logits).double().softmax(-1).mean(0).numpy()
+
+    @torch.no_grad()
+    def adapted(self, given: list[tuple[Study, np.ndarray]], labels: np.ndarray | None = None) -> "Ensemble":
+        """For the person whose rows of one or more studies are `given`: aligned, or with `labels` fine-tuned."""
+        if labels is None:
+            step = -(-sum(len(rows) for _, rows in given) // REFERENCE_WINDOWS)
+            given = [(study, rows[::step]) for study, rows in given]
+            calm = [(study, rows[~self.over(study, rows, self.too_variable)]) for study, rows in given]
+            given = calm if any(len(rows) for _, rows in calm) else given
+
+        def batches() -> Iterator[Tensor]:
+            return (torch.from_numpy(s.gather(part, self.context)) for s, rows in given for part in s.parts(rows))
+
+        if labels is None:
+            return replace(self, references=[pipeline.reference(batches()) for pipeline in self.pipelines])
+        return replace(self, corrections=[Correction.fit(*embed(p, batches()), labels) for p in self.pipelines])
 
     def over(self, study: Study, rows: np.ndarray, measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """One of the measures above, for at least one row of a study."""

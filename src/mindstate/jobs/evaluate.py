@@ -13,12 +13,15 @@ from mindstate.datasets.study import Study, count_classes, load_study
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.inference.ensemble import Ensemble, load_pipeline, own_subjects, shape_of
 from mindstate.jobs.plan import make_plan, open_dataset
-from mindstate.jobs.train import predictions_of, score_fold
+from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.results import summary
 from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
+from mindstate.splits.aside import check_recentring, owners, set_aside
+from mindstate.splits.footprints import clear_of
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
+from mindstate.training.adapt import align
 from mindstate.training.feed import Feed
 
 _SCORING_ONLY = ("folds", "validation", "signal")
@@ -49,11 +52,13 @@ def _again(run: Run) -> pd.DataFrame:
     except MindstateError as error:
         warn(f"{str(error).splitlines()[0]} The run's stored predictions are scored, and its models are not run.")
         return run.predictions
-    scored = (score_fold(plan, number, Feed(plan.study, pipeline)) for number, pipeline in enumerate(pipelines))
-    return pd.concat(
-        [predictions_of(plan, k, rows, logits) for k, (rows, logits) in enumerate(scored) if len(rows)],
-        ignore_index=True,
-    )
+    tables = []
+    for number, (fold, pipeline) in enumerate(zip(plan.folds, pipelines, strict=True)):
+        feed = Feed(plan.study, pipeline)
+        align(feed, config.adapt, fold.aside, fold.test)
+        scored = score_fold(plan, number, feed)
+        tables += [predictions_of(plan, number, scored.rows, scored.logits)] if len(scored.rows) else []
+    return pd.concat(tables, ignore_index=True)
 
 
 def _on_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -74,15 +79,27 @@ def _on_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.DataFr
     personal = bool(own_subjects(run)) and subject is None
     shared = None if personal else Ensemble.of(run, subject)
     tables, variable = [], []
-    for name, rows in study.table.groupby("subject").indices.items():
-        ensemble = shared or Ensemble.of(run, name)
+    if config.adapt.name == "recenter":
+        check_recentring(study.table, config.adapt)
+    for rows in study.table.groupby(owners(study.table, config.adapt)).indices.values():
+        ensemble = shared or Ensemble.of(run, study.table["subject"].iloc[rows[0]])
+        aside = set_aside(study.table, rows, config.adapt, shape.sfreq)
+        if config.adapt.name != "none":
+            given = aside if len(aside) else rows
+            labels = pd.Index(shape.classes).get_indexer(study.table["label"].iloc[given])
+            ensemble = ensemble.adapted([(study, given)], labels if config.adapt.name == "finetune" else None)
+            rows = clear_of(study.table, rows, aside, ensemble.context, round(config.split.purge_seconds * shape.sfreq))
+        if not len(rows):
+            continue
         dropped = ensemble.over(study, rows, ensemble.too_variable)
         variable += rows[dropped].tolist()
         if len(rows := rows[~dropped]):
             probabilities = ensemble.over(study, rows, ensemble.probabilities)
             tables.append(prediction_table(study.table.iloc[rows], probabilities, shape.classes, shape.sfreq, -1))
     if not tables:
-        raise MindstateError("The run's variance rule drops every window.\nCheck the files with `mindstate inspect`.")
+        raise MindstateError(
+            "No window is left after the run's variance rule and adaptation.\nCheck the files with `mindstate inspect`."
+        )
     counts = count_classes(study.table["label"].iloc[np.array(variable, int)], study.shape.classes)
     seen = _training_recordings(run, source, study)
     facts = {

@@ -14,6 +14,7 @@ from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
+from mindstate.training.adapt import READS
 
 
 def merge(plan: Plan, run: Run) -> None:
@@ -41,6 +42,8 @@ def merge(plan: Plan, run: Run) -> None:
     results: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         **plan.flags,
+        "adaptation": config.adapt.name,
+        "adaptation_reads": READS[config.adapt.name],
         "data": config.data.name,
         "model": config.model.name,
         "tested_on": plan.protocol.tested_on,

@@ -1,7 +1,10 @@
 """Everything that is settled, checked or refused before training starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from mindstate import registry
 from mindstate.config import Config, flatten
@@ -10,8 +13,10 @@ from mindstate.datasets.source import Source
 from mindstate.datasets.study import Study, load_study
 from mindstate.errors import MindstateError, collect_warnings, listing
 from mindstate.preprocess.ica import eye_channels
+from mindstate.splits.aside import check_recentring, set_aside
 from mindstate.splits.audit import audit
 from mindstate.splits.base import Fold, Protocol
+from mindstate.splits.footprints import clear_of
 from mindstate.splits.groups import permuted_labels
 from mindstate.training import hardware
 from mindstate.training.pipeline import Pipeline
@@ -71,7 +76,9 @@ def make_plan(config: Config) -> Plan:
         eye_channels(study.shape.ch_names)
     context = Pipeline(config, study.shape).context
     with collect_warnings() as notes:
-        folds = _split(protocol, study, config, context)
+        if config.adapt.name == "recenter":
+            check_recentring(study.table, config.adapt)
+        folds = _split_for_adaptation(protocol, study, config, context)
     if config.fold is not None and config.fold >= len(folds):
         raise MindstateError(f"fold={config.fold} does not exist.\nThis run has the folds 0 to {len(folds) - 1}.")
     for fold in [] if protocol.leaky else folds:
@@ -81,14 +88,39 @@ def make_plan(config: Config) -> Plan:
     return Plan(config, source, study, protocol, folds, context, found + study.warnings + notes)
 
 
-def _split(protocol: Protocol, study: Study, config: Config, context: int) -> list[Fold]:
+def _split_for_adaptation(protocol: Protocol, study: Study, config: Config, context: int) -> list[Fold]:
+    """A baseline is taken from everyone before the split; signal for fine-tuning from each fold's test side."""
+    table, adapt, sfreq = study.table, config.adapt, study.shape.sfreq
+
+    def without(rows: np.ndarray, aside: np.ndarray) -> np.ndarray:
+        rest = clear_of(table, rows, aside, context, round(config.split.purge_seconds * sfreq))
+        if lost := sorted(set(table["subject"].iloc[rows].unique()) - set(table["subject"].iloc[rest].unique())):
+            raise MindstateError(
+                f"adapt.seconds={adapt.seconds:g} leaves nothing of {listing(lost)} to score.\n"
+                "Use a smaller adapt.seconds."
+            )
+        return rest
+
+    if adapt.name == "baseline":
+        aside = set_aside(table, np.arange(len(table)), adapt, sfreq)
+        rows = without(np.arange(len(table)), aside)
+        folds = _split(protocol, table.iloc[rows], sfreq, config, context)
+        return [replace(f, train=rows[f.train], val=rows[f.val], test=rows[f.test], aside=aside) for f in folds]
+    folds = _split(protocol, table, sfreq, config, context)
+    if adapt.name == "finetune":
+        asides = [set_aside(table, fold.test, adapt, sfreq) for fold in folds]
+        return [replace(f, test=without(f.test, aside), aside=aside) for f, aside in zip(folds, asides, strict=True)]
+    return folds
+
+
+def _split(protocol: Protocol, table: pd.DataFrame, sfreq: float, config: Config, context: int) -> list[Fold]:
     try:
-        return protocol.folds(study.table, context, study.shape.sfreq)
+        return protocol.folds(table, context, sfreq)
     except MindstateError as refusal:
         for name in _SOUND_SPLITS:
             settings = config.split.replace(name=name, per_subject=False)
             try:
-                registry.find("splits", name)(settings, config.seed).folds(study.table, context, study.shape.sfreq)
+                registry.find("splits", name)(settings, config.seed).folds(table, context, sfreq)
             except MindstateError:
                 continue
             shared = " split.per_subject=false" if config.split.per_subject else ""

@@ -30,7 +30,7 @@ def refit(plan: Plan, run: Run) -> None:
         rows = np.unique(np.concatenate([part for f in own.values() for part in (f.train, f.val, f.test)]))
         unit = next(iter(own.values())).val_unit
         seed, checkpoints = fold_seed(plan.config.seed, len(plan.folds)), run.path / ".work" / name
-        everything = Fold(rows, rows[:0], rows[:0], unit, unit, subject)
+        everything = Fold(rows, rows[:0], rows[:0], unit, unit, subject, next(iter(own.values())).aside)
         fitted = fit_fold(
             plan.study, everything, plan.config.replace(trainer=trainer), seed, checkpoints, lambda _: None
         )

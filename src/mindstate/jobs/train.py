@@ -10,17 +10,16 @@ import pandas as pd
 import torch
 
 from mindstate.datasets.study import count_classes
-from mindstate.errors import MindstateError
 from mindstate.jobs.merge import merge
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.refit import refit
-from mindstate.results.predictions import prediction_table, write_table
+from mindstate.jobs.scoring import predictions_of, score_fold
+from mindstate.results.predictions import write_table
 from mindstate.results.run import Run
 from mindstate.splits.footprints import merged
 from mindstate.storage import PARTIAL, atomic, remove, write_json
 from mindstate.training import insights
 from mindstate.training.electrodes import electrode_table, has_electrodes
-from mindstate.training.feed import Feed
 from mindstate.training.fold import fit_fold, fold_seed
 from mindstate.training.module import Epoch, best_epoch
 from mindstate.training.progress import Progress
@@ -84,12 +83,8 @@ def _train_fold(plan: Plan, run: Run, number: int, checkpoints: Path, on_epoch: 
     study, fold, began = plan.study, plan.folds[number], time.perf_counter()
     fitted = fit_fold(study, fold, plan.config, fold_seed(plan.config.seed, number), checkpoints, on_epoch)
     seconds = time.perf_counter() - began
-    tested, logits = score_fold(plan, number, fitted.feed)
-    spans = pd.concat(
-        merged(study.table.iloc[getattr(fold, role)], plan.context).assign(fold=number, role=role)
-        for role in ("train", "val", "test")
-    )
-    spans[["start", "stop"]] /= study.shape.sfreq
+    scored = score_fold(plan, number, fitted.feed)
+    tested = scored.rows
     last_stage = [row for row in fitted.history if row["stage"] == fitted.history[-1]["stage"]]
     facts = {
         "fold": number,
@@ -104,9 +99,13 @@ def _train_fold(plan: Plan, run: Run, number: int, checkpoints: Path, on_epoch: 
     }
     with atomic(run.fold(number)) as folder:
         fitted.feed.pipeline.save(folder / "model.pt")
-        write_table(folder / "predictions.csv", predictions_of(plan, number, tested, logits))
+        write_table(folder / "predictions.csv", predictions_of(plan, number, tested, scored.logits))
         write_table(folder / "validation.csv", predictions_of(plan, number, fitted.fold.val, fitted.val_logits))
-        write_table(folder / "splits.csv", spans[["fold", "role", "subject", "recording", "start", "stop"]])
+        write_table(folder / "splits.csv", _spans(plan, number, ["train", "val", "test"]))
+        if len(fold.aside):
+            write_table(folder / "set_aside.csv", _spans(plan, number, ["aside"]))
+        if scored.curve is not None:
+            write_table(folder / "finetune.csv", scored.curve)
         write_table(folder / "curves.csv", pd.DataFrame(fitted.history, columns=_CURVES))
         if has_electrodes(fitted.feed) and len(tested):
             write_table(folder / "electrodes.csv", electrode_table(fitted.feed, fitted.fold.val, tested))
@@ -115,19 +114,9 @@ def _train_fold(plan: Plan, run: Run, number: int, checkpoints: Path, on_epoch: 
         write_json(folder / "fold.json", facts)
 
 
-def score_fold(plan: Plan, number: int, feed: Feed) -> tuple[np.ndarray, torch.Tensor]:
-    """The fold's test rows that pass the variance rule, and their logits."""
-    test = plan.folds[number].test
-    test = test[~feed.too_variable(test)]
-    return test, feed.logits(test)
-
-
-def predictions_of(plan: Plan, number: int, rows: np.ndarray, logits: torch.Tensor) -> pd.DataFrame:
-    if not logits.isfinite().all():
-        raise MindstateError(
-            f"The model of fold {number} gives values that are not numbers.\nUse a smaller trainer.lr."
-        )
-    shape = plan.study.shape
-    return prediction_table(
-        plan.study.table.iloc[rows], logits.double().softmax(1).numpy(), shape.classes, shape.sfreq, number
-    )
+def _spans(plan: Plan, number: int, roles: list[str]) -> pd.DataFrame:
+    """Merged footprints, in seconds."""
+    parts = (merged(plan.study.table.iloc[getattr(plan.folds[number], r)], plan.context).assign(role=r) for r in roles)
+    spans = pd.concat(parts).assign(fold=number)
+    spans[["start", "stop"]] /= plan.study.shape.sfreq
+    return spans[["fold", "role", "subject", "recording", "start", "stop"]]

@@ -84,8 +84,12 @@ class AutoencoderMlp(nn.Module):
         )
         self.vote = ElectrodeVote(n_chans, n_best)
 
+    def embed(self, images: Tensor) -> Tensor:
+        """Each electrode's code."""
+        return self.autoencoder[0](images.flatten(0, 1)[:, None]).unflatten(0, (-1, images.shape[1]))
+
     def electrode_logits(self, images: Tensor) -> Tensor:
-        return self.heads(self.autoencoder[0](images.flatten(0, 1)[:, None]).unflatten(0, (-1, images.shape[1])))
+        return self.heads(self.embed(images))
 
     def forward(self, images: Tensor) -> Tensor:
         return self.vote(self.electrode_logits(images))

@@ -39,6 +39,10 @@ def _scores(run: Run) -> Iterator[Section]:
         f"{whole['accuracy']:.0%} of {whole['n']} recordings are right. One with several classes counts for each."
     )
     yield Section("Errors and calibration", text, scores.errors(run.predictions, results))
+    if paths := sorted(run.path.glob("folds/[0-9]*/finetune.csv")):
+        curve = pd.concat(run.table(path.relative_to(run.path)) for path in paths)
+        text = "Each person in grey, and the mean. Every point is scored on the same windows."
+        yield Section("Accuracy against calibration time", text, scores.fine_tuning(curve))
     if (errors := run.electrode_errors()) is not None:
         text = "Predictions use the electrodes chosen on validation data. The last column flatters them."
         yield Section("Best electrodes by person", text, table=electrodes.best_by_person(errors))

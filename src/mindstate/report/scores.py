@@ -96,3 +96,12 @@ def split(splits: pd.DataFrame) -> Figure:
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     legend(figure, [handles[role] for role in roles], ["training", "validation", "test"], loc="outside right upper")
     return figure
+
+
+def fine_tuning(curve: pd.DataFrame) -> Figure:
+    figure, (axes,) = panels()
+    people = curve.pivot_table("balanced_accuracy", "seconds", "subject")
+    axes.plot(people.index, people, color="grey", linewidth=0.6)
+    axes.plot(people.index, people.mean(axis=1), "o-", linewidth=2.5)
+    axes.set(xlabel="labelled seconds of each class", ylabel="balanced accuracy", ylim=(0, 1.02))
+    return figure

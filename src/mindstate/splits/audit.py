@@ -17,9 +17,10 @@ class LeakageError(MindstateError):
 
 def audit(table: pd.DataFrame, fold: Fold, context: int) -> None:
     roles = {"train": fold.train, "val": fold.val, "test": fold.test}
+    roles |= {"set aside": fold.aside} if len(fold.aside) else {}
     spans = {role: merged(table.iloc[rows], context) for role, rows in roles.items()}
     for a, b in combinations(roles, 2):
-        unit = fold.unit if b == "test" else fold.val_unit
+        unit = {"val": fold.val_unit, "test": fold.unit}.get(b, "window")
         groups = codes(table, unit)
         shared = roles[a][np.isin(groups[roles[a]], groups[roles[b]])]
         if shared.size:

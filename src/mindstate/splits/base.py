@@ -1,7 +1,7 @@
 """What all protocols share: validation data from the training side, and the purge of overlapping windows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -23,6 +23,7 @@ class Fold:
     unit: str
     val_unit: str
     subject: str | None = None  # of a per-person model
+    aside: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # read for adaptation, and never scored
 
 
 class UnfitError(Exception):

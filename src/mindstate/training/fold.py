@@ -1,4 +1,4 @@
-"""Fit one fold's pipeline, with no sight of its test rows."""
+"""Fit one fold's pipeline, with no sight of its test rows beyond what `adapt` declares."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,6 +14,7 @@ from mindstate.models.base import Classical
 from mindstate.splits.base import Fold
 from mindstate.splits.groups import codes
 from mindstate.training import scalers
+from mindstate.training.adapt import align
 from mindstate.training.descent import train_network
 from mindstate.training.electrodes import choose_electrodes, has_electrodes
 from mindstate.training.feed import Feed
@@ -47,6 +48,7 @@ def fit_fold(
             "Raise clean.variance_sd, or switch the rule off with clean.variance_sd=null."
         )
     scalers.fit_channels(feed, train, config.clean, seed)
+    align(feed, config.adapt, fold.aside, np.concatenate([fold.train, fold.val, fold.test]))
     scalers.fit_standardisation(feed, train)
 
     model, history = feed.pipeline.model, []

@@ -1,0 +1,58 @@
+"""Set aside the stretch of a person's signal that adaptation reads, so that it is never scored."""
+
+import numpy as np
+import pandas as pd
+
+from mindstate.config import Adapt
+from mindstate.datasets.study import covered_seconds
+from mindstate.errors import MindstateError, listing, warn
+
+
+def owners(table: pd.DataFrame, adapt: Adapt) -> np.ndarray:
+    """Number the people, or their sessions: whose signal makes one reference."""
+    return table.groupby(["subject"] if adapt.by == "subject" else ["subject", "session"]).ngroup().to_numpy(copy=True)
+
+
+def leading(table: pd.DataFrame, rows: np.ndarray, seconds: float, sfreq: float) -> np.ndarray:
+    """The first of `rows` that together cover `seconds`, and at least one."""
+    return rows[: max(1, np.sum(np.cumsum(covered_seconds(table.iloc[rows], sfreq)) <= seconds + 1e-9))]
+
+
+def set_aside(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
+    """Of each person among `rows`: the baseline, or for fine-tuning the start of every class, in whole trials."""
+    if adapt.name not in ("baseline", "finetune"):
+        return rows[:0]
+    parts, who = [], owners(table.iloc[rows], adapt)
+    for owner in np.unique(who):
+        own = rows[who == owner]
+        labels = table["label"].to_numpy()[own]
+        if adapt.name == "baseline" and adapt.label is not None and adapt.label not in labels:
+            raise MindstateError(
+                f"adapt.label={adapt.label}, but {table['subject'].iloc[own[0]]} has no such windows.\n"
+                "Name a class that everyone has."
+            )
+        if adapt.name == "baseline":
+            parts.append(
+                leading(table, own if adapt.label is None else own[labels == adapt.label], adapt.seconds, sfreq)
+            )
+            continue
+        for label in np.unique(labels):
+            of_class = own[labels == label]
+            first = leading(table, of_class, adapt.seconds, sfreq)
+            recording, trial = table.iloc[first[-1]][["recording", "trial"]]
+            rest = table.iloc[of_class]
+            parts += [first, of_class[(rest["recording"] == recording) & (rest["trial"] == trial) & bool(trial)]]
+    return np.unique(np.concatenate(parts))
+
+
+def check_recentring(table: pd.DataFrame, adapt: Adapt) -> None:
+    """Centring signal of one class on its own mean erases the class."""
+    groups = table.groupby(owners(table, adapt))
+    alone = groups["subject"].first()[groups["label"].nunique() == 1]
+    if len(alone) == groups.ngroups:
+        raise MindstateError(
+            f"adapt=recenter would erase the classes: each {adapt.by} holds only one.\n"
+            f"Use {'adapt.by=subject' if adapt.by == 'session' else 'adapt=none'}."
+        )
+    if len(alone):
+        warn(f"Recentring erases the class where a {adapt.by} holds only one: {listing(alone.unique())}.")
