@@ -12,7 +12,11 @@ from typing import Any
 
 REPO = Path(__file__).parents[1]
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_CALL = "import importlib as i, json, sys; m, f, a = sys.argv[1:]; print(json.dumps(getattr(i.import_module(m), f)(*json.loads(a))))"
+_CALL = """
+import importlib, json, sys
+module, name, arguments = sys.argv[1:]
+print(json.dumps(getattr(importlib.import_module(module), name)(*json.loads(arguments))))
+"""
 
 
 def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:

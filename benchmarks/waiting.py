@@ -35,12 +35,12 @@ def prepare() -> float:
 
 def live_step(overrides: list[str]) -> float:
     """The 99th percentile of the seconds from a hop's 32 OSC packets to its answer."""
-    from mindstate.inference.live import LiveClassifier
-    from mindstate.inference.osc import parse
     from pythonosc.osc_message_builder import build_msg
 
     from mindstate import load
     from mindstate.cli.compose import compose_config
+    from mindstate.inference.live import LiveClassifier
+    from mindstate.inference.osc import parse
     from mindstate.jobs.plan import make_plan
     from mindstate.jobs.train import train
 

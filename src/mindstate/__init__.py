@@ -4,12 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mindstate.inference.predictor import load
     from mindstate.io import read_raw
 
-__all__ = ["read_raw"]
+__all__ = ["load", "read_raw"]
 
 # Resolved on first use, so that the command line answers before MNE or torch is imported.
-_HOMES = {"read_raw": "mindstate.io"}
+_HOMES = {"load": "mindstate.inference.predictor", "read_raw": "mindstate.io"}
 
 
 def __getattr__(name: str) -> Any:

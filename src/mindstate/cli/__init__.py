@@ -12,6 +12,9 @@ _COMMANDS = {
     "evaluate": "score a run again, or on other recordings",
     "inspect": "show what is understood of a file or a study",
     "compare": "rank runs in a table and a page",
+    "predict": "give a verdict for each of some recordings",
+    "stream": "classify a Muse live",
+    "export": "write a run's networks as ONNX",
     "cache": "show the size of the cache, or clear it",
 }
 

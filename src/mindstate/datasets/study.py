@@ -1,7 +1,7 @@
 """A study ready for training: cleaned signals and the table of usable windows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,10 +35,10 @@ class Study:
     table: pd.DataFrame
     signals: Signals
     shape: Shape
-    n_cut: dict[str, int]  # windows of each class before any was dropped
-    dropped: Counts
-    warnings: list[str]
-    qualities: dict[str, Quality]
+    n_cut: dict[str, int] = field(default_factory=dict)  # windows of each class before any was dropped
+    dropped: Counts = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    qualities: dict[str, Quality] = field(default_factory=dict)
 
     @cached_property
     def places(self) -> np.ndarray:

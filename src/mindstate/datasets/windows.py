@@ -24,6 +24,10 @@ PLACE = ["first", "low", "high"]
 _NAMES = ["subject", "session", "recording", "task", "trial", "label"]
 
 
+class NoWindowError(MindstateError):
+    """The signal is too short or too broken for a single window."""
+
+
 def window_size(window: Window, sfreq: float) -> tuple[int, int]:
     """Samples in a window, and from one window to the next."""
     n_times = round(window.seconds * sfreq)
@@ -55,7 +59,7 @@ def cut_windows(
                 names.append((entry.subject, entry.session, entry.path, entry.task, trial, span.label))
                 numbers.append((count, start, offset, low, high))
     if not names:
-        raise MindstateError(
+        raise NoWindowError(
             f"No labelled stretch of signal holds a window of {window.seconds:g} s.\n"
             "Use a smaller window.seconds, and check the spans, markers and gaps with `mindstate inspect`."
         )

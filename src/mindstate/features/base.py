@@ -1,6 +1,6 @@
 """What every kind of feature offers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import torch
 from torch import Tensor, nn
@@ -15,10 +15,14 @@ class Features(nn.Module):
     keyword-only arguments.
     """
 
-    kind: str  # what models ask for: signal, image, mesh, vector, covariance
+    kind: str  # what models ask for: signal, image, mesh, vector, covariance, multiview
     axes: tuple[str, ...]  # the name under which a model's constructor gets the size of each axis
     pooled: tuple[int, ...] | None = None  # axes that share one mean and deviation; None leaves values as they are
     context = 0
+    facts: Mapping[str, int] = {}  # further sizes that a model's constructor may ask for
+
+    def fit(self, batches: Iterable[Tensor]) -> None:
+        """Learn from training windows, if there is anything to learn."""
 
     def compute(self, x: Tensor) -> Tensor:
         raise NotImplementedError

@@ -65,10 +65,13 @@ class Ensemble:
     def context(self) -> int:
         return self.pipelines[0].context
 
+    @property
+    def variance_limit(self) -> float:
+        return float(np.mean([pipeline.variance_limit.item() for pipeline in self.pipelines]))
+
     def too_variable(self, windows: np.ndarray) -> np.ndarray:
         """Mask of the windows, given with their context, that the variance rule drops."""
-        limit = float(np.mean([pipeline.variance_limit.item() for pipeline in self.pipelines]))
-        if np.isinf(limit):
+        if np.isinf(limit := self.variance_limit):
             return np.zeros(len(windows), bool)
         return exceeds_variance(windows[..., self.context : self.context + self.shape.n_times], self.shape.sfreq, limit)
 

@@ -44,7 +44,7 @@ class Recording:
         _check_amplitude(name, volts, sfreq, unit)
         raw = mne.io.RawArray(volts, mne.create_info(self.ch_names, sfreq, "eeg"), verbose="error")
         raw.info["description"] = self.format
-        raw.info["temp"] = {"ignored": self.ignored}
+        raw.info["temp"] = {"name": name, "ignored": self.ignored}
         raw.set_meas_date(self.start)
         notes = [note._replace(onset=min(note.onset, (n_times - 1) / sfreq)) for note in self.notes]
         extras: list[dict[str, float]] = [{} for _ in notes]

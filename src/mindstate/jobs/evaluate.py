@@ -24,7 +24,7 @@ from mindstate.storage import write_json
 from mindstate.training.adapt import align
 from mindstate.training.feed import Feed
 
-_SCORING_ONLY = ("folds", "validation", "signal")
+_SCORING_ONLY = ("folds", "validation", "signal", "traits")
 
 
 def evaluate(run: Run, out: Path, data: Data | None = None, subject: str | None = None) -> dict[str, Any]:

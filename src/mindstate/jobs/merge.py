@@ -8,6 +8,7 @@ import pandas as pd
 
 from mindstate.datasets.checks import uneven_drops
 from mindstate.errors import MindstateError, listing
+from mindstate.inference import likeness
 from mindstate.jobs.plan import Plan
 from mindstate.results import electrodes, statistics, summary
 from mindstate.results.predictions import write_table
@@ -52,6 +53,7 @@ def merge(plan: Plan, run: Run) -> None:
         "cleaning": {"windows": study.n_cut, "dropped": dropped},
         "warnings": warnings,
         "signal": {key: value for key, value in vars(study.shape).items() if key != "classes"},
+        "traits": likeness.ranges(study),
         "folds": folds,
         "seed": config.seed,
         "data_fingerprint": plan.source.fingerprint,

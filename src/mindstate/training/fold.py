@@ -17,7 +17,7 @@ from mindstate.training import scalers
 from mindstate.training.adapt import align
 from mindstate.training.descent import train_network
 from mindstate.training.electrodes import choose_electrodes, has_electrodes
-from mindstate.training.feed import Feed
+from mindstate.training.feed import Feed, spread
 from mindstate.training.module import Epoch
 from mindstate.training.pipeline import Pipeline
 
@@ -48,6 +48,7 @@ def fit_fold(
             "Raise clean.variance_sd, or switch the rule off with clean.variance_sd=null."
         )
     scalers.fit_channels(feed, train, config.clean, seed)
+    feed.pipeline.features.fit(feed.pipeline.scale(x) for x, _ in feed.batches(spread(train, 512)))
     align(feed, config.adapt, fold.aside, np.concatenate([fold.train, fold.val, fold.test]))
     scalers.fit_standardisation(feed, train)
 

@@ -14,13 +14,7 @@ from mindstate.features.base import Features
 from mindstate.features.cwt import full_precision
 from mindstate.storage import atomic
 
-_USUAL_FEATURES = {
-    "signal": "raw",
-    "image": "scalogram",
-    "mesh": "mesh",
-    "vector": "bandpower",
-    "covariance": "covariance",
-}
+_USUAL_FEATURES = {"signal": "raw", "image": "scalogram", "vector": "bandpower"}
 
 
 class Pipeline(nn.Module):
@@ -46,10 +40,11 @@ class Pipeline(nn.Module):
         if self.features.kind not in model.accepts:
             raise MindstateError(
                 f"model={config.model.name} cannot read features={config.features.name}.\n"
-                f"Leave features out, or use features={_USUAL_FEATURES[model.accepts[0]]}."
+                f"Leave features out, or use features={_USUAL_FEATURES.get(model.accepts[0], model.accepts[0])}."
             )
         example = self.features(torch.zeros(1, n_chans, shape.n_times + 2 * self.context))
         facts |= {"kind": self.features.kind, **dict(zip(self.features.axes, example.shape[1:], strict=True))}
+        facts |= self.features.facts
         self.model: nn.Module = registry.build(model, "model", config.model.options, **facts)
         pooled = self.features.pooled
         mean = torch.zeros(()) if pooled is None else torch.zeros_like(example).mean(pooled, keepdim=True)

@@ -1,0 +1,49 @@
+"""The arguments that predict, stream and export share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mindstate.cli.printing import add_reading_options
+from mindstate.errors import MindstateError
+
+if TYPE_CHECKING:
+    from mindstate.inference.predictor import Predictor
+
+
+def run_parser(command: str, description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(f"mindstate {command}", description=description)
+    parser.add_argument("run", type=Path, metavar="RUN", help="the folder that training printed")
+    parser.add_argument("--subject", help="whose model to use, for a run with one model a person")
+    parser.add_argument(
+        "--baseline",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="for an adapted run, a recording of the person; repeat it for several. For fine-tuning: CLASS=FILE",
+    )
+    add_reading_options(parser)
+    return parser
+
+
+def open_run(options: argparse.Namespace) -> "Predictor":
+    from mindstate.results.run import Run
+
+    run = Run(options.run)
+    labelled = run.config.adapt.name == "finetune"
+    from mindstate.inference.predictor import Predictor
+    from mindstate.io import read_raw
+
+    if labelled and all("=" in item for item in options.baseline):
+        pairs = [item.split("=", 1) for item in options.baseline]
+        by_class = {label: read_raw(path, options.sfreq, unit=options.unit) for label, path in pairs}
+        return Predictor(run, options.subject, by_class or None)
+    return Predictor(
+        run, options.subject, [read_raw(p, options.sfreq, unit=options.unit) for p in options.baseline] or None
+    )
+
+
+def check_target(path: Path | None, sources: list[Path | str]) -> None:
+    """An output never replaces an input."""
+    if path and any(path.resolve() == Path(source).resolve() for source in sources):
+        raise MindstateError(f"{path} is one of the inputs, and was left as it is.\nName another file.")
