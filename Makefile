@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 
-.PHONY: train test lint install bench accuracy test-braindecode
+.PHONY: train test lint install bench accuracy adaptation test-braindecode
 
 train: install
 	$(BIN)/python train.py model=cnn_lstm_att data=muse_sabotage $(ARGS)
@@ -23,6 +23,9 @@ bench: .venv/.bench
 
 accuracy: .venv-braindecode/.installed
 	.venv-braindecode/bin/python -m benchmarks.accuracy $(ARGS)
+
+adaptation: .venv-braindecode/.installed
+	.venv-braindecode/bin/python -m benchmarks.adaptation $(ARGS)
 
 test-braindecode: .venv-braindecode/.installed
 	.venv-braindecode/bin/python -c "import braindecode.models"

@@ -86,9 +86,8 @@ def measure(entry: Entry, data: Path | None, out: Path) -> dict[str, Any]:
     else:
         adapt = [] if entry.adapt == "none" else [f"adapt={entry.adapt}"]
         plan = plan_of(entry.task, data, f"model={entry.model}", *DEEP.get(entry.model, "").split(), *adapt)
-        run = train(
-            replace(plan, config=plan.config.replace(seed=entry.seed)), out / str(entry)
-        )  # on the folds of seed 0
+        reseeded = replace(plan, config=plan.config.replace(seed=entry.seed))  # on the folds of seed 0
+        run = train(reseeded, out / str(entry))
         predictions, seconds = run.predictions, float(np.mean([fold["fit_seconds"] for fold in run.results["folds"]]))
     unit, score = ("recording", "auc") if entry.task == "muse_p300" else ("subject", "balanced_accuracy")
     scores = [metrics.score(own, plan.study.shape.classes)[score] for _, own in predictions.groupby(unit)]
@@ -131,12 +130,14 @@ def _print_gaps(means: dict[str, dict[str, np.ndarray]]) -> None:
             )
 
 
+def add_folders(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--data", type=Path, help="holds each set's folder; by default the sets are downloaded")
+    parser.add_argument("--out", type=Path, default=Path("runs/accuracy"))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--data", type=Path, help="a folder that holds each set's folder; by default they are downloaded"
-    )
-    parser.add_argument("--out", type=Path, default=Path("runs/accuracy"))
+    add_folders(parser)
     parser.add_argument("--only", default="", metavar="REGEX", help="measure only matching TASK-MODEL-ADAPT-SEED")
     options = parser.parse_args()
     warnings.simplefilter("ignore")

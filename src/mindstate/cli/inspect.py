@@ -102,7 +102,8 @@ def _loose_files(root: Path, names: list[str], options: argparse.Namespace) -> N
     from mindstate.preprocess.quality import assess
     from mindstate.storage import file_digest
 
-    rows, qualities = [], {}
+    rows: list[list[object]] = []
+    qualities = {}
     for name in names:
         try:
             raw = read_raw(root / name, options.sfreq, unit=options.unit)

@@ -40,10 +40,10 @@ def labelled_spans(entry: Entry, layout: Layout, data: Data, sfreq: float, n_tim
     if data.events:
         for name, label in data.events.items():
             for onset, _, _ in matching(layout.markers, name):
-                start = round(onset * sfreq) + round(data.tmin * sfreq)
+                first = round(onset * sfreq) + round(data.tmin * sfreq)
                 if any(max(a, low) <= onset < min(b, high) for a, b in own):
                     text = entry.label if label == FILE_LABEL else label
-                    found.append((start / sfreq, (start + n_times) / sfreq, text, f"{onset:.3f}"))
+                    found.append((first / sfreq, (first + n_times) / sfreq, text, f"{onset:.3f}"))
         if not found:
             warn(_no_marker(entry.path, listing(data.events), layout.markers) + " It gives no windows.")
         low, high = -float("inf"), float("inf")

@@ -84,7 +84,8 @@ def cut_windows(
 def _all_spans(
     entries: list[Entry], layouts: dict[str, Layout], data: Data, sfreq: float, n_times: int
 ) -> Iterator[tuple[Entry, Span]]:
-    by_file, problems = defaultdict(list), []
+    by_file: dict[str, list[tuple[Entry, Span]]] = defaultdict(list)
+    problems = []
     for entry in entries:
         try:
             spans = labelled_spans(entry, layouts[entry.path], data, sfreq, n_times)

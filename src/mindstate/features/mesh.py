@@ -49,7 +49,7 @@ def mesh_cells(ch_names: list[str]) -> list[tuple[int, int]]:
         wanted[name] = (row, 5 + (-steps if number % 2 else steps))
     cells: dict[str, tuple[int, int]] = {}
     for name in sorted(ch_names, key=guests.__contains__):
-        free = [cell for cell in product(*map(range, _SIZE)) if cell not in cells.values()]
+        free = [cell for cell in product(range(_SIZE[0]), range(_SIZE[1])) if cell not in cells.values()]
         row, column = wanted[name]
         cells[name] = min(free, key=lambda cell: 4 * (cell[0] - row) ** 2 + (cell[1] - column) ** 2)
     return [cells[name] for name in ch_names]

@@ -119,7 +119,8 @@ def replay(name: str, raw: mne.io.BaseRaw, speed: float) -> Iterator[Message]:
     """What the headset sent while this was recorded. `speed` 0 waits for nothing."""
     if missing := [ch for ch in CHANNELS if ch not in raw.ch_names]:
         raise MindstateError(f"{name} lacks the Muse's channels {listing(missing)}.\nUse `mindstate predict`.")
-    sfreq, before = raw.info["sfreq"], defaultdict(list)
+    sfreq = raw.info["sfreq"]
+    before: dict[int, list[Message]] = defaultdict(list)
     for onset, duration, text in ann.notes_of(raw):
         sample = round(onset * sfreq)
         if ann.is_break(text):

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -25,8 +26,8 @@ from mindstate.preprocess.cleaning import clean_raw
 from mindstate.results.run import Run
 from mindstate.training.feed import spread
 
-Recording = mne.io.BaseRaw | str | PathLike[str]
-Baseline = Recording | Sequence[Recording] | Mapping[str, Recording]
+Recording: TypeAlias = mne.io.BaseRaw | str | PathLike[str]
+Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
 _NEEDS = {
     "baseline": "a baseline recording of the person, made as in the study: --baseline FILE",
     "recenter": "recordings of the person that hold every class alike: --baseline FILE for each",

@@ -36,9 +36,9 @@ class Recording:
         limits.check_values(name, *self.values.shape)
         volts = np.multiply(self.values, VOLTS[unit], dtype=np.float64)
         if not np.isfinite(volts.sum()):
-            channel, sample = np.unravel_index(np.argmin(np.isfinite(volts)), volts.shape)
+            channel, column = np.unravel_index(np.argmin(np.isfinite(volts)), volts.shape)
             raise MindstateError(
-                f"{name}: {self.ch_names[channel]} holds a value that is not a number at {sample / sfreq:.3f} s.\n"
+                f"{name}: {self.ch_names[channel]} holds a value that is not a number at {column / sfreq:.3f} s.\n"
                 "Cut that stretch out or repair it, and export the recording again."
             )
         _check_amplitude(name, volts, sfreq, unit)

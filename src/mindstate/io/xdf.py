@@ -40,9 +40,9 @@ def read(path: Path) -> Recording:
     ]
     found = [s for s in regular if _field(s["info"], "type").lower() in ("eeg", "exg")] or regular
     if len(found) != 1:
-        names = listing(_field(s["info"], "name") for s in found or streams)
+        named = listing(_field(s["info"], "name") for s in found or streams)
         raise MindstateError(
-            f"{path.name} holds {len(found)} EEG streams ({names}), not one.\nRecord one headset a file."
+            f"{path.name} holds {len(found)} EEG streams ({named}), not one.\nRecord one headset a file."
         )
     info, values, times = found[0]["info"], found[0]["time_series"].T, found[0]["time_stamps"]
     channels = (_field(info, "desc", "channels") or {}).get("channel") or []

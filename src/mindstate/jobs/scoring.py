@@ -40,7 +40,8 @@ def score_fold(plan: Plan, number: int, feed: Feed) -> Scored:
             seconds = share * adapt.seconds if share < 1 else np.inf
             firsts = [leading(study.table, given[labels == k], seconds, study.shape.sfreq) for k in np.unique(labels)]
             used = np.isin(given, np.concatenate(firsts))
-            found = Correction.fit(inputs[used], start[used], labels[used])(*tested) if share else tested[1]
+            mask = torch.from_numpy(used)
+            found = Correction.fit(inputs[mask], start[mask], labels[used])(*tested) if share else tested[1]
             score = np.mean((found.argmax(1).numpy() == study.labels[own]) * weights[study.labels[own]])
             curve.append((study.table["subject"].iloc[own[0]], share * adapt.seconds, round(float(score), 6)))
         logits[who[test] == owner] = found

@@ -54,6 +54,6 @@ class Classical(nn.Module):
             setattr(self, name, torch.from_numpy(np.asarray(array).copy()))
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
-        for name in self._buffers:  # their shapes depend on the training data
-            self._buffers[name] = state_dict.get(prefix + name, self._buffers[name]).clone()
+        for name, own in list(self.named_buffers(recurse=False)):  # their shapes depend on the training data
+            setattr(self, name, state_dict.get(prefix + name, own).clone())
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)

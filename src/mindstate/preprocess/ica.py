@@ -15,7 +15,8 @@ _EYE_CORRELATION = 0.7
 def eye_channels(ch_names: list[str]) -> list[str]:
     """The electrodes nearest the eyes, which stand in for an EOG."""
     for row in (("Fp1", "Fp2", "Fpz"), ("AF7", "AF8", "AF3", "AF4")):
-        if len(ch_names) > 2 and (found := [ch for ch in row if ch in ch_names]):
+        found: list[str] = [ch for ch in row if ch in ch_names]
+        if found and len(ch_names) > 2:
             return found
     raise MindstateError(
         "ICA finds eye components by an Fp or AF electrode, among three channels or more.\nUse clean.ica=false."

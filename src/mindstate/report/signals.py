@@ -68,7 +68,7 @@ def importance(insights: list[dict[str, Any]], span: tuple[float, float]) -> Fig
 
 def ica_maps(maps: list[list[list[float]]], classes: list[str], ch_names: list[str]) -> Figure:
     figure = Figure((9.6, 1.5 * len(classes)))
-    for row, name, components in zip(figure.subfigures(len(classes)), classes, maps, strict=True):
+    for row, name, components in zip(figure.subfigures(len(classes), squeeze=False)[:, 0], classes, maps, strict=True):
         row.suptitle(name, x=0.01, ha="left")
         for axes, values in zip(row.subplots(1, len(components)), components, strict=True):
             draw_scalp(axes, ch_names, np.array(values))

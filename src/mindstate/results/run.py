@@ -15,8 +15,9 @@ from mindstate.results.predictions import read_table
 from mindstate.storage import PARTIAL, write_json, write_text
 
 FORMAT_VERSION = 1
-_REQUIRED = {"classes": list, "metrics": dict, "subjects": dict, "signal": dict, "folds": list, "statistics": dict}
-_REQUIRED |= {"simulated": bool, "leaky": bool, "uses_test_signals": bool}
+_REQUIRED: dict[str, type] = {"format_version": int, "classes": list, "folds": list}
+_REQUIRED |= dict.fromkeys(["metrics", "subjects", "signal", "statistics"], dict)
+_REQUIRED |= dict.fromkeys(["simulated", "leaky", "uses_test_signals"], bool)
 
 
 class Run:
@@ -98,7 +99,7 @@ class Run:
                 f"{self.path} is a run of format version {version}, from a newer release; this one reads up to "
                 f"version {FORMAT_VERSION}.\nUpgrade mindstate."
             )
-        for key, kind in (_REQUIRED | {"format_version": int}).items():
+        for key, kind in _REQUIRED.items():
             if not isinstance(results.get(key), kind):
                 raise self.damaged("results.json", f"it lacks {key}")
         return results

@@ -26,7 +26,7 @@ def write_cohort(root: Path, settings: Simulation) -> None:
             signal = person.record(onsets[-1] + _PERIOD, {}).signal
             for onset, code in zip(onsets, codes, strict=True):
                 size = 1.0 if code == _TARGET else settings.effect * (code == _PROBE and label == "guilty")
-                peak = onset + round(person.rng.normal(0.4, 0.03) * _SFREQ)
+                peak = int(onset) + round(person.rng.normal(0.4, 0.03) * _SFREQ)
                 person.add_wave(signal, peak, 45 * size * person.response * person.topography(-0.4), 0.08)
             name, events = f"simulated_sim{number:02d}_{label}", np.column_stack([onsets, codes])
             names = [*_CHANNELS, "VEOG", "HEOG"]
