@@ -53,6 +53,8 @@ def train_network(
                 learner.reload()
         model.load_state_dict(learner.saved["best"])
         history += learner.saved["history"]
+    for parameter in learnable:
+        parameter.requires_grad_()
     if not all(parameter.isfinite().all() for parameter in model.parameters()):
         raise MindstateError("Training diverged: the weights are no longer numbers.\nUse a smaller trainer.lr.")
     feed.pipeline.to(hardware.accelerator(settings)).eval()
