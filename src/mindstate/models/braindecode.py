@@ -58,7 +58,9 @@ class Braindecode(nn.Module):
 
 def _architectures() -> dict[str, type[nn.Module]]:
     try:
-        import braindecode.models as models
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # deprecations among its own dependencies
+            import braindecode.models as models
     except (ImportError, OSError) as error:
         raise MindstateError(
             f"This model needs braindecode, which does not load here ({str(error)[:80]}).\n"
