@@ -35,6 +35,7 @@ def prepare() -> float:
 
 def live_step(overrides: list[str]) -> float:
     """The 99th percentile of the seconds from a hop's 32 OSC packets to its answer."""
+    import torch
     from pythonosc.osc_message_builder import build_msg
 
     from mindstate import load
@@ -47,6 +48,7 @@ def live_step(overrides: list[str]) -> float:
     with TemporaryDirectory() as folder:
         small = ["data.simulate.n_subjects=5", "data.simulate.n_trials=1", "trainer.max_epochs=1", "report.html=false"]
         live = LiveClassifier(load(train(make_plan(compose_config(small + overrides)), Path(folder)).path))
+    torch.set_num_threads(1)  # as `mindstate stream` does
     times = []
     for step, hop in enumerate(np.random.default_rng(0).normal(800, 3, (700, 32, 4)).tolist()):
         packets, began = [build_msg("/muse/eeg", sample).dgram for sample in hop], time.perf_counter()

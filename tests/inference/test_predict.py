@@ -145,10 +145,14 @@ def test_a_foreign_run_executes_nothing_and_is_refused_by_name(harm, run, tmp_pa
     assert not sprung.exists()
 
 
-def test_a_run_of_format_version_1_always_loads():
-    """The fixture is never generated again. docs/develop.md says how it was made."""
-    folder, t = REPO / "tests/fixtures/run_v1", np.arange(1024) / 256
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("run_v1", [0.5166, 0.51475, 0.51467, 0.51252]), ("run_v1_recommended", [0.23393, 0.30571, 0.23118, 0.35279])],
+)
+def test_a_run_of_format_version_1_always_loads(name, expected):
+    """The fixtures are never generated again. docs/develop.md says how they were made."""
+    folder, t = REPO / "tests/fixtures" / name, np.arange(1024) / 256
     found = load(folder).predict(
         raw_of(np.array([9 * np.sin(2 * np.pi * f * t) + 5 * np.sin(900 * t * t) for f in (6, 10, 11, 20)]))
     )
-    assert found.probabilities == pytest.approx({"effort": 0.5, "sabotage": 0.5}, abs=1e-4)
+    assert list(found.windows["p_sabotage"]) == pytest.approx(expected, abs=1e-4)

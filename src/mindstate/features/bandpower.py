@@ -36,7 +36,7 @@ class BandPower(LogFeatures):
     def compute(self, x: Tensor) -> Tensor:
         segments = x.unfold(-1, len(self.taper), (len(self.taper) + 1) // 2)
         spectra = torch.fft.rfft((segments - segments.mean(-1, keepdim=True)) * self.taper, self.n_fft)
-        density = spectra.abs().square().mean(-2)
+        density = (spectra.real.square() + spectra.imag.square()).mean(-2)
         return torch.stack([density[..., part].mean(-1) for part in self.bins], -1).add(1e-12).log().flatten(1)
 
 

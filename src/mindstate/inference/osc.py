@@ -35,14 +35,19 @@ class Message(NamedTuple):
 
 def parse(packet: bytes, now: float) -> list[Message]:
     """The messages of a packet that matter here. No packet raises an error."""
-    logging.disable(logging.WARNING)  # python-osc logs each oddity, which a noisy sender would turn into a flood
+    logging.root.addFilter(_not_from_parser)
     try:
         found = [timed.message for timed in OscPacket(packet).messages]
     except Exception:  # its parser fails in many ways on arbitrary bytes
         return [Message(now, "malformed")]
     finally:
-        logging.disable(logging.NOTSET)
+        logging.root.removeFilter(_not_from_parser)
     return [message for own in found if (message := _understand(own.address, own.params, now))]
+
+
+def _not_from_parser(record: logging.LogRecord) -> bool:
+    """python-osc logs each oddity, which a noisy sender would turn into a flood."""
+    return "pythonosc" not in record.pathname
 
 
 def _understand(address: str, params: list[object], now: float) -> Message | None:

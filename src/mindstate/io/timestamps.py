@@ -17,7 +17,11 @@ def read_times(cells: Cells, column: int, rows: np.ndarray) -> tuple[np.ndarray,
     """Return the times of `rows` in seconds, and the date of the first if the file settles it."""
     text = cells.frame[str(column)].gather(rows)
     if ":" in (text[0] or ""):
-        stamps = text.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False, cache=False)
+        # With a fixed width, polars parses five times as fast.
+        for fraction in (".%3f", "%.f"):
+            stamps = text.str.to_datetime(f"%Y-%m-%d %H:%M:%S{fraction}", time_unit="us", strict=False, cache=False)
+            if not stamps.null_count():
+                break
         if stamps.null_count():
             seconds, dated = _from_spelled(cells.text(column).gather(rows))
         else:
