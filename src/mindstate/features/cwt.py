@@ -1,7 +1,8 @@
 """The Morlet continuous wavelet transform.
 
 Frequencies are grouped by the length of their wavelets, so that short wavelets never pay for long ones.
-Each group goes through overlap-save FFTs of a length that suits it, in blocks that stay in cache.
+Each group goes through overlap-save FFTs of a length that suits it, in blocks that stay in cache. On a CPU,
+the shortest wavelets over short windows go through a matrix product, which is cheaper there.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ _CPU_BLOCK = 2**18  # complex values in flight
 _GPU_BLOCK = 2**26
 _FFT_SIZES = sorted(m * 2**k for m in (4, 5, 6) for k in range(3, 28))
 _KEPT_KERNELS = 64
+_SHORT_REACH, _SHORT_WINDOW = 32, 2048  # samples up to which the matrix product serves
 
 
 def morlet(sfreq: float, freq: float, n_cycles: float) -> np.ndarray:
@@ -106,6 +108,9 @@ class MorletCWT(nn.Module):
 
     def _fill(self, rows: Tensor, start: int, group: _Group, out: Tensor) -> None:
         reach, n_out = group.reach, out.shape[-1]
+        if reach <= _SHORT_REACH and n_out <= _SHORT_WINDOW and rows.device.type == "cpu":
+            self._multiply(_cut(rows, start - reach, start + n_out + reach).unfold(1, n_out, 1), group, out)
+            return
         n_fft = max(1024, 1 << (6 * reach).bit_length())
         hop = n_fft - 2 * reach
         done = (n_out - 1) // hop * hop if n_out > 1.5 * n_fft else 0
@@ -116,6 +121,16 @@ class MorletCWT(nn.Module):
             a, b = max(0, start + done - reach), min(rows.shape[1], start + n_out + reach)
             n_fft = _fft_size(max(start + n_out - a, b - start - done) + reach)
             self._filter(rows[:, None, a:b], n_fft, start + done - a, group, out[:, :, None, done:])
+
+    def _multiply(self, lagged: Tensor, group: _Group, out: Tensor) -> None:
+        """Fill `out`, (n_rows, n_freqs, n_out), from the signal at every lag, (n_rows, n_lags, n_out)."""
+        if (group,) not in self._kernels:
+            self._kernels[group,] = torch.from_numpy(self._bank(group))
+        bank = self._kernels[group,]
+        step = max(1, 4 * _CPU_BLOCK // (out.shape[-1] * sum(bank.shape)))
+        for part, own in zip(lagged.split(step), out.split(step), strict=True):
+            re, im = torch.bmm(bank.expand(len(part), -1, -1), part.contiguous()).chunk(2, dim=1)
+            torch.mul(re, re, out=own).addcmul_(im, im)
 
     def _filter(self, frames: Tensor, n_fft: int, skip: int, group: _Group, out: Tensor) -> None:
         """Fill `out`, (n_rows, n_freqs, n_frames, hop), from `frames`, (n_rows, n_frames, up to n_fft)."""

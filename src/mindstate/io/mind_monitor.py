@@ -1,12 +1,13 @@
 """Mind Monitor's CSV export, and the CSV of its OSC receiver script."""
 
 import numpy as np
+import polars as pl
 
 from mindstate.errors import MindstateError
 from mindstate.io import annotations as ann
 from mindstate.io.clock import read_clock
 from mindstate.io.recording import Recording, with_lost_rows
-from mindstate.io.table import Cells, Table, key
+from mindstate.io.table import Table, key
 from mindstate.io.timestamps import read_times
 
 CHANNELS = ["TP9", "AF7", "AF8", "TP10"]
@@ -42,11 +43,14 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     times, start = read_times(cells, time, rows)
     clock = read_clock(name, times, sfreq, RATES, _REMEDY if from_app else _OSC_REMEDY)
 
-    timed = cells.frame[str(time)].str.contains(r"\d").fill_null(False).to_numpy()
+    lost = np.ones(cells.frame.height, bool)  # rows with a time, but neither a sample nor an event
+    lost[rows] = False
     notes: list[ann.Note] = []
     if events is not None:
-        timed = timed & cells.text(events).is_null().to_numpy()
-        notes += _events(cells, events, rows, clock.sfreq)
+        text = cells.text(events)
+        lost &= text.is_null().to_numpy()
+        notes += _events(text, rows, clock.sfreq)
+    lost[lost] = cells.frame[str(time)].filter(lost).str.contains(r"\d").fill_null(False).to_numpy()
     bad = np.zeros(cells.frame.height, bool)
     for column in hsi:
         bad |= cells.numbers(column) >= BAD_HSI
@@ -55,7 +59,7 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     notes += [ann.Note(a / clock.sfreq, (b - a) / clock.sfreq, ann.BAD_CONTACT) for a, b in ann.runs(bad[rows])]
     kind = "Mind Monitor CSV" if from_app else "Mind Monitor OSC receiver CSV"
     ignored = [cell for cell in table.header if "aux" in cell.lower()]
-    return Recording(kind, values, CHANNELS, with_lost_rows(clock, cells, rows, timed), notes, start, "uV", ignored)
+    return Recording(kind, values, CHANNELS, with_lost_rows(clock, cells, rows, lost), notes, start, "uV", ignored)
 
 
 def describe(event: str) -> str:
@@ -67,9 +71,8 @@ def describe(event: str) -> str:
     return ann.MARKER + word if path.lower().startswith("marker/") or path.isdigit() else path
 
 
-def _events(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[ann.Note]:
+def _events(text: pl.Series, rows: np.ndarray, sfreq: float) -> list[ann.Note]:
     # An event's own time may lack milliseconds, so its place among the rows is what counts.
-    text = cells.text(column)
     at = text.is_not_null().arg_true().to_numpy()
     return [
         ann.Note(sample / sfreq, 0.0, describe(event))

@@ -74,7 +74,9 @@ def _check_amplitude(name: str, volts: np.ndarray, sfreq: float, unit: str) -> N
 
 def with_lost_rows(clock: Clock, cells: Cells, rows: np.ndarray, expected: np.ndarray) -> Clock:
     """Add a gap wherever a row should have held a sample (`expected`, a mask over all rows) but has none."""
-    lost = np.setdiff1d(np.flatnonzero(expected), rows, assume_unique=True)
+    missing = expected.copy()
+    missing[rows] = False
+    lost = np.flatnonzero(missing)
     if not lost.size:
         return clock
     warn(

@@ -174,14 +174,16 @@ class Cells:
 
     def samples(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """Return the values (n_columns, n_samples), and their rows. Rows without any value are left out."""
-        values = np.stack([self.numbers(column) for column in columns])
-        rows = np.flatnonzero(~np.isnan(values).all(axis=0))
+        numbers = [self.numbers(column) for column in columns]
+        rows = np.flatnonzero(~np.all([np.isnan(own) for own in numbers], axis=0))
         if not rows.size:
             raise MindstateError(
                 f"{self.table.name} is empty: it holds a header but no samples.\n"
                 "Check that the headset is connected and streaming, and record again."
             )
-        values = values.take(rows, axis=1) if len(rows) < values.shape[1] else values
+        values = np.empty((len(numbers), len(rows)))
+        for own, kept in zip(numbers, values, strict=True):
+            own.take(rows, out=kept, mode="clip")  # any other mode makes a copy first
         bad = ~(np.abs(values) < 1e30)
         if bad.any():
             row, column = np.argwhere(bad.T)[0]

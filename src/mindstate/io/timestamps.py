@@ -15,12 +15,12 @@ _DAY = 86400.0
 
 def read_times(cells: Cells, column: int, rows: np.ndarray) -> tuple[np.ndarray, datetime | None]:
     """Return the times of `rows` in seconds, and the date of the first if the file settles it."""
-    text = cells.frame[str(column)].gather(rows)
-    if ":" in (text[0] or ""):
+    text = cells.frame[str(column)]
+    if ":" in (text[int(rows[0])] or ""):
         # With a fixed width, polars parses five times as fast.
         for fraction in (".%3f", "%.f"):
             stamps = text.str.to_datetime(f"%Y-%m-%d %H:%M:%S{fraction}", time_unit="us", strict=False, cache=False)
-            if not stamps.null_count():
+            if not (stamps := stamps.gather(rows)).null_count():
                 break
         if stamps.null_count():
             seconds, dated = _from_spelled(cells.text(column).gather(rows))
