@@ -77,3 +77,8 @@ def test_training_prints_one_table_and_says_simulated(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["my run (1)"]
     for name in ("config.yaml", "results.json", "predictions.csv", "splits.csv", "subjects.csv"):
         assert "simulated" in (tmp_path / "my run (1)" / name).read_text()
+
+
+@pytest.mark.parametrize("data", ["custom", "concealed_information", "attention_types"])
+def test_the_users_markers_replace_the_datasets(data):
+    assert compose_config([f"data={data}", "data.events={5:a,S7:b}"]).data.events == {"5": "a", "S7": "b"}

@@ -1,8 +1,10 @@
 import shutil
 
+import pytest
 from matplotlib.image import imread
 
 from mindstate.cli import main
+from mindstate.datasets.draft import guess
 from mindstate.datasets.manifest import read_manifest
 
 
@@ -16,6 +18,14 @@ def test_a_file_and_its_picture(study, tmp_path, capsys):
 def test_a_study_in_usable_minutes(study, capsys):
     assert main(["inspect", str(study)]) == 0
     assert ["all", "1.200", "1.200"] in [line.split() for line in capsys.readouterr().out.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("path", "subject", "label"),
+    [("01_effort_standard.csv", "01", "effort"), ("12/rest.edf", "12", "rest"), ("2024-05-13_rest.csv", "", "rest")],
+)
+def test_a_leading_number_is_drafted_as_the_subject_unless_it_is_a_date(path, subject, label):
+    assert guess(path) == {"path": path, "subject": subject, "label": label, "session": ""}
 
 
 def test_a_draft_is_written_only_when_asked_and_never_over_a_manifest(study, tmp_path, capsys):

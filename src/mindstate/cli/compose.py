@@ -14,6 +14,8 @@ from omegaconf.errors import OmegaConfBaseException
 from mindstate.config import Config, flatten, parse_config, suggest
 from mindstate.errors import MindstateError
 
+_MAPPINGS = ("data.events", "data.records")
+
 
 def conf_dir() -> Path:
     """The checkout's `conf/`, or else the copy inside the installed package."""
@@ -33,10 +35,19 @@ def _text_keys(values: Any) -> Any:
 def compose_config(overrides: Sequence[str] = ()) -> Config:
     """The settings that `python train.py OVERRIDES` would run with."""
     with worded_errors(overrides), initialize_config_dir(str(conf_dir()), version_base="1.3"):
-        return typed(compose("config", [quoted(override) for override in overrides]))
+        return typed(compose("config", for_hydra(overrides)))
 
 
-def quoted(argument: str) -> str:
+def for_hydra(arguments: Sequence[str]) -> list[str]:
+    """The arguments as Hydra needs them. A user's mapping replaces the dataset's, which Hydra would merge it with."""
+    found = []
+    for argument in arguments:
+        key = argument.partition("={")[0]
+        found += [f"{key}=null", f"++{argument}"] if key in _MAPPINGS else [_quoted(argument)]
+    return found
+
+
+def _quoted(argument: str) -> str:
     """Quote a path that Hydra's grammar would trip over, such as one with brackets or accents."""
     key, _, value = argument.partition("=")
     plain = re.fullmatch(r"[\w/.:@%+,${}-]*", value, re.ASCII) or value[0] in "'\""

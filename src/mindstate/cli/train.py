@@ -11,7 +11,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mindstate.cli import printing, sweep
-from mindstate.cli.compose import conf_dir, quoted, typed, worded_errors
+from mindstate.cli.compose import conf_dir, for_hydra, typed, worded_errors
 from mindstate.config import Config
 from mindstate.errors import MindstateError
 
@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
     os.environ["HYDRA_FULL_ERROR"] = "1"
     original = sys.argv
     # argparse takes the overrides only in one piece, so -m goes in front of them.
-    sys.argv = [sys.argv[0], *sorted(map(quoted, arguments), key=lambda a: a not in ("-m", "--multirun"))]
+    sys.argv = [sys.argv[0], *sorted(for_hydra(arguments), key=lambda a: a not in ("-m", "--multirun"))]
     _single.clear()
     sweep.Watcher.folders.clear()
     try:

@@ -11,6 +11,7 @@ from mindstate.errors import MindstateError
 from mindstate.spreadsheet import write_spreadsheet
 
 _SUBJECT = re.compile(r"(?i)(?<![a-z0-9])((subject|participant|person)[-_ ]?[a-z0-9]+|(subj|sub|sbj|pp|s|p)[-_]?\d+)")
+_LEADING_NUMBER = re.compile(r"(?<![^/])\d{1,3}(?=[-_ /]+[^\W\d])")
 _SESSION = re.compile(r"(?i)(?<![a-z0-9])(session|sess|ses|day|visit)[-_ ]?\d+")
 _NO_LABELS = {
     "mindmonitor",
@@ -33,6 +34,8 @@ def guess(path: str) -> dict[str, str]:
     for column, pattern in (("session", _SESSION), ("subject", _SUBJECT)):
         match = pattern.search(rest)
         found[column], rest = (match[0], rest.replace(match[0], "/")) if match else ("", rest)
+    if not found["subject"] and (number := _LEADING_NUMBER.search(rest)):
+        found["subject"] = number[0]
     words = [word for word in re.split(r"[\W_]+", rest) if word.isalpha() and word.lower() not in _NO_LABELS]
     if not found["subject"] and len(words) > 1:
         found["subject"] = words.pop(0)

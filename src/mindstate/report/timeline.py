@@ -30,6 +30,6 @@ def _figure(found: Any) -> Figure:
     lines = axes.plot(middle, shares, ".-", linewidth=0.7, markersize=2)
     bad = windows[windows["dropped"] != ""]
     axes.broken_barh(list(zip(bad["start"], bad["stop"] - bad["start"], strict=True)), (0, 1), color="0.88", zorder=0)
-    axes.set(xlabel="seconds", ylabel="probability", ylim=(0, 1), xlim=(0, windows["stop"].max()))
+    axes.set(xlabel="seconds", ylabel="probability", ylim=(-0.03, 1.03), xlim=(0, windows["stop"].max()))
     legend(figure, lines, classes, loc="outside right upper")
     return figure
