@@ -78,7 +78,7 @@ logger:
 adapt:
   by: subject  # or session: whose signal makes one reference
   seconds: 15.0  # signal set aside: in all for baseline, of each class for finetune
-  label: null  # class that the baseline is taken from; by default the start of the first recording
+  label: null  # class that the baseline is taken from; by default that of each person's first listed file
 
 report:
   html: true

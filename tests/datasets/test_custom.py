@@ -127,3 +127,8 @@ def test_the_public_sets_give_their_known_windows(real):
     assert (eegmat.n_cut, eegmat.dropped, len(eegmat.shape.ch_names)) == ({"rest": 118, "arithmetic": 118}, {}, 19)
     p300 = plan(real / "muse_p300", "data=muse_p300").study
     assert p300.n_cut["target"] / sum(p300.n_cut.values()) == pytest.approx(1 / 6, abs=0.02)
+
+
+def test_a_class_that_no_file_holds_is_warned_of(study):
+    found = plan(study, "model=hjorth_knn", "data.pattern=null", "data.spans={a:[0,6],b:[6,12],late:[90,120]}")
+    assert any("No file holds a window of late" in text for text in found.warnings)

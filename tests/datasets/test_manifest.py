@@ -80,3 +80,11 @@ def test_letter_case_makes_no_new_class_and_unlisted_files_are_named(root):
     with pytest.warns(MindstateWarning) as caught:
         assert {entry.label for entry in read_manifest(root)} == {"rest"}
     assert "not used: day 1/a.csv" in str(caught[0].message)
+
+
+def test_another_word_for_stop_is_pointed_out(tmp_path):
+    (tmp_path / "a.csv").touch()
+    (tmp_path / "recordings.csv").write_text("path,subject,label,start,end,age\na.csv,01,calm,2,38,20\n")
+    with collect_warnings() as found:
+        read_manifest(tmp_path)
+    assert found == ["recordings.csv: the column end is ignored. Rename it if you meant stop."]

@@ -156,3 +156,18 @@ def test_a_run_of_format_version_1_always_loads(name, expected):
         raw_of(np.array([9 * np.sin(2 * np.pi * f * t) + 5 * np.sin(900 * t * t) for f in (6, 10, 11, 20)]))
     )
     assert list(found.windows["p_sabotage"]) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("flag", ["--html", "--windows"])
+def test_an_output_replaces_an_earlier_output_but_never_a_recording(flag, run, study, tmp_path, capsys):
+    file, kept = str(study / "p0_c0_0.csv"), shutil.copy(study / "p0_c1_0.csv", tmp_path)
+    assert main(["predict", str(run.path), flag, kept, file]) == 1
+    assert "left as it is" in " ".join(capsys.readouterr().err.split())
+    assert pathlib.Path(kept).read_bytes() == (study / "p0_c1_0.csv").read_bytes()
+    out = str(tmp_path / ("out.html" if flag == "--html" else "out.csv"))
+    assert [main(["predict", str(run.path), flag, out, file]) for _ in range(2)] == [0, 0]
+
+
+def test_a_per_person_run_with_one_file_a_class_gives_a_verdict(study, tmp_path):
+    run = train(tmp_path, study, "model=riemann", "window.seconds=0.5", "split=within_subject", "split.n_folds=2")
+    assert load(run.path, subject="01").predict(study / "p0_c0_0.csv").verdict == "calm"

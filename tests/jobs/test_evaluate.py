@@ -37,3 +37,9 @@ def test_without_its_data_a_run_is_scored_from_its_predictions(run, study, tmp_p
 def test_the_run_itself_is_never_overwritten(run, capsys):
     assert main(["evaluate", f"run={run.path}", f"out={run.path}"]) == 1
     assert "not an empty folder" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("setting", ["subject=01", "data.channels=[AF7]", "data.resample=128"])
+def test_a_setting_without_effect_is_refused(setting, run, tmp_path, capsys):
+    assert main(["evaluate", f"run={run.path}", setting, f"out={tmp_path}"]) == 1
+    assert setting.partition("=")[0] in capsys.readouterr().err

@@ -91,3 +91,13 @@ def test_recentring_sessions_of_one_class_is_refused():
             "adapt=recenter",
             "adapt.by=session",
         )
+
+
+def test_the_class_of_the_baselines_is_named_and_a_mixture_is_warned_of(tmp_path):
+    root, settings = write_study(tmp_path / "study", 3), [*SETTINGS, "model=hjorth_knn", "adapt=baseline"]
+    run = train(tmp_path / "run", root, *settings)
+    assert "recorded during calm" in " ".join(load(run.path, baseline=root / "p0_c0_0.csv").judge.notes)
+    head, first, *rest = (root / "recordings.csv").read_text().splitlines()
+    (root / "recordings.csv").write_text("\n".join([head, *rest, first]))
+    assert any("different classes" in text for text in plan(root, *settings).warnings)
+    assert not any("different classes" in text for text in plan(root, *settings, "adapt.label=calm").warnings)

@@ -51,7 +51,11 @@ def _quoted(argument: str) -> str:
     """Quote a path that Hydra's grammar would trip over, such as one with brackets or accents."""
     key, _, value = argument.partition("=")
     plain = re.fullmatch(r"[\w/.:@%+,${}-]*", value, re.ASCII) or value[0] in "'\""
-    if key in ("out", "run", "data.root", "data.pattern") and value and (not plain or key == "data.pattern"):
+    if (
+        key in ("out", "run", "data.root", "data.pattern")
+        and value not in ("", "null")
+        and (not plain or key == "data.pattern")
+    ):
         return argument if value[0] in "'\"" else f"{key}='" + value.replace("'", r"\'").rstrip("\\") + "'"
     return argument
 

@@ -5,7 +5,7 @@ python evaluate.py run=DIR data=NAME data.root=DIR      the run's models on othe
 
 out=DIR         where the results go; by default a new folder in runs/
 subject=NAME    whose model to use, for a run with one model a person
-data.KEY=VALUE  any setting of the data, such as data.subjects=[s01]
+data.KEY=VALUE  a setting of the data, such as data.subjects=[s01]; null clears one of the run's
 """
 
 from datetime import datetime
@@ -29,6 +29,10 @@ def main(arguments: list[str]) -> int:
         )
     if not given.get("run"):
         raise MindstateError("No run is named.\nUse run=DIR, with the folder that training printed.")
+    if "subject" in given and not of_data:
+        raise MindstateError("subject= chooses the model for other recordings.\nName them with data.root=DIR.")
+    if fixed := [key for key in ("data.channels", "data.resample", "data.tmin") if key in given]:
+        raise MindstateError(f"{fixed[0]} is fixed by the run's models.\nLeave it out, or train again with it.")
     with printing.own_warnings_only():
         from mindstate.results.run import Run
 

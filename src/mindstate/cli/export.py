@@ -10,7 +10,7 @@ def main(arguments: list[str]) -> int:
     parser = run_parser("export", "Write a run's networks, with their features and scaling, as ONNX.")
     parser.add_argument("--out", type=Path, metavar="FILE", help="by default model.onnx in the run's folder")
     options = parser.parse_args(arguments)
-    check_target(options.out, options.baseline)
+    check_target(options.out, suffix=".onnx")
     with printing.own_warnings_only():
         predictor = open_run(options)
         from mindstate.inference.export import export

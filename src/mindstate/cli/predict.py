@@ -16,8 +16,8 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--windows", type=Path, metavar="CSV", help="write each window's probabilities")
     parser.add_argument("--html", type=Path, metavar="PAGE", help="write a page with a timeline of each recording")
     options = parser.parse_intermixed_args(arguments)
-    for target in (options.windows, options.html):
-        check_target(target, options.files + options.baseline)
+    check_target(options.windows, head=b"file,start,stop,p_")
+    check_target(options.html, suffix=".html")
     with printing.own_warnings_only():
         predictor = open_run(options)
         import pandas as pd

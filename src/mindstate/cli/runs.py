@@ -43,7 +43,12 @@ def open_run(options: argparse.Namespace) -> "Predictor":
     )
 
 
-def check_target(path: Path | None, sources: list[Path | str]) -> None:
-    """An output never replaces an input."""
-    if path and any(path.resolve() == Path(source).resolve() for source in sources):
-        raise MindstateError(f"{path} is one of the inputs, and was left as it is.\nName another file.")
+def check_target(path: Path | None, suffix: str | None = None, head: bytes | None = None) -> None:
+    """An output replaces only an earlier one of its kind, known by its `suffix` or by what its `head` holds."""
+    if path is None or not path.exists():
+        return
+    if path.is_file():
+        with path.open("rb") as file:
+            if path.suffix.lower() == suffix or (head and head in file.read(len(head) + 3)):  # after a BOM
+                return
+    raise MindstateError(f"{path} exists and is no earlier output, so it was left as it is.\nName another file.")

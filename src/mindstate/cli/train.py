@@ -59,8 +59,10 @@ def _run(config: Config) -> None:
         printing.print_warnings(plan.warnings)
         shape, people = plan.study.shape, plan.study.table["subject"].nunique()
         print(
-            f"{config.model.name} on {'simulated ' * plan.source.simulated}{config.data.name}: {people} people, "
-            f"{len(plan.study.table)} windows of {len(shape.ch_names)} × {shape.n_times}, {len(plan.folds)} folds",
+            f"{config.model.name} on {'simulated ' * plan.source.simulated}{config.data.name}: "
+            f"{people} {'people' if people > 1 else 'person'}, "
+            f"{len(plan.study.table)} windows of {len(shape.ch_names)} × {shape.n_times}, "
+            f"{len(plan.folds)} fold{'s' * (len(plan.folds) > 1)}",
             flush=True,
         )
         try:

@@ -19,6 +19,8 @@ from mindstate.io.text import read_text
 NAME = "recordings.csv"
 COLUMNS = [field.name for field in fields(Entry)]
 _MAX_BYTES = 256 * 2**20
+_MEANT = dict.fromkeys(["begin", "from", "onset", "starttime", "tmin"], "start")
+_MEANT |= dict.fromkeys(["end", "to", "until", "offset", "duration", "endtime", "stoptime", "tmax"], "stop")
 Rows = list[tuple[int, list[str]]]  # line number, cells
 
 
@@ -82,7 +84,7 @@ def _under_header(path: Path, required: list[str]) -> tuple[list[str], Rows]:
     if twice := [name for name in COLUMNS if header.count(name) > 1]:
         raise MindstateError(f"{path} has two columns named {twice[0]}.\nRename or delete one.")
     for name in set(header) - set(COLUMNS):
-        if close := get_close_matches(name, [column for column in COLUMNS if column not in header], 1, 0.8):
+        if close := get_close_matches(_MEANT.get(name, name), [c for c in COLUMNS if c not in header], 1, 0.8):
             warn(f"{path.name}: the column {name} is ignored. Rename it if you meant {close[0]}.")
     return best
 

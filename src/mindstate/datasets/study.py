@@ -9,10 +9,11 @@ import pandas as pd
 
 from mindstate.config import Clean, Data, Window
 from mindstate.datasets import cache, checks
+from mindstate.datasets.labels import FILE_LABEL
 from mindstate.datasets.signals import Signals
 from mindstate.datasets.source import Source
 from mindstate.datasets.windows import PLACE, cut_windows, drop_reasons, window_size
-from mindstate.errors import MindstateError, collect_warnings, listing
+from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.preprocess.quality import Quality
 
 Counts = dict[str, dict[str, int]]  # rule -> class -> windows
@@ -67,6 +68,9 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         table = cut_windows(source.entries, cached.layouts, data, window, cached.sfreq)
         present = sorted(table["label"].unique())
         classes = data.classes or present
+        named = data.events.values() if data.events else data.spans or ()
+        if not data.classes and (absent := sorted(set(named) - {FILE_LABEL, *present})):
+            warn(f"No file holds a window of {listing(absent)}. Check its markers or times with `mindstate inspect`.")
         table = table[table["label"].isin(classes)].reset_index(drop=True)
         if table.empty:
             raise MindstateError(f"No window has a class of data.classes={classes}.\nFound: {listing(present)}.")

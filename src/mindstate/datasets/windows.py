@@ -61,7 +61,7 @@ def cut_windows(
     if not names:
         raise NoWindowError(
             f"No labelled stretch of signal holds a window of {window.seconds:g} s.\n"
-            "Use a smaller window.seconds, and check the spans, markers and gaps with `mindstate inspect`."
+            "Check data.spans, the markers and the gaps with `mindstate inspect`, or use a smaller window.seconds."
         )
     counts = np.array(numbers)[:, 0]
     if counts.sum() > limits.MAX_WINDOWS:

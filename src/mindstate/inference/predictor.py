@@ -68,9 +68,7 @@ class Predictor:
         if len(rows := np.flatnonzero(dropped == "")):
             found[rows] = ensemble.over(study, rows, ensemble.probabilities)
         kinds = set((self.config.data.events or {}).values()) - {FILE_LABEL}
-        trouble = (
-            "this run classifies single epochs, and one recording holds several classes" if len(kinds) > 1 else None
-        )
+        trouble = "this run classifies single epochs, and not whole recordings" if len(kinds) > 1 else None
         sample = study.gather(spread(rows, likeness.WINDOWS)) if len(rows) else np.empty(0)
         seconds = covered_seconds(study.table.iloc[rows], shape.sfreq).sum()
         prediction = self.judge(found[rows], sample, len(rows) / max(1, len(dropped)), seconds, trouble)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mindstate.errors import listing
 from mindstate.inference import likeness
 from mindstate.results import statistics
 from mindstate.results.run import Run
@@ -32,6 +33,18 @@ class Prediction:
         return {key: value for key, value in vars(self).items() if key != "windows"}
 
 
+def _own_p_value(run: Run, subject: str) -> float | None:
+    """Of one person's models. With too few recordings or trials for a test of their own, the run's stands in,
+    provided that the person's score is clearly above chance."""
+    own, classes = run.predictions[run.predictions["subject"] == subject], run.results["classes"]
+    if own["label"].nunique() < len(classes):
+        return None
+    found = statistics.summarise(own)
+    if found["p_value"] is None and found["balanced_accuracy"] >= 1 / len(classes) + MARGIN:
+        return run.results["statistics"]["p_value"]
+    return found["p_value"]
+
+
 class Judge:
     def __init__(self, run: Run, subject: str | None) -> None:
         results = run.results
@@ -40,14 +53,7 @@ class Judge:
             self._known = {
                 name: [float(results["traits"][name][i]) for i in (0, 1)] for name in ("level", "tilt", "coupling")
             }
-            own = None if subject is None else run.predictions[run.predictions["subject"] == subject]
-            p_value = (
-                results["statistics"]["p_value"]
-                if own is None
-                else statistics.summarise(own)["p_value"]
-                if len(own)
-                else None
-            )
+            p_value = results["statistics"]["p_value"] if subject is None else _own_p_value(run, subject)
             beat_chance = p_value is not None and p_value <= statistics.ALPHA
         except (KeyError, IndexError, TypeError):
             raise run.damaged("results.json", "its statistics or traits are incomplete") from None
@@ -61,7 +67,10 @@ class Judge:
             "simulated": "The model was trained on simulated data, and says nothing about real people.",
             "leaky": "The model was scored under a leaky split, so its accuracy and its confidence are inflated.",
         }
-        self.notes = [text for flag, text in flags.items() if results[flag]] + [DISCLAIMER]
+        self.notes = [text for flag, text in flags.items() if results[flag]]
+        if states := results.get("baseline_classes"):
+            self.notes.append(f"The answer holds only if the baseline was recorded during {listing(states)}.")
+        self.notes.append(DISCLAIMER)
 
     def __call__(
         self, probabilities: np.ndarray, sample: np.ndarray, fraction: float, seconds: float, trouble: str | None = None

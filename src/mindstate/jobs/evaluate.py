@@ -17,7 +17,7 @@ from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.results import summary
 from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
-from mindstate.splits.aside import check_recentring, owners, set_aside
+from mindstate.splits.aside import baseline_classes, check_recentring, owners, set_aside
 from mindstate.splits.footprints import clear_of
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
@@ -81,6 +81,10 @@ def _on_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.DataFr
     tables, variable = [], []
     if config.adapt.name == "recenter":
         check_recentring(study.table, config.adapt)
+    if states := run.results.get("baseline_classes"):
+        aside = set_aside(study.table, np.arange(len(study.table)), config.adapt, shape.sfreq)
+        if (own := baseline_classes(study.table, aside)) != states:
+            warn(f"These baselines come from {listing(own)}, but the run's from {listing(states)}. List those first.")
     for rows in study.table.groupby(owners(study.table, config.adapt)).indices.values():
         ensemble = shared or Ensemble.of(run, study.table["subject"].iloc[rows[0]])
         aside = set_aside(study.table, rows, config.adapt, shape.sfreq)

@@ -13,6 +13,7 @@ from mindstate.jobs.plan import Plan
 from mindstate.results import electrodes, statistics, summary
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
+from mindstate.splits.aside import baseline_classes
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
 from mindstate.training.adapt import READS
@@ -60,6 +61,9 @@ def merge(plan: Plan, run: Run) -> None:
         "credit": plan.source.credit,
         "versions": summary.versions(),
     }
+    if config.adapt.name == "baseline":
+        results["baseline_classes"] = baseline_classes(study.table, plan.folds[0].aside)
+        results["adaptation_reads"] += f" (recorded during {listing(results['baseline_classes'])})"
     known = {
         name: {"digest": d, "landmarks": study.qualities[name].landmarks} for name, d in plan.source.digests.items()
     }

@@ -13,7 +13,7 @@ from mindstate.datasets.source import Source
 from mindstate.datasets.study import Study, load_study
 from mindstate.errors import MindstateError, collect_warnings, listing
 from mindstate.preprocess.ica import eye_channels
-from mindstate.splits.aside import check_recentring, set_aside
+from mindstate.splits.aside import check_baselines, check_recentring, set_aside
 from mindstate.splits.audit import audit
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.footprints import clear_of
@@ -103,6 +103,7 @@ def _split_for_adaptation(protocol: Protocol, study: Study, config: Config, cont
 
     if adapt.name == "baseline":
         aside = set_aside(table, np.arange(len(table)), adapt, sfreq)
+        check_baselines(table, aside)
         rows = without(np.arange(len(table)), aside)
         folds = _split(protocol, table.iloc[rows], sfreq, config, context)
         return [replace(f, train=rows[f.train], val=rows[f.val], test=rows[f.test], aside=aside) for f in folds]

@@ -45,6 +45,20 @@ def set_aside(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float)
     return np.unique(np.concatenate(parts))
 
 
+def baseline_classes(table: pd.DataFrame, aside: np.ndarray) -> list[str]:
+    """The classes that the baselines were taken from."""
+    return sorted(table["label"].iloc[aside].unique())
+
+
+def check_baselines(table: pd.DataFrame, aside: np.ndarray) -> None:
+    """Baselines align people only if all are in the same state."""
+    if len({frozenset(labels) for _, labels in table.iloc[aside].groupby("subject")["label"]}) > 1:
+        warn(
+            f"The baselines come from different classes ({listing(baseline_classes(table, aside))}), so aligning on "
+            "them confuses the classes. Name one class for everyone with adapt.label."
+        )
+
+
 def check_recentring(table: pd.DataFrame, adapt: Adapt) -> None:
     """Centring signal of one class on its own mean erases the class."""
     groups = table.groupby(owners(table, adapt))
