@@ -30,7 +30,9 @@ def draw_scalp(axes: Any, ch_names: list[str], values: np.ndarray, named: bool =
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return mne.viz.plot_topomap(values, info, axes=axes, contours=0, show=False, **options)[0]
+                return mne.viz.plot_topomap(
+                    values, info, axes=axes, contours=0, sensors=not options["names"], show=False, **options
+                )[0]
         except (QhullError, ValueError):  # the electrodes lie on one ring or line
             axes.clear()
     return _discs(axes, ch_names, values, top, named)
