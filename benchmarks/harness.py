@@ -39,6 +39,12 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def in_turns(a: Callable[..., float], b: Callable[..., float], *arguments: Any) -> list[float | None]:
+    """The median of each over three alternating rounds, so that a slow spell of the machine hits both."""
+    rounds = [(apart(a, *arguments), apart(b, *arguments)) for _ in range(3)]
+    return [None if None in own else median(own) for own in zip(*rounds, strict=True)]
+
+
 def ratio(a: float | None, b: float | None) -> float | None:
     return a / b if a and b else None
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset
 
 from benchmarks.cwt import pywavelets_power
-from benchmarks.harness import apart, ratio, report
+from benchmarks.harness import apart, in_turns, ratio, report
 from mindstate.cli.compose import compose_config
 from mindstate.jobs.plan import Plan, make_plan
 from mindstate.models.base import Stage
@@ -99,7 +99,7 @@ def usual() -> float:
 
 def run() -> None:
     for model in CASES:
-        own, peer = apart(ours, model), apart(bare, model)
+        own, peer = in_turns(ours, bare, model)
         if model == "cnn_lstm_att":
             slow, target = apart(usual), 3 if hardware.cpu_has_bfloat16() else 2
             report(

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.harness import REPO, apart, median_seconds, ratio, report
+from benchmarks.harness import REPO, apart, in_turns, median_seconds, ratio, report
 
 
 def read_ours(path: str) -> float:
@@ -67,7 +67,7 @@ def run() -> None:
         write_mind_monitor(
             path, signal, np.datetime64("2024-05-13T09:00"), [(i * 999, "/muse/elements/blink") for i in range(900)]
         )
-        ours, theirs = apart(read_ours, str(path)), apart(read_pandas, str(path))
+        ours, theirs = in_turns(read_ours, read_pandas, str(path))
     report(
         "Reading an hour: share of pandas' time", ratio(ours, theirs), 0.5, False, f"{ours:.2f} against {theirs:.2f} s"
     )
@@ -78,7 +78,7 @@ def run() -> None:
     ):
         line = [sys.executable, REPO / "train.py", argument]
         report(
-            f"{name}: seconds", median_seconds(lambda line=line: subprocess.run(line, capture_output=True), 3), 1, False
+            f"{name}: seconds", median_seconds(lambda line=line: subprocess.run(line, capture_output=True), 7), 1, False
         )
     apart(prepare)
     report("Preparing the data of a second run: seconds", apart(prepare), 1, False)

@@ -102,12 +102,3 @@ hydra:
   job:
     name: mindstate
     chdir: false
-  help:
-    template: |
-      Train and test a model on EEG recordings.
-
-        python train.py data=NAME [data.root=DIR] model=NAME [split=NAME] [KEY=VALUE ...]
-        python train.py -m model=A,B window.seconds=0.25,0.5 out=DIR      (a sweep)
-
-      $APP_CONFIG_GROUPS
-      Add `--cfg job` to any command to see all of its settings. conf/config.yaml explains them.

@@ -16,9 +16,27 @@ from mindstate.config import Config
 from mindstate.errors import MindstateError
 
 _single: list[DictConfig] = []  # a single run starts once Hydra has returned, so that its errors are ours to word
+_HELP = """Train and test a model on EEG recordings.
+
+  python train.py data=NAME [data.root=DIR] model=NAME [split=NAME] [KEY=VALUE ...]
+  python train.py -m model=A,B window.seconds=0.25,0.5 out=DIR      (a sweep)
+
+{groups}
+
+Add `--cfg job` to any command to see all of its settings. {conf} explains them."""
+
+
+def _print_help() -> None:
+    """Hydra's own help takes twice as long, to search every plugin for config groups."""
+    groups = {path.name: sorted(file.stem for file in path.glob("*.yaml")) for path in sorted(conf_dir().iterdir())}
+    lines = [f"{group}: {', '.join(names)}" for group, names in groups.items() if names]
+    print(_HELP.format(groups="\n".join(lines), conf=conf_dir() / "config.yaml"))
 
 
 def main(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        _print_help()
+        return 0
     os.environ["HYDRA_FULL_ERROR"] = "1"
     original = sys.argv
     # argparse takes the overrides only in one piece, so -m goes in front of them.

@@ -52,9 +52,12 @@ class Recording:
             notes.append(Note(sample / sfreq, 0.0, GAP))
             extras.append({"seconds_lost": lost})
         if notes:
-            onset, duration, description = zip(*notes, strict=True)
-            found = mne.Annotations(onset, duration, description, extras=extras)
-            raw.set_annotations(found, emit_warning=False, verbose="error")
+            onset, duration, description = map(np.array, zip(*notes, strict=True))
+            if onset.min() >= 0 and (onset + duration).max() <= n_times / sfreq:  # nothing to crop, which is slow
+                raw.annotations.append(onset, duration, description, extras=extras)
+            else:
+                found = mne.Annotations(onset, duration, description, extras=extras)
+                raw.set_annotations(found, emit_warning=False, verbose="error")
         return raw
 
 
