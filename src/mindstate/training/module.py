@@ -130,7 +130,7 @@ class Learner(LightningModule):
         best = best_epoch(history)
         self.saved["last"] = self.pipeline.model.state_dict()
         if best == len(history):
-            self.saved["best"] = copy.deepcopy(self.saved["last"])
+            self.saved["best"] = self.saved["last"] = copy.deepcopy(self.saved["last"])  # so it is written once
         self.saved["optimizer"] = self.trainer.optimizers[0].state_dict()
         self.saved["stopped"] = self.trainer.should_stop = len(history) - best >= (self.settings.patience or math.inf)
         if self.trainer.is_global_zero:
