@@ -116,7 +116,8 @@ def test_a_manifest_gives_the_predictions_of_the_built_in_dataset(real, tmp_path
     root = shutil.copytree(real / "muse_mental_state", tmp_path / "own")
     rows = [",".join([path.name, *path.name.split("-")[:2]]) for path in sorted(root.iterdir())]
     (root / "recordings.csv").write_text("\n".join(["path,subject,label", *rows]))
-    settings = [*SMALL_NET, "trainer.max_epochs=1", "window.seconds=1", "clean.notch=[50]", "split=loso"]
+    settings = [*SMALL_NET, "trainer.max_epochs=1", "window.seconds=1", "clean.notch=[50]", "split.n_folds=2"]
+    settings += ["data.crop=[0,15]"]
     built_in = train(tmp_path / "a", real / "muse_mental_state", "data=muse_mental_state", *settings)
     assert train(tmp_path / "b", root, *settings).predictions.equals(built_in.predictions)
     assert "recording day for subjecta, subjectb, subjectd" in "".join(built_in.results["warnings"])

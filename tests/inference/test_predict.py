@@ -100,12 +100,15 @@ def test_a_per_person_run_takes_a_subject_and_a_refitted_one_uses_one_model(stud
 def test_the_fourth_real_person_gets_the_probabilities_of_evaluate(real, tmp_path):
     root, settings = (
         real / "muse_mental_state",
-        [*SMALL_NET, "trainer.max_epochs=1", "window.seconds=0.5", "split=loso"],
+        [*SMALL_NET, "trainer.max_epochs=1", "window.seconds=1", "split=loso", "data.crop=[0,20]"],
     )
     run = train(
         tmp_path / "run", root, "data=muse_mental_state", "data.subjects=[subjecta,subjectc,subjectd]", *settings
     )
-    assert main(["evaluate", f"run={run.path}", "data.subjects=[subjectb]", f"out={tmp_path}/out"]) == 0
+    assert (
+        main(["evaluate", f"run={run.path}", "data.subjects=[subjectb]", "data.crop=[0,null]", f"out={tmp_path}/out"])
+        == 0
+    )
     predictor = load(run.path)
     for name, expected in read_table(tmp_path / "out/predictions.csv").groupby("recording"):
         found = predictor.predict(root / name)

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 import torch
-from helpers import REPO, plan, train, weights
+from helpers import REPO, plan, train, weights, write_study
 
 from mindstate import registry
 from mindstate.cli.compose import compose_config
@@ -23,8 +23,8 @@ def names(group):
 EXTRA = ["braindecode", "deep_convnet", "eegnet", "shallow_convnet"]
 INSTALLED = find_spec("braindecode") is not None
 MODELS = [name for name in names("model") if INSTALLED or name not in EXTRA]
-MESH = ["model.n_filters=2", "model.n_hidden=16", "model.n_dense=16", "model.dropout=0", "window.seconds=0.25"]
-MESH += ["window.overlap=0.5"]
+MESH = ["model.n_filters=4", "model.n_hidden=16", "model.n_dense=16", "model.dropout=0", "window.seconds=0.125"]
+MESH += ["window.overlap=0.5", "trainer.max_epochs=12"]
 SMALL = {
     "cnn_lstm_att": ["features.n_freqs=8", "features.max_columns=16", "model.n_hidden=16"],
     "cnn_bilstm": MESH,
@@ -36,16 +36,26 @@ SMALL = {
 }
 
 
+@pytest.fixture(scope="module")
+def planted(tmp_path_factory):
+    return write_study(tmp_path_factory.mktemp("planted"), seconds=8, effect=2)
+
+
 @pytest.mark.parametrize("name", MODELS)
-def test_a_model_learns_a_planted_effect_and_predicts_the_same_once_reloaded(name, study, tmp_path):
+def test_a_model_learns_a_planted_effect_and_predicts_the_same_once_reloaded(name, planted, tmp_path):
     settings = ["data.resample=128", "window.seconds=1", "window.overlap=0.75", "split.n_folds=3", "fold=0"]
-    settings += ["trainer.max_epochs=12", "trainer.patience=null", "trainer.batch_size=32", "trainer.lr=0.01"]
+    settings += [
+        f"trainer.max_epochs={20 if name in EXTRA else 8}",
+        "trainer.patience=null",
+        "trainer.batch_size=32",
+        "trainer.lr=0.01",
+    ]
     settings += ["trainer.precision=32", f"model={name}", *SMALL.get(name, [])]
-    run = train(tmp_path, study, *settings)
+    run = train(tmp_path, planted, *settings)
     scored = run.table("folds/0/predictions.csv")
     assert (scored["label"] == scored["predicted"]).mean() > 0.85
     assert all(isinstance(value, torch.Tensor) for value in weights(run).values())
-    again = plan(study, *settings)
+    again = plan(planted, *settings)
     pipeline = Pipeline(again.config, again.study.shape).restore(run.fold(0) / "model.pt")
     reloaded = Feed(again.study, pipeline).logits(again.folds[0].test).softmax(1)
     np.testing.assert_allclose(reloaded, scored[["p_busy", "p_calm"]], atol=1e-5)

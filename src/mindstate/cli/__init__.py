@@ -1,11 +1,16 @@
 """The command line: parsing and printing only. Heavy imports wait until a command needs them."""
 
 import errno
+import gc
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from mindstate.errors import MindstateError
+
+# Importing torch and Lightning makes millions of lasting objects, which the collector would scan again and again.
+# It is set on import, so that it also holds in a launcher's workers.
+gc.set_threshold(50_000)
 
 _COMMANDS = {
     "train": "train and test a model, or sweep over settings",
