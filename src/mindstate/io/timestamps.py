@@ -21,11 +21,10 @@ def read_times(cells: Cells, column: int, rows: np.ndarray) -> tuple[np.ndarray,
         for fraction in (".%3f", "%.f"):
             stamps = text.str.to_datetime(f"%Y-%m-%d %H:%M:%S{fraction}", time_unit="us", strict=False, cache=False)
             if not (stamps := stamps.gather(rows)).null_count():
+                seconds, dated = stamps.dt.epoch("us").to_numpy() / 1e6, True
                 break
-        if stamps.null_count():
-            seconds, dated = _from_spelled(cells.text(column).gather(rows))
         else:
-            seconds, dated = stamps.dt.epoch("us").to_numpy() / 1e6, True
+            seconds, dated = _from_spelled(cells.text(column).gather(rows))
     else:
         numbers = to_numbers(cells.text(column).gather(rows)).to_numpy()
         seconds, dated = _from_numbers(numbers, cells.table.header[column])

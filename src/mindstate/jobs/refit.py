@@ -16,9 +16,8 @@ from mindstate.training.pipeline import Pipeline
 def refit(plan: Plan, run: Run) -> None:
     """With no data left to validate on, the folds settle the epochs, the temperature and the electrodes."""
     people = sorted({fold.subject for fold in plan.folds if fold.subject is not None})
-    subjects: list[str | None] = [*people] or [None]
-    for subject in subjects:
-        name = refit_name(None if subject is None else people.index(subject))
+    for number, subject in enumerate(people or [None]):
+        name = refit_name(number if people else None)
         if (run.fold(name) / "model.pt").exists():
             continue
         own = {k: fold for k, fold in enumerate(plan.folds) if fold.subject == subject}
