@@ -29,7 +29,7 @@ adaptation: .venv-braindecode/.installed
 
 test-braindecode: .venv-braindecode/.installed
 	.venv-braindecode/bin/python -c "import braindecode.models"
-	.venv-braindecode/bin/python -m pytest tests/models/test_contract.py -k "braindecode or eegnet or convnet or combination"
+	.venv-braindecode/bin/python -m pytest tests/models/test_contract.py tests/compat -k "braindecode or eegnet or convnet or combination"
 
 install: .venv/.installed
 

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.peers import PEERS, run_peer
-from mindstate.cli.compose import compose_config
+from mindstate.compose import compose_config
 from mindstate.errors import MindstateError
 from mindstate.jobs.plan import Plan, make_plan
 from mindstate.jobs.train import train

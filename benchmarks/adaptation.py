@@ -14,7 +14,7 @@ from mindstate.inference.ensemble import Ensemble, load_pipeline
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.train import train
 from mindstate.results.run import Run
-from mindstate.training.adapt import READS
+from mindstate.splits.aside import READS
 
 MODELS = ["recommended", "riemann", "shallow_convnet"]
 SHARES = (0.75, 0.9, 1.0)

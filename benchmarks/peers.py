@@ -18,10 +18,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.preprocessing import StandardScaler
 
-from mindstate.datasets.signals import Signals
-from mindstate.datasets.study import Study
 from mindstate.jobs.plan import Plan
 from mindstate.results.predictions import prediction_table
+from mindstate.study.signals import Signals
+from mindstate.study.study import Study
 
 BANDS = list(pairwise([1, 4, 8, 13, 20, 30, 40]))
 Vectors = Callable[[np.ndarray], np.ndarray]  # the rows to fit on -> a vector for every window

@@ -26,18 +26,20 @@ def _train(overrides: list[str]) -> dict[str, float]:
             time.sleep(0.02)
 
     threading.Thread(target=watch, daemon=True).start()
-    from mindstate.cli.compose import compose_config
+    from lightning.pytorch.callbacks import LambdaCallback
+
+    from mindstate.compose import compose_config
     from mindstate.jobs.plan import make_plan
     from mindstate.jobs.scoring import score_fold
-    from mindstate.training.fold import fit_fold
+    from mindstate.training.fit import fit_pipeline
+    from mindstate.training.network import FitOptions
 
     with TemporaryDirectory() as folder:
         os.environ["MINDSTATE_CACHE"] = folder
         plan = make_plan(compose_config(overrides))
-        fitted = fit_fold(
-            plan.study, plan.folds[0], plan.config, 0, Path(folder), lambda _: stamps.append(time.perf_counter())
-        )
-        score_fold(plan, 0, fitted.feed)
+        clock = LambdaCallback(on_train_epoch_end=lambda *_: stamps.append(time.perf_counter()))
+        options = FitOptions(Path(folder, "work"), Path(folder, "logs"), callbacks=[clock])
+        score_fold(plan, 0, fit_pipeline(plan.datamodule(0), plan.config, options).runner)
     return {
         "gb": peak[0],
         "windows": len(plan.study.table),

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,13 +13,16 @@ from torch.utils.data import DataLoader, Dataset
 
 from benchmarks.cwt import pywavelets_power
 from benchmarks.harness import apart, in_turns, ratio, report
-from mindstate.cli.compose import compose_config
+from mindstate.compose import compose_config
+from mindstate.datasets import EEGDataModule
 from mindstate.jobs.plan import Plan, make_plan
-from mindstate.models.base import Stage
+from mindstate.models.base import stages_of
+from mindstate.models.build import build_model
+from mindstate.splits.base import Fold
+from mindstate.study.reader import sample_evenly
 from mindstate.training import hardware
-from mindstate.training.descent import train_network
-from mindstate.training.feed import Feed, spread
-from mindstate.training.pipeline import Pipeline
+from mindstate.training.fit import wrap_network
+from mindstate.training.network import FitOptions, fit_network
 
 CASES = {  # data, and the windows in an epoch
     "cnn_lstm_att": ("data=muse_sabotage", 1024),
@@ -28,23 +32,33 @@ CASES = {  # data, and the windows in an epoch
 }
 
 
-def _setup(model: str) -> tuple[Plan, Feed, np.ndarray]:
+def _setup(model: str) -> tuple[Plan, EEGDataModule, nn.Module]:
+    """A fold of training windows alone, with its scalers fitted, and an untrained network."""
     plan = make_plan(compose_config([f"model={model}", *CASES[model][0].split()]))
-    rows = spread(np.arange(len(plan.study.table)), CASES[model][1])
-    return plan, Feed(plan.study, Pipeline(plan.config, plan.study.shape)), rows
+    data = _datamodule(plan, CASES[model][1])
+    return plan, data, build_model(plan.config, data.extractor)
+
+
+def _datamodule(plan: Plan, n_windows: int) -> EEGDataModule:
+    config = plan.config.replace(clean=plan.config.clean.replace(variance_sd=None, ica=False))  # keeps every window
+    rows = sample_evenly(np.arange(len(plan.study.table)), n_windows)
+    return replace(plan, config=config).datamodule(0, Fold(rows, rows[:0], rows[:0], "window", "window"))
 
 
 def ours(model: str) -> float:
-    """A whole default fit: Lightning's start, the features, every epoch and its checkpoint."""
-    plan, feed, rows = _setup(model)
+    """A whole default fit: Lightning's start, the features, every epoch with its log and its checkpoint."""
+    plan, data, network = _setup(model)
     settings = plan.config.trainer
     with TemporaryDirectory() as folder:
-        train_network(
-            feed, rows[: settings.batch_size], rows[:0], settings.replace(max_epochs=1), 0, Path(folder, "warm"), id
+        warm, few = Path(folder, "warm"), _datamodule(plan, settings.batch_size)
+        fit_network(
+            wrap_network(network, plan.config, few), few, settings.replace(max_epochs=1), FitOptions(warm, warm)
         )
         began = time.perf_counter()
-        epochs = train_network(feed, rows, rows[:0], settings, 0, Path(folder), id)
-    return len(epochs) * len(rows) / (time.perf_counter() - began)
+        options = FitOptions(Path(folder), Path(folder, "logs"))
+        epochs = fit_network(wrap_network(network, plan.config, data), data, settings, options)
+        seconds = time.perf_counter() - began
+    return len(epochs) * len(data.fold.train) / seconds
 
 
 def _loop(
@@ -52,7 +66,7 @@ def _loop(
 ) -> float:
     """Seconds for an epoch, averaged over the stages."""
     seconds, weights = [], torch.ones(n_classes)
-    for stage in getattr(model, "stages", [Stage()]):
+    for stage in stages_of(model):
         model.requires_grad_(False)
         fused = {"fused": True} if tuned and stage.optimizer is torch.optim.AdamW else {}
         optimizer = stage.optimizer(model.get_submodule(stage.part).requires_grad_().parameters(), **fused)
@@ -72,18 +86,20 @@ def _loop(
 
 def bare(model: str) -> float:
     """The same network and tuning, over batches that are ready in memory."""
-    plan, feed, rows = _setup(model)
+    plan, data, network = _setup(model)
+    rows = data.fold.train
     hardware.keep_freed_memory()
-    network, size = feed.pipeline.model.to(memory_format=torch.channels_last), plan.config.trainer.batch_size
+    network, size = network.to(memory_format=torch.channels_last), plan.config.trainer.batch_size
     batches = list(
-        zip(feed.features(rows).split(size), torch.from_numpy(plan.study.labels[rows]).split(size), strict=True)
+        zip(data.reader.features(rows).split(size), torch.from_numpy(plan.study.labels[rows]).split(size), strict=True)
     )
     return len(rows) / _loop(network, batches, len(plan.study.shape.classes), True, 5)
 
 
 def usual() -> float:
     """PyWavelets for each window in a Dataset, the default DataLoader, float32. It computes no context."""
-    plan, feed, rows = _setup("cnn_lstm_att")
+    plan, data, network = _setup("cnn_lstm_att")
+    rows = data.fold.train
     windows, labels = plan.study.gather(rows[:512]), plan.study.labels[rows[:512]]
 
     class Scalograms(Dataset):
@@ -94,7 +110,7 @@ def usual() -> float:
             return np.log(pywavelets_power(windows[i]) + 1e-4).swapaxes(0, 1), labels[i]
 
     loader = DataLoader(Scalograms(), plan.config.trainer.batch_size, shuffle=True)
-    return len(windows) / _loop(feed.pipeline.model, loader, 2, False, 3)
+    return len(windows) / _loop(network, loader, 2, False, 3)
 
 
 def run() -> None:

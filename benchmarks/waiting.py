@@ -25,7 +25,7 @@ def read_pandas(path: str) -> float:
 
 def prepare() -> float:
     """From settings to audited folds. The caller runs it twice, in two processes."""
-    from mindstate.cli.compose import compose_config
+    from mindstate.compose import compose_config
     from mindstate.jobs.plan import make_plan
 
     config, began = compose_config(), time.perf_counter()
@@ -39,7 +39,7 @@ def live_step(overrides: list[str]) -> float:
     from pythonosc.osc_message_builder import build_msg
 
     from mindstate import load
-    from mindstate.cli.compose import compose_config
+    from mindstate.compose import compose_config
     from mindstate.inference.live import LiveClassifier
     from mindstate.inference.osc import parse
     from mindstate.jobs.plan import make_plan

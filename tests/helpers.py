@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mindstate.cli.compose import compose_config
+from mindstate.compose import compose_config
 from mindstate.simulate.mind_monitor import write_mind_monitor
 from mindstate.simulate.person import Person
 
@@ -45,10 +45,10 @@ def plan(root, *overrides):
     return make_plan(compose_config([*own, "report.html=false", *overrides]))
 
 
-def train(out, root, *overrides):
+def train(out, root, *overrides, callbacks=()):
     from mindstate.jobs.train import train
 
-    return train(plan(root, *overrides), out)
+    return train(plan(root, *overrides), out, callbacks=callbacks)
 
 
 def command(*arguments, script="train.py", **options):

@@ -46,6 +46,11 @@ class Part(Settings):
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
 
+    @property
+    def target(self) -> str | None:
+        """The import path of a user's own class, or None for a part of mindstate."""
+        return self.options.get("_target_")
+
     @model_validator(mode="after")
     def _check_common_options(self) -> Self:
         # The usual slips, caught here without waiting for torch to load.

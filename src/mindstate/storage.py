@@ -16,13 +16,16 @@ PARTIAL = ".partial-"
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, for a file or a folder, which becomes `path` if the block succeeds."""
+def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Yield a scratch path, for a file or a folder, which becomes `path` if the block succeeds.
+
+    A `durable` file has reached the disk by then, and so survives a power cut.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f"{PARTIAL}{uuid4().hex[:8]}-{path.name}")
     try:
         yield scratch
-        if scratch.is_file():
+        if durable and scratch.is_file():
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
         scratch.replace(path)

@@ -7,7 +7,7 @@ from helpers import REPO, command
 
 from mindstate import registry
 from mindstate.cli import main
-from mindstate.cli.compose import compose_config
+from mindstate.compose import compose_config
 from mindstate.config import Config
 
 

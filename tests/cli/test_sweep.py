@@ -7,8 +7,8 @@ import pytest
 from helpers import REPO, SMALL_NET, command
 
 from mindstate.cli import main
-from mindstate.datasets import cache
 from mindstate.results.run import Run
+from mindstate.study import cache
 
 
 def settings(study):
@@ -36,7 +36,7 @@ def serial(study, tmp_path_factory):
 
 def test_a_sweep_killed_at_several_points_ends_as_if_unbroken(serial, study, tmp_path):
     arguments, finished = ["-m", *settings(study), "window.overlap=0,0.25", f"out={tmp_path}"], {}
-    for sign in ("*/.work/1/classifier.pt", "*0.25-*/.work/0/classifier.pt", "*0.25-*/folds/1"):
+    for sign in ("*/.work/1/classifier/last.ckpt", "*0.25-*/.work/0/classifier/last.ckpt", "*0.25-*/folds/1"):
         with subprocess.Popen([sys.executable, REPO / "train.py", *arguments], stderr=subprocess.DEVNULL) as process:
             while not any(tmp_path.glob(sign)) and process.poll() is None:
                 time.sleep(0.002)

@@ -2,8 +2,8 @@ import numpy as np
 import torch
 from mne.time_frequency import tfr_array_morlet
 
-from mindstate.datasets.signals import Signals
 from mindstate.features.scalogram import Scalogram
+from mindstate.study.signals import Signals
 
 
 def test_a_window_is_a_slice_of_its_stretchs_transform_and_reads_nothing_beyond():

@@ -8,12 +8,11 @@ import torch
 from helpers import REPO, plan, train, weights, write_study
 
 from mindstate import registry
-from mindstate.cli.compose import compose_config
+from mindstate.compose import compose_config
 from mindstate.errors import MindstateError, collect_warnings
 from mindstate.inference.ensemble import load_pipeline
 from mindstate.splits.audit import audit
-from mindstate.training.feed import Feed
-from mindstate.training.pipeline import Pipeline
+from mindstate.training.pipeline import Pipeline, PipelineRunner
 
 
 def names(group):
@@ -57,7 +56,7 @@ def test_a_model_learns_a_planted_effect_and_predicts_the_same_once_reloaded(nam
     assert all(isinstance(value, torch.Tensor) for value in weights(run).values())
     again = plan(planted, *settings)
     pipeline = Pipeline(again.config, again.study.shape).restore(run.fold(0) / "model.pt")
-    reloaded = Feed(again.study, pipeline).logits(again.folds[0].test).softmax(1)
+    reloaded = PipelineRunner(again.study, pipeline).logits(again.folds[0].test).softmax(1)
     np.testing.assert_allclose(reloaded, scored[["p_busy", "p_calm"]], atol=1e-5)
 
 

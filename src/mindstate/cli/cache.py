@@ -11,7 +11,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--clear", action="store_true", help="remove cleaned signals and simulated cohorts")
     parser.add_argument("--downloads", action="store_true", help="with --clear: remove downloaded datasets too")
     options = parser.parse_args(arguments)
-    from mindstate.datasets.cache import folder_size, size_limit, trim
+    from mindstate.study.cache import folder_size, size_limit, trim
 
     if options.clear:
         trim(0)

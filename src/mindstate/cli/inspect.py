@@ -64,8 +64,8 @@ def _file(options: argparse.Namespace) -> None:
 
 
 def _study(options: argparse.Namespace) -> None:
-    from mindstate.cli.compose import compose_config
-    from mindstate.datasets import bids, draft, manifest
+    from mindstate.compose import compose_config
+    from mindstate.study import bids, draft, manifest
 
     root = options.path if options.path.is_dir() else options.path.parent
     if options.write_manifest:
@@ -75,9 +75,9 @@ def _study(options: argparse.Namespace) -> None:
     if not (described or manifest.find_manifest(root) or bids.is_bids(root)):
         _loose_files(root, list(draft.draft(root)["path"]), options)
         return
-    from mindstate.datasets.study import load_study
     from mindstate.jobs.inspect import usable_minutes
     from mindstate.jobs.plan import open_dataset
+    from mindstate.study.study import load_study
 
     own = [] if any(o.startswith("data=") for o in options.overrides) else ["data=custom"]
     config = compose_config([*own, *options.overrides])
@@ -97,10 +97,10 @@ def _study(options: argparse.Namespace) -> None:
 
 
 def _loose_files(root: Path, names: list[str], options: argparse.Namespace) -> None:
-    from mindstate.datasets.checks import check_channels, check_copies
     from mindstate.io import read_raw
     from mindstate.preprocess.quality import assess
     from mindstate.storage import file_digest
+    from mindstate.study.checks import check_channels, check_copies
 
     rows: list[list[object]] = []
     qualities = {}

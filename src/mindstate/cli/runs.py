@@ -22,6 +22,7 @@ def run_parser(command: str, description: str) -> argparse.ArgumentParser:
         metavar="FILE",
         help="for an adapted run, a recording of the person; repeat it for several. For fine-tuning: CLASS=FILE",
     )
+    parser.add_argument("--trust", action="store_true", help="open a user's own model, which runs the run's code")
     add_reading_options(parser)
     return parser
 
@@ -29,7 +30,7 @@ def run_parser(command: str, description: str) -> argparse.ArgumentParser:
 def open_run(options: argparse.Namespace) -> "Predictor":
     from mindstate.results.run import Run
 
-    run = Run(options.run)
+    run = Run(options.run, options.trust)
     labelled = run.config.adapt.name == "finetune"
     from mindstate.inference.predictor import Predictor
     from mindstate.io import read_raw

@@ -14,8 +14,9 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
+from mindstate import api
 from mindstate.cli import explain, printing
-from mindstate.cli.compose import typed
+from mindstate.compose import typed
 from mindstate.errors import MindstateError
 from mindstate.storage import digest, write_json
 
@@ -60,15 +61,12 @@ def _train(values: DictConfig, sweep: Path, overrides: list[str], launcher: str)
         raise MindstateError("DDP cannot start its processes inside a joblib worker.\nLeave out hydra/launcher=joblib.")
     if "LocalLauncher" in launcher and not config.trainer.threads:  # it starts all jobs at once
         config = config.replace(trainer=config.trainer.replace(threads=1))
-    from mindstate.jobs.plan import make_plan
-    from mindstate.jobs.train import train
-
-    plan = make_plan(config)
+    plan = api.plan_run(config)
     key = digest(plan.identity)[:8]
     words = "_".join(override.partition("=")[2] for override in overrides if not _UNNAMED.match(override))
     name = re.sub(r"[^\w.-]+", "", words)[:60].strip(".") or "run"
     folder = next(sweep.glob(f"*-{key}"), sweep / f"{name}-{key}")
-    return train(plan, folder, group=sweep.resolve().name).path
+    return api.execute_plan(plan, folder, group=sweep.resolve().name).path
 
 
 def summarise(folder: Path) -> int:

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -10,8 +9,9 @@ from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from mindstate import api
 from mindstate.cli import printing, sweep
-from mindstate.cli.compose import conf_dir, for_hydra, typed, worded_errors
+from mindstate.compose import conf_dir, for_hydra, typed, worded_errors
 from mindstate.config import Config
 from mindstate.errors import MindstateError
 
@@ -70,10 +70,7 @@ def _job(values: DictConfig) -> None:
 
 def _run(config: Config) -> None:
     with printing.own_warnings_only():
-        from mindstate.jobs.plan import make_plan
-        from mindstate.jobs.train import train
-
-        plan = make_plan(config)
+        plan = api.plan_run(config)
         printing.print_warnings(plan.warnings)
         shape, people = plan.study.shape, plan.study.table["subject"].nunique()
         print(
@@ -84,7 +81,7 @@ def _run(config: Config) -> None:
             flush=True,
         )
         try:
-            run = train(plan, Path(config.out).expanduser())
+            run = api.execute_plan(plan)
         except KeyboardInterrupt:
             print(f"\nTo go on, repeat the command with out={config.out}", end="", file=sys.stderr)
             raise

@@ -5,37 +5,25 @@ from pathlib import Path
 from typing import ClassVar
 
 import mne
-import numpy as np
 from filelock import FileLock
-from lightning import LightningDataModule
 
-from mindstate.config import Clean, Data, Simulation, Window
-from mindstate.datasets.batches import Batches
-from mindstate.datasets.labels import FILE_LABEL
-from mindstate.datasets.manifest import read_manifest
-from mindstate.datasets.source import Entry, Source
-from mindstate.datasets.study import Study, load_study
+from mindstate.config import Simulation
+from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import MindstateError, listing
 from mindstate.io import read_raw
 from mindstate.storage import atomic, cache_dir, digest
+from mindstate.study.labels import FILE_LABEL
+from mindstate.study.manifest import read_manifest
+from mindstate.study.source import Entry, Source
 
 SIMULATED_NOTE = "SIMULATED.txt"
 _SIMULATOR_VERSION = 1  # raise it whenever a simulator changes its output
 
 
-class EEGDataModule(LightningDataModule):
-    """A dataset says where its files are (`fetch`) and what each holds (`entries`).
-
-    After `setup()`, `study` holds the window table. After `select()`, the loaders serve a fold of it.
-    """
+class EEGDataModule(FoldDataModule):
+    """The base of all datasets. A dataset says where its files are (`fetch`) and what each holds (`entries`)."""
 
     credit: ClassVar[str] = ""
-    study: Study
-
-    def __init__(self, data: Data, window: Window, clean: Clean) -> None:
-        super().__init__()
-        self.data, self.window, self.clean = data, window, clean
-        self._loaders: dict[str, Batches] = {}
 
     @property
     def needs_file_labels(self) -> bool:
@@ -69,10 +57,7 @@ class EEGDataModule(LightningDataModule):
                 f"{root} holds no recordings in the layout of data={self.data.name}.\n"
                 "Check data.root, or describe your own files with data=custom."
             )
-        if self.data.subjects:
-            known = list(dict.fromkeys(entry.subject for entry in entries))
-            wanted = {_find_subject(name, known) for name in self.data.subjects}
-            entries = [entry for entry in entries if entry.subject in wanted]
+        entries = self.chosen_entries(entries)
         simulated = (root / SIMULATED_NOTE).exists()
         return Source(root, entries, self.read, self.sidecars, simulated, "" if simulated else self.credit)
 
@@ -89,23 +74,13 @@ class EEGDataModule(LightningDataModule):
                     (scratch / SIMULATED_NOTE).write_text(f"Simulated by mindstate: {self.data.simulate}\n")
         return folder
 
-    def setup(self, stage: str | None = None) -> None:
-        if not hasattr(self, "study"):
-            self.study = load_study(self.source(), self.data, self.window, self.clean)
-
-    def select(self, train: np.ndarray, val: np.ndarray, test: np.ndarray, batch_size: int, context: int = 0) -> None:
-        """Serve these rows of the window table, with `context` samples on either side of each window."""
-        for role, rows in (("train", train), ("val", val), ("test", test)):
-            self._loaders[role] = Batches(self.study, rows, batch_size, context, 0 if role == "train" else None)
-
-    def train_dataloader(self) -> Batches:
-        return self._loaders["train"]
-
-    def val_dataloader(self) -> Batches:
-        return self._loaders["val"]
-
-    def test_dataloader(self) -> Batches:
-        return self._loaders["test"]
+    def chosen_entries(self, entries: list[Entry]) -> list[Entry]:
+        """Keep the entries of the people in `data.subjects`, or all of them if it names nobody."""
+        if not self.data.subjects:
+            return entries
+        known = list(dict.fromkeys(entry.subject for entry in entries))
+        wanted = {_find_subject(name, known) for name in self.data.subjects}
+        return [entry for entry in entries if entry.subject in wanted]
 
 
 def _find_subject(name: str, known: list[str]) -> str:

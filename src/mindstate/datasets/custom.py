@@ -5,12 +5,12 @@ from pathlib import Path
 import mne
 
 from mindstate.config import Clean, Data, Window
-from mindstate.datasets import bids
 from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.folders import by_pattern
-from mindstate.datasets.manifest import find_manifest
-from mindstate.datasets.source import Entry
 from mindstate.errors import MindstateError
+from mindstate.study import bids
+from mindstate.study.folders import by_pattern
+from mindstate.study.manifest import find_manifest
+from mindstate.study.source import Entry
 
 
 class Custom(EEGDataModule):

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.download import download
-from mindstate.datasets.folders import by_pattern, translated
-from mindstate.datasets.source import Entry
+from mindstate.study.download import download
+from mindstate.study.folders import by_pattern, translated
+from mindstate.study.source import Entry
 
 
 class Eegmat(EEGDataModule):

@@ -7,10 +7,10 @@ from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from mindstate.config import Clean, Data, Window
 from mindstate.datasets.base import SIMULATED_NOTE, EEGDataModule
-from mindstate.datasets.folders import by_pattern
-from mindstate.datasets.source import Entry
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.simulate.drowsiness import STATES, state_seconds, write_cohort
+from mindstate.study.folders import by_pattern
+from mindstate.study.source import Entry
 
 
 class EmotivAttention(EEGDataModule):

@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.folders import by_pattern
-from mindstate.datasets.source import Entry
 from mindstate.errors import listing, warn
 from mindstate.simulate.workload import LEVELS, write_cohort
+from mindstate.study.folders import by_pattern
+from mindstate.study.source import Entry
 
 
 class MatbWorkload(EEGDataModule):

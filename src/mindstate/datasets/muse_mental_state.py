@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.download import download
-from mindstate.datasets.folders import by_pattern
-from mindstate.datasets.source import Entry
 from mindstate.errors import warn
+from mindstate.study.download import download
+from mindstate.study.folders import by_pattern
+from mindstate.study.source import Entry
 
 _COPY = "name-concentrating-1.csv"
 

@@ -1,50 +1,5 @@
-"""Which files make up a study, and what each holds."""
+"""A released import path of `mindstate.study.source`."""
 
-from collections.abc import Callable
-from dataclasses import astuple, dataclass
-from functools import cached_property
-from pathlib import Path
+from mindstate.study.source import Entry, Source
 
-import mne
-
-from mindstate.io import companions
-from mindstate.storage import digest, file_digest
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A file or a span of it. `start` and `stop` are seconds, or the names of markers."""
-
-    path: str  # relative to the root, with forward slashes
-    subject: str
-    label: str = ""  # empty where data.spans or data.events give the labels
-    session: str = ""
-    task: str = ""
-    trial: str = ""
-    start: float | str | None = None
-    stop: float | str | None = None
-
-
-@dataclass
-class Source:
-    root: Path
-    entries: list[Entry]
-    read: Callable[[Path], mne.io.BaseRaw]
-    sidecars: Callable[[Path], list[Path]]  # other files that `read` depends on
-    simulated: bool = False
-    credit: str = ""
-
-    @cached_property
-    def digests(self) -> dict[str, str]:
-        """The content of each recording, by its path."""
-        found = {}
-        for name in dict.fromkeys(entry.path for entry in self.entries):
-            path = self.root / name
-            parts = [path, *companions(path), *self.sidecars(path)]
-            found[name] = digest([file_digest(part) for part in parts if part.is_file()])
-        return found
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """Changes with any file's content and with anything said about it."""
-        return digest([self.digests, [astuple(entry) for entry in self.entries]])
+__all__ = ["Entry", "Source"]

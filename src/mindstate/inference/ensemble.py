@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import torch
 from pydantic import TypeAdapter, ValidationError
 from torch import Tensor
 
-from mindstate.datasets.study import Shape, Study
+from mindstate.config import Config
 from mindstate.errors import MindstateError, listing
+from mindstate.features.extractor import FeatureExtractor
+from mindstate.models.build import build_model
+from mindstate.models.user import UserModel
 from mindstate.preprocess.artefacts import exceeds_variance
 from mindstate.results.run import Run
-from mindstate.training.adapt import REFERENCE_WINDOWS, Correction, embed
+from mindstate.study.reader import REFERENCE_WINDOWS
+from mindstate.study.study import Shape, Study
+from mindstate.training.finetune import Correction, embed
 from mindstate.training.pipeline import Pipeline
 
 
@@ -23,9 +29,30 @@ def shape_of(run: Run) -> Shape:
         raise run.damaged("results.json", "its description of the signal is incomplete") from None
 
 
-def load_pipeline(run: Run, name: int | str) -> Pipeline:
+def open_user_model(run: Run) -> UserModel | None:
+    """Find the user's own model that a run was trained with, if the run is trusted. None for one of our models."""
+    model = run.config.model
+    if model.target is None:
+        return None
+    if not run.trust:
+        raise MindstateError(
+            f"{run.path} holds a user's own model, {model.name}, and opening it runs code from that folder.\n"
+            "If you trust whoever made the run, add --trust, or trust=True in Python. Its results, its report and "
+            "`mindstate compare` need no trust."
+        )
+    return UserModel.open(model, run.path)
+
+
+def restore_pipeline(config: Config, shape: Shape, path: Path, user_model: UserModel | None = None) -> Pipeline:
+    """Build a pipeline, and load the weights at `path` into it."""
     with torch.random.fork_rng(devices=[]):
-        return Pipeline(run.config, shape_of(run)).restore(run.fold(name) / "model.pt")
+        model = build_model(config, FeatureExtractor(config.features, shape), user_model) if user_model else None
+        return Pipeline(config, shape, model).restore(path)
+
+
+def load_pipeline(run: Run, name: int | str) -> Pipeline:
+    """Load the pipeline of one of a finished run's folds."""
+    return restore_pipeline(run.config, shape_of(run), run.fold(name) / "model.pt", open_user_model(run))
 
 
 def own_subjects(run: Run) -> list[str]:

@@ -1,7 +1,6 @@
 """Write a run's networks as one ONNX graph, from filtered windows in µV to probabilities."""
 
 import json
-import logging
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,13 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mindstate.datasets.windows import window_size
 from mindstate.errors import MindstateError
 from mindstate.inference.ensemble import Ensemble
 from mindstate.inference.predictor import Predictor
 from mindstate.models.base import Classical
 from mindstate.preprocess.filters import design
+from mindstate.process import quiet_loggers
 from mindstate.storage import atomic
+from mindstate.study.windows import window_size
 
 TOLERANCE = 1e-4
 
@@ -68,9 +68,11 @@ def export(predictor: Predictor, path: Path) -> float:
 
     size = (len(shape.ch_names), shape.n_times + 2 * ensemble.context)
     example, other = (np.random.default_rng(n).normal(0, 15, (n, *size)).astype(np.float32) for n in (2, 3))
-    for name in ("torch.onnx", "torch.export", "onnxscript", "onnx_ir"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    with warnings.catch_warnings(), torch.no_grad():
+    with (
+        quiet_loggers("torch.onnx", "torch.export", "onnxscript", "onnx_ir"),
+        warnings.catch_warnings(),
+        torch.no_grad(),
+    ):
         warnings.simplefilter("ignore")
         try:
             program: Any = torch.onnx.export(

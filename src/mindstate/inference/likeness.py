@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from mindstate.datasets.study import Study
 from mindstate.features.bandpower import BandPower
-from mindstate.training.feed import spread
+from mindstate.study.reader import sample_evenly
+from mindstate.study.study import Study
 
 WINDOWS = 128
 _BANDS = ((4, 12), (18, 28))
@@ -35,7 +35,7 @@ def traits(windows: np.ndarray, sfreq: float) -> dict[str, float]:
 def ranges(study: Study) -> Ranges:
     """The least and the greatest of each trait among a study's recordings."""
     recordings = study.table.groupby("recording").indices.values()
-    found = [traits(study.gather(spread(rows, WINDOWS)), study.shape.sfreq) for rows in recordings]
+    found = [traits(study.gather(sample_evenly(rows, WINDOWS)), study.shape.sfreq) for rows in recordings]
     return {name: [round(f(own[name] for own in found), 4) for f in (min, max)] for name in found[0]}
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mindstate.datasets.windows import window_size
 from mindstate.errors import MindstateError, listing
 from mindstate.inference.osc import SILENCE, Message, annotation_of
 from mindstate.inference.predictor import Predictor
@@ -14,6 +13,7 @@ from mindstate.io.annotations import Note
 from mindstate.io.mind_monitor import BAD_HSI, CHANNELS, RATES
 from mindstate.preprocess import artefacts
 from mindstate.preprocess.filters import CausalFilter
+from mindstate.study.windows import window_size
 
 _VERDICT_SECONDS = 8.0
 _RATE_SECONDS = 3.0

@@ -1,5 +1,6 @@
 """A finished run, applied to new recordings. It needs neither the training data nor the cache."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -11,11 +12,6 @@ import numpy as np
 import pandas as pd
 
 from mindstate.config import Data
-from mindstate.datasets.labels import FILE_LABEL
-from mindstate.datasets.signals import Signals
-from mindstate.datasets.source import Entry
-from mindstate.datasets.study import Study, covered_seconds
-from mindstate.datasets.windows import NoWindowError, cut_windows, drop_reasons
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.inference import likeness
 from mindstate.inference.ensemble import Ensemble
@@ -24,10 +20,17 @@ from mindstate.io import read_raw
 from mindstate.io.channels import normalize
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.results.run import Run
-from mindstate.training.feed import spread
+from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
+from mindstate.study.labels import FILE_LABEL
+from mindstate.study.reader import sample_evenly
+from mindstate.study.signals import Signals
+from mindstate.study.source import Entry, EpochEntry
+from mindstate.study.study import Study, covered_seconds
+from mindstate.study.windows import NoWindowError, cut_windows, drop_reasons
 
-Recording: TypeAlias = mne.io.BaseRaw | str | PathLike[str]
+Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | str | PathLike[str]
 Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
+_UNNAMED = "The recording"
 _NEEDS = {
     "baseline": "a baseline recording of the person, made as in the study: --baseline FILE",
     "recenter": "recordings of the person that hold every class alike: --baseline FILE for each",
@@ -35,13 +38,16 @@ _NEEDS = {
 }
 
 
-def load(run: str | PathLike[str], subject: str | None = None, baseline: Baseline | None = None) -> "Predictor":
+def load(
+    run: str | PathLike[str], subject: str | None = None, baseline: Baseline | None = None, *, trust: bool = False
+) -> "Predictor":
     """Open a run folder for predictions.
 
     A per-person run needs `subject`. An adapted run needs `baseline`: one or more recordings of the person,
-    as Raw objects or paths; for a fine-tuned run, a mapping from each class to one.
+    as Raw objects or paths; for a fine-tuned run, a mapping from each class to one. A run of a user's own model
+    needs `trust=True`, because opening it runs code from its folder.
     """
-    return Predictor(Run(Path(run)), subject, baseline)
+    return Predictor(Run(run, trust), subject, baseline)
 
 
 class Predictor:
@@ -69,7 +75,7 @@ class Predictor:
             found[rows] = ensemble.over(study, rows, ensemble.probabilities)
         kinds = set((self.config.data.events or {}).values()) - {FILE_LABEL}
         trouble = "this run classifies single epochs, and not whole recordings" if len(kinds) > 1 else None
-        sample = study.gather(spread(rows, likeness.WINDOWS)) if len(rows) else np.empty(0)
+        sample = study.gather(sample_evenly(rows, likeness.WINDOWS)) if len(rows) else np.empty(0)
         seconds = covered_seconds(study.table.iloc[rows], shape.sfreq).sum()
         prediction = self.judge(found[rows], sample, len(rows) / max(1, len(dropped)), seconds, trouble)
         columns = {f"p_{name}": found[:, i].round(7) for i, name in enumerate(shape.classes)}
@@ -83,9 +89,12 @@ class Predictor:
     def _windows(self, recording: Recording) -> tuple[Study, np.ndarray]:
         """All windows of a recording, and for each the rule that drops it, if any."""
         config, shape = self.config, self.shape
+        entries = None
+        if isinstance(recording, mne.BaseEpochs):
+            recording, entries = self._end_to_end(recording)
         if isinstance(recording, mne.io.BaseRaw):
             raw, known = recording, recording.info.get("temp")
-            name = known.get("name", "The recording") if isinstance(known, dict) else "The recording"
+            name = known.get("name", _UNNAMED) if isinstance(known, dict) else _UNNAMED
             if not set(shape.ch_names) <= set(raw.ch_names) and len({*map(normalize, raw.ch_names)}) == len(
                 raw.ch_names
             ):
@@ -96,7 +105,7 @@ class Predictor:
         signals, data = Signals(signal, len(shape.ch_names)), Data(events=config.data.events, tmin=config.data.tmin)
         try:
             with collect_warnings():
-                table = cut_windows([Entry(name, "")], {name: layout}, data, config.window, shape.sfreq)
+                table = cut_windows(entries or [Entry(name, "")], {name: layout}, data, config.window, shape.sfreq)
         except NoWindowError:
             wanted = (
                 f"epoch at the markers {listing(data.events)}"
@@ -108,13 +117,35 @@ class Predictor:
             return Study(empty, signals, shape), np.empty(0, object)
         return Study(table, signals, shape), drop_reasons(table, {name: layout}, signals, config.clean, shape.sfreq)
 
+    def _end_to_end(self, epochs: mne.BaseEpochs) -> tuple[mne.io.BaseRaw, list[Entry]]:
+        """Epochs as one recording. A run of evoked responses gets the same stretch of each as in training."""
+        epochs = loaded_copy(epochs)
+        signal = epochs.get_data(verbose="error")
+        sfreq = epochs.info["sfreq"]
+        onsets = epoch_onsets(epochs, signal)
+        if self.shape.tmin is not None:
+            seconds = self.shape.n_times / self.shape.sfreq
+            first = round((self.shape.tmin - epochs.tmin) * sfreq)
+            stop = first + math.ceil(seconds * sfreq - 1e-6)
+            if first < 0 or stop > signal.shape[2]:
+                raise MindstateError(
+                    f"The epochs span {epochs.tmin:g} to {epochs.tmax:g} s, but the run reads {seconds:g} s from "
+                    f"{self.shape.tmin:g} s on.\nCut them as for training."
+                )
+            signal = signal[..., first:stop]
+            onsets = [onset + first / sfreq for onset in onsets]
+        entries: list[Entry] = [EpochEntry(_UNNAMED, "", position=i, onset=onset) for i, onset in enumerate(onsets)]
+        return lay_end_to_end(signal, epochs.ch_names, sfreq), entries
+
     def _adapt(self, baseline: Baseline) -> None:
         if isinstance(baseline, Mapping):
             if set(baseline) != set(self.shape.classes):
                 raise MindstateError(f"Fine-tuning needs one recording of each class: {listing(self.shape.classes)}.")
             recordings = [baseline[name] for name in self.shape.classes]
         else:
-            recordings = [baseline] if isinstance(baseline, mne.io.BaseRaw | str | PathLike) else list(baseline)
+            recordings = (
+                [baseline] if isinstance(baseline, mne.io.BaseRaw | mne.BaseEpochs | str | PathLike) else list(baseline)
+            )
         given = [(study, np.flatnonzero(dropped == "")) for study, dropped in map(self._windows, recordings)]
         if not given or not all(len(rows) for _, rows in given):
             raise MindstateError("A baseline recording has no usable window.\nCheck it with `mindstate inspect`.")

@@ -13,7 +13,7 @@ from mindstate.io.clock import Clock
 from mindstate.io.table import Cells
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
-_PLAUSIBLE_UV = (0.2, 2000.0)
+PLAUSIBLE_UV = (0.2, 2000.0)
 
 
 @dataclass
@@ -61,13 +61,31 @@ class Recording:
         return raw
 
 
+def typical_amplitude(values: np.ndarray, sfreq: float) -> float | None:
+    """Measure the median change over 50 ms, which is blind to offsets and drift, and alike at every rate.
+
+    Parameters
+    ----------
+    values : ndarray, shape (..., n_times)
+        The signal, in any unit.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    float or None
+        The amplitude in the signal's unit, or None if the signal never changes.
+    """
+    n_times = values.shape[-1]
+    lag = max(1, min(round(0.05 * sfreq), n_times - 1))
+    stride = max(1, n_times // 5000)
+    change = np.abs(values[..., lag::stride] - values[..., :-lag:stride])
+    return float(np.median(change[change > 0])) if change.any() else None
+
+
 def _check_amplitude(name: str, volts: np.ndarray, sfreq: float, unit: str) -> None:
-    # The change over 50 ms is blind to offsets and drift, and alike at every rate.
-    lag = max(1, min(round(0.05 * sfreq), volts.shape[1] - 1))
-    stride = max(1, volts.shape[1] // 5000)
-    change = np.abs(volts[:, lag::stride] - volts[:, :-lag:stride])
-    typical = 1e6 * float(np.median(change[change > 0])) if change.any() else None
-    if typical is not None and not _PLAUSIBLE_UV[0] <= typical <= _PLAUSIBLE_UV[1]:
+    typical = 1e6 * (typical_amplitude(volts, sfreq) or 0)
+    if typical and not PLAUSIBLE_UV[0] <= typical <= PLAUSIBLE_UV[1]:
         warn(
             f"{name}: read as {unit}, the signal has an amplitude of about {typical:.2g} µV, but scalp EEG has "
             "5 to 100.\nIf the unit is another, state it with data.unit (--unit, or unit= in Python): "

@@ -1,7 +1,6 @@
 """XDF, the format of LabRecorder, through pyxdf."""
 
 import gzip
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from mindstate.io.annotations import MARKER, Note
 from mindstate.io.clock import stated_clock
 from mindstate.io.from_mne import pick_scalp
 from mindstate.io.recording import Recording
+from mindstate.process import quiet_loggers
 
 _UNITS = {"v": "V", "volt": "V", "volts": "V", "mv": "mV", "millivolt": "mV", "millivolts": "mV"}
 
@@ -31,9 +31,11 @@ def _field(node: Any, *path: str) -> Any:
 def read(path: Path) -> Recording:
     import pyxdf
 
-    logging.getLogger("pyxdf").setLevel(logging.ERROR)
     limits.check_bytes(path.name, path.stat().st_size)
-    with (gzip.open if path.name.lower().endswith(("xdfz", ".gz")) else open)(path, "rb") as file:
+    with (
+        quiet_loggers("pyxdf"),
+        (gzip.open if path.name.lower().endswith(("xdfz", ".gz")) else open)(path, "rb") as file,
+    ):
         streams = [s for s in pyxdf.load_xdf(file, dejitter_timestamps=False)[0] if len(s["time_stamps"])]
     regular = [
         s for s in streams if float(_field(s["info"], "nominal_srate")) and not isinstance(s["time_series"], list)

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mindstate.config import Data
-from mindstate.datasets.checks import is_copy
-from mindstate.datasets.source import Source
-from mindstate.datasets.study import Study, count_classes, load_study
+from mindstate.datasets.scalers import fit_references
 from mindstate.errors import MindstateError, listing, warn
-from mindstate.inference.ensemble import Ensemble, load_pipeline, own_subjects, shape_of
+from mindstate.inference.ensemble import Ensemble, load_pipeline, open_user_model, own_subjects, shape_of
 from mindstate.jobs.plan import make_plan, open_dataset
 from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.results import summary
@@ -21,8 +19,10 @@ from mindstate.splits.aside import baseline_classes, check_recentring, owners, s
 from mindstate.splits.footprints import clear_of
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
-from mindstate.training.adapt import align
-from mindstate.training.feed import Feed
+from mindstate.study.checks import is_copy
+from mindstate.study.source import Source
+from mindstate.study.study import Study, count_classes, load_study
+from mindstate.training.pipeline import PipelineRunner
 
 _SCORING_ONLY = ("folds", "validation", "signal", "traits")
 
@@ -46,7 +46,7 @@ def _again(run: Run) -> pd.DataFrame:
     pipelines = [load_pipeline(run, number) for number in range(len(run.results["folds"]))]
     config = run.config.replace(trainer=run.config.trainer.replace(accelerator="cpu"))
     try:
-        plan = make_plan(config)
+        plan = make_plan(config, user_model=open_user_model(run))
         if plan.source.fingerprint != run.results["data_fingerprint"]:
             raise MindstateError(f"The recordings in {plan.source.root} have changed since training.")
     except MindstateError as error:
@@ -54,9 +54,9 @@ def _again(run: Run) -> pd.DataFrame:
         return run.predictions
     tables = []
     for number, (fold, pipeline) in enumerate(zip(plan.folds, pipelines, strict=True)):
-        feed = Feed(plan.study, pipeline)
-        align(feed, config.adapt, fold.aside, fold.test)
-        scored = score_fold(plan, number, feed)
+        runner = PipelineRunner(plan.study, pipeline)
+        runner.references = fit_references(runner, config.adapt, fold.aside, fold.test)
+        scored = score_fold(plan, number, runner)
         tables += [predictions_of(plan, number, scored.rows, scored.logits)] if len(scored.rows) else []
     return pd.concat(tables, ignore_index=True)
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mindstate.config import Clean
-from mindstate.datasets.checks import check_channels
-from mindstate.datasets.study import Study, covered_seconds
 from mindstate.io.annotations import is_break, is_marker, notes_of
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.preprocess.quality import assess
+from mindstate.study.checks import check_channels
+from mindstate.study.study import Study, covered_seconds
 
 
 def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:

@@ -6,17 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from mindstate.datasets.checks import uneven_drops
 from mindstate.errors import MindstateError, listing
 from mindstate.inference import likeness
 from mindstate.jobs.plan import Plan
 from mindstate.results import electrodes, statistics, summary
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
-from mindstate.splits.aside import baseline_classes
+from mindstate.splits.aside import READS, baseline_classes
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
-from mindstate.training.adapt import READS
+from mindstate.study.checks import uneven_drops
 
 
 def merge(plan: Plan, run: Run) -> None:

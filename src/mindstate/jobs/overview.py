@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from sklearn.decomposition import PCA
 
-from mindstate.datasets.study import Study
 from mindstate.features.scalogram import Scalogram
 from mindstate.preprocess.ica import fit_ica
-from mindstate.training.feed import spread
+from mindstate.study.reader import sample_evenly
+from mindstate.study.study import Study
 
 _WINDOWS = 600
 _COMPONENTS = 8
@@ -18,7 +18,8 @@ _COMPONENTS = 8
 def overview(study: Study, ica_maps: bool) -> dict[str, Any]:
     shape = study.shape
     own = [
-        spread(np.flatnonzero(study.labels == k), _WINDOWS // len(shape.classes) + 1) for k in range(len(shape.classes))
+        sample_evenly(np.flatnonzero(study.labels == k), _WINDOWS // len(shape.classes) + 1)
+        for k in range(len(shape.classes))
     ]
     rows = np.concatenate(own)
     scalogram = Scalogram(shape.sfreq, f_min=min(4, shape.sfreq / 8), f_max=45, n_freqs=24, max_columns=16)

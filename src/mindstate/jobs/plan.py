@@ -1,31 +1,52 @@
-"""Everything that is settled, checked or refused before training starts."""
+"""Everything that is settled, checked or refused before training starts: load, split, audit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from mindstate import registry
 from mindstate.config import Config, flatten
 from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.source import Source
-from mindstate.datasets.study import Study, load_study
-from mindstate.errors import MindstateError, collect_warnings, listing
-from mindstate.preprocess.ica import eye_channels
-from mindstate.splits.aside import check_baselines, check_recentring, set_aside
-from mindstate.splits.audit import audit
+from mindstate.datasets.in_memory import InMemory, StudyInMemory
+from mindstate.errors import MindstateError
+from mindstate.features.extractor import FeatureExtractor
+from mindstate.models.build import build_model
+from mindstate.models.user import UserModel
+from mindstate.models.user_code import without_addresses
+from mindstate.process import seeded_torch
 from mindstate.splits.base import Fold, Protocol
-from mindstate.splits.footprints import clear_of
-from mindstate.splits.groups import permuted_labels
+from mindstate.splits.folds import fold_seed, open_protocol
+from mindstate.storage import digest
+from mindstate.study.source import Source
+from mindstate.study.study import Study
 from mindstate.training import hardware
-from mindstate.training.pipeline import Pipeline
-
-_SOUND_SPLITS = ["subject_kfold", "recording_kfold", "within_subject"]
 
 
 @dataclass
 class Plan:
+    """A run that is ready to train.
+
+    Attributes
+    ----------
+    config : Config
+        Its settings.
+    source : Source
+        Its recordings.
+    study : Study
+        The cleaned signals and the window table.
+    protocol : Protocol
+        How the study was split.
+    folds : list of Fold
+        The audited folds.
+    context : int
+        The samples that the features read on either side of a window.
+    warnings : list of str
+        What the user should know of the study and its split.
+    dataset : EEGDataModule or None
+        The DataModule that loaded the study.
+    user_model : UserModel or None
+        A model of the user's own.
+    """
+
     config: Config
     source: Source
     study: Study
@@ -33,6 +54,8 @@ class Plan:
     folds: list[Fold]
     context: int
     warnings: list[str]
+    dataset: EEGDataModule | None = None
+    user_model: UserModel | None = None
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -41,6 +64,7 @@ class Plan:
 
     @property
     def flags(self) -> dict[str, bool]:
+        """The marks that follow the run's scores."""
         return {
             "simulated": self.source.simulated,
             "leaky": self.protocol.leaky,
@@ -48,82 +72,77 @@ class Plan:
             "permuted_labels": self.config.permute_labels,
         }
 
+    def datamodule(self, number: int, fold: Fold | None = None) -> EEGDataModule:
+        """Make the DataModule of the fold with this number, or of other rows under that number's seed."""
+        dataset = self.dataset or open_dataset(self.config)
+        seed = fold_seed(self.config.seed, number)
+        return dataset.for_fold(self.config, self.study, fold or self.folds[number], seed)
 
-def open_dataset(config: Config) -> EEGDataModule:
-    dataset = registry.find("datasets", config.data.name)
-    return registry.build(
-        dataset, "data", config.data.options, data=config.data, window=config.window, clean=config.clean
-    )
+
+def open_dataset(config: Config, recordings: StudyInMemory | None = None) -> EEGDataModule:
+    """Make the DataModule that `config.data` names, or one for `recordings`. Nothing is read yet."""
+    if recordings is not None:
+        dataset: EEGDataModule = InMemory(config.data, config.window, config.clean, recordings)
+    else:
+        dataset_class = registry.find("datasets", config.data.name)
+        settings = {"data": config.data, "window": config.window, "clean": config.clean}
+        dataset = registry.build(dataset_class, "data", config.data.options, **settings)
+    dataset.configure(config)
+    return dataset
 
 
-def make_plan(config: Config) -> Plan:
-    for package, group, part in (("features", "features", config.features), ("models", "model", config.model)):
-        registry.check_options(registry.find(package, part.name), group, part.options)
-    protocol = registry.find("splits", config.split.name)(config.split, config.seed)
-    hardware.accelerator(config.trainer)
-    with collect_warnings() as found:
-        source = open_dataset(config).source()
-    study = load_study(source, config.data, config.window, config.clean)
-    present = set(study.table["label"].unique())
-    if len(present) < 2 or present != set(study.shape.classes):
-        raise MindstateError(
-            "\n".join([*study.warnings, f"Usable windows exist only for {listing(sorted(present))}."])
-            + "\nTraining needs two classes or more, each with windows. Check the labels, data.classes and clean.drop."
-        )
-    if config.permute_labels:
-        study = study.relabelled(permuted_labels(study.table, config.seed))
-    if config.clean.ica:
-        eye_channels(study.shape.ch_names)
-    context = Pipeline(config, study.shape).context
-    with collect_warnings() as notes:
-        if config.adapt.name == "recenter":
-            check_recentring(study.table, config.adapt)
-        folds = _split_for_adaptation(protocol, study, config, context)
-    if config.fold is not None and config.fold >= len(folds):
-        raise MindstateError(f"fold={config.fold} does not exist.\nThis run has the folds 0 to {len(folds) - 1}.")
-    for fold in [] if protocol.leaky else folds:
-        audit(study.table, fold, context)
+def make_plan(config: Config, recordings: StudyInMemory | None = None, user_model: UserModel | None = None) -> Plan:
+    """Load a study, split it and audit the folds. Whatever cannot work is refused here, before any training.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+    recordings : StudyInMemory or None
+        Data in memory, in place of the dataset's files.
+    user_model : UserModel or None
+        A model of the user's own.
+
+    Returns
+    -------
+    Plan
+    """
+    _check_settings(config, user_model)
+    dataset = open_dataset(config, recordings)
+
+    study = dataset.load_study()
+    config = _with_checked_model(config, study, user_model)
+    folds = dataset.split_study()
+    dataset.audit_folds()
+
+    source = dataset.found_source
     if config.data.root is not None:
         config = config.replace(data=config.data.replace(root=str(source.root.resolve())))
-    return Plan(config, source, study, protocol, folds, context, found + study.warnings + notes)
+    protocol = open_protocol(config)
+    return Plan(config, source, study, protocol, folds, dataset.context, dataset.warnings, dataset, user_model)
 
 
-def _split_for_adaptation(protocol: Protocol, study: Study, config: Config, context: int) -> list[Fold]:
-    """A baseline is taken from everyone before the split; signal for fine-tuning from each fold's test side."""
-    table, adapt, sfreq = study.table, config.adapt, study.shape.sfreq
-
-    def without(rows: np.ndarray, aside: np.ndarray) -> np.ndarray:
-        rest = clear_of(table, rows, aside, context, round(config.split.purge_seconds * sfreq))
-        if lost := sorted(set(table["subject"].iloc[rows].unique()) - set(table["subject"].iloc[rest].unique())):
-            raise MindstateError(
-                f"adapt.seconds={adapt.seconds:g} leaves nothing of {listing(lost)} to score.\n"
-                "Use a smaller adapt.seconds."
-            )
-        return rest
-
-    if adapt.name == "baseline":
-        aside = set_aside(table, np.arange(len(table)), adapt, sfreq)
-        check_baselines(table, aside)
-        rows = without(np.arange(len(table)), aside)
-        folds = _split(protocol, table.iloc[rows], sfreq, config, context)
-        return [replace(f, train=rows[f.train], val=rows[f.val], test=rows[f.test], aside=aside) for f in folds]
-    folds = _split(protocol, table, sfreq, config, context)
-    if adapt.name == "finetune":
-        asides = [set_aside(table, fold.test, adapt, sfreq) for fold in folds]
-        return [replace(f, test=without(f.test, aside), aside=aside) for f, aside in zip(folds, asides, strict=True)]
-    return folds
+def _check_settings(config: Config, user_model: UserModel | None) -> None:
+    """Refuse what is wrong whatever the data, before any is read."""
+    registry.check_options(registry.find("features", config.features.name), "features", config.features.options)
+    if user_model is None:
+        registry.check_options(registry.find("models", config.model.name), "model", config.model.options)
+    open_protocol(config)
+    hardware.accelerator(config.trainer)
+    if config.trainer.devices > 1 and hardware.in_notebook():
+        raise MindstateError(
+            f"trainer.devices={config.trainer.devices} starts processes, which a notebook cannot.\n"
+            "Run this as a script, or use one device."
+        )
 
 
-def _split(protocol: Protocol, table: pd.DataFrame, sfreq: float, config: Config, context: int) -> list[Fold]:
-    try:
-        return protocol.folds(table, context, sfreq)
-    except MindstateError as refusal:
-        for name in _SOUND_SPLITS:
-            settings = config.split.replace(name=name, per_subject=False)
-            try:
-                registry.find("splits", name)(settings, config.seed).folds(table, context, sfreq)
-            except MindstateError:
-                continue
-            shared = " split.per_subject=false" if config.split.per_subject else ""
-            raise MindstateError(f"{refusal}\nsplit={name}{shared} works with this study.") from None
-        raise MindstateError(f"{refusal}\nAdd recordings, or use a smaller window.seconds and features=raw.") from None
+def _with_checked_model(config: Config, study: Study, user_model: UserModel | None) -> Config:
+    """Build the model once, to refuse one that does not fit the windows, and name a user's model in the config."""
+    with seeded_torch(config.seed):
+        model = build_model(config, FeatureExtractor(config.features, study.shape), user_model)
+    if user_model is None:
+        return config
+    if user_model.is_estimator:
+        return config.replace(model=user_model.settings)
+    # The layers show a change in a block that the class only calls.
+    return config.replace(model=user_model.settings.replace(layers=digest(without_addresses(repr(model)))[:8]))

@@ -1,42 +1,60 @@
 """Fit one more model on all data, for later predictions. It is never scored."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
+from lightning import Callback
 
-from mindstate.inference.ensemble import refit_name
+from mindstate.inference.ensemble import refit_name, restore_pipeline
 from mindstate.jobs.plan import Plan
 from mindstate.results.run import Run
 from mindstate.splits.base import Fold
 from mindstate.storage import remove
 from mindstate.training.electrodes import has_electrodes
-from mindstate.training.fold import fit_fold, fold_seed
-from mindstate.training.pipeline import Pipeline
+from mindstate.training.fit import fit_pipeline
+from mindstate.training.network import FitOptions
 
 
-def refit(plan: Plan, run: Run) -> None:
-    """With no data left to validate on, the folds settle the epochs, the temperature and the electrodes."""
+def refit(plan: Plan, run: Run, callbacks: Sequence[Callback] = ()) -> None:
+    """Fit a model on all windows, or for a per-person run one on each person's.
+
+    With no data left to validate on, the folds settle the epochs, the temperature and the electrodes.
+
+    Parameters
+    ----------
+    plan : Plan
+        The run's plan.
+    run : Run
+        Its folder, in which every fold is finished.
+    callbacks : sequence of Callback
+        The user's callbacks.
+    """
     people = sorted({fold.subject for fold in plan.folds if fold.subject is not None})
     for number, subject in enumerate(people or [None]):
         name = refit_name(number if people else None)
-        if (run.fold(name) / "model.pt").exists():
-            continue
-        own = {k: fold for k, fold in enumerate(plan.folds) if fold.subject == subject}
-        epochs = [run.read_json(f"folds/{k}/fold.json")["best_epoch"] or 1 for k in own]
-        pipelines = [Pipeline(plan.config, plan.study.shape).restore(run.fold(k) / "model.pt") for k in own]
-        temperature = float(np.median([pipeline.temperature.item() for pipeline in pipelines]))
-        trainer = plan.config.trainer
-        if trainer.schedule == "constant":
-            trainer = trainer.replace(max_epochs=round(float(np.median(epochs))))
-        rows = np.unique(np.concatenate([part for f in own.values() for part in (f.train, f.val, f.test)]))
-        unit = next(iter(own.values())).val_unit
-        seed, checkpoints = fold_seed(plan.config.seed, len(plan.folds)), run.path / ".work" / name
-        everything = Fold(rows, rows[:0], rows[:0], unit, unit, subject, next(iter(own.values())).aside)
-        fitted = fit_fold(
-            plan.study, everything, plan.config.replace(trainer=trainer), seed, checkpoints, lambda _: None
-        )
-        fitted.feed.pipeline.temperature.fill_(temperature)
-        if has_electrodes(fitted.feed):
-            votes = torch.stack([pipeline.get_buffer("model.vote.weights") for pipeline in pipelines])
-            fitted.feed.pipeline.get_buffer("model.vote.weights").copy_(votes.mean(0))
-        fitted.feed.pipeline.save(run.fold(name) / "model.pt")
-        remove(checkpoints)
+        if not (run.fold(name) / "model.pt").exists():
+            _refit_one(plan, run, subject, name, callbacks)
+
+
+def _refit_one(plan: Plan, run: Run, subject: str | None, name: str, callbacks: Sequence[Callback]) -> None:
+    config = plan.config
+    numbers = [number for number, fold in enumerate(plan.folds) if fold.subject == subject]
+    if config.trainer.schedule == "constant":
+        epochs = [run.read_json(f"folds/{number}/fold.json")["best_epoch"] or 1 for number in numbers]
+        config = config.replace(trainer=config.trainer.replace(max_epochs=round(float(np.median(epochs)))))
+
+    first = plan.folds[numbers[0]]
+    rows = np.unique(np.concatenate([plan.folds[number].rows for number in numbers]))
+    everything = Fold(rows, rows[:0], rows[:0], first.val_unit, first.val_unit, subject, first.aside)
+    options = FitOptions(run.checkpoints(name), run.logs(name), "all data", callbacks)
+    runner = fit_pipeline(plan.datamodule(len(plan.folds), everything), config, options, plan.user_model).runner
+
+    paths = [run.fold(number) / "model.pt" for number in numbers]
+    pipelines = [restore_pipeline(config, plan.study.shape, path, plan.user_model) for path in paths]
+    runner.pipeline.temperature.fill_(float(np.median([pipeline.temperature.item() for pipeline in pipelines])))
+    if has_electrodes(runner):
+        votes = torch.stack([pipeline.get_buffer("model.vote.weights") for pipeline in pipelines])
+        runner.pipeline.get_buffer("model.vote.weights").copy_(votes.mean(0))
+    runner.pipeline.save(run.fold(name) / "model.pt")
+    remove(options.checkpoints)

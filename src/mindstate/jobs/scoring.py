@@ -9,11 +9,11 @@ from torch import Tensor
 
 from mindstate.errors import MindstateError
 from mindstate.jobs.plan import Plan
+from mindstate.preprocess.weights import class_weights
 from mindstate.results.predictions import prediction_table
 from mindstate.splits.aside import leading, owners
-from mindstate.training.adapt import Correction, embed
-from mindstate.training.feed import Feed
-from mindstate.training.scalers import class_weights
+from mindstate.training.finetune import Correction, embed
+from mindstate.training.pipeline import PipelineRunner
 
 _SHARES = (0, 0.125, 0.25, 0.5, 1)
 
@@ -25,7 +25,7 @@ class Scored:
     curve: pd.DataFrame | None = None  # of fine-tuning: each person's score by the seconds of each class used
 
 
-def score_fold(plan: Plan, number: int, feed: Feed) -> Scored:
+def score_fold(plan: Plan, number: int, feed: PipelineRunner) -> Scored:
     test = plan.folds[number].test
     test = test[~feed.too_variable(test)]
     if plan.config.adapt.name != "finetune" or not len(test):

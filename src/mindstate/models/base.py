@@ -33,6 +33,11 @@ class Stage:
     optimizer: type[torch.optim.Optimizer] = torch.optim.AdamW
 
 
+def stages_of(model: nn.Module) -> list[Stage]:
+    """List the rounds of gradient descent that a model needs. Most need one."""
+    return list(getattr(model, "stages", [Stage()]))
+
+
 class Classical(nn.Module):
     """A model that scikit-learn fits in one go.
 

@@ -1,6 +1,7 @@
 """Filters and resampling for one unbroken stretch of signal, with time on the last axis."""
 
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from scipy import signal
@@ -14,18 +15,23 @@ _NOTCH_QUALITY = 20.0
 
 def design(clean: Clean, sfreq: float) -> np.ndarray:
     """Second-order sections, (n_sections, 6). A low-pass or notch that the rate cannot hold is left out."""
+    return _sections(clean.l_freq, clean.h_freq, tuple(clean.notch), sfreq).copy()
+
+
+@lru_cache(maxsize=16)  # each of a recording's thousands of epochs asks for the same filter
+def _sections(l_freq: float | None, h_freq: float | None, notch: tuple[float, ...], sfreq: float) -> np.ndarray:
     top = 0.49 * sfreq
     sections = [np.array([[1.0, 0, 0, 1, 0, 0]])]
-    if clean.l_freq:
-        if clean.l_freq >= top:
+    if l_freq:
+        if l_freq >= top:
             raise MindstateError(
-                f"clean.l_freq={clean.l_freq:g} leaves nothing of a signal at {sfreq:g} Hz.\n"
+                f"clean.l_freq={l_freq:g} leaves nothing of a signal at {sfreq:g} Hz.\n"
                 "Use a cut-off such as clean.l_freq=1."
             )
-        sections.append(signal.butter(_ORDER, clean.l_freq, "highpass", fs=sfreq, output="sos"))
-    if clean.h_freq and clean.h_freq < top:
-        sections.append(signal.butter(_ORDER, clean.h_freq, "lowpass", fs=sfreq, output="sos"))
-    sections += [signal.tf2sos(*signal.iirnotch(f, _NOTCH_QUALITY, sfreq)) for f in clean.notch if f < top]
+        sections.append(signal.butter(_ORDER, l_freq, "highpass", fs=sfreq, output="sos"))
+    if h_freq and h_freq < top:
+        sections.append(signal.butter(_ORDER, h_freq, "lowpass", fs=sfreq, output="sos"))
+    sections += [signal.tf2sos(*signal.iirnotch(f, _NOTCH_QUALITY, sfreq)) for f in notch if f < top]
     return np.concatenate(sections[1:] or sections)
 
 

@@ -2,6 +2,7 @@
 
 import json
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,33 @@ _REQUIRED |= dict.fromkeys(["simulated", "leaky", "uses_test_signals"], bool)
 
 
 class Run:
-    def __init__(self, path: str | Path) -> None:
+    """A run's folder. Its files are read when they are first asked for.
+
+    Parameters
+    ----------
+    path : path-like
+        The folder.
+    trust : bool
+        Whether the run's model may be opened if it is a user's own, which runs code from the folder.
+    """
+
+    def __init__(self, path: str | PathLike[str], trust: bool = False) -> None:
         self.path = Path(path).expanduser()
+        self.trust = trust
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    def checkpoints(self, number: int | str) -> Path:
+        """Name the folder from which an unfinished fold goes on."""
+        return self.path / ".work" / str(number)
+
+    def logs(self, number: int | str) -> Path:
+        """Name the folder of what Lightning logged for a fold."""
+        return self.path / "logs" / str(number)
 
     def fold(self, number: int | str) -> Path:
         return self.path / "folds" / str(number)

@@ -4,8 +4,15 @@ import numpy as np
 import pandas as pd
 
 from mindstate.config import Adapt
-from mindstate.datasets.study import covered_seconds
 from mindstate.errors import MindstateError, listing, warn
+from mindstate.study.study import covered_seconds
+
+READS = {
+    "none": "nothing of the test people",
+    "baseline": "a stretch of each test person's unlabelled signal, set aside and never scored",
+    "recenter": "all of each test person's unlabelled signal",
+    "finetune": "a little labelled signal of each test person, set aside and never scored",
+}
 
 
 def owners(table: pd.DataFrame, adapt: Adapt) -> np.ndarray:

@@ -25,6 +25,11 @@ class Fold:
     subject: str | None = None  # of a per-person model
     aside: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # read for adaptation, and never scored
 
+    @property
+    def rows(self) -> np.ndarray:
+        """The training, validation and test rows together."""
+        return np.concatenate([self.train, self.val, self.test])
+
 
 class UnfitError(Exception):
     """The protocol cannot split these windows. The message says why."""

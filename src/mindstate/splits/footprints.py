@@ -14,8 +14,12 @@ def footprints(table: pd.DataFrame, context: int) -> np.ndarray:
 
 def clear_of(table: pd.DataFrame, rows: np.ndarray, others: np.ndarray, context: int, gap: int = 0) -> np.ndarray:
     """Those of `rows` whose footprints keep `gap` samples away from the footprints of `others`."""
-    own = footprints(table.iloc[rows], context)
-    return rows[~touches(footprints(table.iloc[others], context + gap), own[:, 0], own[:, 1])]
+    # Footprints are compared on their recordings' own clocks, with the recordings set far apart.
+    recording_numbers = pd.factorize(table["recording"])[0].astype(np.int64)
+    shift = (recording_numbers * 2**40 + (table["start"] - table["first"]).to_numpy())[:, None]
+    candidates = footprints(table.iloc[rows], context) + shift[rows]
+    occupied = footprints(table.iloc[others], context + gap) + shift[others]
+    return rows[~touches(occupied, candidates[:, 0], candidates[:, 1])]
 
 
 def merged(table: pd.DataFrame, context: int) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""The fitted pipeline, and the loop that fits it fold by fold."""
+"""LightningModules, their callbacks, and the fit of one fold."""

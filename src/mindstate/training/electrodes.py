@@ -7,16 +7,16 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from mindstate.training.feed import Feed
-from mindstate.training.scalers import class_weights
+from mindstate.preprocess.weights import class_weights
+from mindstate.training.pipeline import PipelineRunner
 
 
-def has_electrodes(feed: Feed) -> bool:
+def has_electrodes(feed: PipelineRunner) -> bool:
     return getattr(feed.pipeline.model, "vote", None) is not None
 
 
 @torch.no_grad()
-def _scores(feed: Feed, rows: np.ndarray) -> tuple[Tensor, Tensor]:
+def _scores(feed: PipelineRunner, rows: np.ndarray) -> tuple[Tensor, Tensor]:
     """Each electrode's error rate and log loss, with the classes weighing the same."""
     model: Any = feed.pipeline.model
     logits = torch.cat([model.electrode_logits(feed.pipeline.extract(*batch)).cpu() for batch in feed.batches(rows)])
@@ -26,13 +26,13 @@ def _scores(feed: Feed, rows: np.ndarray) -> tuple[Tensor, Tensor]:
     return weights @ (logits.argmax(-1) != labels[:, None]).float(), weights @ losses
 
 
-def choose_electrodes(feed: Feed, val: np.ndarray) -> None:
+def choose_electrodes(feed: PipelineRunner, val: np.ndarray) -> None:
     errors, losses = _scores(feed, val)
     model: Any = feed.pipeline.model
     model.vote.choose(errors + 1e-4 * losses)  # the loss settles ties
 
 
-def electrode_table(feed: Feed, val: np.ndarray, test: np.ndarray) -> pd.DataFrame:
+def electrode_table(feed: PipelineRunner, val: np.ndarray, test: np.ndarray) -> pd.DataFrame:
     """For each test person and electrode: the fold's validation error, the test error, and whether it predicts."""
     model: Any = feed.pipeline.model
     common = {"channel": feed.study.shape.ch_names, "val_error": _scores(feed, val)[0].numpy()}

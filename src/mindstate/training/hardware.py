@@ -2,6 +2,7 @@
 
 import ctypes
 import platform
+import sys
 from functools import cache
 
 import torch
@@ -21,6 +22,11 @@ def accelerator(settings: Trainer) -> str:
             "on this machine.\nUse trainer=cpu."
         )
     return {"gpu": "cuda"}.get(name, name)
+
+
+def in_notebook() -> bool:
+    """Say whether this process is a Jupyter kernel."""
+    return "ipykernel" in sys.modules and type(sys.stdout).__module__.startswith("ipykernel")
 
 
 def cpu_has_bfloat16() -> bool:

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mindstate.training.feed import Feed, spread
+from mindstate.study.reader import sample_evenly
+from mindstate.training.pipeline import PipelineRunner
 
 BANDS = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, np.inf)}
 _FORWARD_WINDOWS = 1200  # in all, shared among the bands and electrodes
@@ -14,11 +15,11 @@ _BATCH = 32
 
 
 @torch.no_grad()
-def measure(feed: Feed, rows: np.ndarray) -> dict[str, Any]:
+def measure(feed: PipelineRunner, rows: np.ndarray) -> dict[str, Any]:
     """Permutation importance: how far the true class's probability falls when a band or an electrode is
     swapped among the windows."""
     shape, pipeline = feed.study.shape, feed.pipeline.eval()
-    rows = spread(rows, max(16, _FORWARD_WINDOWS // (len(shape.ch_names) + len(BANDS) + 1)))
+    rows = sample_evenly(rows, max(16, _FORWARD_WINDOWS // (len(shape.ch_names) + len(BANDS) + 1)))
     signals, references = zip(*feed.batches(rows), strict=True)
     x = torch.cat(signals)
     reference = torch.cat([r for r in references if r is not None]) if feed.references else None

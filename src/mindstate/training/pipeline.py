@@ -1,79 +1,51 @@
 """Everything that is fitted, from cleaned windows in µV to calibrated logits."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mindstate import registry
 from mindstate.config import Config
-from mindstate.datasets.study import Shape
 from mindstate.errors import MindstateError
-from mindstate.features.base import Features
-from mindstate.features.cwt import full_precision
+from mindstate.features.extractor import FeatureExtractor, Shape
+from mindstate.models.base import Classical
+from mindstate.models.build import build_model
+from mindstate.models.user import UserNetwork
 from mindstate.storage import atomic
+from mindstate.study.reader import References, WindowReader
+from mindstate.study.study import Study
 
-_USUAL_FEATURES = {"signal": "raw", "image": "scalogram", "vector": "bandpower"}
 
+class Pipeline(FeatureExtractor):
+    """A fold's features, its model and its calibration in one module. Its weights are a fold's `model.pt`.
 
-class Pipeline(nn.Module):
-    """Unmix and scale the channels, compute features, standardise them, classify, calibrate."""
+    Parameters
+    ----------
+    config : Config
+        Names the features and the model.
+    shape : Shape
+        The windows that it reads.
+    model : nn.Module or None
+        The model, if it has been built already. A user's own model must be given.
+    """
 
-    offset: Tensor  # (n_chans, 1)
-    spatial: Tensor  # (n_chans, n_chans): removes eye components and scales
-    variance_limit: Tensor  # µV²; infinite while the rule is off
-    mean: Tensor
-    std: Tensor
     temperature: Tensor
 
-    def __init__(self, config: Config, shape: Shape) -> None:
-        super().__init__()
-        self.shape = shape
-        n_chans = len(shape.ch_names)
-        facts = {"n_chans": n_chans, "n_outputs": len(shape.classes), **vars(shape)}
-        self.features: Features = registry.build(
-            registry.find("features", config.features.name), "features", config.features.options, **facts
-        )
-        self.context = self.features.context
-        model = registry.find("models", config.model.name)
-        if self.features.kind not in model.accepts:
-            raise MindstateError(
-                f"model={config.model.name} cannot read features={config.features.name}.\n"
-                f"Leave features out, or use features={_USUAL_FEATURES.get(model.accepts[0], model.accepts[0])}."
-            )
-        example = self.features(torch.zeros(1, n_chans, shape.n_times + 2 * self.context))
-        facts |= {"kind": self.features.kind, **dict(zip(self.features.axes, example.shape[1:], strict=True))}
-        facts |= self.features.facts
-        self.model: nn.Module = registry.build(model, "model", config.model.options, **facts)
-        pooled = self.features.pooled
-        mean = torch.zeros(()) if pooled is None else torch.zeros_like(example).mean(pooled, keepdim=True)
-        self.register_buffer("offset", torch.zeros(n_chans, 1))
-        self.register_buffer("spatial", torch.eye(n_chans))
-        self.register_buffer("variance_limit", torch.tensor(torch.inf))
-        self.register_buffer("mean", mean)
-        self.register_buffer("std", torch.ones_like(mean))
+    def __init__(self, config: Config, shape: Shape, model: nn.Module | None = None) -> None:
+        super().__init__(config.features, shape)
+        if model is None:
+            model = build_model(config, self)
+        is_users_network = config.model.target is not None and not isinstance(model, Classical)
+        self.model: nn.Module = UserNetwork(model) if is_users_network else model
         self.register_buffer("temperature", torch.ones(()))
 
-    def scale(self, x: Tensor) -> Tensor:
-        return self.spatial @ (x - self.offset)
-
-    def extract(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
-        """What the model reads. Always float32, also under mixed precision."""
-        with full_precision(x):
-            features = self.features(self.scale(x), reference)
-            if self.features.pooled is None:
-                return features
-            return torch.addcmul(-self.mean / self.std, features, 1 / self.std)
-
-    def reference(self, batches: Iterable[Tensor]) -> Tensor:
-        """What aligns the person whose windows these are."""
-        return self.features.reference(self.scale(x) for x in batches)
-
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
+        """Map windows, as `extract` takes them, to calibrated logits of shape (batch, n_outputs)."""
         return self.model(self.extract(x, reference)).float() / self.temperature
 
     def save(self, path: Path) -> None:
+        """Write the weights as plain tensors."""
         with atomic(path) as scratch, scratch.open("wb") as file:
             torch.save({name: value.cpu().contiguous() for name, value in self.state_dict().items()}, file)
 
@@ -87,3 +59,28 @@ class Pipeline(nn.Module):
                 "Copy the run folder again, or train again."
             ) from None
         return self.eval()
+
+
+class PipelineRunner(WindowReader):
+    """Run a pipeline over rows of a study's window table.
+
+    Parameters
+    ----------
+    study : Study
+        The signals and the window table.
+    pipeline : Pipeline
+        The features and the model.
+    references : References or None
+        What aligns each person, if the run adapts.
+    """
+
+    def __init__(self, study: Study, pipeline: Pipeline, references: References | None = None) -> None:
+        super().__init__(study, pipeline, references)
+        self.pipeline = pipeline
+
+    @torch.no_grad()
+    def logits(self, rows: np.ndarray) -> Tensor:
+        """Compute the calibrated logits of these rows, on the CPU, with the shape (n_rows, n_outputs)."""
+        self.pipeline.eval()
+        logits = [self.pipeline(*batch).cpu() for batch in self.batches(rows)]
+        return torch.cat(logits) if logits else torch.empty(0, len(self.study.shape.classes))

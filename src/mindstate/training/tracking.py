@@ -3,9 +3,12 @@
 import math
 import netrc
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
+
+from lightning.pytorch.loggers import Logger, WandbLogger
 
 from mindstate.config import Config, flatten
 from mindstate.errors import MindstateError, warn
@@ -13,8 +16,49 @@ from mindstate.results.run import Run
 from mindstate.results.summary import subject_table
 
 
+class FoldLogger(WandbLogger):
+    """Log one stage of one fold into the job's W&B run, under names such as `fold_2/val_loss`.
+
+    Parameters
+    ----------
+    experiment : wandb.Run
+        The job's run.
+    fold : int
+        The fold's number.
+    stage : str
+        The stage's name.
+    """
+
+    LOGGER_JOIN_CHAR = "/"
+
+    def __init__(self, experiment: Any, fold: int, stage: str) -> None:
+        prefix = f"fold_{fold}" if stage == "classifier" else f"fold_{fold}_{stage}"
+        super().__init__(experiment=experiment, prefix=prefix)
+        experiment.define_metric(f"{prefix}/*", step_metric=f"{prefix}/epoch")
+        self._sent: set[tuple[str, int]] = set()
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        """Send what Lightning logs, with epochs counted from 1 as in the run's curves."""
+        values = {name.replace("/", "_"): value for name, value in metrics.items()}
+        if "epoch" in values:
+            values["epoch"] += 1
+            self._sent |= {(name, int(values["epoch"])) for name in values}
+        super().log_metrics(values)
+
+    def log_row(self, row: Mapping[str, Any]) -> None:
+        """Send the values of a row of the learning curves that have not been sent yet."""
+        values = {name: value for name, value in row.items() if name not in ("stage", "epoch")}
+        unsent = {name: v for name, v in values.items() if (name, row["epoch"]) not in self._sent and not math.isnan(v)}
+        if unsent:
+            self.log_metrics(unsent | {"epoch": row["epoch"] - 1})
+
+
 class Tracker:
     """Tracks nothing."""
+
+    def loggers(self, fold: int, stage: str) -> list[Logger]:
+        """Give the Lightning loggers for one stage of one fold."""
+        return []
 
     def epoch(self, fold: int, row: dict[str, Any]) -> None: ...
 
@@ -27,7 +71,8 @@ class WandbTracker(Tracker):
     def __init__(self, config: Config, folder: Path, tags: list[str], group: str | None) -> None:
         import wandb
 
-        self._log_model, self._logged = config.logger.log_model, set[tuple[int, str, int]]()
+        self._log_model = config.logger.log_model
+        self._loggers: dict[tuple[int, str], FoldLogger] = {}
         mode: Any = "offline" if config.logger.offline else os.environ.get("WANDB_MODE") or "online"
         if mode == "online" and not _has_key():
             mode = "offline"
@@ -51,13 +96,18 @@ class WandbTracker(Tracker):
         except wandb.Error as error:
             raise MindstateError(f"W&B refused the run: {error}\nUse logger.offline=true and upload later.") from None
 
+    def loggers(self, fold: int, stage: str) -> list[Logger]:
+        """Give the W&B logger for one stage of one fold."""
+        return [self._logger(fold, stage)]
+
+    def _logger(self, fold: int, stage: str) -> FoldLogger:
+        if (fold, stage) not in self._loggers:
+            self._loggers[fold, stage] = FoldLogger(self._run, fold, stage)
+        return self._loggers[fold, stage]
+
     def epoch(self, fold: int, row: dict[str, Any]) -> None:
-        if (key := (fold, row["stage"], row["epoch"])) in self._logged:
-            return
-        self._logged.add(key)
-        prefix = f"fold_{fold}/" if row["stage"] == "classifier" else f"fold_{fold}_{row['stage']}/"
-        self._run.define_metric(prefix + "*", step_metric=prefix + "epoch")
-        self._run.log({prefix + name: v for name, v in row.items() if name != "stage" and not math.isnan(v)})
+        """Send a row of a fold's learning curves, unless its logger has done so."""
+        self._logger(fold, row["stage"]).log_row(row)
 
     def results(self, run: Run) -> None:
         import wandb

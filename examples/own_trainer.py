@@ -1,0 +1,29 @@
+"""Train one fold with a Lightning Trainer of your own. The cohort is simulated."""
+
+import lightning
+import torch
+from lightning.pytorch.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
+from lightning.pytorch.loggers import CSVLogger
+
+import mindstate
+
+data = mindstate.make_datamodule("data=muse_sabotage", "features=scalogram", "features.n_freqs=16", fold=0)
+module = mindstate.make_module("model=cnn_lstm_att", "trainer.schedule=cosine", datamodule=data)
+
+best = ModelCheckpoint(monitor="val/balanced_accuracy", mode="max")
+trainer = lightning.Trainer(
+    max_epochs=8,
+    callbacks=[best, EarlyStopping("val/balanced_accuracy", mode="max"), LearningRateMonitor()],
+    logger=CSVLogger("runs", name="own_trainer"),
+    log_every_n_steps=10,
+)
+trainer.fit(module, datamodule=data)
+
+# The checkpoint holds no code, and builds the network again by itself.
+module = type(module).load_from_checkpoint(best.best_model_path, weights_only=True)
+(scores,) = trainer.test(module, datamodule=data)
+
+probabilities = torch.cat(trainer.predict(module, datamodule=data))  # (n_test_windows, n_classes)
+windows = data.windows("test").assign(p_sabotage=probabilities[:, data.classes.index("sabotage")].numpy())
+print(windows.groupby(["subject", "label"])["p_sabotage"].mean())
+print(f"Balanced accuracy on unseen simulated people: {scores['test/balanced_accuracy']:.2f}")

@@ -1,0 +1,264 @@
+"""What the command line and a notebook both call. Heavy imports wait until the settings have been checked."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mindstate.compose import compose_config, key_of
+from mindstate.config import Config, flatten
+from mindstate.errors import MindstateError, warn
+
+if TYPE_CHECKING:
+    from lightning import Callback, LightningModule
+
+    from mindstate.datasets import EEGDataModule, StudyInMemory
+    from mindstate.jobs.plan import Plan
+    from mindstate.models.user import UserModel
+    from mindstate.results.run import Run
+
+_DATA_GROUPS = ("data", "window", "clean", "features", "split", "adapt", "permute_labels", "fold")
+_DATA_KEYS = ("trainer.batch_size", "trainer.gain_jitter")
+
+
+def train(
+    *overrides: str,
+    data: StudyInMemory | str | None = None,
+    model: Any = None,
+    callbacks: Sequence[Callback] | Callback = (),
+    out: str | PathLike[str] | None = None,
+) -> Run:
+    """Train and test a model on every fold of a study, as `python train.py` does.
+
+    Parameters
+    ----------
+    *overrides : str
+        Settings as on the command line, such as "model=riemann" or "trainer.max_epochs=20".
+    data : StudyInMemory or None
+        Data from `from_arrays` or `from_mne`, in place of the override `data=NAME`.
+    model : class, estimator or None
+        A model of your own, in place of the override `model=NAME`. It reads windows of the shape
+        (batch, n_chans, n_times), cleaned and scaled, unless the overrides name other `features`.
+
+        - The class of an `nn.Module` or a `LightningModule`, whose `forward` gives logits of the shape
+          (batch, n_outputs). It is called with those of `n_chans`, `n_times`, `n_outputs` and `sfreq` that it asks
+          for. `functools.partial` gives it further arguments.
+        - A scikit-learn classifier, which is cloned for each fold.
+    callbacks : list of lightning.Callback
+        Added to the Trainer of each fold.
+    out : path-like or None
+        The run's folder, by default a new one under `runs/`. An unfinished run in it goes on.
+
+    Returns
+    -------
+    Run
+        With `results` (a dict), `predictions` (a DataFrame) and `path`.
+
+    Raises
+    ------
+    MindstateError
+        If the settings, the data or the model cannot work. The message names the cause and the remedy.
+    """
+    with warnings.catch_warnings():  # libraries add filters when they are first imported
+        config, recordings, user_model = _settings(overrides, data, model)
+        if out is not None:
+            if not isinstance(out, str | PathLike) or "out" in map(key_of, overrides):
+                raise MindstateError(f"out={out!r} is not possible here.\nName one folder, once.")
+            config = config.replace(out=str(Path(out)))
+        checked_callbacks = _as_callbacks(callbacks)
+        plan = plan_run(config, recordings, user_model)
+        for message in plan.warnings:
+            warn(message)
+        run = execute_plan(plan, callbacks=checked_callbacks)
+        for message in run.results["warnings"] if run.finished else []:
+            if message not in plan.warnings:
+                warn(message)
+        return run
+
+
+def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel | None = None) -> Plan:
+    """Do the first half of `train`: load the study, split it, and audit the folds."""
+    from mindstate.jobs.plan import make_plan
+
+    return make_plan(config, data, model)
+
+
+def execute_plan(
+    plan: Plan, out: Path | None = None, group: str | None = None, callbacks: Sequence[Callback] = ()
+) -> Run:
+    """Do the second half of `train`: fit and score the folds, into `out` or else the folder that the config names."""
+    from mindstate.jobs.train import train as train_folds
+
+    return train_folds(plan, out or Path(plan.config.out).expanduser(), group, callbacks)
+
+
+def make_datamodule(*overrides: str, data: StudyInMemory | str | None = None, fold: int | None = None) -> EEGDataModule:
+    """Make the LightningDataModule of one fold, for a Trainer of your own.
+
+    The study is loaded, split and audited, and the scalers are fitted on the training side. Any LightningModule
+    then receives batches of `(features, y)`.
+
+    Parameters
+    ----------
+    *overrides : str
+        Settings as on the command line, such as "data=eegmat" or "features=raw". The features are by default
+        scalograms, or those of the model that the overrides name.
+    data : StudyInMemory or None
+        Data from `from_arrays` or `from_mne`, in place of the override `data=NAME`.
+    fold : int or None
+        Which fold to serve, counted from 0. By default the first.
+
+    Returns
+    -------
+    EEGDataModule
+        Its `feature_shape` and `classes` give the sizes for a network, and `len(folds)` the number of folds.
+    """
+    with warnings.catch_warnings():  # libraries add filters when they are first imported
+        config, recordings, _ = _settings(overrides, data, None)
+        if fold is not None:
+            if isinstance(fold, bool) or not hasattr(fold, "__index__") or fold < 0:
+                raise MindstateError(f"fold={fold!r} is not possible.\nGive a fold's number, counted from 0.")
+            config = config.replace(fold=int(fold))
+        from mindstate.jobs.plan import open_dataset
+
+        datamodule = open_dataset(config, recordings)
+        datamodule.overrides = list(overrides)
+        datamodule.setup()
+        for message in datamodule.warnings:
+            warn(message)
+        return datamodule
+
+
+def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -> LightningModule:
+    """Make the LightningModule of a network that fits a DataModule's features, for a Trainer of your own.
+
+    Parameters
+    ----------
+    *overrides : str
+        Settings of the model and its optimiser, such as "model=cnn_lstm_att" or "trainer.lr=0.003". They add to
+        those of the DataModule. Epochs, precision and devices are your Trainer's to set.
+    datamodule : EEGDataModule
+        From `make_datamodule`. It gives the sizes and the classes' weights, and the module keeps no hold on it.
+    model : class or None
+        The class of a network of your own, as for `train`.
+
+    Returns
+    -------
+    LightningModule
+        A `Classifier`, with the weights that the same fold starts from in `train`.
+    """
+    with warnings.catch_warnings():  # libraries add filters when they are first imported
+        from mindstate.datasets import EEGDataModule
+        from mindstate.models.base import Classical
+        from mindstate.models.build import build_model
+        from mindstate.process import seeded_torch
+        from mindstate.splits.folds import fold_seed
+        from mindstate.training.fit import wrap_network
+
+        if not isinstance(datamodule, EEGDataModule) or datamodule.config is None:
+            raise MindstateError(
+                f"datamodule is of the type {type(datamodule).__name__}, and serves no fold of a study.\n"
+                "Make it with mindstate.make_datamodule."
+            )
+        datamodule.setup()
+        _check_overrides(overrides)
+        model_overrides, user_model = _model_argument(overrides, model)
+        config = _module_settings(model_overrides, datamodule.overrides, datamodule.config)
+        if user_model:
+            config = config.replace(model=user_model.settings)
+        with seeded_torch(fold_seed(config.seed, config.fold or 0)):
+            network = build_model(config, datamodule.extractor, user_model)
+        if isinstance(network, Classical):
+            raise MindstateError(
+                f"model={config.model.name} is fitted in one go, so it has no LightningModule.\n"
+                "Use mindstate.train, or a network such as model=cnn_lstm_att."
+            )
+        return wrap_network(network, config, datamodule)
+
+
+def _settings(overrides: Sequence[str], data: Any, model: Any) -> tuple[Config, StudyInMemory | None, UserModel | None]:
+    """Compose the config, and check the objects that stand in for `data=` and `model=`."""
+    _check_overrides(overrides)
+    overrides, user_model = _model_argument(overrides, model)
+    if user_model and "features" not in map(key_of, overrides):
+        overrides = ["features=raw", *overrides]
+    if data is None:
+        return compose_config(overrides), None, user_model
+    if isinstance(data, str):
+        return compose_config([f"data={data}", *overrides]), None, user_model
+
+    from mindstate.datasets import StudyInMemory
+
+    if not isinstance(data, StudyInMemory):
+        raise MindstateError(
+            f"data is of the type {type(data).__name__}.\n"
+            "Make a study with mindstate.datasets.from_arrays or from_mne. "
+            "For a folder, pass the overrides 'data=custom' and 'data.root=DIR'."
+        )
+    named = {key_of(override): override for override in overrides}
+    if "data" in named:
+        raise MindstateError(
+            f"The override {named['data']!r} and the argument data both name the data.\nLeave one out."
+        )
+    return data.settings(compose_config(["data=custom", *overrides]), named), data, user_model
+
+
+def _check_overrides(overrides: Sequence[Any]) -> None:
+    for override in overrides:
+        if not isinstance(override, str):
+            raise MindstateError(
+                f"An override is of the type {type(override).__name__}.\n"
+                "Give each as a text of its own, such as 'split=loso', and objects as data= and model=."
+            )
+        if override.startswith("-"):
+            raise MindstateError(f"{override} is a flag of the command line.\nFor a sweep, call train in a loop.")
+
+
+def _model_argument(overrides: Sequence[str], model: Any) -> tuple[list[str], UserModel | None]:
+    if model is None:
+        return list(overrides), None
+    if isinstance(model, str):
+        return [f"model={model}", *overrides], None
+    from mindstate.models.user import UserModel
+
+    user_model = UserModel.of(model)
+    for override in overrides:
+        if key_of(override).partition(".")[0] == "model":
+            raise MindstateError(
+                f"The override {override!r} is for our models, but model={user_model.name} is your own.\n"
+                "Leave it out. To give a class arguments, use functools.partial."
+            )
+    return list(overrides), user_model
+
+
+def _as_callbacks(callbacks: Any) -> list[Callback]:
+    given = list(callbacks) if isinstance(callbacks, list | tuple) else [] if callbacks is None else [callbacks]
+    if given:
+        from lightning import Callback
+
+        for callback in given:
+            if not isinstance(callback, Callback):
+                raise MindstateError(
+                    f"callbacks holds {callback!r:.80}.\nGive instances of the callbacks in lightning.pytorch."
+                )
+    return given
+
+
+def _module_settings(overrides: Sequence[str], earlier: Sequence[str], served: Config) -> Config:
+    """The DataModule's config, with the model and the optimiser that the overrides name."""
+    groups = {"trainer", "seed", "experiment", "model"}
+    if any(key_of(override) == "model" and override not in earlier for override in overrides):
+        groups.remove("model")  # the earlier options were another model's
+    kept = [
+        override for override in earlier if key_of(override).partition(".")[0] in groups and override not in overrides
+    ]
+    of_data = [o for o in overrides if key_of(o).partition(".")[0] in _DATA_GROUPS or key_of(o) in _DATA_KEYS]
+    served_values = {key.removesuffix(".name"): str(value) for key, value in flatten(served.model_dump()).items()}
+    for override in of_data:
+        if override not in earlier and served_values.get(key_of(override)) != override.partition("=")[2]:
+            raise MindstateError(f"{override!r} is a setting of the data.\nPass it to make_datamodule.")
+    composed = compose_config([*kept, *(override for override in overrides if override not in of_data)])
+    return served.replace(model=composed.model, trainer=composed.trainer, seed=composed.seed)

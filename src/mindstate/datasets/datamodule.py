@@ -1,0 +1,392 @@
+"""The LightningDataModule that owns one fold's data: it loads, splits, audits, fits the scalers and serves."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from lightning import LightningDataModule
+from lightning.pytorch.trainer.states import TrainerStatus
+from torch import Tensor
+from torch.utils.data import DataLoader
+
+from mindstate.config import Clean, Config, Data, Window
+from mindstate.datasets import scalers
+from mindstate.datasets.loaders import (
+    FeatureBatch,
+    ShuffledBatches,
+    WindowBatch,
+    WindowDataset,
+    ordered_loader,
+    shuffled_loader,
+)
+from mindstate.datasets.store import FeatureStore, has_room
+from mindstate.errors import MindstateError, collect_warnings, listing
+from mindstate.features.extractor import FeatureExtractor, Shape
+from mindstate.preprocess.ica import eye_channels
+from mindstate.splits.audit import audit
+from mindstate.splits.base import Fold
+from mindstate.splits.folds import fold_seed, make_folds, open_protocol
+from mindstate.splits.groups import permuted_labels
+from mindstate.study import cache
+from mindstate.study.reader import WindowReader
+from mindstate.study.source import Source
+from mindstate.study.study import Study, load_study
+
+Role = Literal["train", "val", "test"]
+
+
+class FoldDataModule(LightningDataModule):
+    """Serve one fold of a study as batches of `(features, y)`. `mindstate.make_datamodule` makes one.
+
+    Under a Trainer, the loaders carry windows of signal, and the features are computed on the training device
+    after the transfer. Used without a Trainer, the loaders compute the features themselves, on the CPU.
+
+    Parameters
+    ----------
+    data : Data
+        Which recordings, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+
+    Attributes
+    ----------
+    config : Config or None
+        All settings of the run. Until they are set, `setup` only loads the study.
+    study : Study
+        The cleaned signals and the window table.
+    folds : list of Fold
+        All folds of the protocol.
+    fold : Fold
+        The rows that are served, without those that the variance rule drops.
+    extractor : FeatureExtractor
+        The features, with scalers that were fitted on the training rows.
+    batch_size : int
+        The windows in a batch.
+    warnings : list of str
+        What the user should know of the study and its split.
+    """
+
+    study: Study
+    folds: list[Fold]
+    fold: Fold
+    reader: WindowReader
+
+    def __init__(self, data: Data, window: Window, clean: Clean) -> None:
+        super().__init__()
+        self.data = data
+        self.window = window
+        self.clean = clean
+        self.config: Config | None = None
+        self.overrides: list[str] = []
+        self.warnings: list[str] = []
+        self.batch_size = 64
+        self.seed = 0
+        self._planned_fold: Fold | None = None  # before the variance rule
+        self._selected_context: int | None = None
+        self._n_plain_loaders = 0
+        self._store: FeatureStore | None = None
+        self._device_extractors: dict[torch.device, FeatureExtractor] = {}
+
+    # Load, split, audit
+
+    def source(self) -> Source:
+        """Find the recordings, without reading them."""
+        raise NotImplementedError
+
+    @cached_property
+    def found_source(self) -> Source:
+        """The result of `source`, which is asked only once."""
+        with collect_warnings() as messages:
+            source = self.source()
+        self.warnings += messages
+        return source
+
+    def configure(self, config: Config) -> None:
+        """Take the settings of a run: its features, protocol, fold and batch size."""
+        self.config = config
+        self.batch_size = config.trainer.batch_size
+
+    def load_study(self) -> Study:
+        """Read and clean the recordings, or find them in the cache, and cut the windows."""
+        study = load_study(self.found_source, self.data, self.window, self.clean)
+        if self.config is not None:
+            _check_trainable(study, self.clean)
+            if self.config.permute_labels:
+                study = study.relabelled(permuted_labels(study.table, self.config.seed))
+        self.warnings += study.warnings
+        self.study = study
+        return study
+
+    def split_study(self) -> list[Fold]:
+        """Split the loaded study into the protocol's folds."""
+        config = self._settings
+        with collect_warnings() as messages:
+            self.folds = make_folds(self.study, config, self.context)
+        self.warnings += messages
+        if config.fold is not None and config.fold >= len(self.folds):
+            raise MindstateError(
+                f"fold={config.fold} does not exist.\nThis run has the folds 0 to {len(self.folds) - 1}."
+            )
+        return self.folds
+
+    def audit_folds(self) -> None:
+        """Prove that no fold's roles share a sample or a group, unless the protocol is marked as leaky."""
+        if not open_protocol(self._settings).leaky:
+            for fold in self.folds:
+                audit(self.study.table, fold, self.context)
+
+    def for_fold(self, config: Config, study: Study, fold: Fold, seed: int) -> Self:
+        """Make a DataModule like this one for an audited fold of a loaded study, so that neither is done again."""
+        other = copy.copy(self)
+        other.configure(config)
+        other.study = study
+        other.seed = seed
+        other._planned_fold = fold
+        other._fit_scalers(fold)
+        return other
+
+    def prepare_data(self) -> None:
+        """Fetch the recordings and clean them into the cache. Lightning calls it in one process of each machine."""
+        if not hasattr(self, "study"):
+            cache.load(self.found_source, self.data, self.clean)
+
+    def setup(self, stage: str | None = None) -> None:
+        """Load, split, audit, and fit the scalers on the training side. A second call does nothing."""
+        if not hasattr(self, "study"):
+            self.load_study()
+        if self.config is None or self._planned_fold is not None:
+            return
+        folds = self.split_study()
+        self.audit_folds()
+        number = self.config.fold or 0
+        self.seed = fold_seed(self.config.seed, number)
+        self._fit_scalers(folds[number])
+        self._planned_fold = folds[number]
+
+    def _fit_scalers(self, fold: Fold) -> None:
+        self.reader = scalers.fit_extractor(self.study, fold, self._settings, self.seed)
+        self._serve(fold)
+
+    def _serve(self, fold: Fold) -> None:
+        """Apply the variance rule, and forget what was computed with other scalers."""
+        train, val, test = (rows[~self.reader.too_variable(rows)] for rows in (fold.train, fold.val, fold.test))
+        self.fold = replace(fold, train=train, val=val, test=test)
+        self._store = None
+        self._device_extractors = {}
+
+    @property
+    def _settings(self) -> Config:
+        if self.config is None:
+            raise MindstateError("This DataModule has no fold to serve.\nMake it with mindstate.make_datamodule.")
+        return self.config
+
+    # What a model needs to know
+
+    @property
+    def shape(self) -> Shape:
+        """The channels, the rate, the length and the classes of the windows."""
+        return self.study.shape
+
+    @cached_property
+    def context(self) -> int:
+        """The samples that the features read on either side of a window."""
+        return FeatureExtractor(self._settings.features, self.shape).context
+
+    @property
+    def extractor(self) -> FeatureExtractor:
+        """The fitted features."""
+        return self.reader.extractor
+
+    @property
+    def feature_shape(self) -> tuple[int, ...]:
+        """The shape of one window's features, such as (n_chans, n_freqs, n_times) for a scalogram."""
+        return self.extractor.feature_shape
+
+    @property
+    def classes(self) -> list[str]:
+        """The names of the classes. `y` is a position in this list."""
+        return self.shape.classes
+
+    def windows(self, role: Role) -> pd.DataFrame:
+        """List the windows of a role. For "val" and "test", they are in the order of the loader.
+
+        Parameters
+        ----------
+        role : {"train", "val", "test"}
+            The side of the split.
+
+        Returns
+        -------
+        DataFrame
+            One row a window: `subject`, `session`, `recording`, `trial`, `label`, and `start` and `stop` in seconds.
+        """
+        table = self.study.table.iloc[self._rows(role)].reset_index(drop=True)
+        names = table[["subject", "session", "recording", "trial", "label"]]
+        return names.join(table[["start", "stop"]] / self.shape.sfreq)
+
+    # Loaders
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        """Serve the training windows, shuffled anew each epoch and shared out among the processes."""
+        dataset = self._dataset("train")
+        if self.trainer is not None and self._under_trainer:
+            sampler = ShuffledBatches(
+                dataset, self.batch_size, self.seed, self.trainer.global_rank, self.trainer.world_size
+            )
+        else:  # a plain loop may ask for a new loader each epoch
+            sampler = ShuffledBatches(dataset, self.batch_size, self.seed + self._n_plain_loaders)
+            self._n_plain_loaders += 1
+        return shuffled_loader(dataset, sampler)
+
+    def val_dataloader(self) -> DataLoader[Any]:
+        """Serve the validation windows, in order."""
+        return ordered_loader(self._dataset("val"), self.batch_size)
+
+    def test_dataloader(self) -> DataLoader[Any]:
+        """Serve the test windows, in order."""
+        return ordered_loader(self._dataset("test"), self.batch_size)
+
+    def predict_dataloader(self) -> DataLoader[Any]:
+        """Serve the test windows, in order."""
+        return self.test_dataloader()
+
+    def select(self, train: np.ndarray, val: np.ndarray, test: np.ndarray, batch_size: int, context: int = 0) -> None:
+        """Serve chosen rows of the window table as `(signal, y, row)`, with no audit, scalers or features.
+
+        Parameters
+        ----------
+        train, val, test : ndarray of int
+            The rows of each role.
+        batch_size : int
+            The windows in a batch.
+        context : int
+            The samples to add on either side of each window.
+        """
+        self.fold = self._planned_fold = Fold(train, val, test, "window", "window")
+        self.batch_size = batch_size
+        self._selected_context = context
+
+    def _rows(self, role: Role) -> np.ndarray:
+        if self._planned_fold is None:
+            _ = self._settings  # refuses a DataModule that has none
+            self.setup()
+        rows = {"train": self.fold.train, "val": self.fold.val, "test": self.fold.test}
+        if role not in rows:
+            raise MindstateError(f"role={role!r} is not possible.\nUse 'train', 'val' or 'test'.")
+        return rows[role]
+
+    @property
+    def _under_trainer(self) -> bool:
+        return self.trainer is not None and self.trainer.state.status == TrainerStatus.RUNNING
+
+    def _dataset(self, role: Role) -> WindowDataset:
+        rows = self._rows(role)
+        if self._selected_context is not None:
+            return WindowDataset(self.study, rows, self._selected_context)
+        features_of: Callable[[np.ndarray], Tensor] | None = None
+        if not self._under_trainer:
+            features_of = self._augmented_features if role == "train" else self.reader.features
+        elif role != "test":
+            features_of = self._stored_features()
+        return WindowDataset(self.study, rows, self.extractor.context, features_of)
+
+    def _stored_features(self) -> FeatureStore | None:
+        """Compute wavelet features once, where one CPU process would else compute the same ones every epoch."""
+        trainer = self.trainer
+        assert trainer is not None
+        one_cpu = trainer.world_size == 1 and trainer.strategy.root_device.type == "cpu"
+        repeated = trainer.state.fn == "fit" and trainer.max_epochs != 1
+        if not (self.extractor.context and one_cpu and repeated) or self._settings.trainer.gain_jitter:
+            return None
+        rows = np.union1d(self.fold.train, self.fold.val)
+        if self._store is None and has_room(len(rows), self.feature_shape):
+            self._store = FeatureStore(self.reader, rows)
+        return self._store
+
+    # Features
+
+    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        """Turn a batch of windows into `(features, y)`, on the device where it has just arrived."""
+        if self._selected_context is not None or not isinstance(batch, WindowBatch):
+            return batch
+        return self.compute_features(batch, augment=self.trainer is not None and self.trainer.training)
+
+    @torch.no_grad()
+    def compute_features(self, batch: WindowBatch | FeatureBatch, augment: bool = False) -> FeatureBatch:
+        """Compute a batch's features on its own device, unless it has them already.
+
+        Parameters
+        ----------
+        batch : WindowBatch or FeatureBatch
+            A batch from one of the loaders.
+        augment : bool
+            Whether to apply `trainer.gain_jitter` first.
+
+        Returns
+        -------
+        FeatureBatch
+            Features of shape (batch, *feature_shape), and classes of shape (batch,).
+        """
+        if isinstance(batch, FeatureBatch):
+            return batch
+        signal = batch.signal.float()
+        jitter = self._settings.trainer.gain_jitter
+        if augment and jitter:
+            signal = signal * torch.exp(jitter * torch.randn(*signal.shape[:2], 1, device=signal.device))
+        references = self.reader.references
+        reference = references.of(batch.rows) if references else None
+        features = self._extractor_on(signal.device).extract(signal, reference)
+        return FeatureBatch(features.to(batch.signal.dtype), batch.labels)
+
+    def _augmented_features(self, rows: np.ndarray) -> Tensor:
+        windows = WindowDataset(self.study, rows, self.extractor.context)
+        return self.compute_features(windows[np.arange(len(rows))], augment=True).features
+
+    def _extractor_on(self, device: torch.device) -> FeatureExtractor:
+        if device not in self._device_extractors:
+            self._device_extractors[device] = copy.deepcopy(self.extractor).to(device)
+        return self._device_extractors[device]
+
+    # Checkpoints
+
+    def state_dict(self) -> dict[str, Any]:
+        """Give the fitted scalers, which a checkpoint holds beside the network that was trained with them."""
+        return dict(self.extractor.state_dict()) if hasattr(self, "reader") else {}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Take a checkpoint's scalers in place of those that were fitted here."""
+        fold = self._planned_fold
+        current = self.state_dict()
+        if fold is None or not current:
+            return
+        if {name: value.shape for name, value in state_dict.items()} != {n: v.shape for n, v in current.items()}:
+            raise MindstateError(
+                "The checkpoint was trained on other channels or features than this DataModule serves.\n"
+                "Make the DataModule with the settings that the checkpoint was trained with."
+            )
+        if all(torch.equal(value.cpu(), current[name]) for name, value in state_dict.items()):
+            return
+        self.extractor.load_state_dict(state_dict)
+        self.reader.references = scalers.fit_references(self.reader, self._settings.adapt, fold.aside, fold.rows)
+        self._serve(fold)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_store": None, "_device_extractors": {}}  # another process makes its own
+
+
+def _check_trainable(study: Study, clean: Clean) -> None:
+    present = set(study.table["label"].unique())
+    if len(present) < 2 or present != set(study.shape.classes):
+        raise MindstateError(
+            "\n".join([*study.warnings, f"Usable windows exist only for {listing(sorted(present))}."])
+            + "\nTraining needs two classes or more, each with windows. Check the labels, data.classes and clean.drop."
+        )
+    if clean.ica:
+        eye_channels(study.shape.ch_names)

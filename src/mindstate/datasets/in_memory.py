@@ -1,0 +1,158 @@
+"""Recordings that lie in memory. They take the road of files: the same cleaning, cache, checks and audit."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import mne
+import xxhash
+
+from mindstate.config import Clean, Config, Data, Window
+from mindstate.datasets.base import EEGDataModule
+from mindstate.errors import MindstateError, warn
+from mindstate.io.annotations import notes_of
+from mindstate.storage import digest
+from mindstate.study.source import Entry, Source
+
+NAME = "in_memory"
+_FOR_FILES = ("data.root", "data.pattern", "data.sfreq", "data.unit")
+_FOR_CONTINUOUS = ("data.crop", "data.spans", "data.events", "data.tmin")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StudyInMemory:
+    """A copy of the user's data, for `data=` of `mindstate.train`. `from_arrays` and `from_mne` make one.
+
+    Attributes
+    ----------
+    raws : dict of str to mne.io.Raw
+        The recordings by name, in volts. Epochs lie end to end.
+    entries : list of Entry
+        Whose each recording or epoch is, and its label.
+    defaults : dict
+        The keys of the config group `data` that follow from the objects, such as `events`.
+    n_times : int or None
+        The samples in an epoch. None for continuous recordings.
+    warnings : list of str
+        What the user should know of the objects.
+    """
+
+    raws: dict[str, mne.io.BaseRaw]
+    entries: list[Entry]
+    defaults: dict[str, Any] = field(default_factory=dict)
+    n_times: int | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        n_subjects = len({entry.subject for entry in self.entries})
+        epochs = f", {len(self.entries)} epochs" if self.n_times else ""
+        return f"<StudyInMemory: {n_subjects} subjects, {len(self.raws)} recordings{epochs}>"
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """The content of each recording, by its name."""
+        digests = {}
+        for name, raw in self.raws.items():
+            samples = xxhash.xxh3_128_hexdigest(raw.get_data().tobytes())
+            digests[name] = digest([samples, raw.ch_names, raw.info["sfreq"], raw.info["meas_date"], notes_of(raw)])
+        return digests
+
+    def settings(self, config: Config, named: Collection[str]) -> Config:
+        """Bring this study's defaults into a config, as a dataset's YAML does.
+
+        Parameters
+        ----------
+        config : Config
+            Composed from the user's overrides.
+        named : collection of str
+            The dotted keys that the overrides name. Their values stay.
+
+        Returns
+        -------
+        Config
+        """
+        for key in (*_FOR_FILES, *(_FOR_CONTINUOUS if self.n_times else ())):
+            if any(name == key or name.startswith(f"{key}.") for name in named):
+                kind = "epochs" if self.n_times else "data"
+                raise MindstateError(f"{key} has no meaning for {kind} in memory.\nLeave it out.")
+        defaults = {key: value for key, value in self.defaults.items() if f"data.{key}" not in named}
+        if config.data.events or config.data.spans:  # the user labels the recordings in their own way
+            defaults = {}
+        common = config.data.model_dump(include=set(Data.model_fields) - {"name"})
+        config = config.replace(data=Data(name=NAME, **(common | defaults)))
+        return self._with_epoch_windows(config, named) if self.n_times else config
+
+    def _with_epoch_windows(self, config: Config, named: Collection[str]) -> Config:
+        assert self.n_times
+        own_sfreq = next(iter(self.raws.values())).info["sfreq"]
+        sfreq = config.data.resample or own_sfreq
+        n_times = math.floor(self.n_times * sfreq / own_sfreq + 1e-6)  # what every epoch holds after resampling
+        if "window.seconds" not in named:
+            config = config.replace(window=Window(seconds=n_times / sfreq, overlap=0))
+        elif round(config.window.seconds * sfreq) > n_times:
+            raise MindstateError(
+                f"window.seconds={config.window.seconds:g} is longer than an epoch, which lasts {n_times / sfreq:g} s."
+                "\nLeave it out to use whole epochs, or use a shorter window."
+            )
+        elif round(config.window.seconds * sfreq) < n_times:  # windows slide, so none is locked to the event
+            config = config.replace(data=config.data.replace(events=None, tmin=0.0))
+        if "clean.causal" not in named:  # a causal filter would start afresh in every epoch
+            config = config.replace(clean=config.clean.replace(causal=False))
+        return config
+
+
+class _MemorySource(Source):
+    def __init__(self, study: StudyInMemory, entries: list[Entry]) -> None:
+        self.root = Path()
+        self.entries = entries
+        self._study = study
+
+    @property
+    def place(self) -> str:
+        return "memory"
+
+    def read_recording(self, name: str) -> mne.io.BaseRaw:
+        return self._study.raws[name]
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        return {entry.path: self._study.digests[entry.path] for entry in self.entries}
+
+
+class InMemory(EEGDataModule):
+    """The DataModule of a `StudyInMemory`.
+
+    Parameters
+    ----------
+    data, window, clean
+        As for `EEGDataModule`.
+    recordings : StudyInMemory or None
+        The data. A stored run has none, since a run's folder holds no signal.
+    """
+
+    def __init__(self, data: Data, window: Window, clean: Clean, recordings: StudyInMemory | None = None) -> None:
+        super().__init__(data, window, clean)
+        self.recordings = recordings
+
+    def source(self) -> Source:
+        """Give the recordings in memory."""
+        if self.recordings is None:
+            raise MindstateError(
+                "The run's data lay in memory, and its folder holds no signal.\n"
+                "Name files with data=custom data.root=DIR."
+            )
+        entries = self.chosen_entries(self.recordings.entries)
+        if self.needs_file_labels and not all(entry.label for entry in entries):
+            raise MindstateError(
+                "labels is missing, and the recordings have no annotations that could serve.\n"
+                "Give from_mne one label for each object, or label by time with 'data.spans={rest:[0,60],…}'."
+            )
+        for message in self.recordings.warnings:
+            warn(message)
+        return _MemorySource(self.recordings, entries)
+
+
+PART = InMemory

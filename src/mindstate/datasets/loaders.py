@@ -1,0 +1,118 @@
+"""The torch datasets and the sampler behind a DataModule's loaders. A batch is gathered in one step."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
+
+from mindstate.study.study import Study
+
+
+class WindowBatch(NamedTuple):
+    """Windows on their way to the training device, where their features are computed."""
+
+    signal: Tensor  # (batch, n_chans, context + n_times + context), in µV
+    labels: Tensor  # (batch,)
+    rows: Tensor  # (batch,), of the window table
+
+
+class FeatureBatch(NamedTuple):
+    """What a model receives."""
+
+    features: Tensor  # (batch, *feature_shape)
+    labels: Tensor  # (batch,)
+
+
+class WindowDataset(Dataset[Any]):
+    """Some rows of a study's window table. An index gives one window, and an array of indices a whole batch.
+
+    Parameters
+    ----------
+    study : Study
+        The signals and the window table.
+    rows : ndarray of int
+        The rows to serve.
+    context : int
+        The samples to add on either side of each window.
+    features_of : callable or None
+        Gives the features of rows. With it, items are `FeatureBatch`es, and without it `WindowBatch`es.
+    """
+
+    def __init__(
+        self, study: Study, rows: np.ndarray, context: int, features_of: Callable[[np.ndarray], Tensor] | None = None
+    ) -> None:
+        self.study = study
+        self.rows = rows
+        self.context = context
+        self.features_of = features_of
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int | np.ndarray) -> WindowBatch | FeatureBatch:
+        if np.ndim(index):
+            return self.__getitems__(index)
+        batch = self.__getitems__([index])
+        return type(batch)(*(part[0] for part in batch))
+
+    def __getitems__(self, indices: Sequence[Any] | Any) -> WindowBatch | FeatureBatch:
+        rows = self.rows[indices]
+        labels = torch.from_numpy(self.study.labels[rows])
+        if self.features_of:
+            return FeatureBatch(self.features_of(rows), labels)
+        return WindowBatch(torch.from_numpy(self.study.gather(rows, self.context)), labels, torch.from_numpy(rows))
+
+
+class ShuffledBatches(DistributedSampler[Any]):
+    """Shuffle the windows anew each epoch, share them out among the processes, and cut batches of even size.
+
+    The order depends on the seed and the epoch alone, so a resumed fit sees the same batches. Each window goes to
+    exactly one process, and all processes take the same number of steps. No batch is much smaller than the others,
+    which would upset batch normalisation. Being a `DistributedSampler`, it is left in place by Lightning.
+
+    Parameters
+    ----------
+    dataset : WindowDataset
+        The training windows.
+    batch_size : int
+        The windows in a batch, which the batches come close to.
+    seed : int
+        Seeds the order.
+    rank : int
+        This process, counted from 0.
+    n_ranks : int
+        The number of processes.
+    """
+
+    def __init__(self, dataset: WindowDataset, batch_size: int, seed: int, rank: int = 0, n_ranks: int = 1) -> None:
+        super().__init__(dataset, num_replicas=n_ranks, rank=rank, seed=seed)
+        self.n_windows = len(dataset)
+        self.windows_a_batch = batch_size
+
+    def __len__(self) -> int:
+        n_own = self.n_windows // self.num_replicas
+        n_batches = -(-n_own // self.windows_a_batch)
+        return max(1, min(n_batches, n_own // 2))  # batch normalisation needs two windows
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        order = np.random.default_rng([self.seed, self.epoch]).permutation(self.n_windows)
+        self.epoch += 1  # for a loop that never calls set_epoch
+        yield from np.array_split(order[self.rank :: self.num_replicas], len(self))
+
+
+def shuffled_loader(dataset: WindowDataset, sampler: ShuffledBatches) -> DataLoader[Any]:
+    """Make a loader of the batches that `sampler` draws."""
+    # With a generator of its own, starting a loader leaves the random numbers of dropout alone.
+    return DataLoader(dataset, batch_size=None, sampler=sampler, collate_fn=_unchanged, generator=torch.Generator())
+
+
+def ordered_loader(dataset: WindowDataset, batch_size: int) -> DataLoader[Any]:
+    """Make a loader of batches in the order of the window table."""
+    return DataLoader(dataset, batch_size=batch_size, collate_fn=_unchanged, generator=torch.Generator())
+
+
+def _unchanged(batch: Any) -> Any:
+    return batch

@@ -1,0 +1,225 @@
+"""A study from MNE's Raw or Epochs objects."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mindstate.datasets.arguments import as_names, check_amplitude, check_finite, class_order
+from mindstate.datasets.in_memory import StudyInMemory
+from mindstate.errors import MindstateError, collect_warnings, listing
+from mindstate.io.annotations import Note, is_marker, notes_of
+from mindstate.io.clock import Clock
+from mindstate.io.from_mne import pick_scalp, trigger_notes
+from mindstate.io.recording import Recording
+from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
+from mindstate.study.labels import FILE_LABEL
+from mindstate.study.source import Entry, EpochEntry
+
+MneObject: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
+_REMEDIES = (
+    "MNE holds volts, so these values may have been scaled down twice.",
+    "MNE holds volts, and these look like microvolts: multiply them by 1e-6 before you make the object.",
+)
+_INSTANT_SAMPLES = 2  # several formats give a mere marker the duration of a sample
+
+
+def from_mne(
+    raws_or_epochs: Sequence[MneObject] | MneObject,
+    *,
+    subjects: ArrayLike,
+    labels: ArrayLike | None = None,
+    sessions: ArrayLike | None = None,
+    time_locked: bool | None = None,
+) -> StudyInMemory:
+    """Make a study from MNE objects, for `mindstate.train` or `mindstate.make_datamodule`.
+
+    Each object is one recording. Its scalp EEG is copied, and the object is never changed.
+
+    Parameters
+    ----------
+    raws_or_epochs : list of mne.io.Raw, or list of mne.Epochs
+        The recordings, in volts, all with the same channels. An epoch is one window, unless the overrides name a
+        shorter `window.seconds`.
+    subjects : array-like, shape (n_objects,)
+        Whose each object is.
+    labels : array-like, shape (n_objects,), or None
+        The class of each whole object. Without it, an epoch's class is its event's name, and a Raw is labelled by
+        its annotations: by those that have a duration, or else by one window at each marker. The overrides
+        `data.spans` and `data.events` choose among them, as for files.
+    sessions : array-like, shape (n_objects,), or None
+        Each object's session, which `split=cross_session` needs.
+    time_locked : bool or None
+        Whether epochs are responses to a stimulus, so that `riemann` and `recommended` read the evoked response. By
+        default they are if they begin before their event.
+
+    Returns
+    -------
+    StudyInMemory
+        In the run's predictions, the column `trial` holds each epoch's position in its object.
+    """
+    objects = _as_objects(raws_or_epochs)
+    count = len(objects)
+    subject_names = as_names("subjects", subjects, count, "object")
+    label_names = [""] * count if labels is None else as_names("labels", labels, count, "object")
+    session_names = [""] * count if sessions is None else as_names("sessions", sessions, count, "object")
+    recordings = [
+        Entry(*names) for names in zip(_names(objects), subject_names, label_names, session_names, strict=True)
+    ]
+    picks, warnings = _scalp_channels(objects)
+    if isinstance(objects[0], mne.BaseEpochs):
+        return _of_epochs(objects, recordings, picks, warnings, time_locked)
+    return _of_raws(objects, recordings, picks, warnings)
+
+
+def _argument(number: int) -> str:
+    return f"raws_or_epochs[{number}]"
+
+
+def _as_objects(given: Any) -> list[Any]:
+    is_list = isinstance(given, Sequence) and not isinstance(given, str | MneObject)
+    objects = list(given) if is_list else [given]
+    if not objects:
+        raise MindstateError("raws_or_epochs is empty.\nGive a list of Raw or of Epochs objects.")
+    for number, item in enumerate(objects):
+        if not isinstance(item, MneObject):
+            raise MindstateError(
+                f"{_argument(number)} is of the type {type(item).__name__}.\n"
+                "Give Raw or Epochs objects. For a file, use mindstate.read_raw, and for an array, from_arrays."
+            )
+        if isinstance(item, mne.BaseEpochs) != isinstance(objects[0], mne.BaseEpochs):
+            raise MindstateError(
+                f"{_argument(0)} is {type(objects[0]).__name__}, but {_argument(number)} is {type(item).__name__}.\n"
+                "Give only Raw or only Epochs objects."
+            )
+    return objects
+
+
+def _names(objects: list[Any]) -> list[str]:
+    """The names of the objects' files if those tell them apart, and else numbers."""
+    names = []
+    for item in objects:
+        temp = item.info.get("temp")
+        file = item.filename if isinstance(item, mne.BaseEpochs) else item.filenames[0]
+        names.append(temp.get("name", "") if isinstance(temp, dict) else Path(file or "").name)
+    if all(names) and len(set(names)) == len(names):
+        return names
+    return [f"recording {number}" for number in range(len(objects))]
+
+
+def _scalp_channels(objects: list[Any]) -> tuple[list[dict[int, str]], list[str]]:
+    """The position and name of each object's scalp channels, and warnings about the choice."""
+    picks = [pick_scalp(_argument(i), item.ch_names, item.get_channel_types()) for i, item in enumerate(objects)]
+    first = set(picks[0].values())
+    left_out: dict[str, None] = {}
+    bad: dict[str, None] = {}
+    for number, (item, channels) in enumerate(zip(objects, picks, strict=True)):
+        names = set(channels.values())
+        if names != first:
+            lacking = [
+                f"{_argument(i)} lacks {listing(sorted(n))}"
+                for i, n in ((number, first - names), (0, names - first))
+                if n
+            ]
+            raise MindstateError(
+                f"The objects differ in their channels: {', and '.join(lacking)}.\n"
+                "Keep the channels that all have, with mne.equalize_channels or each object's pick."
+            )
+        typed_as_eeg = [i for i, kind in enumerate(item.get_channel_types()) if kind == "eeg"]
+        left_out |= dict.fromkeys(item.ch_names[i] for i in typed_as_eeg if i not in channels)
+        bad |= dict.fromkeys(name for i, name in channels.items() if item.ch_names[i] in item.info["bads"])
+    warnings = []
+    if left_out:
+        warnings.append(f"Left out, since their names are not those of scalp electrodes: {listing(left_out)}.")
+    if bad:
+        warnings.append(f"{listing(bad)} marked as bad, and used all the same. data.channels can leave them out.")
+    return picks, warnings
+
+
+def _checked_signal(number: int, item: Any, channels: dict[int, str]) -> tuple[np.ndarray, list[str]]:
+    volts = item.get_data(list(channels), verbose="error")
+    check_finite(_argument(number), volts, list(channels.values()))
+    return volts, check_amplitude(_argument(number), volts[:200], item.info["sfreq"], _REMEDIES)
+
+
+def _of_raws(
+    objects: list[Any], entries: list[Entry], picks: list[dict[int, str]], warnings: list[str]
+) -> StudyInMemory:
+    raws = {}
+    markers: list[Note] = []
+    lasting: list[Note] = []
+    for number, (raw, entry, channels) in enumerate(zip(objects, entries, picks, strict=True)):
+        sfreq = raw.info["sfreq"]
+        volts, doubts = _checked_signal(number, raw, channels)
+        warnings = warnings + doubts
+        triggers = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
+        notes = notes_of(raw) + trigger_notes(raw, triggers)
+        recording = Recording(
+            "Raw", volts, list(channels.values()), Clock(sfreq, {}), notes, raw.info["meas_date"], "V"
+        )
+        with collect_warnings():  # the amplitude has been checked, with a remedy that suits an object
+            raws[entry.path] = recording.to_raw(entry.path)
+        markers += [note for note in notes if is_marker(note.description)]
+        lasting += [note for note in notes if is_marker(note.description) and note.duration * sfreq > _INSTANT_SAMPLES]
+
+    defaults: dict[str, Any] = {}
+    if entries[0].label:
+        defaults["classes"] = class_order([entry.label for entry in entries])
+    elif lasting:
+        defaults["spans"] = {name: [name] for name in sorted({note.description for note in lasting})}
+    elif markers:
+        defaults["events"] = {name: name for name in sorted({note.description for note in markers})}
+    return StudyInMemory(raws, entries, defaults, None, warnings)
+
+
+def _of_epochs(
+    objects: list[Any],
+    recordings: list[Entry],
+    picks: list[dict[int, str]],
+    warnings: list[str],
+    time_locked: bool | None,
+) -> StudyInMemory:
+    first = objects[0]
+    time_locked = first.tmin < 0 if time_locked is None else time_locked
+    raws = {}
+    entries: list[Entry] = []
+    events = {}
+    for number, (original, recording, channels) in enumerate(zip(objects, recordings, picks, strict=True)):
+        _check_same_times(number, original, first)
+        epochs = loaded_copy(original)
+        if not len(epochs):
+            raise MindstateError(f"{_argument(number)} holds no epochs: all were dropped.\nLeave it out.")
+        volts, doubts = _checked_signal(number, epochs, channels)
+        warnings = warnings + doubts
+        raws[recording.path] = lay_end_to_end(volts, list(channels.values()), epochs.info["sfreq"])
+        event_names = {code: str(name) for name, code in epochs.event_id.items()}
+        for position, onset in enumerate(epoch_onsets(epochs, volts)):
+            event = event_names[epochs.events[position, 2]]
+            events[event] = FILE_LABEL if recording.label else event
+            names = (recording.path, recording.subject, recording.label or event, recording.session)
+            entries.append(EpochEntry(*names, trial=str(position), position=position, onset=onset))
+
+    labels = [entry.label for entry in entries]
+    if len(set(labels)) < 2:
+        raise MindstateError(f"All epochs have the class {labels[0]}.\nGive labels=, with one class for each object.")
+    defaults: dict[str, Any] = {"classes": class_order(labels)}
+    if time_locked:
+        defaults |= {"events": events, "tmin": float(first.tmin)}
+    return StudyInMemory(raws, entries, defaults, len(first.times), warnings)
+
+
+def _check_same_times(number: int, epochs: Any, first: Any) -> None:
+    same_rate = np.isclose(epochs.info["sfreq"], first.info["sfreq"])
+    if (
+        same_rate
+        and len(epochs.times) == len(first.times)
+        and abs(epochs.tmin - first.tmin) < 0.5 / first.info["sfreq"]
+    ):
+        return
+    own, others = (f"{e.tmin:g} to {e.tmax:g} s at {e.info['sfreq']:g} Hz" for e in (epochs, first))
+    raise MindstateError(
+        f"{_argument(number)} has epochs of {own}, but {_argument(0)} of {others}.\nResample and crop them alike."
+    )

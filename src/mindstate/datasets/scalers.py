@@ -1,0 +1,143 @@
+"""Fit a fold's thresholds and scalers. Each function reads only the rows that it is given."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mindstate.config import Adapt, Clean, Config
+from mindstate.errors import MindstateError
+from mindstate.features.base import mean_of
+from mindstate.features.extractor import FeatureExtractor
+from mindstate.preprocess.artefacts import variance_limit
+from mindstate.preprocess.ica import without_eyes
+from mindstate.splits.aside import owners
+from mindstate.splits.base import Fold
+from mindstate.study.reader import REFERENCE_WINDOWS, References, WindowReader, sample_evenly
+from mindstate.study.study import Study
+
+_SAMPLE_VALUES = 2**23
+_SAMPLE_WINDOWS = 512
+
+
+def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> WindowReader:
+    """Fit the variance rule, the channel scaling and the standardisation on a fold's training windows.
+
+    Parameters
+    ----------
+    study : Study
+        The signals and the window table.
+    fold : Fold
+        Its training rows are read. Others are read only for the references that `config.adapt` declares.
+    config : Config
+        Its `features`, `clean` and `adapt` count.
+    seed : int
+        Seeds ICA.
+
+    Returns
+    -------
+    WindowReader
+        It holds the fitted extractor, and each person's reference.
+    """
+    extractor = FeatureExtractor(config.features, study.shape)
+    reader = WindowReader(study, extractor)
+    extractor.variance_limit.fill_(fit_variance_limit(study, fold.train, config.clean))
+    train = fold.train[~reader.too_variable(fold.train)]
+    lacks_a_class = len(np.unique(study.labels[train])) < len(study.shape.classes)
+    if lacks_a_class or (len(fold.val) and reader.too_variable(fold.val).all()):
+        raise MindstateError(
+            "The variance rule leaves a fold without a class to train on, or without validation windows.\n"
+            "Raise clean.variance_sd, or switch the rule off with clean.variance_sd=null."
+        )
+
+    offset, spatial = fit_channel_scaling(study, train, config.clean, seed)
+    extractor.offset.copy_(offset)
+    extractor.spatial.copy_(spatial)
+    sample = reader.batches(sample_evenly(train, _SAMPLE_WINDOWS))
+    extractor.features.fit(extractor.scale(signal) for signal, _ in sample)
+
+    reader.references = fit_references(reader, config.adapt, fold.aside, fold.rows)
+    mean, std = fit_feature_moments(reader, train)
+    extractor.mean.copy_(mean)
+    extractor.std.copy_(std)
+    return reader
+
+
+def _sample_windows(study: Study, rows: np.ndarray) -> np.ndarray:
+    values_a_window = len(study.shape.ch_names) * study.shape.n_times
+    return study.gather(sample_evenly(rows, max(16, _SAMPLE_VALUES // values_a_window)))
+
+
+def fit_variance_limit(study: Study, rows: np.ndarray, clean: Clean) -> float:
+    """Compute the variance in µV² past which a window is dropped. It is infinite while the rule is off."""
+    if not clean.variance_sd:
+        return np.inf
+    return variance_limit(_sample_windows(study, rows), study.shape.sfreq, clean.variance_sd)
+
+
+def fit_channel_scaling(study: Study, rows: np.ndarray, clean: Clean, seed: int) -> tuple[Tensor, Tensor]:
+    """Compute the offsets in µV, (n_chans, 1), and the matrix that then unmixes and scales, (n_chans, n_chans)."""
+    n_chans = len(study.shape.ch_names)
+    signal = _sample_windows(study, rows).transpose(1, 0, 2).reshape(n_chans, -1).astype(np.float64)
+    offset = np.zeros((n_chans, 1))
+    matrix = without_eyes(signal, study.shape.ch_names, study.shape.sfreq, seed) if clean.ica else np.eye(n_chans)
+    if clean.normalize != "none":
+        axis = None if clean.normalize == "global" else 1
+        offset += signal.mean(axis, keepdims=True)
+        matrix = matrix / np.maximum((matrix @ signal).std(axis, keepdims=True), 1e-9)
+    return torch.from_numpy(offset), torch.from_numpy(matrix)
+
+
+@torch.no_grad()
+def fit_references(reader: WindowReader, adapt: Adapt, baseline: np.ndarray, needed: np.ndarray) -> References | None:
+    """Compute what aligns each person or session. No label is read.
+
+    Parameters
+    ----------
+    reader : WindowReader
+        Its extractor's channel scaling must be fitted.
+    adapt : Adapt
+        The kind of adaptation. Only `baseline` and `recenter` align.
+    baseline : ndarray of int
+        The rows that were set aside as baselines.
+    needed : ndarray of int
+        The rows whose people or sessions need a reference.
+
+    Returns
+    -------
+    References or None
+        None if the run does not align.
+    """
+    if adapt.name not in ("baseline", "recenter"):
+        return None
+    owner_of_row = owners(reader.study.table, adapt)
+    readable = baseline if adapt.name == "baseline" else np.arange(len(owner_of_row))
+    needed_owners = np.unique(owner_of_row[needed])
+    references = []
+    for owner in needed_owners:
+        rows = sample_evenly(readable[owner_of_row[readable] == owner], REFERENCE_WINDOWS)
+        clean_rows = rows[~reader.too_variable(rows)]
+        batches = reader.batches(clean_rows if len(clean_rows) else rows)
+        references.append(reader.extractor.reference(signal for signal, _ in batches))
+    return References(torch.stack(references), torch.from_numpy(np.searchsorted(needed_owners, owner_of_row)))
+
+
+@torch.no_grad()
+def fit_feature_moments(reader: WindowReader, rows: np.ndarray) -> tuple[Tensor, Tensor]:
+    """Compute the mean and the deviation of the features, over windows and over the axes that the features pool."""
+    extractor = reader.extractor
+    pooled_axes = extractor.features.pooled
+    if pooled_axes is None:
+        return torch.zeros(()), torch.ones(())
+    inner_axes = [axis for axis in pooled_axes if axis != 0]
+    rows = sample_evenly(rows, _SAMPLE_WINDOWS if inner_axes else 16 * _SAMPLE_WINDOWS)
+
+    def moments(signal: Tensor, reference: Tensor | None) -> Tensor:
+        features = extractor.features(extractor.scale(signal), reference)
+        powers = [features, features.square()]
+        if inner_axes:
+            powers = [power.mean(inner_axes, keepdim=True) for power in powers]
+        return torch.stack(powers, dim=1).double()
+
+    mean, mean_square = mean_of(moments(*batch) for batch in reader.batches(rows))
+    std = (mean_square - mean.square()).clamp(min=0).sqrt()
+    return mean, torch.where(std > 1e-6, std, 1.0)

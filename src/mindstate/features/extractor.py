@@ -1,0 +1,123 @@
+"""The fitted steps from cleaned windows to what a model reads."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from mindstate import registry
+from mindstate.config import Part
+from mindstate.features.base import Features
+from mindstate.features.cwt import full_precision
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What features and models need to know of a study's windows.
+
+    Attributes
+    ----------
+    ch_names : list of str
+        The channels, in order.
+    sfreq : float
+        The sampling rate, in Hz.
+    n_times : int
+        The samples in a window, without context.
+    classes : list of str
+        The names of the classes, in the order of a model's outputs.
+    tmin : float or None
+        Where an epoch starts, in seconds from its marker. None for windows of continuous signal.
+    """
+
+    ch_names: list[str]
+    sfreq: float
+    n_times: int
+    classes: list[str]
+    tmin: float | None = None
+
+
+class FeatureExtractor(nn.Module):
+    """Unmix and scale the channels, compute features, and standardise them.
+
+    A new extractor scales nothing. A DataModule fits its buffers on a fold's training windows.
+
+    Parameters
+    ----------
+    features : Part
+        The name and the options of the features.
+    shape : Shape
+        The windows that it will read.
+
+    Attributes
+    ----------
+    context : int
+        The samples that it reads on either side of a window.
+    feature_shape : tuple of int
+        The shape of one window's features.
+    model_arguments : dict
+        What a model's constructor may ask for: `n_chans`, `n_times`, `n_outputs`, `sfreq`, the `kind` of the
+        features, and the size of each of their axes. `n_times` counts the columns of the features if they
+        have a time axis.
+    """
+
+    offset: Tensor  # (n_chans, 1), in µV
+    spatial: Tensor  # (n_chans, n_chans): removes eye components and scales
+    variance_limit: Tensor  # µV²; infinite while the rule is off
+    mean: Tensor
+    std: Tensor
+
+    def __init__(self, features: Part, shape: Shape) -> None:
+        super().__init__()
+        self.shape = shape
+        n_chans = len(shape.ch_names)
+        arguments: dict[str, Any] = {"n_chans": n_chans, "n_outputs": len(shape.classes), **vars(shape)}
+        features_class = registry.find("features", features.name)
+        self.features: Features = registry.build(features_class, "features", features.options, **arguments)
+        self.context = self.features.context
+
+        example = self.features(torch.zeros(1, n_chans, shape.n_times + 2 * self.context))
+        self.feature_shape = tuple(example.shape[1:])
+        axis_sizes = dict(zip(self.features.axes, self.feature_shape, strict=True))
+        self.model_arguments = {**arguments, "kind": self.features.kind, **axis_sizes, **self.features.facts}
+
+        pooled_axes = self.features.pooled
+        mean = torch.zeros(()) if pooled_axes is None else torch.zeros_like(example).mean(pooled_axes, keepdim=True)
+        self.register_buffer("offset", torch.zeros(n_chans, 1))
+        self.register_buffer("spatial", torch.eye(n_chans))
+        self.register_buffer("variance_limit", torch.tensor(torch.inf))
+        self.register_buffer("mean", mean)
+        self.register_buffer("std", torch.ones_like(mean))
+
+    def scale(self, x: Tensor) -> Tensor:
+        """Unmix and scale windows in µV, of shape (batch, n_chans, n_times)."""
+        return self.spatial @ (x - self.offset)
+
+    def extract(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
+        """Compute standardised features, in float32 also under mixed precision.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, context + n_times + context)
+            Cleaned windows, in µV.
+        reference : Tensor or None
+            What aligns the person of each window, from `reference`.
+
+        Returns
+        -------
+        Tensor, shape (batch, *feature_shape)
+        """
+        with full_precision(x):
+            features = self.features(self.scale(x), reference)
+            if self.features.pooled is None:
+                return features
+            return torch.addcmul(-self.mean / self.std, features, 1 / self.std)
+
+    def reference(self, batches: Iterable[Tensor]) -> Tensor:
+        """Compute what aligns one person, from batches of their windows as `extract` takes them."""
+        return self.features.reference(self.scale(x) for x in batches)
+
+    def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
+        """Do the same as `extract`."""
+        return self.extract(x, reference)

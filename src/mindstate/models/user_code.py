@@ -1,0 +1,120 @@
+"""Fingerprint and pickle objects of a user's own code."""
+
+import inspect
+import re
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+import joblib
+import numpy as np
+from torch import Tensor
+
+_INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_DEEPEST = 12  # levels of nested settings that a description follows
+
+
+def is_users(module: ModuleType | None) -> bool:
+    """Say whether a module is a script, a notebook or a loose file, and not an installed package."""
+    if module is None or module.__name__.partition(".")[0] == "mindstate":
+        return False
+    file = getattr(module, "__file__", None)
+    if module.__name__ == "__main__" or file is None:
+        return module.__name__ == "__main__"
+    path = Path(file).resolve()
+    return "site-packages" not in path.parts and not any(path.is_relative_to(folder) for folder in _INSTALLED)
+
+
+def without_addresses(text: str) -> str:
+    """Remove memory addresses from a repr, which differ from one process to the next."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
+
+
+def describe(value: Any, depth: int = 0) -> Any:
+    """Describe a class, a function or an estimator in plain values, which change when its code or settings do.
+
+    Parameters
+    ----------
+    value : object
+        What to describe. Code that it only calls, such as a helper in another file, is not followed.
+    depth : int
+        How deep in another value it lies.
+
+    Returns
+    -------
+    object
+        Lists and text, the same in every process.
+    """
+    if depth > _DEEPEST:
+        return "…"
+    inner = partial(describe, depth=depth + 1)
+    if isinstance(value, partial):
+        return [inner(value.func), inner(value.args), inner(value.keywords)]
+    if isinstance(value, type):
+        users_classes = [cls for cls in value.__mro__ if is_users(sys.modules.get(cls.__module__))]
+        return [value.__qualname__, *(inner(_class_body(cls)) for cls in users_classes)]
+    if isinstance(value, FunctionType) and is_users(sys.modules.get(value.__module__)):
+        captured = inspect.getclosurevars(value)
+        numbers = {name: v for name, v in {**captured.globals, **captured.nonlocals}.items() if _is_setting(v)}
+        return [inner(part) for part in (value.__code__, value.__defaults__, value.__kwdefaults__, numbers)]
+    if isinstance(value, CodeType):
+        return [value.co_code.hex(), value.co_names, inner(value.co_consts)]
+    if isinstance(value, Mapping):
+        return sorted([str(key), inner(item)] for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return [inner(item) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, np.ndarray | Tensor):
+        return joblib.hash(value.detach().cpu().numpy() if isinstance(value, Tensor) else value)
+    if hasattr(value, "get_params"):
+        return [inner(type(value)), inner(value.get_params(deep=False))]
+    return without_addresses(repr(value))
+
+
+def _is_setting(value: Any) -> bool:
+    return isinstance(value, int | float | str | tuple)
+
+
+def _class_body(cls: type) -> dict[str, Any]:
+    """The methods and plain settings of a class."""
+    members = vars(cls).items()
+    return {
+        name: value
+        for name, value in members
+        if isinstance(value, FunctionType) or (_is_setting(value) and not name.startswith("__"))
+    }
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    """A value, and the classes and functions that it is made of."""
+    if isinstance(value, partial):
+        yield from _parts(value.func)
+    elif isinstance(value, type):
+        yield from value.__mro__
+    else:
+        yield value
+        if hasattr(value, "get_params"):
+            yield from value.get_params(deep=True).values()
+
+
+def pickle_with_code(value: Any) -> bytes:
+    """Pickle an object together with the user's code that defines it, so that it opens without their files."""
+    modules = {sys.modules.get(getattr(part, "__module__", None) or "") for part in _parts(value)}
+    registered = cloudpickle.list_registry_pickle_by_value()
+    loose_files = [m for m in modules if m and is_users(m) and m.__name__ not in {"__main__", *registered}]
+    for module in loose_files:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        with suppress(Exception):  # the file holds something that cannot be pickled, so it is only named
+            return cloudpickle.dumps(value)
+    finally:
+        for module in loose_files:
+            cloudpickle.unregister_pickle_by_value(module)
+    return cloudpickle.dumps(value)

@@ -1,0 +1,100 @@
+"""Split a study into folds, with the signal that adaptation reads set aside."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mindstate import registry
+from mindstate.config import Config
+from mindstate.errors import MindstateError, listing
+from mindstate.splits.aside import check_baselines, check_recentring, set_aside
+from mindstate.splits.base import Fold, Protocol
+from mindstate.splits.footprints import clear_of
+from mindstate.study.study import Study
+
+_SOUND_SPLITS = ["subject_kfold", "recording_kfold", "within_subject"]
+
+
+def open_protocol(config: Config) -> Protocol:
+    """Build the protocol that `config.split` names."""
+    return registry.find("splits", config.split.name)(config.split, config.seed)
+
+
+def fold_seed(seed: int, number: int) -> int:
+    """Derive one fold's seed from the run's, so that a fold gives the same result alone and among the others."""
+    return int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
+
+
+def make_folds(study: Study, config: Config, context: int) -> list[Fold]:
+    """Split a study by the protocol of `config`.
+
+    A baseline is taken from everyone before the split. Signal for fine-tuning is taken from each fold's test side.
+
+    Parameters
+    ----------
+    study : Study
+        Only its window table and its rate are read.
+    config : Config
+        Its `split`, `adapt` and `seed` count.
+    context : int
+        The samples that the features read on either side of a window.
+
+    Returns
+    -------
+    list of Fold
+    """
+    table = study.table
+    sfreq = study.shape.sfreq
+    adapt = config.adapt
+    if adapt.name == "recenter":
+        check_recentring(table, adapt)
+
+    if adapt.name == "baseline":
+        all_rows = np.arange(len(table))
+        baseline = set_aside(table, all_rows, adapt, sfreq)
+        check_baselines(table, baseline)
+        rows = _clear_of_calibration(study, all_rows, baseline, config, context)
+        folds = _split(table.iloc[rows], sfreq, config, context)
+        return [replace(f, train=rows[f.train], val=rows[f.val], test=rows[f.test], aside=baseline) for f in folds]
+
+    folds = _split(table, sfreq, config, context)
+    if adapt.name == "finetune":
+        for number, fold in enumerate(folds):
+            calibration = set_aside(table, fold.test, adapt, sfreq)
+            test = _clear_of_calibration(study, fold.test, calibration, config, context)
+            folds[number] = replace(fold, test=test, aside=calibration)
+    return folds
+
+
+def _clear_of_calibration(
+    study: Study, rows: np.ndarray, calibration: np.ndarray, config: Config, context: int
+) -> np.ndarray:
+    """Drop the rows near the calibration windows, and refuse if that leaves nothing of someone."""
+    gap = round(config.split.purge_seconds * study.shape.sfreq)
+    rest = clear_of(study.table, rows, calibration, context, gap)
+    subjects = study.table["subject"]
+    lost = sorted(set(subjects.iloc[rows].unique()) - set(subjects.iloc[rest].unique()))
+    if lost:
+        raise MindstateError(
+            f"adapt.seconds={config.adapt.seconds:g} leaves nothing of {listing(lost)} to score.\n"
+            "Use a smaller adapt.seconds."
+        )
+    return rest
+
+
+def _split(table: pd.DataFrame, sfreq: float, config: Config, context: int) -> list[Fold]:
+    """Apply the protocol. If it refuses the study, name a protocol that does not."""
+    protocol = open_protocol(config)
+    try:
+        return protocol.folds(table, context, sfreq)
+    except MindstateError as refusal:
+        for name in _SOUND_SPLITS:
+            other = config.replace(split=config.split.replace(name=name, per_subject=False))
+            try:
+                open_protocol(other).folds(table, context, sfreq)
+            except MindstateError:
+                continue
+            shared = " split.per_subject=false" if config.split.per_subject else ""
+            raise MindstateError(f"{refusal}\nsplit={name}{shared} works with this study.") from None
+        raise MindstateError(f"{refusal}\nAdd recordings, or use a smaller window.seconds and features=raw.") from None

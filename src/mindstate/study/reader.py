@@ -1,0 +1,81 @@
+"""Read rows of the window table as batches of signal or of features."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mindstate.features.extractor import FeatureExtractor
+from mindstate.preprocess.artefacts import exceeds_variance
+from mindstate.study.study import Study
+
+REFERENCE_WINDOWS = 2048  # an even sample of so many windows stands for all of a person's
+
+
+@dataclass
+class References:
+    """What aligns each person or session.
+
+    Attributes
+    ----------
+    values : Tensor, shape (n_references, ...)
+        One reference for each person or session.
+    owner : Tensor, shape (n_windows,)
+        For each row of the window table, the position of its reference.
+    """
+
+    values: Tensor
+    owner: Tensor
+
+    def of(self, rows: Tensor) -> Tensor:
+        """Look up the references of these rows of the window table, on the device of `rows`."""
+        return self.values.to(rows.device)[self.owner.to(rows.device)[rows]]
+
+
+class WindowReader:
+    """Read a study's windows through a feature extractor, in batches that fit into memory.
+
+    Parameters
+    ----------
+    study : Study
+        The signals and the window table.
+    extractor : FeatureExtractor
+        It says how much context a window needs, and on which device.
+    references : References or None
+        What aligns each person, if the run adapts.
+    """
+
+    def __init__(self, study: Study, extractor: FeatureExtractor, references: References | None = None) -> None:
+        self.study = study
+        self.extractor = extractor
+        self.references = references
+
+    def batches(self, rows: np.ndarray) -> Iterator[tuple[Tensor, Tensor | None]]:
+        """Yield windows in µV, of shape (batch, n_chans, context + n_times + context), and their references."""
+        device = self.extractor.offset.device
+        for batch_rows in self.study.parts(rows):
+            signal = torch.from_numpy(self.study.gather(batch_rows, self.extractor.context)).to(device)
+            reference = self.references.of(torch.from_numpy(batch_rows)).to(device) if self.references else None
+            yield signal, reference
+
+    @torch.no_grad()
+    def features(self, rows: np.ndarray) -> Tensor:
+        """Compute the features of these rows, as one tensor of shape (n_rows, *feature_shape)."""
+        return torch.cat([self.extractor.extract(*batch) for batch in self.batches(rows)])
+
+    def too_variable(self, rows: np.ndarray) -> np.ndarray:
+        """Mark the rows that the fitted variance rule drops, in a mask of shape (n_rows,)."""
+        limit = self.extractor.variance_limit.item()
+        if np.isinf(limit) or not len(rows):
+            return np.zeros(len(rows), bool)
+        batches = (self.study.gather(batch_rows) for batch_rows in self.study.parts(rows))
+        return np.concatenate([exceeds_variance(windows, self.study.shape.sfreq, limit) for windows in batches])
+
+
+def sample_evenly(rows: np.ndarray, most: int) -> np.ndarray:
+    """Pick at most `most` of the rows, at even distances from the first to the last."""
+    if len(rows) <= most:
+        return rows
+    return rows[np.linspace(0, len(rows) - 1, most).astype(int)]

@@ -1,0 +1,162 @@
+"""The small callbacks of a fold's fit. Checkpoints, early stopping and the progress bar are Lightning's."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import TQDMProgressBar
+from lightning.pytorch.utilities import move_data_to_device
+from sklearn.metrics import recall_score
+from torch.nn import functional as F
+
+from mindstate.datasets.datamodule import FoldDataModule
+
+Epoch = dict[str, Any]  # one row of the learning curves
+SELECTION_SCORE = "val/selection_score"
+CURVES_KEY = "learning_curves"
+
+
+def selection_score(row: Epoch) -> float:
+    """Rate an epoch by its balanced accuracy on validation data. The validation loss settles ties."""
+    accuracy = row["val_balanced_accuracy"]
+    score = -row["val_loss"] if math.isnan(accuracy) else accuracy - 1e-4 * row["val_loss"]
+    return -math.inf if math.isnan(score) else float(np.float32(score))  # as Lightning's callbacks will see it
+
+
+def best_epoch(history: list[Epoch]) -> int:
+    """Find the epoch, counted from 1, whose weights are kept: the best on validation data, or else the last."""
+    if all(math.isnan(row["val_loss"]) for row in history):
+        return int(history[-1]["epoch"])
+    return int(max(history, key=selection_score)["epoch"])
+
+
+class SeedEachEpoch(Callback):
+    """Seed dropout and augmentation by the epoch, so that a resumed fit draws what an unbroken one would.
+
+    Parameters
+    ----------
+    seed : int
+        The fold's seed.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Seed torch."""
+        entropy = [self.seed, trainer.current_epoch, trainer.global_rank]
+        torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+
+
+class LearningCurves(Callback):
+    """Keep a row for each epoch, in the checkpoint too, and log the score by which the best epoch is chosen.
+
+    Parameters
+    ----------
+    stage : str
+        The name of the stage that is being trained.
+    """
+
+    def __init__(self, stage: str) -> None:
+        self.stage = stage
+        self.rows: list[Epoch] = []
+
+    def measure(self, trainer: Trainer, module: LightningModule) -> dict[str, float]:
+        """Read the epoch's losses and score from what the module has logged."""
+        names = ("train/loss", "val/loss", "val/balanced_accuracy")
+        return {name.replace("/", "_"): float(trainer.callback_metrics.get(name, math.nan)) for name in names}
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Add the epoch's row. Lightning calls this after validation, and before checkpoints and early stopping."""
+        row = {"stage": self.stage, "epoch": trainer.current_epoch + 1, **self.measure(trainer, pl_module)}
+        self.rows.append(row)
+        pl_module.log(SELECTION_SCORE, selection_score(row), logger=False, sync_dist=True)
+
+    def on_save_checkpoint(self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]) -> None:
+        """Store the rows, and whether the stage is over: Lightning itself would go on after an early stop."""
+        finished = bool(trainer.should_stop) or len(self.rows) == trainer.max_epochs
+        checkpoint[CURVES_KEY] = {"rows": self.rows, "finished": finished}
+
+    def on_load_checkpoint(self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]) -> None:
+        """Take up the stored rows."""
+        self.rows = checkpoint[CURVES_KEY]["rows"]
+
+
+class MeasuredCurves(LearningCurves):
+    """Learning curves of a user's LightningModule, which may log anything or nothing.
+
+    Parameters
+    ----------
+    stage : str
+        The name of the stage that is being trained.
+    datamodule : FoldDataModule
+        Its validation windows go through the module's `forward` after each epoch.
+    """
+
+    def __init__(self, stage: str, datamodule: FoldDataModule) -> None:
+        super().__init__(stage)
+        self.datamodule = datamodule
+        self._train_losses: list[torch.Tensor] = []
+
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        """Note the loss that the module's `training_step` returned."""
+        if isinstance(outputs, dict) and "loss" in outputs:
+            self._train_losses.append(outputs["loss"].detach().float())
+
+    @torch.no_grad()
+    def measure(self, trainer: Trainer, module: LightningModule) -> dict[str, float]:
+        """Compute the epoch's losses and score."""
+        train_loss = torch.stack(self._train_losses).mean().item() if self._train_losses else math.nan
+        self._train_losses = []
+        labels = self.datamodule.study.labels[self.datamodule.fold.val]
+        if not len(labels):
+            return {"train_loss": train_loss, "val_loss": math.nan, "val_balanced_accuracy": math.nan}
+        logits = self._validation_logits(trainer, module)
+        val_loss = F.cross_entropy(logits, torch.from_numpy(labels)).item()
+        accuracy = recall_score(labels, logits.argmax(dim=1).numpy(), labels=np.unique(labels), average="macro")
+        return {"train_loss": train_loss, "val_loss": val_loss, "val_balanced_accuracy": float(accuracy)}
+
+    def _validation_logits(self, trainer: Trainer, module: LightningModule) -> torch.Tensor:
+        modes = {layer: layer.training for layer in module.modules()}
+        module.eval()
+        logits = []
+        for batch in self.datamodule.val_dataloader():
+            features = self.datamodule.compute_features(move_data_to_device(batch, module.device)).features
+            with trainer.precision_plugin.forward_context():
+                logits.append(module(features).float().cpu())
+        for layer, training in modes.items():
+            layer.training = training
+        return torch.cat(logits)
+
+
+class FoldProgressBar(TQDMProgressBar):
+    """Lightning's progress bar, which names the fold and is gone when the fit ends.
+
+    Parameters
+    ----------
+    title : str
+        What is being trained, such as "fold 2/5".
+    """
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.title = title
+
+    def init_train_tqdm(self) -> Any:
+        """Make the bar of the training batches."""
+        bar = super().init_train_tqdm()
+        bar.leave = False
+        return bar
+
+    def on_train_epoch_start(self, trainer: Trainer, *_: Any) -> None:
+        """Name the fold and the epoch."""
+        super().on_train_epoch_start(trainer)
+        self.train_progress_bar.set_description(f"{self.title}, epoch {trainer.current_epoch + 1}/{trainer.max_epochs}")
+
+    def get_metrics(self, trainer: Trainer, pl_module: LightningModule) -> dict[str, Any]:
+        """Show the logged values without the logger's version."""
+        return dict(trainer.progress_bar_metrics)

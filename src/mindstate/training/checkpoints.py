@@ -1,0 +1,88 @@
+"""The two checkpoints from which a killed fit goes on: the last epoch's state, and the best epoch's weights."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.plugins.io import TorchCheckpointIO
+
+from mindstate.storage import atomic, remove
+from mindstate.training.callbacks import CURVES_KEY, SELECTION_SCORE
+
+
+class StageCheckpoints:
+    """The checkpoints of one stage of one fold.
+
+    Parameters
+    ----------
+    folder : Path
+        Where they lie.
+    validates : bool
+        Whether there is validation data. Without it, there is no best epoch.
+    """
+
+    def __init__(self, folder: Path, validates: bool) -> None:
+        self.folder = folder.resolve()
+        self.last = self.folder / "last.ckpt"
+        self.best = self.folder / "best.ckpt" if validates else None
+
+    def callbacks(self) -> list[ModelCheckpoint]:
+        """Make the callbacks that write them. The best comes first, so that the last one holds its new score."""
+        options: dict[str, Any] = {"enable_version_counter": False, "save_on_train_epoch_end": True}
+        last = _MovableCheckpoint(self.folder, "last", **options)
+        if self.best is None:
+            return [last]
+        best = _MovableCheckpoint(self.folder, "best", SELECTION_SCORE, mode="max", save_weights_only=True, **options)
+        return [best, last]
+
+    def progress(self) -> dict[str, Any] | None:
+        """Read the curves' `rows` so far, and whether the stage has `finished`. Damaged checkpoints are removed."""
+        try:
+            if self.best:
+                _read(self.best)
+            return _read(self.last)[CURVES_KEY]
+        except Exception:  # missing or damaged: the stage starts afresh
+            remove(self.folder)
+            return None
+
+    def weights(self) -> dict[str, Any]:
+        """Read the weights to keep: the best epoch's, or else the last's."""
+        return _read(self.best or self.last)["state_dict"]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return torch.load(path, map_location="cpu", weights_only=True)
+
+
+class _MovableCheckpoint(ModelCheckpoint):
+    """Keeps its best score when the run's folder was moved, where Lightning's would forget it."""
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        path = str(Path(str(self.dirpath), f"{self.filename}.ckpt"))
+        moved: dict[str, Any] = {"dirpath": self.dirpath, "best_model_path": path, "kth_best_model_path": path}
+        if state_dict["best_k_models"]:
+            moved["best_k_models"] = {path: state_dict["best_model_score"]}
+        super().load_state_dict(state_dict | moved)
+
+
+class AtomicCheckpointIO(TorchCheckpointIO):
+    """Write each checkpoint whole or not at all.
+
+    Parameters
+    ----------
+    folder : Path
+        Checkpoints in this folder leave out the hyperparameters. A user's module may hold any object there, and
+        resuming reads plain values only.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self.folder = folder
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        """Write a checkpoint. A power cut may damage it, which costs one stage, so the disk is not waited for."""
+        if Path(path).parent == self.folder:
+            checkpoint = {key: value for key, value in checkpoint.items() if key != "hyper_parameters"}
+        with atomic(Path(path), durable=False) as scratch, scratch.open("wb") as file:
+            torch.save(checkpoint, file)

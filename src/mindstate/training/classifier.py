@@ -1,0 +1,149 @@
+"""The LightningModule that trains a network on batches of `(features, y)`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import torch
+from lightning import LightningModule
+from torch import Tensor, nn
+from torchmetrics.classification import MulticlassConfusionMatrix
+
+from mindstate.config import Part
+from mindstate.errors import MindstateError
+from mindstate.models.base import Stage, stages_of
+from mindstate.models.build import build_architecture
+
+Batch = tuple[Tensor, Tensor]
+
+
+class BalancedAccuracy(MulticlassConfusionMatrix):
+    """The mean recall of the classes that occur, as scikit-learn's `balanced_accuracy_score` gives it."""
+
+    higher_is_better = True
+
+    def compute(self) -> Tensor:
+        """Give the score of all batches so far."""
+        counts = super().compute()
+        return (counts.diagonal() / counts.sum(dim=1)).nanmean()
+
+
+class Classifier(LightningModule):
+    """A network with its loss, its metrics and its optimiser. `mindstate.make_module` makes one.
+
+    It logs `train/loss`, `val/loss` and `test/loss`, and the same three of `balanced_accuracy`, once an epoch.
+    `trainer.predict` gives probabilities.
+
+    Parameters
+    ----------
+    network : nn.Module or None
+        Maps features of shape (batch, *feature_shape) to logits of shape (batch, n_outputs). A checkpoint holds no
+        code, so a network of your own must be given again: `load_from_checkpoint(path, network=MyNet(…))`.
+    n_outputs : int
+        The number of classes.
+    architecture : mapping or None
+        For one of mindstate's networks, the plain values that build it again: `model` and `arguments`.
+    lr : float
+        The learning rate.
+    weight_decay : float
+        The optimiser's weight decay.
+    schedule : {"constant", "cosine"}
+        With "cosine", the learning rate warms up and then falls to zero at the Trainer's last step.
+    class_weights : sequence of float or None
+        The weight of each class in the loss. By default 1.
+    """
+
+    loss_weights: Tensor
+
+    def __init__(
+        self,
+        network: nn.Module | None = None,
+        *,
+        n_outputs: int,
+        architecture: Mapping[str, Any] | None = None,
+        lr: float = 1e-3,
+        weight_decay: float = 0.0,
+        schedule: Literal["constant", "cosine"] = "constant",
+        class_weights: Sequence[float] | None = None,
+    ) -> None:
+        super().__init__()
+        self.save_hyperparameters(ignore="network")
+        if network is None:
+            if architecture is None:
+                raise MindstateError(
+                    "network is missing: a checkpoint holds the weights of your network, but not its code.\n"
+                    "Pass it again, as in load_from_checkpoint(path, network=MyNet(…))."
+                )
+            network = build_architecture(Part.model_validate(architecture["model"]), architecture["arguments"])
+        self.network = network
+        self.stages = stages_of(network) if architecture else [Stage()]
+        self.stage: Stage | None = self.stages[-1]
+        if architecture:  # a stranger's network may call .view on a convolution's output, which this would break
+            for layer in network.modules():
+                if isinstance(layer, nn.Conv2d):
+                    layer.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        weights = torch.ones(n_outputs) if class_weights is None else torch.tensor(class_weights, dtype=torch.float32)
+        self.register_buffer("loss_weights", weights, persistent=False)
+        self.scores = nn.ModuleDict(
+            {f"{role}_score": BalancedAccuracy(n_outputs, validate_args=False) for role in ("train", "val", "test")}
+        )
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Map features of shape (batch, *feature_shape) to logits of shape (batch, n_outputs)."""
+        return self.network(features)
+
+    def compute_loss(self, features: Tensor, labels: Tensor) -> tuple[Tensor, Tensor | None]:
+        """Give the mean loss of a batch, and its logits. A stage that does not classify gives None for those."""
+        assert self.stage is not None
+        return self.stage.step(self.network, features, labels, self.loss_weights.float())
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        """Log a training batch's loss and score, and return the loss."""
+        return self._step(batch, "train")
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        """Log a validation batch's loss and score."""
+        self._step(batch, "val")
+
+    def test_step(self, batch: Batch, batch_idx: int) -> None:
+        """Log a test batch's loss and score."""
+        self._step(batch, "test")
+
+    def predict_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Tensor:
+        """Give probabilities of shape (batch, n_outputs)."""
+        features = batch if isinstance(batch, Tensor) else batch[0]
+        return self(features).float().softmax(dim=1)
+
+    def _step(self, batch: Batch, role: str) -> Tensor:
+        features, labels = batch
+        loss, logits = self.compute_loss(features, labels)
+        options: dict[str, Any] = {"on_step": False, "on_epoch": True, "batch_size": len(labels)}
+        self.log(f"{role}/loss", loss, prog_bar=role == "train", sync_dist=True, **options)
+        if logits is not None:
+            score: Any = self.scores[f"{role}_score"]
+            score.update(logits.argmax(dim=1), labels)
+            self.log(f"{role}/balanced_accuracy", score, prog_bar=role == "val", **options)
+        return loss
+
+    def configure_optimizers(self) -> Any:
+        """Make the optimiser, AdamW unless the stage names another, and its schedule."""
+        stage = self.stage or Stage()
+        options: dict[str, Any] = {"lr": self.hparams["lr"], "weight_decay": self.hparams["weight_decay"]}
+        # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
+        if stage.optimizer is torch.optim.AdamW and self.device.type != "mps" and not self.trainer.gradient_clip_val:
+            options["fused"] = True
+        optimizer = stage.optimizer(self.network.get_submodule(stage.part).parameters(), **options)
+        if self.hparams["schedule"] == "constant":
+            return optimizer
+        n_steps = self.trainer.estimated_stepping_batches
+        if not 0 < n_steps < math.inf:
+            raise MindstateError("trainer.schedule=cosine needs an end.\nGive the Trainer max_epochs or max_steps.")
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, partial(_warm_cosine, n_steps=n_steps))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+
+
+def _warm_cosine(step: int, n_steps: float) -> float:
+    """The share of the learning rate: it rises from a tenth over the first steps, then follows half a cosine."""
+    progress = min(1.0, step / n_steps)
+    return min(0.1 + 9 * progress, 0.5 + 0.5 * math.cos(math.pi * progress))

@@ -1,0 +1,151 @@
+"""Fit one fold's model on its DataModule, with no sight of its test windows beyond what `adapt` declares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from lightning import LightningModule
+from torch import Tensor, nn
+
+from mindstate.config import Config
+from mindstate.datasets.datamodule import FoldDataModule
+from mindstate.errors import warn
+from mindstate.models.base import Classical, stages_of
+from mindstate.models.build import build_model
+from mindstate.models.user import UserModel
+from mindstate.preprocess.weights import class_weights
+from mindstate.process import seeded_torch
+from mindstate.splits.base import Fold
+from mindstate.splits.groups import codes
+from mindstate.training import hardware
+from mindstate.training.callbacks import Epoch
+from mindstate.training.classifier import Classifier
+from mindstate.training.electrodes import choose_electrodes, has_electrodes
+from mindstate.training.network import FitOptions, fit_network
+from mindstate.training.pipeline import Pipeline, PipelineRunner
+from mindstate.training.staged import StagedClassifier
+from mindstate.training.temperature import fit_temperature
+
+_INNER_BLOCKS = 5
+
+
+@dataclass
+class FittedFold:
+    """What the fit of a fold gives.
+
+    Attributes
+    ----------
+    runner : PipelineRunner
+        The fitted pipeline, ready to run on the study.
+    fold : Fold
+        The rows of each role, without those that the variance rule dropped.
+    val_logits : Tensor, shape (n_val, n_outputs)
+        Calibrated logits of the validation rows, from a model that was not trained on them.
+    history : list of dict
+        The learning curves. Empty for a model without epochs.
+    """
+
+    runner: PipelineRunner
+    fold: Fold
+    val_logits: Tensor
+    history: list[Epoch]
+
+    @property
+    def feed(self) -> PipelineRunner:
+        """The released name of `runner`."""
+        return self.runner
+
+
+def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> LightningModule:
+    """Put a network into the LightningModule that trains it. A LightningModule stays as it is.
+
+    Parameters
+    ----------
+    network : nn.Module
+        From `build_model`.
+    config : Config
+        Its `model` and `trainer` count.
+    data : FoldDataModule
+        Gives the sizes, and the training labels for the classes' weights.
+
+    Returns
+    -------
+    LightningModule
+    """
+    if isinstance(network, LightningModule):
+        return network
+    n_outputs = len(data.classes)
+    weights = None
+    if config.trainer.balance_classes:
+        weights = class_weights(data.study.labels[data.fold.train], n_outputs).tolist()
+    architecture = None
+    if config.model.target is None:
+        architecture = {"model": config.model.model_dump(mode="json"), "arguments": data.extractor.model_arguments}
+    module_class = StagedClassifier if architecture and len(stages_of(network)) > 1 else Classifier
+    return module_class(
+        network,
+        n_outputs=n_outputs,
+        architecture=architecture,
+        lr=config.trainer.lr,
+        weight_decay=config.trainer.weight_decay,
+        schedule=config.trainer.schedule,
+        class_weights=weights,
+    )
+
+
+def fit_pipeline(
+    data: FoldDataModule, config: Config, options: FitOptions, user_model: UserModel | None = None
+) -> FittedFold:
+    """Train a fold's model, and calibrate it on the validation windows.
+
+    Parameters
+    ----------
+    data : FoldDataModule
+        The fold, with its scalers fitted.
+    config : Config
+        The run's settings.
+    options : FitOptions
+        Folders, callbacks and loggers for a network.
+    user_model : UserModel or None
+        A model of the user's own.
+
+    Returns
+    -------
+    FittedFold
+    """
+    fold = data.fold
+    with seeded_torch(data.seed):
+        model = build_model(config, data.extractor, user_model)
+        pipeline = Pipeline(config, data.shape, model)
+        pipeline.load_state_dict(pipeline.state_dict() | data.extractor.state_dict())
+        runner = PipelineRunner(data.study, pipeline, data.reader.references)
+
+        history = []
+        if isinstance(model, Classical):
+            if options.callbacks:
+                warn(f"The callbacks are not used: {config.model.name} is fitted in one go, with no Trainer.")
+            _fit_classical(model, data, fold.train)
+        else:
+            settings = config.trainer
+            if user_model and settings.precision == "auto":  # not every layer has a sound bfloat16 kernel
+                settings = settings.replace(precision="32-true")
+            history = fit_network(wrap_network(model, config, data), data, settings, options)
+            pipeline.to(hardware.accelerator(settings)).eval()
+        if not len(fold.val):
+            return FittedFold(runner, fold, runner.logits(fold.val), history)
+
+        if has_electrodes(runner):
+            choose_electrodes(runner, fold.val)
+        val_logits = runner.logits(fold.val)
+        pipeline.temperature.fill_(fit_temperature(val_logits, data.study.labels[fold.val]))
+        if isinstance(model, Classical):  # it has no epoch to choose, so the validation rows can now train it too
+            _fit_classical(model, data, np.union1d(fold.train, fold.val))
+    return FittedFold(runner, fold, val_logits / pipeline.temperature.item(), history)
+
+
+def _fit_classical(model: Classical, data: FoldDataModule, rows: np.ndarray) -> None:
+    labels = data.study.labels[rows]
+    groups = codes(data.study.table.iloc[rows], data.fold.val_unit)
+    if data.fold.val_unit in ("trial", "block", "window"):  # neighbours overlap, so they stay together
+        for label in np.unique(labels):
+            groups[labels == label] = np.linspace(0, _INNER_BLOCKS, np.sum(labels == label), endpoint=False)
+    model.fit(data.reader.features(rows), labels, groups)
