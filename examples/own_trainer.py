@@ -7,15 +7,15 @@ from lightning.pytorch.loggers import CSVLogger
 
 import mindstate
 
-data = mindstate.make_datamodule("data=muse_sabotage", "features=scalogram", "features.n_freqs=16", fold=0)
+data = mindstate.make_datamodule("data=muse_sabotage", "features=scalogram", "window.seconds=1", fold=0)
 module = mindstate.make_module("model=cnn_lstm_att", "trainer.schedule=cosine", datamodule=data)
 
 best = ModelCheckpoint(monitor="val/balanced_accuracy", mode="max")
 trainer = lightning.Trainer(
-    max_epochs=8,
+    max_epochs=6,
     callbacks=[best, EarlyStopping("val/balanced_accuracy", mode="max"), LearningRateMonitor()],
     logger=CSVLogger("runs", name="own_trainer"),
-    log_every_n_steps=10,
+    log_every_n_steps=1,
 )
 trainer.fit(module, datamodule=data)
 
