@@ -14,7 +14,7 @@ from mindstate.inference.ensemble import Ensemble, load_pipeline
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.train import train
 from mindstate.results.run import Run
-from mindstate.splits.aside import READS
+from mindstate.splits.calibration import TEST_SIGNAL_USED
 
 MODELS = ["recommended", "riemann", "shallow_convnet"]
 SHARES = (0.75, 0.9, 1.0)
@@ -42,11 +42,11 @@ def recentred_recalls(plan: Plan, run: Run, share: float) -> tuple[float, float]
 
 
 def print_adaptations(data: Path | None, out: Path) -> None:
-    heads = [*READS, *(f"recenter, {share:.0%} one class" for share in SHARES)]
+    heads = [*TEST_SIGNAL_USED, *(f"recenter, {share:.0%} one class" for share in SHARES)]
     print(f"| model | {' | '.join(heads)} |\n{'|---' * (len(heads) + 1)}|")
     for model in MODELS:
         cells, unequal = [], []
-        for adapt in READS:
+        for adapt in TEST_SIGNAL_USED:
             page = f"report.html={adapt == 'finetune'}"  # which plots accuracy against calibration time
             plan = plan_of("eegmat", data, f"model={model}", *DEEP.get(model, "").split(), f"adapt={adapt}", page)
             run = train(plan, out / f"eegmat-{model}-{adapt}-0")

@@ -200,11 +200,13 @@ class Config(Settings):
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     out: str = "runs/run"
 
-    def essence(self) -> dict[str, Any]:
+    def defining_settings(self) -> dict[str, Any]:
         """The settings that decide a run's results. Defaults are left out, so that new keys change nothing."""
         aside: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
         aside |= {"data": {"root"}, "trainer": {"accelerator", "threads"}}
         return self.model_dump(mode="json", exclude=aside, exclude_defaults=True)
+
+    essence = defining_settings  # its name in release 0.1
 
 
 def suggest(key: str, known: list[str]) -> str:

@@ -9,6 +9,8 @@ from types import ModuleType
 _NOW_IN_STUDY = ("bids", "cache", "checks", "download", "draft", "labels", "manifest", "signals", "study", "windows")
 _MOVED = {f"mindstate.datasets.{name}": f"mindstate.study.{name}" for name in _NOW_IN_STUDY}
 _MOVED["mindstate.cli.compose"] = "mindstate.compose"
+_MOVED["mindstate.inference.likeness"] = "mindstate.inference.signal_check"
+_MOVED["mindstate.splits.aside"] = "mindstate.splits.calibration"
 _MOVED |= {
     f"mindstate.training.{name}": "mindstate._compat.training"
     for name in ("adapt", "feed", "fold", "module", "scalers")

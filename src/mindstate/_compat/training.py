@@ -12,8 +12,8 @@ from mindstate.datasets import scalers
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.models.base import Classical
 from mindstate.preprocess.weights import class_weights
-from mindstate.splits.aside import READS
 from mindstate.splits.base import Fold
+from mindstate.splits.calibration import READS
 from mindstate.splits.folds import fold_seed
 from mindstate.study.reader import REFERENCE_WINDOWS, References
 from mindstate.study.reader import sample_evenly as spread

@@ -20,5 +20,5 @@ def main(arguments: list[str]) -> int:
     shape, context = predictor.shape, predictor.ensemble.context
     print(f"Wrote {path}. On random windows, onnxruntime differs from torch by at most {difference:.1g}.")
     print(f"Input: batch × {len(shape.ch_names)} channels × {shape.n_times + 2 * context} samples, filtered, in µV.")
-    print(*predictor.judge.notes, sep="\n")
+    print(*predictor.decision_rule.notes, sep="\n")
     return 0

@@ -98,7 +98,7 @@ def _study(options: argparse.Namespace) -> None:
 
 def _loose_files(root: Path, names: list[str], options: argparse.Namespace) -> None:
     from mindstate.io import read_raw
-    from mindstate.preprocess.quality import assess
+    from mindstate.preprocess.quality import assess_quality
     from mindstate.storage import file_digest
     from mindstate.study.checks import check_channels, check_copies
 
@@ -111,7 +111,7 @@ def _loose_files(root: Path, names: list[str], options: argparse.Namespace) -> N
             printing.print_warnings([error])
             rows.append([name, "refused", None, None, None])
             continue
-        qualities[name] = assess(raw, raw.ch_names)
+        qualities[name] = assess_quality(raw, raw.ch_names)
         rows.append([name, raw.info["description"], len(raw.ch_names), f"{raw.info['sfreq']:g}", round(raw.duration)])
     check_copies(qualities, {name: file_digest(root / name) for name in qualities})
     check_channels(qualities)

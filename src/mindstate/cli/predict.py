@@ -35,7 +35,11 @@ def main(arguments: list[str]) -> int:
                 rows.append({"file": name, **predictor.nothing(f"the file cannot be used: {error}").plain()})
         if found and options.windows:
             tables = {name: own.windows for name, own in found.items()}
-            table = pd.concat(tables, names=["file"]).reset_index("file").assign(notes=" ".join(predictor.judge.notes))
+            table = (
+                pd.concat(tables, names=["file"])
+                .reset_index("file")
+                .assign(notes=" ".join(predictor.decision_rule.notes))
+            )
             write_spreadsheet(options.windows, table)
         if found and options.html:
             from mindstate.report.timeline import write_timeline
@@ -52,5 +56,5 @@ def main(arguments: list[str]) -> int:
                 )
             )
             print(printing.printable(f"  because {own.reason}\n") if own.reason else "", end="")
-        print("", *predictor.judge.notes, sep="\n")
+        print("", *predictor.decision_rule.notes, sep="\n")
     return int(len(found) < len(set(options.files)))

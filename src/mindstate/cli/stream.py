@@ -45,7 +45,7 @@ def main(arguments: list[str]) -> int:
         raw = read_raw(options.replay, options.sfreq, unit=options.unit) if options.replay else None
         live = LiveClassifier(predictor, options.sfreq or 256.0 if raw is None else raw.info["sfreq"])
         print(
-            *predictor.judge.notes,
+            *predictor.decision_rule.notes,
             f"Each answer comes {live.delay:.2f} s after its window ends.",
             sep="\n",
             file=sys.stderr,

@@ -374,7 +374,7 @@ class FoldDataModule(LightningDataModule):
         if all(torch.equal(value.cpu(), current[name]) for name, value in state_dict.items()):
             return
         self.extractor.load_state_dict(state_dict)
-        self.reader.references = scalers.fit_references(self.reader, self._settings.adapt, fold.aside, fold.rows)
+        self.reader.references = scalers.fit_references(self.reader, self._settings.adapt, fold.calibration, fold.rows)
         self._serve(fold)
 
     def __getstate__(self) -> dict[str, Any]:

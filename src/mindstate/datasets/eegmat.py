@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mindstate.datasets.base import EEGDataModule
 from mindstate.study.download import download
-from mindstate.study.folders import by_pattern, translated
+from mindstate.study.folders import by_pattern, translate_label
 from mindstate.study.source import Entry
 
 
@@ -18,7 +18,7 @@ class Eegmat(EEGDataModule):
 
     def entries(self, root: Path) -> list[Entry]:
         entries = by_pattern(root, "{subject}_{label}.edf")
-        return [replace(e, label=translated(e, {"1": "rest", "2": "arithmetic"})) for e in entries]
+        return [replace(e, label=translate_label(e, {"1": "rest", "2": "arithmetic"})) for e in entries]
 
 
 PART = Eegmat

@@ -13,7 +13,7 @@ import xxhash
 from mindstate.config import Clean, Config, Data, Window
 from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import MindstateError, warn
-from mindstate.io.annotations import notes_of
+from mindstate.io.annotations import annotations_of
 from mindstate.storage import digest
 from mindstate.study.source import Entry, Source
 
@@ -57,7 +57,9 @@ class StudyInMemory:
         digests = {}
         for name, raw in self.raws.items():
             samples = xxhash.xxh3_128_hexdigest(raw.get_data().tobytes())
-            digests[name] = digest([samples, raw.ch_names, raw.info["sfreq"], raw.info["meas_date"], notes_of(raw)])
+            digests[name] = digest(
+                [samples, raw.ch_names, raw.info["sfreq"], raw.info["meas_date"], annotations_of(raw)]
+            )
         return digests
 
     def settings(self, config: Config, named: Collection[str]) -> Config:

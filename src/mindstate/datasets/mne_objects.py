@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from mindstate.datasets.arguments import as_names, check_amplitude, check_finite, class_order
 from mindstate.datasets.in_memory import StudyInMemory
 from mindstate.errors import MindstateError, collect_warnings, listing
-from mindstate.io.annotations import Note, is_marker, notes_of
+from mindstate.io.annotations import Annotation, annotations_of, is_marker
 from mindstate.io.clock import Clock
-from mindstate.io.from_mne import pick_scalp, trigger_notes
+from mindstate.io.from_mne import markers_from_triggers, pick_scalp
 from mindstate.io.recording import Recording
 from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
 from mindstate.study.labels import FILE_LABEL
@@ -149,14 +149,14 @@ def _of_raws(
     objects: list[Any], entries: list[Entry], picks: list[dict[int, str]], warnings: list[str]
 ) -> StudyInMemory:
     raws = {}
-    markers: list[Note] = []
-    lasting: list[Note] = []
+    markers: list[Annotation] = []
+    lasting: list[Annotation] = []
     for number, (raw, entry, channels) in enumerate(zip(objects, entries, picks, strict=True)):
         sfreq = raw.info["sfreq"]
         volts, doubts = _checked_signal(number, raw, channels)
         warnings = warnings + doubts
         triggers = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-        notes = notes_of(raw) + trigger_notes(raw, triggers)
+        notes = annotations_of(raw) + markers_from_triggers(raw, triggers)
         recording = Recording(
             "Raw", volts, list(channels.values()), Clock(sfreq, {}), notes, raw.info["meas_date"], "V"
         )

@@ -10,8 +10,8 @@ from mindstate.features.base import mean_of
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.preprocess.artefacts import variance_limit
 from mindstate.preprocess.ica import without_eyes
-from mindstate.splits.aside import owners
 from mindstate.splits.base import Fold
+from mindstate.splits.calibration import reference_groups
 from mindstate.study.reader import REFERENCE_WINDOWS, References, WindowReader, sample_evenly
 from mindstate.study.study import Study
 
@@ -55,7 +55,7 @@ def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> Window
     sample = reader.batches(sample_evenly(train, _SAMPLE_WINDOWS))
     extractor.features.fit(extractor.scale(signal) for signal, _ in sample)
 
-    reader.references = fit_references(reader, config.adapt, fold.aside, fold.rows)
+    reader.references = fit_references(reader, config.adapt, fold.calibration, fold.rows)
     mean, std = fit_feature_moments(reader, train)
     extractor.mean.copy_(mean)
     extractor.std.copy_(std)
@@ -109,7 +109,7 @@ def fit_references(reader: WindowReader, adapt: Adapt, baseline: np.ndarray, nee
     """
     if adapt.name not in ("baseline", "recenter"):
         return None
-    owner_of_row = owners(reader.study.table, adapt)
+    owner_of_row = reference_groups(reader.study.table, adapt)
     readable = baseline if adapt.name == "baseline" else np.arange(len(owner_of_row))
     needed_owners = np.unique(owner_of_row[needed])
     references = []

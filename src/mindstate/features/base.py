@@ -19,7 +19,8 @@ class Features(nn.Module):
     axes: tuple[str, ...]  # the name under which a model's constructor gets the size of each axis
     pooled: tuple[int, ...] | None = None  # axes that share one mean and deviation; None leaves values as they are
     context = 0
-    facts: Mapping[str, int] = {}  # further sizes that a model's constructor may ask for
+    extra_sizes: Mapping[str, int] = {}  # further sizes that a model's constructor may ask for
+    facts: Mapping[str, int] = {}  # the name of `extra_sizes` in release 0.1, which a subclass may still set
 
     def fit(self, batches: Iterable[Tensor]) -> None:
         """Learn from training windows, if there is anything to learn."""

@@ -35,7 +35,7 @@ class Covariance(Features):
             return x
         spectra = torch.view_as_real(torch.fft.rfft((x - x.mean(-1, keepdim=True)) * self.taper, self.n_fft))
         bands = (spectra[:, :, part].flatten(2) for part in self.bins)
-        return shrunk(torch.stack([band @ band.mT for band in bands], dim=1), self.shrinkage)
+        return shrink_covariances(torch.stack([band @ band.mT for band in bands], dim=1), self.shrinkage)
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
         if self.kind == "signal" or reference is None:
@@ -49,7 +49,7 @@ class Covariance(Features):
         return inverse_root(geometric_means(torch.cat([self.compute(x) for x in batches]))).float()
 
 
-def shrunk(covariances: Tensor, amount: float) -> Tensor:
+def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:
     level = covariances.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
     return (1 - amount) * covariances + (amount * level + 1e-12) * torch.eye(covariances.shape[-1]).to(covariances)
 
@@ -64,3 +64,7 @@ def geometric_means(covariances: Tensor, most: int = 400) -> Tensor:
 
 
 PART = Covariance
+
+
+# Names of release 0.1.
+shrunk = shrink_covariances

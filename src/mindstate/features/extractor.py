@@ -80,7 +80,8 @@ class FeatureExtractor(nn.Module):
         example = self.features(torch.zeros(1, n_chans, shape.n_times + 2 * self.context))
         self.feature_shape = tuple(example.shape[1:])
         axis_sizes = dict(zip(self.features.axes, self.feature_shape, strict=True))
-        self.model_arguments = {**arguments, "kind": self.features.kind, **axis_sizes, **self.features.facts}
+        extra_sizes = {**self.features.facts, **self.features.extra_sizes}
+        self.model_arguments = {**arguments, "kind": self.features.kind, **axis_sizes, **extra_sizes}
 
         pooled_axes = self.features.pooled
         mean = torch.zeros(()) if pooled_axes is None else torch.zeros_like(example).mean(pooled_axes, keepdim=True)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from mindstate.features.base import Features, average_down, inverse_root, mean_of
-from mindstate.features.covariance import Covariance, geometric_means, shrunk
+from mindstate.features.covariance import Covariance, geometric_means, shrink_covariances
 
 N_MATRICES = 4
 _EDGES = (1, 2.5, 4, 6, 8, 10, 12, 15, 20, 25, 30, 35, 45)
@@ -32,7 +32,7 @@ class MultiView(Features):
         self.n_bands = len(self.narrow.bins)
         self.n_points = 0 if tmin is None else min(_EVOKED_POINTS, max(2, round(n_times / sfreq * _EVOKED_RATE)))
         self.sizes = [N_MATRICES * n_chans, self.n_bands]
-        self.facts = {"n_bands": self.n_bands}
+        self.extra_sizes = self.facts = {"n_bands": self.n_bands}
         self.register_buffer("levels", torch.ones(self.n_bands))
 
     def fit(self, batches: Iterable[Tensor]) -> None:
@@ -43,7 +43,7 @@ class MultiView(Features):
         # A band that the filters have emptied is not raised without bound.
         even = narrow / self.levels.clamp(min=1e-4 * self.levels.max())[:, None, None]
         wide = torch.stack([(even[:, band] if band.start < self.n_bands else even).mean(1) for band in _WIDE_BANDS], 1)
-        return shrunk(wide, 0.002), narrow.diagonal(dim1=-2, dim2=-1).log().mT
+        return shrink_covariances(wide, 0.002), narrow.diagonal(dim1=-2, dim2=-1).log().mT
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
         matrices, power = self._parts(x)

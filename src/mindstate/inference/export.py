@@ -49,7 +49,7 @@ def metadata(predictor: Predictor) -> dict[str, Any]:
         "tmin": shape.tmin,
         "filters": steps | {"sos": design(clean, shape.sfreq).tolist()},
         "rules": rules | {"variance_limit": None if np.isinf(ensemble.variance_limit) else ensemble.variance_limit},
-        "notes": predictor.judge.notes,
+        "notes": predictor.decision_rule.notes,
     }
 
 

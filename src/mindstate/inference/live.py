@@ -9,7 +9,7 @@ from mindstate.errors import MindstateError, listing
 from mindstate.inference.osc import SILENCE, Message, annotation_of
 from mindstate.inference.predictor import Predictor
 from mindstate.inference.verdict import LEAST_SECONDS, Prediction
-from mindstate.io.annotations import Note
+from mindstate.io.annotations import Annotation
 from mindstate.io.mind_monitor import BAD_HSI, CHANNELS, RATES
 from mindstate.preprocess import artefacts
 from mindstate.preprocess.filters import CausalFilter
@@ -61,7 +61,7 @@ class LiveClassifier:
         self._picks = [CHANNELS.index(ch) for ch in predictor.shape.ch_names]
         self._contact: tuple[float, ...] | None = None
         self._worn, self._count, self._said = True, 0, -np.inf
-        self._events: deque[Note] = deque(maxlen=256)
+        self._events: deque[Annotation] = deque(maxlen=256)
         self._malformed: deque[float] = deque(maxlen=round(0.05 * _RATE_SECONDS * sfreq))
         self._begin()
 
@@ -142,7 +142,7 @@ class LiveClassifier:
         for rule in clean.drop:
             ends = artefacts.in_samples(flat if rule == "flat" else spans.get(rule, []), self.sfreq)
             ends = ends if rule == "flat" else ends - self._low
-            if artefacts.touches(ends, np.array([start]), np.array([stop]))[0] or (
+            if artefacts.overlaps_any(ends, np.array([start]), np.array([stop]))[0] or (
                 rule == "contact" and self._held[-1, start:stop].any()
             ):
                 return rule
@@ -158,7 +158,9 @@ class LiveClassifier:
         seconds = (self._size + (len(usable) - 1) * self._hop) / self.sfreq if usable else 0.0
         if len(self._arrivals) < min(LEAST_SECONDS, _RATE_SECONDS) * self.sfreq:
             seconds = 0.0  # the rate of arrival is not known yet
-        recent = self.predictor.judge(probabilities, sample, len(usable) / max(1, len(self._recent)), seconds, trouble)
+        recent = self.predictor.decision_rule(
+            probabilities, sample, len(usable) / max(1, len(self._recent)), seconds, trouble
+        )
         named = None if found is None else dict(zip(self.predictor.shape.classes, found.round(7).tolist(), strict=True))
         contact = dict(zip(CHANNELS, self._contact, strict=True)) if self._contact else None
         return Answer(start / self.sfreq, stop / self.sfreq, named, dropped, recent, contact)

@@ -126,7 +126,7 @@ def replay(name: str, raw: mne.io.BaseRaw, speed: float) -> Iterator[Message]:
         raise MindstateError(f"{name} lacks the Muse's channels {listing(missing)}.\nUse `mindstate predict`.")
     sfreq = raw.info["sfreq"]
     before: dict[int, list[Message]] = defaultdict(list)
-    for onset, duration, text in ann.notes_of(raw):
+    for onset, duration, text in ann.annotations_of(raw):
         sample = round(onset * sfreq)
         if ann.is_break(text):
             before[sample].insert(0, Message(0, "lost"))
@@ -169,5 +169,5 @@ def recorded(messages: Iterator[Message], file: TextIO) -> Iterator[Message]:
         yield message
 
 
-def annotation_of(message: Message, seconds: float) -> ann.Note:
-    return ann.Note(seconds, 0.0, describe(message.text))
+def annotation_of(message: Message, seconds: float) -> ann.Annotation:
+    return ann.Annotation(seconds, 0.0, describe(message.text))

@@ -13,12 +13,13 @@ import pandas as pd
 
 from mindstate.config import Data
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
-from mindstate.inference import likeness
+from mindstate.inference import signal_check
 from mindstate.inference.ensemble import Ensemble
-from mindstate.inference.verdict import Judge, Prediction
+from mindstate.inference.verdict import DecisionRule, Prediction
 from mindstate.io import read_raw
 from mindstate.io.channels import normalize
 from mindstate.preprocess.cleaning import clean_raw
+from mindstate.renamed import renamed_attribute
 from mindstate.results.run import Run
 from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
 from mindstate.study.labels import FILE_LABEL
@@ -50,10 +51,11 @@ def load(
     return Predictor(Run(run, trust), subject, baseline)
 
 
+@renamed_attribute("judge", "decision_rule")
 class Predictor:
     def __init__(self, run: Run, subject: str | None = None, baseline: Baseline | None = None) -> None:
         self.config, self.ensemble = run.config, Ensemble.of(run, subject)
-        self.shape, self.judge = self.ensemble.shape, Judge(run, subject)
+        self.shape, self.decision_rule = self.ensemble.shape, DecisionRule(run, subject)
         name = self.config.adapt.name
         if name == "none" and baseline is not None:
             raise MindstateError(f"{run.path} was trained without adaptation.\nLeave the baseline out.")
@@ -75,16 +77,16 @@ class Predictor:
             found[rows] = ensemble.over(study, rows, ensemble.probabilities)
         kinds = set((self.config.data.events or {}).values()) - {FILE_LABEL}
         trouble = "this run classifies single epochs, and not whole recordings" if len(kinds) > 1 else None
-        sample = study.gather(sample_evenly(rows, likeness.WINDOWS)) if len(rows) else np.empty(0)
+        sample = study.gather(sample_evenly(rows, signal_check.WINDOWS)) if len(rows) else np.empty(0)
         seconds = covered_seconds(study.table.iloc[rows], shape.sfreq).sum()
-        prediction = self.judge(found[rows], sample, len(rows) / max(1, len(dropped)), seconds, trouble)
+        prediction = self.decision_rule(found[rows], sample, len(rows) / max(1, len(dropped)), seconds, trouble)
         columns = {f"p_{name}": found[:, i].round(7) for i, name in enumerate(shape.classes)}
         prediction.windows = (study.table[["start", "stop"]] / shape.sfreq).assign(**columns, dropped=dropped)
         return prediction
 
     def nothing(self, reason: str) -> Prediction:
         """The answer where there is no signal to judge."""
-        return replace(self.judge(np.empty(0), np.empty(0), 0.0, 0.0), reason=reason)
+        return replace(self.decision_rule(np.empty(0), np.empty(0), 0.0, 0.0), reason=reason)
 
     def _windows(self, recording: Recording) -> tuple[Study, np.ndarray]:
         """All windows of a recording, and for each the rule that drops it, if any."""

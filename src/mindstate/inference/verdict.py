@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mindstate.errors import listing
-from mindstate.inference import likeness
+from mindstate.inference import signal_check
 from mindstate.results import statistics
 from mindstate.results.run import Run
 
@@ -45,7 +45,7 @@ def _own_p_value(run: Run, subject: str) -> float | None:
     return found["p_value"]
 
 
-class Judge:
+class DecisionRule:
     def __init__(self, run: Run, subject: str | None) -> None:
         results = run.results
         self.classes, self._sfreq = results["classes"], results["signal"]["sfreq"]
@@ -86,7 +86,7 @@ class Judge:
         reasons = [trouble]
         if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
             reasons.append(f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)")
-        elif difference := likeness.unlike(sample, self._sfreq, self._known):
+        elif difference := signal_check.describe_mismatch(sample, self._sfreq, self._known):
             reasons.append(f"the signal is unlike the training data: {difference}")
         elif not best >= max(chance, second) + MARGIN:
             reasons.append(f"confidence is low ({best:.2f} for the likeliest class)")
@@ -99,3 +99,7 @@ class Judge:
             reason,
             self.notes,
         )
+
+
+# Names of release 0.1.
+Judge = DecisionRule

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mindstate.errors import MindstateError
-from mindstate.io.annotations import MARKER, Note, marker_notes, runs
+from mindstate.io.annotations import MARKER, Annotation, markers_from_column, true_runs
 from mindstate.io.clock import Clock, read_clock, stated_clock
 from mindstate.io.recording import Recording, with_lost_rows
 from mindstate.io.table import Cells, Table, to_numbers
@@ -50,15 +50,17 @@ def read_columns(
         )
     notes = [note for column in markers for note in _markers(cells, column, rows, clock.sfreq)]
     if filled is not None:
-        spans = runs(cells.numbers(filled)[rows] > 0) / clock.sfreq
-        notes += [Note(start, stop - start, "BAD_interpolated") for start, stop in spans]
+        spans = true_runs(cells.numbers(filled)[rows] > 0) / clock.sfreq
+        notes += [Annotation(start, stop - start, "BAD_interpolated") for start, stop in spans]
     ignored = [cell for i, cell in enumerate(table.header) if cell and i not in (*eeg, *texts)]
     clock = with_lost_rows(clock, cells, rows, expected)
     return Recording(kind, values, list(eeg.values()), clock, notes, start, "uV", ignored)
 
 
-def _markers(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[Note]:
+def _markers(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[Annotation]:
     text = cells.text(column).gather(rows)
     numbers = to_numbers(text)
     words = (numbers.is_null() & text.is_not_null() & text.ne_missing(text.shift())).arg_true()
-    return marker_notes(numbers.to_numpy(), sfreq) + [Note(i / sfreq, 0.0, MARKER + text[i]) for i in words]
+    return markers_from_column(numbers.to_numpy(), sfreq) + [
+        Annotation(i / sfreq, 0.0, MARKER + text[i]) for i in words
+    ]

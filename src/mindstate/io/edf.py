@@ -10,11 +10,11 @@ import numpy as np
 
 from mindstate.errors import warn
 from mindstate.io import limits
-from mindstate.io.annotations import Note
+from mindstate.io.annotations import Annotation
 from mindstate.io.clock import Clock
-from mindstate.io.from_mne import pick_scalp, recording_of, trigger_notes
+from mindstate.io.from_mne import markers_from_triggers, pick_scalp, recording_of
 from mindstate.io.recording import Recording
-from mindstate.io.table import key
+from mindstate.io.table import column_key
 
 _TRIGGERS = ("status", "trigger", "marker", "markervalueint", "stim", "sti014")
 
@@ -35,9 +35,9 @@ def read(path: Path) -> Recording:
     recording.ignored = [name for name in names if name not in eeg]
     if header.discontinuous:
         recording = _with_gaps(recording, header)
-    if triggers := [name for name in names if key(name) in _TRIGGERS]:
+    if triggers := [name for name in names if column_key(name) in _TRIGGERS]:
         raw = _open(path, header.kind, include=triggers, stim_channel=triggers)
-        recording.notes += trigger_notes(raw, list(range(len(triggers))))
+        recording.notes += markers_from_triggers(raw, list(range(len(triggers))))
     return recording
 
 
@@ -91,5 +91,5 @@ def _with_gaps(recording: Recording, header: _Header) -> Recording:
         onset, _, duration = timing.partition("\x15")
         record = max(0, int(np.searchsorted(began, float(onset), "right")) - 1)
         at = record * per_record / sfreq + min(float(onset) - began[record], per_record / sfreq)
-        notes += [Note(at, float(duration or 0), word) for word in words if word]
+        notes += [Annotation(at, float(duration or 0), word) for word in words if word]
     return replace(recording, clock=Clock(sfreq, gaps), notes=notes)

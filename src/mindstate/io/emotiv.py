@@ -5,13 +5,13 @@ import re
 from mindstate.io.channels import scalp_channels
 from mindstate.io.columns import read_columns
 from mindstate.io.recording import Recording
-from mindstate.io.table import Table, key
+from mindstate.io.table import Table, column_key
 
 _RATES = (128.0, 256.0)
 
 
 def _is_header(cells: list[str]) -> bool:
-    return bool({"eegcounter", "eeginterpolated", "eegrawcq"} & {key(cell) for cell in cells})
+    return bool({"eegcounter", "eeginterpolated", "eegrawcq"} & {column_key(cell) for cell in cells})
 
 
 def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:

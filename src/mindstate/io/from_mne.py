@@ -5,7 +5,7 @@ import numpy as np
 
 from mindstate.errors import MindstateError, listing
 from mindstate.io import limits
-from mindstate.io.annotations import Note, marker_notes, notes_of
+from mindstate.io.annotations import Annotation, annotations_of, markers_from_column
 from mindstate.io.channels import scalp_channels
 from mindstate.io.clock import Clock
 from mindstate.io.recording import VOLTS, Recording
@@ -23,12 +23,12 @@ def pick_scalp(name: str, ch_names: list[str], kinds: list[str]) -> dict[int, st
     return found
 
 
-def trigger_notes(raw: mne.io.BaseRaw, picks: list[int]) -> list[Note]:
+def markers_from_triggers(raw: mne.io.BaseRaw, picks: list[int]) -> list[Annotation]:
     """A marker wherever a trigger channel changes to a code other than 0."""
     notes = []
     for pick in picks:
         codes = np.rint(raw.get_data([pick])[0]).astype(np.int64) & 0xFFFF  # BioSemi keeps its status above these bits
-        notes += [note for note in marker_notes(codes, raw.info["sfreq"]) if note.onset > 0]
+        notes += [note for note in markers_from_column(codes, raw.info["sfreq"]) if note.onset > 0]
     return notes
 
 
@@ -43,7 +43,11 @@ def recording_of(name: str, kind: str, raw: mne.io.BaseRaw, unit: str | None = N
     unit = unit or (stated if stated in VOLTS else "V")
     values = raw.get_data(list(eeg))
     values /= VOLTS[unit]
-    notes = notes_of(raw) + trigger_notes(raw, [i for i, kind in enumerate(kinds) if kind == "stim"])
+    notes = annotations_of(raw) + markers_from_triggers(raw, [i for i, kind in enumerate(kinds) if kind == "stim"])
     ignored = [ch for i, ch in enumerate(raw.ch_names) if i not in eeg]
     clock = Clock(raw.info["sfreq"], {})
     return Recording(kind, values, list(eeg.values()), clock, notes, raw.info["meas_date"], unit, ignored)
+
+
+# Names of release 0.1.
+trigger_notes = markers_from_triggers

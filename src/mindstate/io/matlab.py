@@ -8,7 +8,7 @@ from scipy.io import loadmat, whosmat
 
 from mindstate.errors import MindstateError
 from mindstate.io import limits
-from mindstate.io.annotations import EPOCH_BORDER, MARKER, Note
+from mindstate.io.annotations import EPOCH_BORDER, MARKER, Annotation
 from mindstate.io.clock import Clock
 from mindstate.io.from_mne import pick_scalp, recording_of
 from mindstate.io.recording import Recording
@@ -46,10 +46,11 @@ def _epochs(name: str, epochs: mne.BaseEpochs) -> Recording:
     eeg = pick_scalp(name, epochs.ch_names, epochs.get_channel_types())
     sfreq, length = epochs.info["sfreq"], len(epochs.times) / epochs.info["sfreq"]
     names = {code: text for text, code in epochs.event_id.items()}
-    notes = [Note(i * length, 0.0, EPOCH_BORDER) for i in range(1, len(epochs))]
+    notes = [Annotation(i * length, 0.0, EPOCH_BORDER) for i in range(1, len(epochs))]
     if 0 <= -epochs.tmin < length:
         notes += [
-            Note(i * length - epochs.tmin, 0.0, MARKER + names[code]) for i, code in enumerate(epochs.events[:, 2])
+            Annotation(i * length - epochs.tmin, 0.0, MARKER + names[code])
+            for i, code in enumerate(epochs.events[:, 2])
         ]
     values = 1e6 * np.concatenate(epochs.get_data(list(eeg)), axis=1)
     ignored = [ch for i, ch in enumerate(epochs.ch_names) if i not in eeg]

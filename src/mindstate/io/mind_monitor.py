@@ -7,7 +7,7 @@ from mindstate.errors import MindstateError
 from mindstate.io import annotations as ann
 from mindstate.io.clock import read_clock
 from mindstate.io.recording import Recording, with_lost_rows
-from mindstate.io.table import Table, key
+from mindstate.io.table import Table, column_key
 from mindstate.io.timestamps import read_times
 
 CHANNELS = ["TP9", "AF7", "AF8", "TP10"]
@@ -18,7 +18,7 @@ _OSC_REMEDY = "The OSC receiver did not keep up with the stream. Record in the a
 
 
 def _is_header(cells: list[str]) -> bool:
-    keys = {key(cell) for cell in cells}
+    keys = {column_key(cell) for cell in cells}
     return "timestamp" in keys and bool(keys & {"rawtp9", "rawaf7", "deltatp9"})
 
 
@@ -45,7 +45,7 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
 
     lost = np.ones(cells.frame.height, bool)  # rows with a time, but neither a sample nor an event
     lost[rows] = False
-    notes: list[ann.Note] = []
+    notes: list[ann.Annotation] = []
     if events is not None:
         text = cells.text(events)
         lost &= text.is_null().to_numpy()
@@ -56,7 +56,9 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
         bad |= cells.numbers(column) >= BAD_HSI
     if worn is not None:
         bad |= cells.numbers(worn, strict=False) == 0
-    notes += [ann.Note(a / clock.sfreq, (b - a) / clock.sfreq, ann.BAD_CONTACT) for a, b in ann.runs(bad[rows])]
+    notes += [
+        ann.Annotation(a / clock.sfreq, (b - a) / clock.sfreq, ann.BAD_CONTACT) for a, b in ann.true_runs(bad[rows])
+    ]
     kind = "Mind Monitor CSV" if from_app else "Mind Monitor OSC receiver CSV"
     ignored = [cell for cell in table.header if "aux" in cell.lower()]
     return Recording(kind, values, CHANNELS, with_lost_rows(clock, cells, rows, lost), notes, start, "uV", ignored)
@@ -71,11 +73,11 @@ def describe(event: str) -> str:
     return ann.MARKER + word if path.lower().startswith("marker/") or path.isdigit() else path
 
 
-def _events(text: pl.Series, rows: np.ndarray, sfreq: float) -> list[ann.Note]:
+def _events(text: pl.Series, rows: np.ndarray, sfreq: float) -> list[ann.Annotation]:
     # An event's own time may lack milliseconds, so its place among the rows is what counts.
     at = text.is_not_null().arg_true().to_numpy()
     return [
-        ann.Note(sample / sfreq, 0.0, describe(event))
+        ann.Annotation(sample / sfreq, 0.0, describe(event))
         for sample, event in zip(np.searchsorted(rows, at), text.drop_nulls(), strict=True)
         if event not in ("0", "0.0")
     ]

@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from mindstate.errors import MindstateError
-from mindstate.io.annotations import marker_notes
+from mindstate.io.annotations import markers_from_column
 from mindstate.io.channels import electrode
 from mindstate.io.clock import Clock, stated_clock
 from mindstate.io.recording import Recording
-from mindstate.io.table import Table, head_lines, key, split
+from mindstate.io.table import Table, column_key, head_lines, split
 
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 
@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     lines = [line.decode(errors="replace") for line in head_lines(data)]
     comments = "\n".join(line for line in lines if line.lstrip('" ').startswith("%"))
-    table = Table.find(name, data, lambda cells: {"sampleindex", "exgchannel0"} <= {key(cell) for cell in cells})
+    table = Table.find(name, data, lambda cells: {"sampleindex", "exgchannel0"} <= {column_key(cell) for cell in cells})
     if table is None and "openbci" not in comments.lower():
         return None
     table = table or _without_header(name, data, lines, comments)
@@ -25,7 +25,7 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     sfreq = float(stated[1]) if stated else sfreq
     if not sfreq:
         raise MindstateError(f"{name} has lost the line that gives its rate.\nState it with data.sfreq (--sfreq).")
-    eeg = {i: electrode(cell) or "EXG" + key(cell)[10:] for i, cell in enumerate(table.header) if _is_eeg(cell)}
+    eeg = {i: electrode(cell) or "EXG" + column_key(cell)[10:] for i, cell in enumerate(table.header) if _is_eeg(cell)}
     counter, time, marker = (table.column(title) for title in ("Sample Index", "Timestamp", "Marker Channel"))
     cells = table.read(list(eeg), [c for c in (counter, time, marker) if c is not None])
     values, rows = cells.samples(list(eeg))
@@ -36,12 +36,12 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
         clock = stated_clock(name, times / (1000 if times[0] > 1e11 else 1), sfreq)
     if counter is not None:
         clock = Clock(sfreq, _skipped(cells.numbers(counter)[rows], sfreq) | clock.gaps)
-    notes = [] if marker is None else marker_notes(cells.numbers(marker)[rows], sfreq)
+    notes = [] if marker is None else markers_from_column(cells.numbers(marker)[rows], sfreq)
     return Recording("OpenBCI GUI text", values, list(eeg.values()), clock, notes)
 
 
 def _is_eeg(title: str) -> bool:
-    return key(title).startswith("exgchannel") or electrode(title) is not None
+    return column_key(title).startswith("exgchannel") or electrode(title) is not None
 
 
 def _without_header(name: str, data: bytes, lines: list[str], comments: str) -> Table:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mindstate.errors import MindstateError
-from mindstate.io.annotations import Note
+from mindstate.io.annotations import Annotation
 from mindstate.io.clock import read_clock
 from mindstate.io.mind_monitor import CHANNELS, RATES, describe
 from mindstate.io.recording import Recording
@@ -34,5 +34,5 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     times, start = read_times(cells, 0, rows)
     clock = read_clock(name, times, sfreq, RATES, _REMEDY)
     events = np.flatnonzero(address.str.contains(_EVENTS).to_numpy())
-    notes = [Note(np.searchsorted(rows, i) / clock.sfreq, 0.0, describe(address[int(i)])) for i in events]
+    notes = [Annotation(np.searchsorted(rows, i) / clock.sfreq, 0.0, describe(address[int(i)])) for i in events]
     return Recording("Mind Monitor OSC log", values[:, rows], CHANNELS, clock, notes, start)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mindstate.errors import MindstateError, warn
 from mindstate.io import limits
-from mindstate.io.annotations import GAP, Note
+from mindstate.io.annotations import GAP, Annotation
 from mindstate.io.clock import Clock
 from mindstate.io.table import Cells
 
@@ -22,7 +22,7 @@ class Recording:
     values: np.ndarray  # (n_chans, n_times), in `unit`
     ch_names: list[str]
     clock: Clock
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Annotation] = field(default_factory=list)
     start: datetime | None = None
     unit: str = "uV"
     ignored: list[str] = field(default_factory=list)  # channels that are not scalp EEG
@@ -49,7 +49,7 @@ class Recording:
         notes = [note._replace(onset=min(note.onset, (n_times - 1) / sfreq)) for note in self.notes]
         extras: list[dict[str, float]] = [{} for _ in notes]
         for sample, lost in self.clock.gaps.items():
-            notes.append(Note(sample / sfreq, 0.0, GAP))
+            notes.append(Annotation(sample / sfreq, 0.0, GAP))
             extras.append({"seconds_lost": lost})
         if notes:
             onset, duration, description = map(np.array, zip(*notes, strict=True))

@@ -17,7 +17,7 @@ _HEAD_BYTES = 1 << 20
 _HEAD_LINES = 200
 
 
-def key(name: str) -> str:
+def column_key(name: str) -> str:
     """A column name without regard to letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name).lower()
 
@@ -68,8 +68,8 @@ class Table:
 
     def column(self, *names: str) -> int | None:
         """Position of the first of `names` that the header holds."""
-        keys = [key(cell) for cell in self.header]
-        return next((keys.index(key(name)) for name in names if key(name) in keys), None)
+        keys = [column_key(cell) for cell in self.header]
+        return next((keys.index(column_key(name)) for name in names if column_key(name) in keys), None)
 
     def read(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> "Cells":
         """Read columns by position. With `spare`, rows may hold one more cell than the header."""
@@ -204,3 +204,7 @@ def to_numbers(cells: pl.Series) -> pl.Series:
         else:
             cells = cells.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
     return cells.cast(pl.Float64, strict=False)
+
+
+# Names of release 0.1.
+key = column_key

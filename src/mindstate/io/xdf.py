@@ -8,7 +8,7 @@ import numpy as np
 
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.io import limits
-from mindstate.io.annotations import MARKER, Note
+from mindstate.io.annotations import MARKER, Annotation
 from mindstate.io.clock import stated_clock
 from mindstate.io.from_mne import pick_scalp
 from mindstate.io.recording import Recording
@@ -61,7 +61,9 @@ def read(path: Path) -> Recording:
                     outside += 1
                 else:
                     notes.append(
-                        Note(sample / clock.sfreq, 0.0, MARKER + (value if isinstance(value, str) else f"{value:g}"))
+                        Annotation(
+                            sample / clock.sfreq, 0.0, MARKER + (value if isinstance(value, str) else f"{value:g}")
+                        )
                     )
     if outside:
         warn(f"{path.name}: {outside} markers fall where there is no EEG, and are left out.")

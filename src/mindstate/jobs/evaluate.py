@@ -15,8 +15,8 @@ from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.results import summary
 from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
-from mindstate.splits.aside import baseline_classes, check_recentring, owners, set_aside
-from mindstate.splits.footprints import clear_of
+from mindstate.splits.calibration import baseline_classes, calibration_windows, check_recentring, reference_groups
+from mindstate.splits.footprints import purge_overlapping
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
 from mindstate.study.checks import is_copy
@@ -55,7 +55,7 @@ def _again(run: Run) -> pd.DataFrame:
     tables = []
     for number, (fold, pipeline) in enumerate(zip(plan.folds, pipelines, strict=True)):
         runner = PipelineRunner(plan.study, pipeline)
-        runner.references = fit_references(runner, config.adapt, fold.aside, fold.test)
+        runner.references = fit_references(runner, config.adapt, fold.calibration, fold.test)
         scored = score_fold(plan, number, runner)
         tables += [predictions_of(plan, number, scored.rows, scored.logits)] if len(scored.rows) else []
     return pd.concat(tables, ignore_index=True)
@@ -82,17 +82,19 @@ def _on_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.DataFr
     if config.adapt.name == "recenter":
         check_recentring(study.table, config.adapt)
     if states := run.results.get("baseline_classes"):
-        aside = set_aside(study.table, np.arange(len(study.table)), config.adapt, shape.sfreq)
+        aside = calibration_windows(study.table, np.arange(len(study.table)), config.adapt, shape.sfreq)
         if (own := baseline_classes(study.table, aside)) != states:
             warn(f"These baselines come from {listing(own)}, but the run's from {listing(states)}. List those first.")
-    for rows in study.table.groupby(owners(study.table, config.adapt)).indices.values():
+    for rows in study.table.groupby(reference_groups(study.table, config.adapt)).indices.values():
         ensemble = shared or Ensemble.of(run, study.table["subject"].iloc[rows[0]])
-        aside = set_aside(study.table, rows, config.adapt, shape.sfreq)
+        aside = calibration_windows(study.table, rows, config.adapt, shape.sfreq)
         if config.adapt.name != "none":
             given = aside if len(aside) else rows
             labels = pd.Index(shape.classes).get_indexer(study.table["label"].iloc[given])
             ensemble = ensemble.adapted([(study, given)], labels if config.adapt.name == "finetune" else None)
-            rows = clear_of(study.table, rows, aside, ensemble.context, round(config.split.purge_seconds * shape.sfreq))
+            rows = purge_overlapping(
+                study.table, rows, aside, ensemble.context, round(config.split.purge_seconds * shape.sfreq)
+            )
         if not len(rows):
             continue
         dropped = ensemble.over(study, rows, ensemble.too_variable)

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mindstate.config import Clean
-from mindstate.io.annotations import is_break, is_marker, notes_of
+from mindstate.io.annotations import annotations_of, is_break, is_marker
 from mindstate.preprocess.cleaning import clean_raw
-from mindstate.preprocess.quality import assess
+from mindstate.preprocess.quality import assess_quality
 from mindstate.study.checks import check_channels
 from mindstate.study.study import Study, covered_seconds
 
 
 def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
-    sfreq, notes, quality = raw.info["sfreq"], notes_of(raw), assess(raw, raw.ch_names)
+    sfreq, notes, quality = raw.info["sfreq"], annotations_of(raw), assess_quality(raw, raw.ch_names)
     check_channels({name: quality})
     signal = clean_raw(name, raw, raw.ch_names, sfreq, Clean(h_freq=40, causal=False))[0]
     return {

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from mindstate.errors import MindstateError, listing
-from mindstate.inference import likeness
+from mindstate.inference import signal_check
 from mindstate.jobs.plan import Plan
 from mindstate.results import electrodes, statistics, summary
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
-from mindstate.splits.aside import READS, baseline_classes
+from mindstate.splits.calibration import TEST_SIGNAL_USED, baseline_classes
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
 from mindstate.study.checks import uneven_drops
@@ -44,7 +44,7 @@ def merge(plan: Plan, run: Run) -> None:
         "format_version": FORMAT_VERSION,
         **plan.flags,
         "adaptation": config.adapt.name,
-        "adaptation_reads": READS[config.adapt.name],
+        "adaptation_reads": TEST_SIGNAL_USED[config.adapt.name],
         "data": config.data.name,
         "model": config.model.name,
         "tested_on": plan.protocol.tested_on,
@@ -53,7 +53,7 @@ def merge(plan: Plan, run: Run) -> None:
         "cleaning": {"windows": study.n_cut, "dropped": dropped},
         "warnings": warnings,
         "signal": {key: value for key, value in vars(study.shape).items() if key != "classes"},
-        "traits": likeness.ranges(study),
+        "traits": signal_check.training_ranges(study),
         "folds": folds,
         "seed": config.seed,
         "data_fingerprint": plan.source.fingerprint,
@@ -61,7 +61,7 @@ def merge(plan: Plan, run: Run) -> None:
         "versions": summary.versions(),
     }
     if config.adapt.name == "baseline":
-        results["baseline_classes"] = baseline_classes(study.table, plan.folds[0].aside)
+        results["baseline_classes"] = baseline_classes(study.table, plan.folds[0].calibration)
         results["adaptation_reads"] += f" (recorded during {listing(results['baseline_classes'])})"
     known = {
         name: {"digest": d, "landmarks": study.qualities[name].landmarks} for name, d in plan.source.digests.items()

@@ -60,7 +60,7 @@ class Plan:
     @property
     def identity(self) -> dict[str, Any]:
         """Equal for two plans exactly if they make the same run."""
-        return {"settings": flatten(self.config.essence()), "data": self.source.fingerprint}
+        return {"settings": flatten(self.config.defining_settings()), "data": self.source.fingerprint}
 
     @property
     def flags(self) -> dict[str, bool]:

@@ -46,7 +46,7 @@ def _refit_one(plan: Plan, run: Run, subject: str | None, name: str, callbacks: 
 
     first = plan.folds[numbers[0]]
     rows = np.unique(np.concatenate([plan.folds[number].rows for number in numbers]))
-    everything = Fold(rows, rows[:0], rows[:0], first.val_unit, first.val_unit, subject, first.aside)
+    everything = Fold(rows, rows[:0], rows[:0], first.val_unit, first.val_unit, subject, first.calibration)
     options = FitOptions(run.checkpoints(name), run.logs(name), "all data", callbacks)
     runner = fit_pipeline(plan.datamodule(len(plan.folds), everything), config, options, plan.user_model).runner
 

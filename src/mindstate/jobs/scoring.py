@@ -11,7 +11,7 @@ from mindstate.errors import MindstateError
 from mindstate.jobs.plan import Plan
 from mindstate.preprocess.weights import class_weights
 from mindstate.results.predictions import prediction_table
-from mindstate.splits.aside import leading, owners
+from mindstate.splits.calibration import first_seconds, reference_groups
 from mindstate.training.finetune import Correction, embed
 from mindstate.training.pipeline import PipelineRunner
 
@@ -30,15 +30,17 @@ def score_fold(plan: Plan, number: int, feed: PipelineRunner) -> Scored:
     test = test[~feed.too_variable(test)]
     if plan.config.adapt.name != "finetune" or not len(test):
         return Scored(test, feed.logits(test))
-    study, adapt, aside = plan.study, plan.config.adapt, plan.folds[number].aside
-    who, logits, curve = owners(study.table, adapt), torch.empty(len(test), len(study.shape.classes)), []
+    study, adapt, aside = plan.study, plan.config.adapt, plan.folds[number].calibration
+    who, logits, curve = reference_groups(study.table, adapt), torch.empty(len(test), len(study.shape.classes)), []
     for owner in np.unique(who[test]):
         own, given = test[who[test] == owner], aside[who[aside] == owner]
         tested, (inputs, start) = (embed(feed.pipeline, (x for x, _ in feed.batches(rows))) for rows in (own, given))
         labels, weights = study.labels[given], class_weights(study.labels[own], logits.shape[1]).numpy()
         for share in _SHARES:
             seconds = share * adapt.seconds if share < 1 else np.inf
-            firsts = [leading(study.table, given[labels == k], seconds, study.shape.sfreq) for k in np.unique(labels)]
+            firsts = [
+                first_seconds(study.table, given[labels == k], seconds, study.shape.sfreq) for k in np.unique(labels)
+            ]
             used = np.isin(given, np.concatenate(firsts))
             mask = torch.from_numpy(used)
             found = Correction.fit(inputs[mask], start[mask], labels[used])(*tested) if share else tested[1]

@@ -17,7 +17,7 @@ from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.process import torch_threads
 from mindstate.results.predictions import write_table
 from mindstate.results.run import Run
-from mindstate.splits.footprints import merged
+from mindstate.splits.footprints import merge_footprints
 from mindstate.storage import PARTIAL, atomic, remove, write_json
 from mindstate.study.study import count_classes
 from mindstate.training import insights
@@ -122,9 +122,11 @@ def _write_fold(plan: Plan, run: Run, number: int, fitted: FittedFold, fit_secon
         runner.pipeline.save(folder / "model.pt")
         write_table(folder / "predictions.csv", predictions_of(plan, number, tested, scored.logits))
         write_table(folder / "validation.csv", predictions_of(plan, number, fitted.fold.val, fitted.val_logits))
-        write_table(folder / "splits.csv", _spans(plan, number, ["train", "val", "test"]))
-        if len(fold.aside):
-            write_table(folder / "set_aside.csv", _spans(plan, number, ["aside"]))
+        write_table(
+            folder / "splits.csv", _spans(plan, number, {"train": fold.train, "val": fold.val, "test": fold.test})
+        )
+        if len(fold.calibration):
+            write_table(folder / "set_aside.csv", _spans(plan, number, {"aside": fold.calibration}))
         if scored.curve is not None:
             write_table(folder / "finetune.csv", scored.curve)
         write_table(folder / "curves.csv", pd.DataFrame(fitted.history, columns=_CURVES))
@@ -135,9 +137,10 @@ def _write_fold(plan: Plan, run: Run, number: int, fitted: FittedFold, fit_secon
         write_json(folder / "fold.json", description)
 
 
-def _spans(plan: Plan, number: int, roles: list[str]) -> pd.DataFrame:
+def _spans(plan: Plan, number: int, rows_by_role: dict[str, np.ndarray]) -> pd.DataFrame:
     """Merged footprints, in seconds."""
-    parts = (merged(plan.study.table.iloc[getattr(plan.folds[number], r)], plan.context).assign(role=r) for r in roles)
+    table = plan.study.table
+    parts = [merge_footprints(table.iloc[rows], plan.context).assign(role=role) for role, rows in rows_by_role.items()]
     spans = pd.concat(parts).assign(fold=number)
     spans[["start", "stop"]] /= plan.study.shape.sfreq
     return spans[["fold", "role", "subject", "recording", "start", "stop"]]

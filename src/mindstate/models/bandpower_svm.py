@@ -31,7 +31,7 @@ class Svm(Classical):
             svm = SVC(C=self.c, gamma="auto", class_weight="balanced").fit(points, labels == k)
             weight[svm.support_, k], bias[k] = svm.dual_coef_[0], svm.intercept_[0]
         used = weight.any(axis=1)
-        self.keep(points=points[used], weight=weight[used], bias=bias)
+        self.set_buffers(points=points[used], weight=weight[used], bias=bias)
 
     def forward(self, features: Tensor) -> Tensor:
         kernel = torch.exp(-torch.cdist(features.double(), self.points.double()).square() / features.shape[1])

@@ -54,9 +54,11 @@ class Classical(nn.Module):
         """`groups` numbers the people, or else the recordings or trials, for tuning inside the fold."""
         raise NotImplementedError
 
-    def keep(self, **arrays: Any) -> None:
+    def set_buffers(self, **arrays: Any) -> None:
         for name, array in arrays.items():
             setattr(self, name, torch.from_numpy(np.asarray(array).copy()))
+
+    keep = set_buffers  # its name in release 0.1
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
         for name, own in list(self.named_buffers(recurse=False)):  # their shapes depend on the training data

@@ -53,7 +53,7 @@ class Estimator(Classical):
                 "as pyRiemann's Covariances or MNE's Vectorizer, or pass 'features=bandpower'."
             ) from error
         self._estimators["fitted"] = estimator
-        self.keep(pickled=np.frombuffer(pickle_with_code(estimator), np.uint8))
+        self.set_buffers(pickled=np.frombuffer(pickle_with_code(estimator), np.uint8))
 
     def forward(self, features: Tensor) -> Tensor:
         """Give logits of shape (batch, n_outputs): from probabilities, else from decision values, else from votes."""

@@ -21,7 +21,7 @@ class Neighbours(Classical):
         self.n_outputs, self.n_neighbors = n_outputs, n_neighbors
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        self.keep(points=features, labels=labels)
+        self.set_buffers(points=features, labels=labels)
 
     def forward(self, features: Tensor) -> Tensor:
         distances = torch.cdist(features, self.points, compute_mode="donot_use_mm_for_euclid_dist")

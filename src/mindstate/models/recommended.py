@@ -75,7 +75,9 @@ class Recommended(Classical):
         rows = _sample(labels, _MOST_WINDOWS)
         features, labels, groups = features[rows], labels[rows], groups[rows]
         matrices = unpacked(features[_sample(labels, 200), :, : self.sizes[0]])
-        self.keep(centres=geometric_means(torch.cat([matrices, matrices[..., self.mirror, :][..., self.mirror]]), 1000))
+        self.set_buffers(
+            centres=geometric_means(torch.cat([matrices, matrices[..., self.mirror, :][..., self.mirror]]), 1000)
+        )
         x = self.embed(features).numpy()
         rows = _sample(labels, _TUNING_WINDOWS)
         views, folded = self._choose(x[rows], labels[rows], np.unique(groups[rows], return_inverse=True)[1] % 5)
@@ -83,7 +85,7 @@ class Recommended(Classical):
         for view in views:
             own, offset = _fit_view(self.views[view], folded, x, labels)
             weight, bias = weight + 2 * own / len(views), bias + 2 * offset / len(views)
-        self.keep(weight=weight, bias=bias)
+        self.set_buffers(weight=weight, bias=bias)
 
     def _choose(self, x: np.ndarray, labels: np.ndarray, parts: np.ndarray) -> tuple[list[int], bool]:
         """Which views vote, and whether left and right are folded together."""

@@ -23,7 +23,7 @@ class Riemann(Classical):
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
         self.tangent.fit(features, labels, groups)
         weight, bias = logistic(self.embed(features).numpy(), labels, self.c)
-        self.keep(weight=weight, bias=bias)
+        self.set_buffers(weight=weight, bias=bias)
 
     def embed(self, features: Tensor) -> Tensor:
         return self.tangent(features).flatten(1)

@@ -6,7 +6,7 @@ from pyriemann.geometry.tangentspace import tangent_space
 from pyriemann.spatialfilters import Xdawn
 from torch import Tensor
 
-from mindstate.features.covariance import geometric_means, shrunk
+from mindstate.features.covariance import geometric_means, shrink_covariances
 from mindstate.models.base import Classical
 
 _N_FILTERS = 4
@@ -28,18 +28,18 @@ class Tangent(Classical):
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
         if features.ndim == 3:
             epochs = features.double()
-            noise = shrunk((epochs @ epochs.mT).mean(0) / epochs.shape[-1], 1e-3).numpy()
+            noise = shrink_covariances((epochs @ epochs.mT).mean(0) / epochs.shape[-1], 1e-3).numpy()
             count = min(_N_FILTERS, max(1, epochs.shape[1] // len(np.unique(labels))))
             xdawn = Xdawn(count, baseline_cov=noise).fit(epochs.numpy(), labels)
-            self.keep(filters=xdawn.filters_.real, responses=xdawn.evokeds_.real)
-        self.keep(centres=geometric_means(self._covariances(features)))
+            self.set_buffers(filters=xdawn.filters_.real, responses=xdawn.evokeds_.real)
+        self.set_buffers(centres=geometric_means(self._covariances(features)))
 
     def _covariances(self, features: Tensor) -> Tensor:
         if features.ndim == 4:
             return features.double()
         rows = torch.cat([self.responses.expand(len(features), -1, -1), self.filters @ features.double()], dim=1)
         rows = rows - rows.mean(-1, keepdim=True)
-        return shrunk(rows @ rows.mT / rows.shape[-1], 0.01)[:, None]
+        return shrink_covariances(rows @ rows.mT / rows.shape[-1], 0.01)[:, None]
 
     def forward(self, features: Tensor) -> Tensor:
         bands = zip(self._covariances(features).numpy().swapaxes(0, 1), self.centres.numpy(), strict=True)

@@ -16,7 +16,7 @@ _PIECE_SECONDS = 0.05
 _RULES = {ann.BLINK: "blink", ann.JAW_CLENCH: "jaw_clench", ann.BAD_CONTACT: "contact"}
 
 
-def annotated_spans(notes: Iterable[ann.Note]) -> dict[str, Spans]:
+def annotated_spans(notes: Iterable[ann.Annotation]) -> dict[str, Spans]:
     """The spans that a recording's annotations call bad, by rule."""
     spans: dict[str, Spans] = defaultdict(list)
     for onset, duration, text in notes:
@@ -30,11 +30,11 @@ def annotated_spans(notes: Iterable[ann.Note]) -> dict[str, Spans]:
 
 def flat_spans(channel: np.ndarray, sfreq: float) -> Spans:
     """Where one unfiltered channel holds the same value for long: it is dead, or at its rail."""
-    runs = ann.runs(channel[1:] == channel[:-1])
+    runs = ann.true_runs(channel[1:] == channel[:-1])
     return [(a / sfreq, (b + 1) / sfreq) for a, b in runs[runs[:, 1] - runs[:, 0] >= FLAT_SECONDS * sfreq].tolist()]
 
 
-def touches(spans: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+def overlaps_any(spans: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """Whether each interval [start, stop) meets any of `spans`, (n_spans, 2), in any order."""
     begun = np.searchsorted(np.sort(spans[:, 0]), stop, side="left")
     return begun > np.searchsorted(np.sort(spans[:, 1]), start, side="right")
@@ -63,3 +63,7 @@ def variance_limit(windows: np.ndarray, sfreq: float, n_sd: float) -> float:
 
 def exceeds_variance(windows: np.ndarray, sfreq: float, limit: float) -> np.ndarray:
     return piece_variances(windows, sfreq).max(axis=-1) > limit
+
+
+# Names of release 0.1.
+touches = overlaps_any

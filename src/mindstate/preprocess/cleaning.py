@@ -19,7 +19,7 @@ class Layout:
     """What windows must respect in one recording."""
 
     borders: list[int]  # samples at which unbroken stretches begin, and the end of the last
-    markers: list[ann.Note]
+    markers: list[ann.Annotation]
     spoilt: dict[str, Spans]
     epoched: bool
 
@@ -33,9 +33,9 @@ def clean_raw(
             f"{name} lacks the channels {listing(missing)}; it has {listing(raw.ch_names, 20)}.\n"
             "Leave the file out, or train with data.channels set to channels that every file has."
         )
-    own, notes = raw.info["sfreq"], ann.notes_of(raw)
+    own, notes = raw.info["sfreq"], ann.annotations_of(raw)
     limits.check_values(name, len(ch_names), raw.n_times * sfreq / own)
-    old = ann.borders(notes, own, raw.n_times)
+    old = ann.segment_borders(notes, own, raw.n_times)
     new = [round(border * sfreq / own) for border in old]
     spoilt = annotated_spans(notes)
     signal = np.empty((new[-1], len(ch_names)), np.float32)

@@ -18,7 +18,7 @@ class Quality:
     started: str | None  # ISO date and time
 
 
-def assess(raw: mne.io.BaseRaw, ch_names: list[str]) -> Quality:
+def assess_quality(raw: mne.io.BaseRaw, ch_names: list[str]) -> Quality:
     sfreq = raw.info["sfreq"]
     flat, clipped, total = {}, {}, np.zeros(raw.n_times)
     for name in ch_names:
@@ -40,3 +40,7 @@ def _landmarks(slope: np.ndarray, sfreq: float) -> list[int]:
     runs = sliding_window_view(np.diff(peaks), 6)
     runs = runs[runs.min(axis=1) > 0.2 * sfreq]  # closer peaks are ties, as in a clipped or periodic signal
     return np.unique(runs @ 521 ** np.arange(6)).tolist()
+
+
+# Names of release 0.1.
+assess = assess_quality

@@ -11,7 +11,7 @@ from scipy.signal import welch
 from mindstate.config import Clean
 from mindstate.features.base import average_down, frequencies
 from mindstate.features.cwt import MorletCWT
-from mindstate.io.annotations import is_marker, notes_of
+from mindstate.io.annotations import annotations_of, is_marker
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.report.style import styled
 from mindstate.storage import atomic
@@ -32,7 +32,7 @@ def plot_recording(raw: mne.io.BaseRaw, title: str, path: Path) -> None:
         traces = axes["traces"]
         offsets = -step * np.arange(len(names))
         traces.plot(np.arange(shown.shape[1]) / sfreq, np.clip(shown.T, -2 * step, 2 * step) + offsets, linewidth=0.4)
-        for onset, duration, text in notes_of(raw):
+        for onset, duration, text in annotations_of(raw):
             traces.axvspan(onset, onset + duration, color="black" if is_marker(text) else "red", alpha=0.3, linewidth=1)
         traces.set_yticks(offsets, names)
         traces.set(xlim=(0, seconds), xlabel="seconds")

@@ -7,8 +7,8 @@ import pandas as pd
 
 from mindstate.errors import MindstateError
 from mindstate.splits.base import Fold
-from mindstate.splits.footprints import merged
-from mindstate.splits.groups import codes
+from mindstate.splits.footprints import merge_footprints
+from mindstate.splits.groups import group_numbers
 
 
 class LeakageError(MindstateError):
@@ -17,11 +17,11 @@ class LeakageError(MindstateError):
 
 def audit(table: pd.DataFrame, fold: Fold, context: int) -> None:
     roles = {"train": fold.train, "val": fold.val, "test": fold.test}
-    roles |= {"set aside": fold.aside} if len(fold.aside) else {}
-    spans = {role: merged(table.iloc[rows], context) for role, rows in roles.items()}
+    roles |= {"set aside": fold.calibration} if len(fold.calibration) else {}
+    spans = {role: merge_footprints(table.iloc[rows], context) for role, rows in roles.items()}
     for a, b in combinations(roles, 2):
         unit = {"val": fold.val_unit, "test": fold.unit}.get(b, "window")
-        groups = codes(table, unit)
+        groups = group_numbers(table, unit)
         shared = roles[a][np.isin(groups[roles[a]], groups[roles[b]])]
         if shared.size:
             raise _leak(f"{a} and {b} share a {unit}, in {table['recording'].iloc[shared[0]]}")

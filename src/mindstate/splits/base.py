@@ -9,10 +9,12 @@ import pandas as pd
 
 from mindstate.config import Split
 from mindstate.errors import MindstateError, listing, warn
-from mindstate.splits.footprints import clear_of
-from mindstate.splits.groups import UNITS, deal, hold_out
+from mindstate.renamed import renamed_attribute
+from mindstate.splits.footprints import purge_overlapping
+from mindstate.splits.groups import UNITS, assign_folds, hold_out
 
 
+@renamed_attribute("aside", "calibration")
 @dataclass(frozen=True)
 class Fold:
     """Rows of the window table by role, and the groups that set test and validation rows apart."""
@@ -23,7 +25,7 @@ class Fold:
     unit: str
     val_unit: str
     subject: str | None = None  # of a per-person model
-    aside: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # read for adaptation, and never scored
+    calibration: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # read for adaptation, and never scored
 
     @property
     def rows(self) -> np.ndarray:
@@ -57,7 +59,9 @@ class Protocol:
                 ordered = unit == "block"
                 yield hold_out(table, unit, self.settings.test_fraction, None if ordered else rng, repeat * ordered)
             else:
-                parts = deal(table, unit, self.settings.n_folds, None if self.contiguous or unit == "block" else rng)
+                parts = assign_folds(
+                    table, unit, self.settings.n_folds, None if self.contiguous or unit == "block" else rng
+                )
                 yield from (parts == part for part in np.unique(parts))
 
     def folds(self, table: pd.DataFrame, context: int, sfreq: float) -> list[Fold]:
@@ -84,7 +88,7 @@ class Protocol:
     ) -> Iterator[Fold]:
         def purged(own: np.ndarray, others: np.ndarray, unit: str) -> np.ndarray:
             gap = round(self.settings.purge_seconds * sfreq) if unit == "block" else 0
-            return own if self.leaky else clear_of(table, own, others, context, gap)
+            return own if self.leaky else purge_overlapping(table, own, others, context, gap)
 
         def missing(own: np.ndarray) -> set[str]:
             return classes - set(table["label"].iloc[own].unique())

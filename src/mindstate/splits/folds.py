@@ -8,9 +8,9 @@ import pandas as pd
 from mindstate import registry
 from mindstate.config import Config
 from mindstate.errors import MindstateError, listing
-from mindstate.splits.aside import check_baselines, check_recentring, set_aside
 from mindstate.splits.base import Fold, Protocol
-from mindstate.splits.footprints import clear_of
+from mindstate.splits.calibration import calibration_windows, check_baselines, check_recentring
+from mindstate.splits.footprints import purge_overlapping
 from mindstate.study.study import Study
 
 _SOUND_SPLITS = ["subject_kfold", "recording_kfold", "within_subject"]
@@ -52,18 +52,20 @@ def make_folds(study: Study, config: Config, context: int) -> list[Fold]:
 
     if adapt.name == "baseline":
         all_rows = np.arange(len(table))
-        baseline = set_aside(table, all_rows, adapt, sfreq)
+        baseline = calibration_windows(table, all_rows, adapt, sfreq)
         check_baselines(table, baseline)
         rows = _clear_of_calibration(study, all_rows, baseline, config, context)
         folds = _split(table.iloc[rows], sfreq, config, context)
-        return [replace(f, train=rows[f.train], val=rows[f.val], test=rows[f.test], aside=baseline) for f in folds]
+        return [
+            replace(f, train=rows[f.train], val=rows[f.val], test=rows[f.test], calibration=baseline) for f in folds
+        ]
 
     folds = _split(table, sfreq, config, context)
     if adapt.name == "finetune":
         for number, fold in enumerate(folds):
-            calibration = set_aside(table, fold.test, adapt, sfreq)
+            calibration = calibration_windows(table, fold.test, adapt, sfreq)
             test = _clear_of_calibration(study, fold.test, calibration, config, context)
-            folds[number] = replace(fold, test=test, aside=calibration)
+            folds[number] = replace(fold, test=test, calibration=calibration)
     return folds
 
 
@@ -72,7 +74,7 @@ def _clear_of_calibration(
 ) -> np.ndarray:
     """Drop the rows near the calibration windows, and refuse if that leaves nothing of someone."""
     gap = round(config.split.purge_seconds * study.shape.sfreq)
-    rest = clear_of(study.table, rows, calibration, context, gap)
+    rest = purge_overlapping(study.table, rows, calibration, context, gap)
     subjects = study.table["subject"]
     lost = sorted(set(subjects.iloc[rows].unique()) - set(subjects.iloc[rest].unique()))
     if lost:

@@ -10,7 +10,7 @@ UNITS = ["subject", "session", "recording", "trial", "block"]
 _KEYS = {"subject": ["subject"], "session": ["session"], "recording": ["recording"], "trial": ["recording", "trial"]}
 
 
-def codes(table: pd.DataFrame, unit: str) -> np.ndarray:
+def group_numbers(table: pd.DataFrame, unit: str) -> np.ndarray:
     """Number the rows' groups in order of appearance. Below a trial, each window is its own group."""
     if unit not in _KEYS:
         return np.arange(len(table))
@@ -19,7 +19,7 @@ def codes(table: pd.DataFrame, unit: str) -> np.ndarray:
 
 def strata(table: pd.DataFrame, unit: str, by: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
     """Each row's group, and the groups sorted into sets that hold the same values of the columns `by`."""
-    groups = codes(table, unit)
+    groups = group_numbers(table, unit)
     values = table.groupby(["recording", "label"] if unit == "block" else by).ngroup().to_numpy()
     if unit not in _KEYS:
         return groups, [np.flatnonzero(values == value) for value in range(values.max() + 1)]
@@ -31,7 +31,7 @@ def strata(table: pd.DataFrame, unit: str, by: list[str]) -> tuple[np.ndarray, l
     return groups, [np.array(alike[kind]) for kind in sorted(alike)]
 
 
-def deal(table: pd.DataFrame, unit: str, n_parts: int, rng: np.random.Generator | None) -> np.ndarray:
+def assign_folds(table: pd.DataFrame, unit: str, n_parts: int, rng: np.random.Generator | None) -> np.ndarray:
     """Each row's part, with the classes spread evenly. Without `rng`, parts are contiguous in time."""
     groups, sets = strata(table, unit, ["label"])
     parts, dealt = np.empty(groups.max() + 1, int), 0
@@ -78,3 +78,8 @@ def permuted_labels(table: pd.DataFrame, seed: int) -> np.ndarray:
     for own in [np.arange(len(first))] if between else first.groupby("subject").indices.values():
         labels[own] = rng.permutation(labels[own])
     return labels[units]
+
+
+# Names of release 0.1.
+codes = group_numbers
+deal = assign_folds

@@ -10,10 +10,10 @@ from filelock import FileLock, Timeout
 
 from mindstate.config import Clean, Data
 from mindstate.errors import MindstateError, collect_warnings, listing, raise_all
-from mindstate.io.annotations import Note
+from mindstate.io.annotations import Annotation
 from mindstate.io.channels import normalize
 from mindstate.preprocess.cleaning import Layout, clean_raw
-from mindstate.preprocess.quality import Quality, assess
+from mindstate.preprocess.quality import Quality, assess_quality
 from mindstate.storage import PARTIAL, atomic, cache_dir, digest, file_digest, remove
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
@@ -50,7 +50,7 @@ def load(source: Source, data: Data, clean: Clean) -> Cached:
         os.utime(folder)
         signals = Signals(folder / "signals.f32", len(meta["ch_names"]))
     layouts = {
-        name: Layout(**(layout | {"markers": [Note(*note) for note in layout["markers"]]}))
+        name: Layout(**(layout | {"markers": [Annotation(*note) for note in layout["markers"]]}))
         for name, layout in meta["layouts"].items()
     }
     qualities = {name: Quality(**quality) for name, quality in meta["qualities"].items()}
@@ -92,7 +92,7 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
                 problems.append(str(error) if name in str(error) else f"{name}: {error}")
                 continue
             file.write(signal.data)
-            layouts[name], qualities[name] = asdict(layout), asdict(assess(raw, ch_names))
+            layouts[name], qualities[name] = asdict(layout), asdict(assess_quality(raw, ch_names))
     raise_all(problems, f"The study in {source.place}")
     if not data.resample and sfreq != min(rates):
         return _fill(path, source, data, clean, min(rates))

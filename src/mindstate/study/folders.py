@@ -53,9 +53,13 @@ def by_pattern(root: Path, pattern: str) -> list[Entry]:
     return [Entry(name, **match.groupdict()) for name, match in matches.items() if match]
 
 
-def translated(entry: Entry, labels: dict[str, str]) -> str:
+def translate_label(entry: Entry, labels: dict[str, str]) -> str:
     """The label that a publisher's code in the file name stands for."""
     for code, label in labels.items():
         if code.lower() == entry.label.lower():
             return label
     raise MindstateError(f"{entry.path} is named for none of {listing(labels)}.\nMove it away, or use data=custom.")
+
+
+# Names of release 0.1.
+translated = translate_label

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from mindstate.config import Data
 from mindstate.errors import MindstateError, listing, warn
-from mindstate.io.annotations import Note
+from mindstate.io.annotations import Annotation
 from mindstate.preprocess.cleaning import Layout
 from mindstate.study.source import Entry, EpochEntry
 
@@ -18,7 +18,7 @@ class Span(NamedTuple):
     trial: str
 
 
-def matching(markers: list[Note], name: str) -> list[Note]:
+def matching(markers: list[Annotation], name: str) -> list[Annotation]:
     """Markers by name. `1` also finds `Marker/1` and `Stimulus/S  1`."""
     wanted = _spellings(name)[0]
     return [marker for marker in markers if wanted in _spellings(marker.description)]
@@ -63,12 +63,14 @@ def labelled_spans(entry: Entry, layout: Layout, data: Data, sfreq: float, n_tim
     return sorted(span for span in cut if span.stop > span.start)
 
 
-def _no_marker(path: str, name: str, markers: list[Note]) -> str:
+def _no_marker(path: str, name: str, markers: list[Annotation]) -> str:
     present = listing(dict.fromkeys(marker.description for marker in markers)) or "none"
     return f"{path} has no marker {name}; its markers: {present}."
 
 
-def _of_setting(path: str, markers: list[Note], ends: list[float | str], length: float) -> list[tuple[float, float]]:
+def _of_setting(
+    path: str, markers: list[Annotation], ends: list[float | str], length: float
+) -> list[tuple[float, float]]:
     """The spans of one item of data.spans. A file need not hold every class."""
     start = ends[0]
     if len(ends) == 1:
@@ -80,7 +82,7 @@ def _of_setting(path: str, markers: list[Note], ends: list[float | str], length:
 
 
 def _between(
-    path: str, markers: list[Note], start: float | str | None, stop: float | str | None, length: float
+    path: str, markers: list[Annotation], start: float | str | None, stop: float | str | None, length: float
 ) -> list[tuple[float, float]]:
     """From each `start` to the next `stop`, in seconds."""
     times = []

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
 
 from mindstate.errors import MindstateError, listing, raise_all, warn
-from mindstate.io.table import key
+from mindstate.io.table import column_key
 from mindstate.io.text import read_text
 from mindstate.study.folders import recordings_in
 from mindstate.study.source import Entry
@@ -72,7 +72,7 @@ def _under_header(path: Path, required: list[str]) -> tuple[list[str], Rows]:
     for rows in [_sheet(path)] if zipfile.is_zipfile(path) else _readings(path):
         rows = [(line, [_tidy(cell) for cell in cells]) for line, cells in rows if any(map(_tidy, cells))]
         for i, (_, cells) in enumerate(rows[:50]):
-            header = [key(cell) for cell in cells]
+            header = [column_key(cell) for cell in cells]
             if len(set(header) & set(COLUMNS)) > len(set(best[0]) & set(COLUMNS)):
                 best = header, rows[i + 1 :]
     header = best[0]
@@ -116,7 +116,7 @@ def _sheet(path: Path) -> Rows:
             tables = [[[_cell_text(cell) for cell in row] for row in sheet.iter_rows()] for sheet in sheets]
     except Exception as error:  # openpyxl has no common error class
         raise MindstateError(f"{path} is not a readable workbook ({error}).\nSave it as CSV UTF-8.") from None
-    table = next((t for t in tables if any(key(cell) == "path" for row in t[:50] for cell in row)), [])
+    table = next((t for t in tables if any(column_key(cell) == "path" for row in t[:50] for cell in row)), [])
     return list(enumerate(table, 1))
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from mindstate.config import Clean, Data, Window
 from mindstate.errors import MindstateError, listing, raise_all, warn
 from mindstate.io import limits
-from mindstate.preprocess.artefacts import in_samples, touches
+from mindstate.preprocess.artefacts import in_samples, overlaps_any
 from mindstate.preprocess.cleaning import Layout
 from mindstate.study.labels import Span, labelled_spans
 from mindstate.study.signals import Signals
@@ -123,7 +123,7 @@ def drop_reasons(
         start = first[rows] - offsets[name]
         for rule in reversed(clean.drop):
             spans = in_samples(layouts[name].spoilt.get(rule, []), sfreq)
-            reasons[rows[touches(spans, start, start + lengths[rows])]] = rule
+            reasons[rows[overlaps_any(spans, start, start + lengths[rows])]] = rule
     if clean.max_amplitude:
         rows, n_times = np.flatnonzero(reasons == ""), int(lengths[0])
         places = table[PLACE].to_numpy()

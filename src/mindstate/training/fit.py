@@ -15,7 +15,7 @@ from mindstate.models.user import UserModel
 from mindstate.preprocess.weights import class_weights
 from mindstate.process import seeded_torch
 from mindstate.splits.base import Fold
-from mindstate.splits.groups import codes
+from mindstate.splits.groups import group_numbers
 from mindstate.training import hardware
 from mindstate.training.callbacks import Epoch
 from mindstate.training.classifier import Classifier
@@ -144,7 +144,7 @@ def fit_pipeline(
 
 def _fit_classical(model: Classical, data: FoldDataModule, rows: np.ndarray) -> None:
     labels = data.study.labels[rows]
-    groups = codes(data.study.table.iloc[rows], data.fold.val_unit)
+    groups = group_numbers(data.study.table.iloc[rows], data.fold.val_unit)
     if data.fold.val_unit in ("trial", "block", "window"):  # neighbours overlap, so they stay together
         for label in np.unique(labels):
             groups[labels == label] = np.linspace(0, _INNER_BLOCKS, np.sum(labels == label), endpoint=False)

@@ -7,7 +7,7 @@ from mindstate.config import Adapt
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.study.study import covered_seconds
 
-READS = {
+TEST_SIGNAL_USED = {
     "none": "nothing of the test people",
     "baseline": "a stretch of each test person's unlabelled signal, set aside and never scored",
     "recenter": "all of each test person's unlabelled signal",
@@ -15,21 +15,21 @@ READS = {
 }
 
 
-def owners(table: pd.DataFrame, adapt: Adapt) -> np.ndarray:
+def reference_groups(table: pd.DataFrame, adapt: Adapt) -> np.ndarray:
     """Number the people, or their sessions: whose signal makes one reference."""
     return table.groupby(["subject"] if adapt.by == "subject" else ["subject", "session"]).ngroup().to_numpy(copy=True)
 
 
-def leading(table: pd.DataFrame, rows: np.ndarray, seconds: float, sfreq: float) -> np.ndarray:
+def first_seconds(table: pd.DataFrame, rows: np.ndarray, seconds: float, sfreq: float) -> np.ndarray:
     """The first of `rows` that together cover `seconds`, and at least one."""
     return rows[: max(1, np.sum(np.cumsum(covered_seconds(table.iloc[rows], sfreq)) <= seconds + 1e-9))]
 
 
-def set_aside(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
+def calibration_windows(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
     """Of each person among `rows`: the baseline, or for fine-tuning the start of every class, in whole trials."""
     if adapt.name not in ("baseline", "finetune"):
         return rows[:0]
-    parts, who = [], owners(table.iloc[rows], adapt)
+    parts, who = [], reference_groups(table.iloc[rows], adapt)
     for owner in np.unique(who):
         own = rows[who == owner]
         labels = table["label"].to_numpy()[own]
@@ -40,12 +40,12 @@ def set_aside(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float)
             )
         if adapt.name == "baseline":
             parts.append(
-                leading(table, own if adapt.label is None else own[labels == adapt.label], adapt.seconds, sfreq)
+                first_seconds(table, own if adapt.label is None else own[labels == adapt.label], adapt.seconds, sfreq)
             )
             continue
         for label in np.unique(labels):
             of_class = own[labels == label]
-            first = leading(table, of_class, adapt.seconds, sfreq)
+            first = first_seconds(table, of_class, adapt.seconds, sfreq)
             recording, trial = table.iloc[first[-1]][["recording", "trial"]]
             rest = table.iloc[of_class]
             parts += [first, of_class[(rest["recording"] == recording) & (rest["trial"] == trial) & bool(trial)]]
@@ -68,7 +68,7 @@ def check_baselines(table: pd.DataFrame, aside: np.ndarray) -> None:
 
 def check_recentring(table: pd.DataFrame, adapt: Adapt) -> None:
     """Centring signal of one class on its own mean erases the class."""
-    groups = table.groupby(owners(table, adapt))
+    groups = table.groupby(reference_groups(table, adapt))
     alone = groups["subject"].first()[groups["label"].nunique() == 1]
     if len(alone) == groups.ngroups:
         raise MindstateError(
@@ -77,3 +77,10 @@ def check_recentring(table: pd.DataFrame, adapt: Adapt) -> None:
         )
     if len(alone):
         warn(f"Recentring erases the class where a {adapt.by} holds only one: {listing(alone.unique())}.")
+
+
+# Names of release 0.1.
+set_aside = calibration_windows
+owners = reference_groups
+leading = first_seconds
+READS = TEST_SIGNAL_USED

@@ -15,7 +15,7 @@ _WHITE = 0.5  # a smaller tilt is a nearly flat spectrum
 Ranges = dict[str, list[float]]
 
 
-def traits(windows: np.ndarray, sfreq: float) -> dict[str, float]:
+def signal_statistics(windows: np.ndarray, sfreq: float) -> dict[str, float]:
     """Of cleaned windows in µV: log power, how much it falls from low to high frequencies, and how much the
     channels have in common."""
     n_chans = windows.shape[1]
@@ -32,16 +32,16 @@ def traits(windows: np.ndarray, sfreq: float) -> dict[str, float]:
     }
 
 
-def ranges(study: Study) -> Ranges:
+def training_ranges(study: Study) -> Ranges:
     """The least and the greatest of each trait among a study's recordings."""
     recordings = study.table.groupby("recording").indices.values()
-    found = [traits(study.gather(sample_evenly(rows, WINDOWS)), study.shape.sfreq) for rows in recordings]
+    found = [signal_statistics(study.gather(sample_evenly(rows, WINDOWS)), study.shape.sfreq) for rows in recordings]
     return {name: [round(f(own[name] for own in found), 4) for f in (min, max)] for name in found[0]}
 
 
-def unlike(windows: np.ndarray, sfreq: float, known: Ranges) -> str | None:
+def describe_mismatch(windows: np.ndarray, sfreq: float, known: Ranges) -> str | None:
     """How the windows differ from every known recording, if they clearly do."""
-    level, tilt, coupling = traits(windows, sfreq).values()
+    level, tilt, coupling = signal_statistics(windows, sfreq).values()
     (quietest, loudest), (flattest, steepest) = known["level"], known["tilt"]
     if not quietest - _LEVEL_MARGIN < level < loudest + _LEVEL_MARGIN:
         return f"it is far {'weaker' if level < quietest else 'stronger'}; check the unit and the electrodes"
@@ -52,3 +52,9 @@ def unlike(windows: np.ndarray, sfreq: float, known: Ranges) -> str | None:
     if coupling < min(0.06, known["coupling"][0] / 2):
         return "its channels have nothing in common, like noise"
     return None
+
+
+# Names of release 0.1.
+traits = signal_statistics
+ranges = training_ranges
+unlike = describe_mismatch
