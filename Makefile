@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 
-.PHONY: train test lint install bench accuracy adaptation test-braindecode
+.PHONY: train test lint docs install bench accuracy adaptation test-braindecode
 
 train: install
 	$(BIN)/python train.py model=cnn_lstm_att data=muse_sabotage $(ARGS)
@@ -15,8 +15,13 @@ test: install
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/numpydoc lint $$(find src -name '*.py' -not -path '*/_compat/*')
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "The manual: build/docs/index.html"
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)

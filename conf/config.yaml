@@ -1,3 +1,4 @@
+# The comment after each key is its documentation: the manual's page of settings is made from this file.
 # Later groups override earlier ones: a dataset brings its window and cleaning, a model its features.
 defaults:
   - _self_
@@ -25,19 +26,19 @@ data:
   events: null  # marker: label, for one epoch at each marker; the label "file" means the file's own
   tmin: 0.0  # where an epoch starts, in seconds from its marker
   simulate:
-    n_subjects: 12
-    n_trials: 3
+    n_subjects: 12  # people in a simulated cohort
+    n_trials: 3  # trials of each class and person
     effect: 1.0  # size of the difference between classes; 0 for none
-    seed: 0
+    seed: 0  # draws another cohort
 
 window:
-  seconds: 0.25
+  seconds: 0.25  # length of a window
   overlap: 0.5  # share of a window that the next one repeats
 
 clean:
   l_freq: 1.0  # high-pass, Hz
   h_freq: null  # low-pass, Hz
-  notch: [50.0, 60.0]
+  notch: [50.0, 60.0]  # mains frequencies to remove, Hz
   causal: true  # false filters forwards and backwards: no phase shift, but no live stream
   drop: [blink, jaw_clench, contact, marked, flat]  # windows that touch these are dropped
   max_amplitude: null  # µV; windows with a larger sample are dropped
@@ -46,20 +47,20 @@ clean:
   normalize: channel  # channel, global (one mean and deviation for all channels) or none
 
 split:
-  n_folds: 5
+  n_folds: 5  # for the protocols that deal groups into folds
   test_fraction: null  # hold out this share once, in place of n_folds
-  n_repeats: 1
+  n_repeats: 1  # times that the split is drawn anew
   val_fraction: 0.2  # share of the training side's groups that validates
   val_folds: 1  # models for each test set, each with other validation groups
   per_subject: false  # one model a person
   purge_seconds: 1.0  # gap between contiguous blocks of different roles, beyond their footprints
 
 trainer:
-  max_epochs: 8
+  max_epochs: 8  # passes over the training windows, for each stage of a network
   patience: 3  # epochs without a better validation score before stopping; null never stops early
-  batch_size: 64
-  lr: 0.001
-  weight_decay: 0.0
+  batch_size: 64  # windows in a batch, on each device
+  lr: 0.001  # learning rate
+  weight_decay: 0.0  # of the optimiser
   balance_classes: true  # every class weighs the same in the loss
   schedule: constant  # or cosine: warm up, then lower the learning rate to zero
   gain_jitter: 0.0  # deviation of a random log gain on each channel of each training window
@@ -70,9 +71,9 @@ trainer:
   precision: auto  # bfloat16 where the hardware has it; or 32-true, bf16-mixed, 16-mixed
 
 logger:
-  project: mindstate
-  entity: null
-  offline: false
+  project: mindstate  # in Weights & Biases
+  entity: null  # its user or team; by default that of your key
+  offline: false  # log into the run's folder, for a later wandb sync
   log_model: false  # upload the fitted models as an artifact
 
 adapt:
@@ -81,13 +82,13 @@ adapt:
   label: null  # class that the baseline is taken from; by default that of each person's first listed file
 
 report:
-  html: true
-  ica_maps: false
+  html: true  # write report.html
+  ica_maps: false  # add each class's ICA components to it
 
 permute_labels: false  # negative control: shuffle the labels among recordings or trials
 fold: null  # train only this fold; the job that finishes the last one merges the run
-seed: 0
-out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
+seed: 0  # of the split, the first weights and the order of the batches
+out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}  # the run's folder, or a sweep's
 
 hydra:
   run:

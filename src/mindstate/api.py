@@ -61,6 +61,15 @@ def train(
     ------
     MindstateError
         If the settings, the data or the model cannot work. The message names the cause and the remedy.
+
+    Examples
+    --------
+    Without `data.root`, the default dataset is simulated.
+
+    >>> import mindstate
+    >>> run = mindstate.train("model=riemann", "data.simulate.n_subjects=5", "split=loso", out="runs/first")
+    >>> run.results["tested_on"], run.results["simulated"], run.predictions["subject"].nunique()
+    ('unseen people', True, 5)
     """
     with warnings.catch_warnings():  # libraries add filters when they are first imported
         config, recordings, user_model = _settings(overrides, data, model)
@@ -80,7 +89,21 @@ def train(
 
 
 def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel | None = None) -> Plan:
-    """Do the first half of `train`: load the study, split it, and audit the folds."""
+    """Do the first half of `train`: load the study, split it, and audit the folds.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+    data : StudyInMemory or None
+        Data in memory, in place of the dataset's files.
+    model : UserModel or None
+        A model of the user's own.
+
+    Returns
+    -------
+    Plan
+    """
     from mindstate.jobs.plan import make_plan
 
     return make_plan(config, data, model)
@@ -89,7 +112,23 @@ def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel
 def execute_plan(
     plan: Plan, out: Path | None = None, group: str | None = None, callbacks: Sequence[Callback] = ()
 ) -> Run:
-    """Do the second half of `train`: fit and score the folds, into `out` or else the folder that the config names."""
+    """Do the second half of `train`: fit and score the folds, and write the run's folder.
+
+    Parameters
+    ----------
+    plan : Plan
+        From `plan_run`.
+    out : Path or None
+        The run's folder. By default the one that the config names.
+    group : str or None
+        The name of the sweep that the run belongs to.
+    callbacks : sequence of Callback
+        Added to the Trainer of each fold.
+
+    Returns
+    -------
+    Run
+    """
     from mindstate.jobs.train import train as train_folds
 
     return train_folds(plan, out or Path(plan.config.out).expanduser(), group, callbacks)
@@ -115,6 +154,14 @@ def make_datamodule(*overrides: str, data: StudyInMemory | str | None = None, fo
     -------
     EEGDataModule
         Its `feature_shape` and `classes` give the sizes for a network, and `len(folds)` the number of folds.
+
+    Examples
+    --------
+    >>> import mindstate
+    >>> data = mindstate.make_datamodule("data.simulate.n_subjects=5", "features=scalogram", fold=0)
+    >>> features, y = next(iter(data.test_dataloader()))
+    >>> tuple(features.shape), data.classes
+    ((64, 4, 64, 64), ['effort', 'sabotage'])
     """
     with warnings.catch_warnings():  # libraries add filters when they are first imported
         config, recordings, _ = _settings(overrides, data, None)
@@ -149,6 +196,15 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
     -------
     LightningModule
         A `Classifier`, with the weights that the same fold starts from in `train`.
+
+    Examples
+    --------
+    >>> import mindstate
+    >>> data = mindstate.make_datamodule("data.simulate.n_subjects=5", "features=raw")
+    >>> module = mindstate.make_module("model=resnet1d", datamodule=data)
+    >>> features, y = next(iter(data.test_dataloader()))
+    >>> tuple(module(features).shape)
+    (64, 2)
     """
     with warnings.catch_warnings():  # libraries add filters when they are first imported
         from mindstate.datasets import EEGDataModule
@@ -248,7 +304,7 @@ def _as_callbacks(callbacks: Any) -> list[Callback]:
 
 
 def _module_settings(overrides: Sequence[str], earlier: Sequence[str], served: Config) -> Config:
-    """The DataModule's config, with the model and the optimiser that the overrides name."""
+    """Give the DataModule's config, with the model and the optimiser that the overrides name."""
     groups = {"trainer", "seed", "experiment", "model"}
     if any(key_of(override) == "model" and override not in earlier for override in overrides):
         groups.remove("model")  # the earlier options were another model's

@@ -20,15 +20,33 @@ from mindstate.config import Config, flatten, parse_config, suggest
 from mindstate.errors import MindstateError
 
 _MAPPINGS = ("data.events", "data.records")
+_PATHS = ("out", "run", "data.root", "data.pattern")
 
 
 def conf_dir() -> Path:
-    """The checkout's `conf/`, or else the copy inside the installed package."""
+    """Find the folder of the config groups.
+
+    Returns
+    -------
+    Path
+        The copy inside the installed package, or else the checkout's `conf/`.
+    """
     package = Path(__file__).resolve().parent
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
 def typed(values: DictConfig) -> Config:
+    """Resolve and check what Hydra has composed.
+
+    Parameters
+    ----------
+    values : DictConfig
+        The composed config.
+
+    Returns
+    -------
+    Config
+    """
     with worded_errors():
         return parse_config(_text_keys(OmegaConf.to_container(values, resolve=True, throw_on_missing=True)))
 
@@ -38,7 +56,17 @@ def _text_keys(values: Any) -> Any:
 
 
 def compose_config(overrides: Sequence[str] = ()) -> Config:
-    """The settings that `python train.py OVERRIDES` would run with."""
+    """Compose the settings that `python train.py` would run with.
+
+    Parameters
+    ----------
+    overrides : sequence of str
+        Its arguments, such as "model=riemann".
+
+    Returns
+    -------
+    Config
+    """
     with worded_errors(overrides), _own_hydra(), initialize_config_dir(str(conf_dir()), version_base="1.3"):
         return typed(compose("config", for_hydra(overrides)))
 
@@ -60,56 +88,101 @@ def _own_hydra() -> Iterator[None]:
 
 
 def key_of(override: str) -> str:
-    """Give the dotted key that an override sets: `trainer.lr` for `+trainer.lr=0.1`."""
+    """Give the dotted key that an override sets.
+
+    Parameters
+    ----------
+    override : str
+        Such as "+trainer.lr=0.1".
+
+    Returns
+    -------
+    str
+        Such as "trainer.lr".
+    """
     return override.partition("=")[0].strip().lstrip("+~")
 
 
 def for_hydra(arguments: Sequence[str]) -> list[str]:
-    """The arguments as Hydra needs them. A user's mapping replaces the dataset's, which Hydra would merge it with."""
-    found = []
+    """Rewrite overrides so that Hydra reads them as the user meant them.
+
+    A path is quoted. A user's mapping replaces the dataset's, which Hydra would merge it with.
+
+    Parameters
+    ----------
+    arguments : sequence of str
+        The overrides.
+
+    Returns
+    -------
+    list of str
+    """
+    rewritten = []
     for argument in arguments:
         key = argument.partition("={")[0]
-        found += [f"{key}=null", f"++{argument}"] if key in _MAPPINGS else [_quoted(argument)]
-    return found
+        if key in _MAPPINGS:
+            rewritten += [f"{key}=null", f"++{argument}"]
+        else:
+            rewritten.append(_quoted(argument))
+    return rewritten
 
 
 def _quoted(argument: str) -> str:
     """Quote a path that Hydra's grammar would trip over, such as one with brackets or accents."""
     key, _, value = argument.partition("=")
-    plain = re.fullmatch(r"[\w/.:@%+,${}-]*", value, re.ASCII) or value[0] in "'\""
-    if (
-        key in ("out", "run", "data.root", "data.pattern")
-        and value not in ("", "null")
-        and (not plain or key == "data.pattern")
-    ):
-        return argument if value[0] in "'\"" else f"{key}='" + value.replace("'", r"\'").rstrip("\\") + "'"
-    return argument
+    if key not in _PATHS or value in ("", "null") or value[0] in "'\"":
+        return argument
+    is_plain = re.fullmatch(r"[\w/.:@%+,${}-]*", value, re.ASCII)
+    if is_plain and key != "data.pattern":  # a pattern's braces would be read as a mapping
+        return argument
+    escaped = value.replace("'", r"\'").rstrip("\\")
+    return f"{key}='{escaped}'"
 
 
 @contextmanager
 def worded_errors(overrides: Sequence[str] = ()) -> Iterator[None]:
+    """Turn the errors of Hydra and OmegaConf in a block into a `MindstateError` with a remedy.
+
+    Parameters
+    ----------
+    overrides : sequence of str
+        The overrides. The parts that they choose give keys to suggest.
+    """
     try:
         yield
     except (HydraException, OmegaConfBaseException) as error:
-        text = str(error) or str(error.__cause__)
-        if found := re.search(r"Could not override '([\w.]+)'", text):
-            known = [key for key in _known_keys(overrides) if key != found[1]]
-            text = f"{found[1]} is not a setting here. {suggest(found[1], known)}"
-        elif found := re.search(r"Could not find '(\w+)/(.*)'", text):
-            names = sorted(path.stem for path in (conf_dir() / found[1]).glob("*.yaml"))
-            text = f"{found[1]}={found[2]} does not exist.\nChoose from: {', '.join(names)}." if names else text
-        elif "hydra.cc/docs" in text:
-            text = f"The command line is not understood: {text.splitlines()[0]}.\nWrite each setting as key=value."
+        text = _reworded(str(error) or str(error.__cause__), overrides)
         raise MindstateError(text.partition("\nConfig search path")[0].strip()) from None
 
 
+def _reworded(text: str, overrides: Sequence[str]) -> str:
+    unknown_key = re.search(r"Could not override '([\w.]+)'", text)
+    if unknown_key:
+        key = unknown_key[1]
+        other_keys = [known for known in _known_keys(overrides) if known != key]
+        return f"{key} is not a setting here. {suggest(key, other_keys)}"
+    unknown_choice = re.search(r"Could not find '(\w+)/(.*)'", text)
+    if unknown_choice:
+        group, choice = unknown_choice.groups()
+        choices = sorted(path.stem for path in (conf_dir() / group).glob("*.yaml"))
+        return f"{group}={choice} does not exist.\nChoose from: {', '.join(choices)}." if choices else text
+    if "hydra.cc/docs" in text:
+        return f"The command line is not understood: {text.splitlines()[0]}.\nWrite each setting as key=value."
+    return text
+
+
 def _known_keys(overrides: Sequence[str]) -> list[str]:
+    """List the groups, the common keys, and the keys of the parts that the overrides choose."""
     groups = [path.name for path in conf_dir().iterdir() if path.is_dir()]
     keys = [*groups, *flatten(Config().model_dump())]
-    chosen = {"model": "cnn_lstm_att", "features": "scalogram"} | dict(o.partition("=")[::2] for o in overrides)
+    choices = {"model": "cnn_lstm_att", "features": "scalogram"}
+    for override in overrides:
+        key, _, value = override.partition("=")
+        choices[key] = value
     for group in groups:
-        path = conf_dir() / group / f"{chosen.get(group)}.yaml"
+        path = conf_dir() / group / f"{choices.get(group)}.yaml"
         if path.is_file():
-            own: Any = OmegaConf.to_container(OmegaConf.load(path))
-            keys += flatten(own, "" if "@package _global_" in path.read_text() else f"{group}.")
+            settings: Any = OmegaConf.to_container(OmegaConf.load(path))
+            prefix = "" if "@package _global_" in path.read_text() else f"{group}."
+            keys += flatten(settings, prefix)
     return keys

@@ -28,11 +28,24 @@ Rule = Literal["blink", "jaw_clench", "contact", "marked", "flat"]
 
 
 class Settings(BaseModel):
+    """A group of settings. It cannot be changed, and an unknown key is an error."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
     )
 
     def replace(self, **changes: Any) -> Self:
+        """Make a checked copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes : object
+            The new values, by key.
+
+        Returns
+        -------
+        Settings
+        """
         return self.model_validate({**self.model_dump(), **changes})
 
 
@@ -44,6 +57,7 @@ class Part(Settings):
 
     @property
     def options(self) -> dict[str, Any]:
+        """The keys other than the name."""
         return dict(self.model_extra or {})
 
     @property
@@ -55,15 +69,17 @@ class Part(Settings):
     def _check_common_options(self) -> Self:
         # The usual slips, caught here without waiting for torch to load.
         for key, value in self.options.items():
-            number = isinstance(value, int | float) and not isinstance(value, bool)
-            if key == "dropout" and value is not None and not (number and 0 <= value < 1):
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            if key == "dropout" and value is not None and not (is_number and 0 <= value < 1):
                 raise ValueError(f"dropout={value} should be at least 0 and less than 1")
-            if key.startswith("n_") and value is not None and not (number and value > 0):
+            if key.startswith("n_") and value is not None and not (is_number and value > 0):
                 raise ValueError(f"{key}={value} should be a number greater than 0")
         return self
 
 
 class Simulation(Settings):
+    """The group `data.simulate`: the size of a simulated cohort, and of the difference between its classes."""
+
     n_subjects: PositiveInt = 12
     n_trials: PositiveInt = 3
     effect: Annotated[float, Field(ge=0, le=10)] = 1.0
@@ -71,6 +87,8 @@ class Simulation(Settings):
 
 
 class Data(Part):
+    """The group `data`: which recordings and channels to use, and how they are labelled."""
+
     name: str = "muse_sabotage"
     root: str | None = None
     sfreq: PositiveFloat | None = None
@@ -105,11 +123,15 @@ class Data(Part):
 
 
 class Window(Settings):
+    """The group `window`: the length of a window in seconds, and the share of it that the next one repeats."""
+
     seconds: PositiveFloat = 0.25
     overlap: Share = 0.5
 
 
 class Clean(Settings):
+    """The group `clean`: filters, artefact rules, ICA and the scaling of channels."""
+
     l_freq: PositiveFloat | None = 1.0
     h_freq: PositiveFloat | None = None
     notch: list[PositiveFloat] = [50.0, 60.0]
@@ -123,7 +145,9 @@ class Clean(Settings):
     @field_validator("notch", "drop", mode="before")
     @classmethod
     def _as_list(cls, value: Any) -> Any:
-        return [] if value is None else [value] if isinstance(value, int | float | str) else value
+        if value is None:
+            return []
+        return [value] if isinstance(value, int | float | str) else value
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:
@@ -133,6 +157,8 @@ class Clean(Settings):
 
 
 class Split(Settings):
+    """The group `split`: the protocol, and how it draws test and validation data."""
+
     name: str = "subject_kfold"
     n_folds: Annotated[int, Field(ge=2)] = 5
     test_fraction: Fraction | None = None
@@ -144,6 +170,8 @@ class Split(Settings):
 
 
 class Trainer(Settings):
+    """The group `trainer`: how a network is trained, and on which device."""
+
     max_epochs: PositiveInt = 8
     patience: PositiveInt | None = 3
     batch_size: Annotated[int, Field(ge=2)] = 64
@@ -165,6 +193,8 @@ class Trainer(Settings):
 
 
 class Logger(Settings):
+    """The group `logger`: whether and where a run is tracked."""
+
     name: Literal["none", "wandb"] = "none"
     project: str = "mindstate"
     entity: str | None = None
@@ -173,6 +203,8 @@ class Logger(Settings):
 
 
 class Adapt(Settings):
+    """The group `adapt`: what a model may read of a new person."""
+
     name: Literal["none", "baseline", "recenter", "finetune"] = "none"
     by: Literal["subject", "session"] = "subject"
     seconds: PositiveFloat = 15.0
@@ -180,11 +212,15 @@ class Adapt(Settings):
 
 
 class Report(Settings):
+    """The group `report`: what is drawn at the end of a run."""
+
     html: bool = True
     ica_maps: bool = False
 
 
 class Config(Settings):
+    """All settings of a run, checked. The files in `conf/` compose them."""
+
     data: Data = Data()
     window: Window = Window()
     clean: Clean = Clean()
@@ -201,21 +237,54 @@ class Config(Settings):
     out: str = "runs/run"
 
     def defining_settings(self) -> dict[str, Any]:
-        """The settings that decide a run's results. Defaults are left out, so that new keys change nothing."""
-        aside: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
-        aside |= {"data": {"root"}, "trainer": {"accelerator", "threads"}}
-        return self.model_dump(mode="json", exclude=aside, exclude_defaults=True)
+        """Pick the settings that decide a run's results.
+
+        Returns
+        -------
+        dict
+            Nested plain values. Defaults are left out, so that a new key does not make an old run another one.
+        """
+        without_effect: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
+        without_effect |= {"data": {"root"}, "trainer": {"accelerator", "threads"}}
+        return self.model_dump(mode="json", exclude=without_effect, exclude_defaults=True)
 
     essence = defining_settings  # its name in release 0.1
 
 
 def suggest(key: str, known: list[str]) -> str:
+    """Say what a misspelt key may have meant.
+
+    Parameters
+    ----------
+    key : str
+        The unknown key.
+    known : list of str
+        The keys that exist.
+
+    Returns
+    -------
+    str
+        A sentence for the end of a message.
+    """
     close = get_close_matches(key, known, n=1)
     return f"Did you mean {close[0]}?" if close else "`--cfg job` lists the settings."
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys."""
+    """Put nested settings under dotted keys.
+
+    Parameters
+    ----------
+    values : mapping
+        Nested settings.
+    prefix : str
+        What goes in front of every key.
+
+    Returns
+    -------
+    dict
+        Such as `{"trainer.lr": 0.001}`.
+    """
     flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, Mapping) and value:
@@ -226,7 +295,17 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def parse_config(values: Any) -> Config:
-    """Check plain values, and report every mistake among them at once."""
+    """Check plain values, and report every mistake among them at once.
+
+    Parameters
+    ----------
+    values : object
+        Nested plain values, as from a YAML file.
+
+    Returns
+    -------
+    Config
+    """
     try:
         return Config.model_validate(values)
     except ValidationError as error:

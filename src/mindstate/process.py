@@ -9,7 +9,13 @@ from contextlib import contextmanager
 
 @contextmanager
 def quiet_loggers(*names: str) -> Iterator[None]:
-    """Let the named loggers report only errors."""
+    """Let the named loggers report only errors.
+
+    Parameters
+    ----------
+    *names : str
+        The loggers' names.
+    """
     levels = {name: logging.getLogger(name).level for name in names}
     for name in names:
         logging.getLogger(name).setLevel(logging.ERROR)
@@ -34,7 +40,13 @@ def restored_signal_handlers() -> Iterator[None]:
 
 @contextmanager
 def torch_threads(n_threads: int | None) -> Iterator[None]:
-    """Let torch compute on `n_threads` CPU threads. None leaves the number as it is."""
+    """Let torch compute on a number of CPU threads.
+
+    Parameters
+    ----------
+    n_threads : int or None
+        The number. None leaves it as it is.
+    """
     import torch
 
     before = torch.get_num_threads()
@@ -49,7 +61,13 @@ def torch_threads(n_threads: int | None) -> Iterator[None]:
 
 @contextmanager
 def seeded_torch(seed: int) -> Iterator[None]:
-    """Seed torch's random numbers. Afterwards the caller's sequence on the CPU goes on where it was."""
+    """Seed torch's random numbers. Afterwards the caller's sequence on the CPU goes on where it was.
+
+    Parameters
+    ----------
+    seed : int
+        The seed.
+    """
     import torch
 
     with torch.random.fork_rng(devices=[]):

@@ -16,8 +16,23 @@ from mindstate.errors import MindstateError, raise_all
 
 
 def find(package: str, name: str) -> Any:
-    modules = {m.name for m in pkgutil.iter_modules(import_module(f"mindstate.{package}").__path__)}
-    part = getattr(import_module(f"mindstate.{package}.{name}"), "PART", None) if name in modules else None
+    """Find the class of a part by its name.
+
+    Parameters
+    ----------
+    package : {"datasets", "features", "models", "splits"}
+        Where to look.
+    name : str
+        The name in the config.
+
+    Returns
+    -------
+    type
+    """
+    modules = pkgutil.iter_modules(import_module(f"mindstate.{package}").__path__)
+    part = None
+    if name in {module.name for module in modules}:
+        part = vars(import_module(f"mindstate.{package}.{name}")).get("PART")
     if part is None:
         raise MindstateError(
             f"{name!r} is not among the {package} of this release.\n"
@@ -27,10 +42,26 @@ def find(package: str, name: str) -> Any:
 
 
 def check_options(part: Any, group: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Convert and check `options` by the annotations of the part's keyword-only arguments."""
+    """Convert and check a part's options by the annotations of its keyword-only arguments.
+
+    Parameters
+    ----------
+    part : type
+        The part's class.
+    group : str
+        Its config group, such as "model", for messages.
+    options : mapping
+        The options that the config gives it.
+
+    Returns
+    -------
+    dict
+        The options, in the annotated types.
+    """
     hints = get_type_hints(part.__init__, include_extras=True)
     known = [p.name for p in inspect.signature(part).parameters.values() if p.kind is p.KEYWORD_ONLY]
-    checked, problems = {}, []
+    checked = {}
+    problems = []
     for key, value in options.items():
         if key not in known:
             problems.append(f"{group}.{key} is not a setting here. Known: {', '.join(known) or 'none'}.")
@@ -43,7 +74,24 @@ def check_options(part: Any, group: str, options: Mapping[str, Any]) -> dict[str
     return checked
 
 
-def build(part: Any, group: str, options: Mapping[str, Any], **facts: Any) -> Any:
-    """Call the part with its options and with those of `facts` that it asks for."""
+def build(part: Any, group: str, options: Mapping[str, Any], **offered: Any) -> Any:
+    """Call a part's class with its checked options.
+
+    Parameters
+    ----------
+    part : type
+        The part's class.
+    group : str
+        Its config group, such as "model", for messages.
+    options : mapping
+        The options that the config gives it.
+    **offered : object
+        Sizes and settings. The class gets those that its constructor names.
+
+    Returns
+    -------
+    object
+    """
     wanted = inspect.signature(part).parameters
-    return part(**{k: v for k, v in facts.items() if k in wanted}, **check_options(part, group, options))
+    arguments = {name: value for name, value in offered.items() if name in wanted}
+    return part(**arguments, **check_options(part, group, options))

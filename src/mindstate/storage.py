@@ -12,14 +12,25 @@ from uuid import uuid4
 import platformdirs
 import xxhash
 
-PARTIAL = ".partial-"
+PARTIAL = ".partial-"  # begins the name of whatever is still being written
+_BLOCK_BYTES = 2**20
 
 
 @contextmanager
 def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
-    """Yield a scratch path, for a file or a folder, which becomes `path` if the block succeeds.
+    """Write a file or a folder whole or not at all.
 
-    A `durable` file has reached the disk by then, and so survives a power cut.
+    Parameters
+    ----------
+    path : Path
+        Where it appears if the block succeeds.
+    durable : bool
+        Whether to wait until a file has reached the disk, so that it survives a power cut.
+
+    Yields
+    ------
+    Path
+        The scratch path to write to.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f"{PARTIAL}{uuid4().hex[:8]}-{path.name}")
@@ -34,6 +45,13 @@ def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
 
 
 def remove(path: Path) -> None:
+    """Delete a file or a folder, if it exists.
+
+    Parameters
+    ----------
+    path : Path
+        What to delete.
+    """
     if path.is_dir():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -41,27 +59,76 @@ def remove(path: Path) -> None:
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Write a text file whole or not at all.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    text : str
+        Its content. Line ends stay as they are.
+    encoding : str
+        Its encoding.
+    """
     with atomic(path) as scratch:
         scratch.write_text(text, encoding=encoding, newline="")
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write a JSON file whole or not at all.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    value : object
+        Plain values. NaN is refused, since JSON has none.
+    """
     write_text(path, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def digest(value: Any) -> str:
-    """Digest of plain values, independent of the order of keys."""
+    """Fingerprint plain values.
+
+    Parameters
+    ----------
+    value : object
+        Lists, dicts, numbers and text. The order of keys does not count.
+
+    Returns
+    -------
+    str
+        16 hexadecimal digits.
+    """
     return xxhash.xxh3_64_hexdigest(json.dumps(value, sort_keys=True, default=str).encode())
 
 
 def file_digest(path: Path) -> str:
+    """Fingerprint a file's content.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+
+    Returns
+    -------
+    str
+        32 hexadecimal digits.
+    """
     state = xxhash.xxh3_128()
     with path.open("rb") as file:
-        while block := file.read(1 << 20):
+        for block in iter(lambda: file.read(_BLOCK_BYTES), b""):
             state.update(block)
     return state.hexdigest()
 
 
 def cache_dir() -> Path:
-    """The folder named by MINDSTATE_CACHE, else the platform's cache folder for mindstate."""
+    """Name the cache's folder.
+
+    Returns
+    -------
+    Path
+        The folder in MINDSTATE_CACHE, or else the platform's cache folder for mindstate.
+    """
     return Path(os.environ.get("MINDSTATE_CACHE") or platformdirs.user_cache_dir("mindstate")).expanduser()

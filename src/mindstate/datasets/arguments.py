@@ -58,7 +58,18 @@ def _as_text(value: Any) -> str:
 
 
 def class_order(labels: list[str]) -> list[str] | None:
-    """Order classes that are whole numbers by value, since 10 would else come before 2. None leaves the order open."""
+    """Order classes that are whole numbers by value, since 10 would else come before 2.
+
+    Parameters
+    ----------
+    labels : list of str
+        The class of each epoch or object.
+
+    Returns
+    -------
+    list of str or None
+        The classes, or None if the usual alphabetical order will do.
+    """
     names = set(labels)
     if not all(name.removeprefix("-").isdecimal() for name in names):
         return None
@@ -67,7 +78,19 @@ def class_order(labels: list[str]) -> list[str] | None:
 
 
 def standard_names(argument: str, ch_names: list[str]) -> list[str]:
-    """Spell electrodes as the file readers do, so that a model of these data can read a file."""
+    """Spell electrodes as the file readers do, so that a model of these data can read a file.
+
+    Parameters
+    ----------
+    argument : str
+        The argument's name, for messages.
+    ch_names : list of str
+        The names as the user gave them.
+
+    Returns
+    -------
+    list of str
+    """
     names = [normalize(name) for name in ch_names]
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
@@ -78,7 +101,17 @@ def standard_names(argument: str, ch_names: list[str]) -> list[str]:
 
 
 def check_finite(argument: str, signal: np.ndarray, ch_names: list[str]) -> None:
-    """Refuse NaN and infinity in a signal of shape (n_epochs, n_chans, n_times) or (n_chans, n_times)."""
+    """Refuse NaN and infinity, and say where the first one is.
+
+    Parameters
+    ----------
+    argument : str
+        The argument's name, for messages.
+    signal : ndarray, shape (n_epochs, n_chans, n_times) or (n_chans, n_times)
+        The signal, in any unit.
+    ch_names : list of str
+        The channels' names.
+    """
     finite = np.isfinite(signal)
     if finite.all():
         return

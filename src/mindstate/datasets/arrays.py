@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from math import inf, isfinite
+from math import ceil, inf, isfinite
 from numbers import Real
 from typing import Any
 
@@ -63,6 +63,14 @@ def from_arrays(
     -------
     StudyInMemory
         In the run's predictions, the column `trial` holds each epoch's position in `X`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mindstate.datasets import from_arrays
+    >>> X = np.random.default_rng(0).normal(0, 10, (60, 4, 128))  # noise, in µV
+    >>> from_arrays(X, y=np.arange(60) % 2, subjects=np.arange(60) // 10, sfreq=128)
+    <StudyInMemory: 6 subjects, 6 recordings, 60 epochs>
     """
     signal = _as_epochs(X)
     n_epochs, _, n_times = signal.shape
@@ -79,7 +87,7 @@ def from_arrays(
         "It looks like volts or millivolts: pass unit='V' or unit='mV'.",
         "Check unit=, which can be V, mV, uV or nV.",
     )
-    sample = volts[:: -(-n_epochs // _AMPLITUDE_EPOCHS)]
+    sample = volts[:: ceil(n_epochs / _AMPLITUDE_EPOCHS)]
     warnings = check_amplitude(f"X, read with unit={unit!r},", sample, sfreq, remedies)
 
     members = _recordings(subject_names, session_names, given_names)

@@ -109,7 +109,13 @@ class FoldDataModule(LightningDataModule):
         return source
 
     def configure(self, config: Config) -> None:
-        """Take the settings of a run: its features, protocol, fold and batch size."""
+        """Take the settings of a run.
+
+        Parameters
+        ----------
+        config : Config
+            Its features, protocol, fold and batch size count.
+        """
         self.config = config
         self.batch_size = config.trainer.batch_size
 
@@ -143,7 +149,24 @@ class FoldDataModule(LightningDataModule):
                 audit(self.study.table, fold, self.context)
 
     def for_fold(self, config: Config, study: Study, fold: Fold, seed: int) -> Self:
-        """Make a DataModule like this one for an audited fold of a loaded study, so that neither is done again."""
+        """Make a DataModule like this one for an audited fold of a loaded study, so that neither is done again.
+
+        Parameters
+        ----------
+        config : Config
+            The run's settings.
+        study : Study
+            The cleaned signals and the window table.
+        fold : Fold
+            The rows to serve.
+        seed : int
+            Seeds ICA and the order of the batches.
+
+        Returns
+        -------
+        FoldDataModule
+            With its scalers fitted.
+        """
         other = copy.copy(self)
         other.configure(config)
         other.study = study

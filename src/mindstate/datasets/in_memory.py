@@ -129,8 +129,12 @@ class InMemory(EEGDataModule):
 
     Parameters
     ----------
-    data, window, clean
-        As for `EEGDataModule`.
+    data : Data
+        Which people, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
     recordings : StudyInMemory or None
         The data. A stored run has none, since a run's folder holds no signal.
     """

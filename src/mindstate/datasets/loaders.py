@@ -1,5 +1,6 @@
 """The torch datasets and the sampler behind a DataModule's loaders. A batch is gathered in one step."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -94,7 +95,7 @@ class ShuffledBatches(DistributedSampler[Any]):
 
     def __len__(self) -> int:
         n_own = self.n_windows // self.num_replicas
-        n_batches = -(-n_own // self.windows_a_batch)
+        n_batches = math.ceil(n_own / self.windows_a_batch)
         return max(1, min(n_batches, n_own // 2))  # batch normalisation needs two windows
 
     def __iter__(self) -> Iterator[np.ndarray]:
@@ -104,13 +105,37 @@ class ShuffledBatches(DistributedSampler[Any]):
 
 
 def shuffled_loader(dataset: WindowDataset, sampler: ShuffledBatches) -> DataLoader[Any]:
-    """Make a loader of the batches that `sampler` draws."""
+    """Make a loader of training batches.
+
+    Parameters
+    ----------
+    dataset : WindowDataset
+        The windows.
+    sampler : ShuffledBatches
+        Draws the batches.
+
+    Returns
+    -------
+    DataLoader
+    """
     # With a generator of its own, starting a loader leaves the random numbers of dropout alone.
     return DataLoader(dataset, batch_size=None, sampler=sampler, collate_fn=_unchanged, generator=torch.Generator())
 
 
 def ordered_loader(dataset: WindowDataset, batch_size: int) -> DataLoader[Any]:
-    """Make a loader of batches in the order of the window table."""
+    """Make a loader of batches in the order of the window table.
+
+    Parameters
+    ----------
+    dataset : WindowDataset
+        The windows.
+    batch_size : int
+        The windows in each batch but the last.
+
+    Returns
+    -------
+    DataLoader
+    """
     return DataLoader(dataset, batch_size=batch_size, collate_fn=_unchanged, generator=torch.Generator())
 
 

@@ -60,6 +60,17 @@ def from_mne(
     -------
     StudyInMemory
         In the run's predictions, the column `trial` holds each epoch's position in its object.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import numpy as np
+    >>> from mindstate.datasets import from_mne
+    >>> info = mne.create_info(["Fz", "Pz"], 128, "eeg")
+    >>> noise = np.random.default_rng(0).normal(0, 10e-6, (4, 2, 1280))  # in volts
+    >>> raws = [mne.io.RawArray(signal, info, verbose="error") for signal in noise]
+    >>> from_mne(raws, subjects=[1, 1, 2, 2], labels=["rest", "task", "rest", "task"])
+    <StudyInMemory: 2 subjects, 4 recordings>
     """
     objects = _as_objects(raws_or_epochs)
     count = len(objects)
@@ -99,7 +110,7 @@ def _as_objects(given: Any) -> list[Any]:
 
 
 def _names(objects: list[Any]) -> list[str]:
-    """The names of the objects' files if those tell them apart, and else numbers."""
+    """Name the objects by their files if those tell them apart, and else by numbers."""
     names = []
     for item in objects:
         temp = item.info.get("temp")
@@ -111,7 +122,7 @@ def _names(objects: list[Any]) -> list[str]:
 
 
 def _scalp_channels(objects: list[Any]) -> tuple[list[dict[int, str]], list[str]]:
-    """The position and name of each object's scalp channels, and warnings about the choice."""
+    """Find the position and name of each object's scalp channels, and warn about the choice."""
     picks = [pick_scalp(_argument(i), item.ch_names, item.get_channel_types()) for i, item in enumerate(objects)]
     first = set(picks[0].values())
     left_out: dict[str, None] = {}

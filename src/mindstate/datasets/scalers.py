@@ -68,14 +68,48 @@ def _sample_windows(study: Study, rows: np.ndarray) -> np.ndarray:
 
 
 def fit_variance_limit(study: Study, rows: np.ndarray, clean: Clean) -> float:
-    """Compute the variance in µV² past which a window is dropped. It is infinite while the rule is off."""
+    """Compute the variance past which a window is dropped.
+
+    Parameters
+    ----------
+    study : Study
+        The signals and the window table.
+    rows : ndarray of int
+        The training rows.
+    clean : Clean
+        Its `variance_sd` counts.
+
+    Returns
+    -------
+    float
+        The limit, in µV². It is infinite while the rule is off.
+    """
     if not clean.variance_sd:
         return np.inf
     return variance_limit(_sample_windows(study, rows), study.shape.sfreq, clean.variance_sd)
 
 
 def fit_channel_scaling(study: Study, rows: np.ndarray, clean: Clean, seed: int) -> tuple[Tensor, Tensor]:
-    """Compute the offsets in µV, (n_chans, 1), and the matrix that then unmixes and scales, (n_chans, n_chans)."""
+    """Compute how the channels are centred, freed of eye components, and scaled.
+
+    Parameters
+    ----------
+    study : Study
+        The signals and the window table.
+    rows : ndarray of int
+        The training rows.
+    clean : Clean
+        Its `ica` and `normalize` count.
+    seed : int
+        Seeds ICA.
+
+    Returns
+    -------
+    offset : Tensor, shape (n_chans, 1)
+        What is subtracted first, in µV.
+    matrix : Tensor, shape (n_chans, n_chans)
+        What then unmixes and scales.
+    """
     n_chans = len(study.shape.ch_names)
     signal = _sample_windows(study, rows).transpose(1, 0, 2).reshape(n_chans, -1).astype(np.float64)
     offset = np.zeros((n_chans, 1))
@@ -123,7 +157,20 @@ def fit_references(reader: WindowReader, adapt: Adapt, baseline: np.ndarray, nee
 
 @torch.no_grad()
 def fit_feature_moments(reader: WindowReader, rows: np.ndarray) -> tuple[Tensor, Tensor]:
-    """Compute the mean and the deviation of the features, over windows and over the axes that the features pool."""
+    """Compute the mean and the deviation of the features, over windows and over the axes that the features pool.
+
+    Parameters
+    ----------
+    reader : WindowReader
+        Its channel scaling and its references must be fitted.
+    rows : ndarray of int
+        The training rows.
+
+    Returns
+    -------
+    mean, std : Tensor
+        Each broadcasts against one window's features.
+    """
     extractor = reader.extractor
     pooled_axes = extractor.features.pooled
     if pooled_axes is None:

@@ -41,7 +41,19 @@ class FeatureStore:
 
 
 def has_room(n_windows: int, feature_shape: tuple[int, ...]) -> bool:
-    """Say whether the features of so many windows take a modest share of the cache's disk."""
+    """Say whether the features of so many windows take a modest share of the cache's disk.
+
+    Parameters
+    ----------
+    n_windows : int
+        The windows to store.
+    feature_shape : tuple of int
+        The shape of one window's features, which are float32.
+
+    Returns
+    -------
+    bool
+    """
     cache_dir().mkdir(parents=True, exist_ok=True)
     room = min(_MOST_BYTES, shutil.disk_usage(cache_dir()).free // 8)
     return n_windows * math.prod(feature_shape) * 4 <= room

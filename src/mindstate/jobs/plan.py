@@ -73,14 +73,38 @@ class Plan:
         }
 
     def datamodule(self, number: int, fold: Fold | None = None) -> EEGDataModule:
-        """Make the DataModule of the fold with this number, or of other rows under that number's seed."""
+        """Make the DataModule of one fold, with its scalers fitted.
+
+        Parameters
+        ----------
+        number : int
+            The fold's number, which also gives its seed.
+        fold : Fold or None
+            Other rows to serve in place of that fold's.
+
+        Returns
+        -------
+        EEGDataModule
+        """
         dataset = self.dataset or open_dataset(self.config)
         seed = fold_seed(self.config.seed, number)
         return dataset.for_fold(self.config, self.study, fold or self.folds[number], seed)
 
 
 def open_dataset(config: Config, recordings: StudyInMemory | None = None) -> EEGDataModule:
-    """Make the DataModule that `config.data` names, or one for `recordings`. Nothing is read yet."""
+    """Make a run's DataModule. Nothing is read yet.
+
+    Parameters
+    ----------
+    config : Config
+        Its `data` names the dataset.
+    recordings : StudyInMemory or None
+        Data in memory, in place of the dataset's files.
+
+    Returns
+    -------
+    EEGDataModule
+    """
     if recordings is not None:
         dataset: EEGDataModule = InMemory(config.data, config.window, config.clean, recordings)
     else:

@@ -138,7 +138,7 @@ def _write_fold(plan: Plan, run: Run, number: int, fitted: FittedFold, fit_secon
 
 
 def _spans(plan: Plan, number: int, rows_by_role: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Merged footprints, in seconds."""
+    """List each role's merged footprints, in seconds."""
     table = plan.study.table
     parts = [merge_footprints(table.iloc[rows], plan.context).assign(role=role) for role, rows in rows_by_role.items()]
     spans = pd.concat(parts).assign(fold=number)

@@ -37,7 +37,17 @@ class Estimator(Classical):
         self.n_outputs = n_outputs
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        """Fit a fresh copy. A search whose `cv` splits by groups gets `groups`."""
+        """Fit a fresh copy of the estimator.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, ...)
+            The training windows.
+        labels : ndarray, shape (n_windows,)
+            Their classes, counted from 0.
+        groups : ndarray, shape (n_windows,)
+            Their people or recordings, for a search whose `cv` splits by groups.
+        """
         estimator = clone(self._estimators["template"], safe=False)
         if hasattr(estimator, "get_params"):
             unseeded = [k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None]
@@ -56,7 +66,18 @@ class Estimator(Classical):
         self.set_buffers(pickled=np.frombuffer(pickle_with_code(estimator), np.uint8))
 
     def forward(self, features: Tensor) -> Tensor:
-        """Give logits of shape (batch, n_outputs): from probabilities, else from decision values, else from votes."""
+        """Classify by the estimator's probabilities, else by its decision values, else by its votes.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            The features of a batch of windows.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Logits.
+        """
         estimator = self._fitted()
         windows = features.detach().cpu().double().numpy()
         if hasattr(estimator, "predict_proba"):
@@ -74,7 +95,18 @@ class Estimator(Classical):
         return torch.from_numpy(logits)
 
     def embed(self, features: Tensor) -> Tensor:
-        """Give the logits, which are all that fine-tuning can see of an estimator."""
+        """Give the logits, which are all that fine-tuning can see of an estimator.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            The features of a batch of windows.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Logits.
+        """
         return self(features)
 
     def _fitted(self) -> Any:

@@ -25,14 +25,31 @@ _CONTRACT = ("n_chans", "n_times", "n_outputs", "sfreq")
 
 
 class UserNetwork(nn.Module):
-    """Show only the `forward` of a user's network, whose other names may mean anything."""
+    """Show only the `forward` of a user's network, whose other names may mean anything.
+
+    Parameters
+    ----------
+    network : nn.Module
+        The user's network.
+    """
 
     def __init__(self, network: nn.Module) -> None:
         super().__init__()
         self.network = network
 
     def forward(self, features: Tensor) -> Tensor:
-        """Map features of shape (batch, *feature_shape) to logits of shape (batch, n_outputs)."""
+        """Classify a batch.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            The features of a batch of windows.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Logits.
+        """
         return self.network(features)
 
 
@@ -51,7 +68,17 @@ class UserModel:
 
     @classmethod
     def of(cls, model: Any) -> "UserModel":
-        """Accept a class, a function or an estimator, and refuse anything else."""
+        """Accept a class, a function or an estimator, and refuse anything else.
+
+        Parameters
+        ----------
+        model : object
+            What the user passed as `model=`.
+
+        Returns
+        -------
+        UserModel
+        """
         if isinstance(model, nn.Module):
             name = type(model).__name__
             raise MindstateError(
@@ -102,7 +129,17 @@ class UserModel:
         return Part.model_validate(settings)
 
     def build(self, extractor: FeatureExtractor) -> nn.Module:
-        """Make an untrained model for these features, and check that it gives one logit for each class."""
+        """Make an untrained model, and check that it gives one logit for each class.
+
+        Parameters
+        ----------
+        extractor : FeatureExtractor
+            The features that it will read.
+
+        Returns
+        -------
+        nn.Module
+        """
         n_outputs = len(extractor.shape.classes)
         if self.is_estimator:
             return Estimator(self.recipe, n_outputs)
@@ -157,7 +194,13 @@ class UserModel:
             )
 
     def save(self, folder: Path) -> None:
-        """Keep a network's class in a run's folder, since the notebook or script that defines it may be gone."""
+        """Keep a network's class in a run's folder, since the notebook or script that defines it may be gone.
+
+        Parameters
+        ----------
+        folder : Path
+            The run's folder.
+        """
         if self.is_estimator or (folder / CLASS_FILE).exists():
             return
         try:
@@ -170,7 +213,19 @@ class UserModel:
 
     @classmethod
     def open(cls, settings: Part, folder: Path) -> "UserModel":
-        """Find the model of a stored run again. This runs the run's code, so the caller must trust the run."""
+        """Find the model of a stored run again. This runs the run's code, so the caller must trust the run.
+
+        Parameters
+        ----------
+        settings : Part
+            The run's config group `model`.
+        folder : Path
+            The run's folder.
+
+        Returns
+        -------
+        UserModel
+        """
         if settings.options.get("type") == "estimator":
             return cls(None)
         with suppress(Exception):  # the class is out of reach, or has changed since: its stored copy serves

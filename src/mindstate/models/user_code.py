@@ -21,7 +21,17 @@ _DEEPEST = 12  # levels of nested settings that a description follows
 
 
 def is_users(module: ModuleType | None) -> bool:
-    """Say whether a module is a script, a notebook or a loose file, and not an installed package."""
+    """Say whether a module is a script, a notebook or a loose file, and not an installed package.
+
+    Parameters
+    ----------
+    module : module or None
+        Any module.
+
+    Returns
+    -------
+    bool
+    """
     if module is None or module.__name__.partition(".")[0] == "mindstate":
         return False
     file = getattr(module, "__file__", None)
@@ -32,7 +42,17 @@ def is_users(module: ModuleType | None) -> bool:
 
 
 def without_addresses(text: str) -> str:
-    """Remove memory addresses from a repr, which differ from one process to the next."""
+    """Remove memory addresses from a repr, which differ from one process to the next.
+
+    Parameters
+    ----------
+    text : str
+        The repr.
+
+    Returns
+    -------
+    str
+    """
     return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
@@ -83,7 +103,7 @@ def _is_setting(value: Any) -> bool:
 
 
 def _class_body(cls: type) -> dict[str, Any]:
-    """The methods and plain settings of a class."""
+    """Pick the methods and plain settings of a class."""
     members = vars(cls).items()
     return {
         name: value
@@ -93,7 +113,7 @@ def _class_body(cls: type) -> dict[str, Any]:
 
 
 def _parts(value: Any) -> Iterator[Any]:
-    """A value, and the classes and functions that it is made of."""
+    """Yield a value, and the classes and functions that it is made of."""
     if isinstance(value, partial):
         yield from _parts(value.func)
     elif isinstance(value, type):
@@ -105,7 +125,17 @@ def _parts(value: Any) -> Iterator[Any]:
 
 
 def pickle_with_code(value: Any) -> bytes:
-    """Pickle an object together with the user's code that defines it, so that it opens without their files."""
+    """Pickle an object together with the user's code that defines it, so that it opens without their files.
+
+    Parameters
+    ----------
+    value : object
+        A class, a function or an estimator.
+
+    Returns
+    -------
+    bytes
+    """
     modules = {sys.modules.get(getattr(part, "__module__", None) or "") for part in _parts(value)}
     registered = cloudpickle.list_registry_pickle_by_value()
     loose_files = [m for m in modules if m and is_users(m) and m.__name__ not in {"__main__", *registered}]

@@ -138,7 +138,17 @@ def place_epochs(members: list[int], n_times: int, overlaps: dict[int, tuple[int
 
 
 def loaded_copy(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    """Give epochs with their data in memory. Loading drops bad epochs, so it is done on a copy."""
+    """Give epochs with their data in memory. Loading drops bad epochs, so it is done on a copy.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        The user's object.
+
+    Returns
+    -------
+    mne.Epochs
+    """
     if epochs.preload:
         return epochs
     with mne.use_log_level("error"):

@@ -19,14 +19,36 @@ CURVES_KEY = "learning_curves"
 
 
 def selection_score(row: Epoch) -> float:
-    """Rate an epoch by its balanced accuracy on validation data. The validation loss settles ties."""
+    """Rate an epoch by its balanced accuracy on validation data. The validation loss settles ties.
+
+    Parameters
+    ----------
+    row : dict
+        A row of the learning curves.
+
+    Returns
+    -------
+    float
+        Higher is better. For a stage that does not classify, it is the negative validation loss.
+    """
     accuracy = row["val_balanced_accuracy"]
     score = -row["val_loss"] if math.isnan(accuracy) else accuracy - 1e-4 * row["val_loss"]
     return -math.inf if math.isnan(score) else float(np.float32(score))  # as Lightning's callbacks will see it
 
 
 def best_epoch(history: list[Epoch]) -> int:
-    """Find the epoch, counted from 1, whose weights are kept: the best on validation data, or else the last."""
+    """Find the epoch whose weights are kept: the best on validation data, or else the last.
+
+    Parameters
+    ----------
+    history : list of dict
+        The learning curves of one stage.
+
+    Returns
+    -------
+    int
+        The epoch, counted from 1.
+    """
     if all(math.isnan(row["val_loss"]) for row in history):
         return int(history[-1]["epoch"])
     return int(max(history, key=selection_score)["epoch"])
@@ -64,7 +86,20 @@ class LearningCurves(Callback):
         self.rows: list[Epoch] = []
 
     def measure(self, trainer: Trainer, module: LightningModule) -> dict[str, float]:
-        """Read the epoch's losses and score from what the module has logged."""
+        """Read the epoch's losses and score from what the module has logged.
+
+        Parameters
+        ----------
+        trainer : Trainer
+            The Trainer, at the end of an epoch.
+        module : LightningModule
+            What it trains.
+
+        Returns
+        -------
+        dict
+            `train_loss`, `val_loss` and `val_balanced_accuracy`. NaN stands for a value that does not exist.
+        """
         names = ("train/loss", "val/loss", "val/balanced_accuracy")
         return {name.replace("/", "_"): float(trainer.callback_metrics.get(name, math.nan)) for name in names}
 
@@ -109,7 +144,20 @@ class MeasuredCurves(LearningCurves):
 
     @torch.no_grad()
     def measure(self, trainer: Trainer, module: LightningModule) -> dict[str, float]:
-        """Compute the epoch's losses and score."""
+        """Compute the epoch's losses and score.
+
+        Parameters
+        ----------
+        trainer : Trainer
+            The Trainer, at the end of an epoch.
+        module : LightningModule
+            What it trains.
+
+        Returns
+        -------
+        dict
+            `train_loss`, `val_loss` and `val_balanced_accuracy`. NaN stands for a value that does not exist.
+        """
         train_loss = torch.stack(self._train_losses).mean().item() if self._train_losses else math.nan
         self._train_losses = []
         labels = self.datamodule.study.labels[self.datamodule.fold.val]

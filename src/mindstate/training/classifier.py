@@ -90,11 +90,37 @@ class Classifier(LightningModule):
         )
 
     def forward(self, features: Tensor) -> Tensor:
-        """Map features of shape (batch, *feature_shape) to logits of shape (batch, n_outputs)."""
+        """Classify a batch.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            The features of a batch of windows.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Logits.
+        """
         return self.network(features)
 
     def compute_loss(self, features: Tensor, labels: Tensor) -> tuple[Tensor, Tensor | None]:
-        """Give the mean loss of a batch, and its logits. A stage that does not classify gives None for those."""
+        """Compute a batch's loss.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            The features of a batch of windows.
+        labels : Tensor, shape (batch,)
+            Their classes, counted from 0.
+
+        Returns
+        -------
+        loss : Tensor, shape ()
+            The mean over the batch.
+        logits : Tensor, shape (batch, n_outputs), or None
+            None in a stage that does not classify.
+        """
         assert self.stage is not None
         return self.stage.step(self.network, features, labels, self.loss_weights.float())
 
@@ -144,6 +170,6 @@ class Classifier(LightningModule):
 
 
 def _warm_cosine(step: int, n_steps: float) -> float:
-    """The share of the learning rate: it rises from a tenth over the first steps, then follows half a cosine."""
+    """Give the share of the learning rate: it rises from a tenth at first, then follows half a cosine."""
     progress = min(1.0, step / n_steps)
     return min(0.1 + 9 * progress, 0.5 + 0.5 * math.cos(math.pi * progress))

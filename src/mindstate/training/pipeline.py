@@ -41,16 +41,46 @@ class Pipeline(FeatureExtractor):
         self.register_buffer("temperature", torch.ones(()))
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
-        """Map windows, as `extract` takes them, to calibrated logits of shape (batch, n_outputs)."""
+        """Classify windows.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, context + n_times + context)
+            Cleaned windows, in µV.
+        reference : Tensor or None
+            What aligns the person of each window.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Calibrated logits.
+        """
         return self.model(self.extract(x, reference)).float() / self.temperature
 
     def save(self, path: Path) -> None:
-        """Write the weights as plain tensors."""
+        """Write the weights as plain tensors.
+
+        Parameters
+        ----------
+        path : Path
+            The file.
+        """
         with atomic(path) as scratch, scratch.open("wb") as file:
             torch.save({name: value.cpu().contiguous() for name, value in self.state_dict().items()}, file)
 
     def restore(self, path: Path) -> "Pipeline":
-        """Load saved weights. Anything in the file but tensors and plain values is refused."""
+        """Load saved weights. Anything in the file but tensors and plain values is refused.
+
+        Parameters
+        ----------
+        path : Path
+            The file.
+
+        Returns
+        -------
+        Pipeline
+            This pipeline, in evaluation mode.
+        """
         try:
             self.load_state_dict(torch.load(path, map_location="cpu", weights_only=True))
         except Exception as error:  # a damaged file fails in many ways
@@ -80,7 +110,18 @@ class PipelineRunner(WindowReader):
 
     @torch.no_grad()
     def logits(self, rows: np.ndarray) -> Tensor:
-        """Compute the calibrated logits of these rows, on the CPU, with the shape (n_rows, n_outputs)."""
+        """Classify rows of the window table.
+
+        Parameters
+        ----------
+        rows : ndarray of int
+            The rows.
+
+        Returns
+        -------
+        Tensor, shape (n_rows, n_outputs)
+            Calibrated logits, on the CPU.
+        """
         self.pipeline.eval()
         logits = [self.pipeline(*batch).cpu() for batch in self.batches(rows)]
         return torch.cat(logits) if logits else torch.empty(0, len(self.study.shape.classes))

@@ -20,7 +20,7 @@ class StagedClassifier(Classifier):
     ----------
     network : nn.Module or None
         The network. Its attribute `stages` lists the stages.
-    **settings
+    **settings : object
         As for `Classifier`.
     """
 
@@ -30,7 +30,13 @@ class StagedClassifier(Classifier):
         self._learnable = [parameter for parameter in self.network.parameters() if parameter.requires_grad]
 
     def select_stage(self, name: str | None) -> None:
-        """Let only the named stage's part of the network learn. None lets all of them learn again."""
+        """Let only one stage's part of the network learn.
+
+        Parameters
+        ----------
+        name : str or None
+            The stage, such as "autoencoder" or "classifier". None lets all of them learn again.
+        """
         stages = {stage.name: stage for stage in self.stages}
         if name is not None and name not in stages:
             raise MindstateError(f"name={name!r} is no stage of this network.\nChoose from: {listing(stages)}.")
@@ -38,7 +44,22 @@ class StagedClassifier(Classifier):
         self._freeze_all_but(self.stage)
 
     def compute_loss(self, features: Tensor, labels: Tensor) -> tuple[Tensor, Tensor | None]:
-        """Give the selected stage's loss and logits, or else the sum of all losses and the last stage's logits."""
+        """Compute the selected stage's loss, or else the sum of all stages' losses.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            The features of a batch of windows.
+        labels : Tensor, shape (batch,)
+            Their classes, counted from 0.
+
+        Returns
+        -------
+        loss : Tensor, shape ()
+            The mean over the batch.
+        logits : Tensor, shape (batch, n_outputs), or None
+            None in a stage that does not classify.
+        """
         if self.stage is not None:
             return super().compute_loss(features, labels)
         total = features.new_zeros(())

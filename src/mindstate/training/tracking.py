@@ -12,6 +12,7 @@ from lightning.pytorch.loggers import Logger, WandbLogger
 
 from mindstate.config import Config, flatten
 from mindstate.errors import MindstateError, warn
+from mindstate.models.user import CLASS_FILE
 from mindstate.results.run import Run
 from mindstate.results.summary import subject_table
 
@@ -46,7 +47,13 @@ class FoldLogger(WandbLogger):
         super().log_metrics(values)
 
     def log_row(self, row: Mapping[str, Any]) -> None:
-        """Send the values of a row of the learning curves that have not been sent yet."""
+        """Send the values of a row of the learning curves that have not been sent yet.
+
+        Parameters
+        ----------
+        row : mapping
+            The row.
+        """
         values = {name: value for name, value in row.items() if name not in ("stage", "epoch")}
         unsent = {name: v for name, v in values.items() if (name, row["epoch"]) not in self._sent and not math.isnan(v)}
         if unsent:
@@ -54,20 +61,69 @@ class FoldLogger(WandbLogger):
 
 
 class Tracker:
-    """Tracks nothing."""
+    """Track nothing. A subclass sends a job's progress and results somewhere."""
 
     def loggers(self, fold: int, stage: str) -> list[Logger]:
-        """Give the Lightning loggers for one stage of one fold."""
+        """Give the Lightning loggers for one stage of one fold.
+
+        Parameters
+        ----------
+        fold : int
+            The fold's number.
+        stage : str
+            The stage's name.
+
+        Returns
+        -------
+        list of Logger
+        """
         return []
 
-    def epoch(self, fold: int, row: dict[str, Any]) -> None: ...
+    def epoch(self, fold: int, row: dict[str, Any]) -> None:
+        """Send a row of a fold's learning curves, unless its logger has done so.
 
-    def results(self, run: Run) -> None: ...
+        Parameters
+        ----------
+        fold : int
+            The fold's number.
+        row : dict
+            A row of its learning curves.
+        """
 
-    def finish(self, failed: bool) -> None: ...
+    def results(self, run: Run) -> None:
+        """Send the curves and scores of a finished run.
+
+        Parameters
+        ----------
+        run : Run
+            The run.
+        """
+
+    def finish(self, failed: bool) -> None:
+        """End the tracking.
+
+        Parameters
+        ----------
+        failed : bool
+            Whether the job ended in an error.
+        """
 
 
 class WandbTracker(Tracker):
+    """Track a job as one run of Weights & Biases. Without a key, it logs offline.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+    folder : Path
+        The run's folder.
+    tags : list of str
+        The run's marks, such as "leaky".
+    group : str or None
+        The name of the sweep that the run belongs to.
+    """
+
     def __init__(self, config: Config, folder: Path, tags: list[str], group: str | None) -> None:
         import wandb
 
@@ -97,7 +153,19 @@ class WandbTracker(Tracker):
             raise MindstateError(f"W&B refused the run: {error}\nUse logger.offline=true and upload later.") from None
 
     def loggers(self, fold: int, stage: str) -> list[Logger]:
-        """Give the W&B logger for one stage of one fold."""
+        """Give the W&B logger for one stage of one fold.
+
+        Parameters
+        ----------
+        fold : int
+            The fold's number.
+        stage : str
+            The stage's name.
+
+        Returns
+        -------
+        list of Logger
+        """
         return [self._logger(fold, stage)]
 
     def _logger(self, fold: int, stage: str) -> FoldLogger:
@@ -106,32 +174,66 @@ class WandbTracker(Tracker):
         return self._loggers[fold, stage]
 
     def epoch(self, fold: int, row: dict[str, Any]) -> None:
-        """Send a row of a fold's learning curves, unless its logger has done so."""
+        """Send a row of a fold's learning curves, unless its logger has done so.
+
+        Parameters
+        ----------
+        fold : int
+            The fold's number.
+        row : dict
+            A row of its learning curves.
+        """
         self._logger(fold, row["stage"]).log_row(row)
 
     def results(self, run: Run) -> None:
+        """Send the curves and scores of a finished run.
+
+        Parameters
+        ----------
+        run : Run
+            The run.
+        """
+        results = run.results
+        for fold in results["folds"]:  # also those of earlier attempts and of other processes
+            curves = run.table(Path("folds", str(fold["fold"]), "curves.csv"))
+            for row in curves.to_dict("records"):
+                self.epoch(fold["fold"], row)
+        self._log_tables(results)
+        sections = {"test": "metrics", "subject_mean": "subject_mean", "val": "validation", "chance": "chance"}
+        scores = flatten({prefix: results[section] for prefix, section in sections.items()})
+        numbers = {key.replace(".", "/"): value for key, value in scores.items() if isinstance(value, int | float)}
+        self._run.summary.update(numbers)
+        if self._log_model:
+            self._log_models(run)
+
+    def _log_tables(self, results: dict[str, Any]) -> None:
         import wandb
 
-        results, classes = run.results, run.results["classes"]
-        for fold in results["folds"]:  # also those of earlier attempts and of other processes
-            for row in run.table(Path("folds", str(fold["fold"]), "curves.csv")).to_dict("records"):
-                self.epoch(fold["fold"], row)
-        matrix = results["metrics"]["confusion_matrix"]
-        cells = [[a, b, matrix[i][j]] for i, a in enumerate(classes) for j, b in enumerate(classes)]
+        cells = []
+        for actual, counts in zip(results["classes"], results["metrics"]["confusion_matrix"], strict=True):
+            cells += [[actual, predicted, count] for predicted, count in zip(results["classes"], counts, strict=True)]
         fields = {name: name for name in ("Actual", "Predicted", "nPredictions")}
-        counts = wandb.Table(columns=list(fields), data=cells)
-        chart = wandb.plot_table("wandb/confusion_matrix/v1", counts, fields, {"title": "Confusion matrix"})
+        confusion = wandb.Table(columns=list(fields), data=cells)
+        chart = wandb.plot_table("wandb/confusion_matrix/v1", confusion, fields, {"title": "Confusion matrix"})
         self._run.log({"subjects": wandb.Table(dataframe=subject_table(results)), "confusion_matrix": chart})
-        groups = {"test": "metrics", "subject_mean": "subject_mean", "val": "validation", "chance": "chance"}
-        scores = flatten({prefix: results[key] for prefix, key in groups.items()})
-        self._run.summary.update({k.replace(".", "/"): v for k, v in scores.items() if isinstance(v, int | float)})
-        if self._log_model:
-            artifact = wandb.Artifact(f"model-{self._run.id}", type="model")
-            for path in [run.path / "config.yaml", run.path / "results.json", *run.path.glob("folds/*/model.pt")]:
-                artifact.add_file(str(path), path.relative_to(run.path).as_posix())
-            self._run.log_artifact(artifact)
+
+    def _log_models(self, run: Run) -> None:
+        import wandb
+
+        artifact = wandb.Artifact(f"model-{self._run.id}", type="model")
+        paths = [run.path / "config.yaml", run.path / "results.json", *run.path.glob("folds/*/model.pt")]
+        for path in [*paths, *run.path.glob(CLASS_FILE)]:
+            artifact.add_file(str(path), path.relative_to(run.path).as_posix())
+        self._run.log_artifact(artifact)
 
     def finish(self, failed: bool) -> None:
+        """End the tracking.
+
+        Parameters
+        ----------
+        failed : bool
+            Whether the job ended in an error.
+        """
         self._run.finish(exit_code=int(failed))
 
 
@@ -148,4 +250,21 @@ def _has_key() -> bool:
 
 
 def start_tracking(config: Config, folder: Path, tags: list[str], group: str | None) -> Tracker:
+    """Start the tracker that `config.logger` names.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+    folder : Path
+        The run's folder.
+    tags : list of str
+        The run's marks, such as "leaky".
+    group : str or None
+        The name of the sweep that the run belongs to.
+
+    Returns
+    -------
+    Tracker
+    """
     return WandbTracker(config, folder, tags, group) if config.logger.name == "wandb" else Tracker()
