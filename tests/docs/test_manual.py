@@ -9,6 +9,8 @@ import pytest
 from helpers import REPO
 from numpydoc.docscrape import NumpyDocString
 
+pytestmark = pytest.mark.filterwarnings("ignore::mindstate.MindstateWarning")  # about the simulated studies
+
 SOURCES = sorted((REPO / "src").rglob("*.py"))
 WITH_EXAMPLES = [
     ".".join(path.relative_to(REPO / "src").with_suffix("").parts).removesuffix(".__init__")

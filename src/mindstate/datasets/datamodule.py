@@ -355,7 +355,7 @@ class FoldDataModule(LightningDataModule):
         Returns
         -------
         FeatureBatch
-            Features of shape (batch, *feature_shape), and classes of shape (batch,).
+            Features of shape `(batch, *feature_shape)`, and classes of shape (batch,).
         """
         if isinstance(batch, FeatureBatch):
             return batch

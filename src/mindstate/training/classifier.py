@@ -38,7 +38,7 @@ class Classifier(LightningModule):
     Parameters
     ----------
     network : nn.Module or None
-        Maps features of shape (batch, *feature_shape) to logits of shape (batch, n_outputs). A checkpoint holds no
+        Maps a batch of features to logits of shape (batch, n_outputs). A checkpoint holds no
         code, so a network of your own must be given again: `load_from_checkpoint(path, network=MyNet(…))`.
     n_outputs : int
         The number of classes.
