@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mindstate.compose import compose_config, key_of
 from mindstate.config import Config, flatten
 from mindstate.errors import MindstateError, warn
+from mindstate.process import restored_library_state, seeded_random
 
 if TYPE_CHECKING:
     from lightning import Callback, LightningModule
@@ -71,7 +71,7 @@ def train(
     >>> run.results["tested_on"], run.results["simulated"], run.predictions["subject"].nunique()
     ('unseen people', True, 5)
     """
-    with warnings.catch_warnings():  # libraries add filters when they are first imported
+    with restored_library_state():
         config, recordings, user_model = _settings(overrides, data, model)
         if out is not None:
             if not isinstance(out, str | PathLike) or "out" in map(key_of, overrides):
@@ -163,7 +163,7 @@ def make_datamodule(*overrides: str, data: StudyInMemory | str | None = None, fo
     >>> tuple(features.shape), data.classes
     ((64, 4, 64, 64), ['effort', 'sabotage'])
     """
-    with warnings.catch_warnings():  # libraries add filters when they are first imported
+    with restored_library_state():
         config, recordings, _ = _settings(overrides, data, None)
         if fold is not None:
             if isinstance(fold, bool) or not hasattr(fold, "__index__") or fold < 0:
@@ -206,11 +206,10 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
     >>> tuple(module(features).shape)
     (64, 2)
     """
-    with warnings.catch_warnings():  # libraries add filters when they are first imported
+    with restored_library_state():
         from mindstate.datasets import EEGDataModule
         from mindstate.models.base import Classical
         from mindstate.models.build import build_model
-        from mindstate.process import seeded_torch
         from mindstate.splits.folds import fold_seed
         from mindstate.training.fit import wrap_network
 
@@ -225,8 +224,12 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
         config = _module_settings(model_overrides, datamodule.overrides, datamodule.config)
         if user_model:
             config = config.replace(model=user_model.settings)
-        with seeded_torch(fold_seed(config.seed, config.fold or 0)):
-            network = build_model(config, datamodule.extractor, user_model)
+        try:
+            with seeded_random(fold_seed(config.seed, config.fold or 0)):
+                network = build_model(config, datamodule.extractor, user_model)
+        except MindstateError as error:
+            served = f"This DataModule serves features={config.features.name}; make_datamodule takes others."
+            raise MindstateError(f"{error}\n{served}") from error.__cause__
         if isinstance(network, Classical):
             raise MindstateError(
                 f"model={config.model.name} is fitted in one go, so it has no LightningModule.\n"

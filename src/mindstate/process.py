@@ -1,8 +1,10 @@
 """Borrow a setting of the whole process for a block, and give it back as it was."""
 
 import logging
+import random
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -59,17 +61,55 @@ def torch_threads(n_threads: int | None) -> Iterator[None]:
             torch.set_num_threads(before)
 
 
-@contextmanager
-def seeded_torch(seed: int) -> Iterator[None]:
-    """Seed torch's random numbers. Afterwards the caller's sequence on the CPU goes on where it was.
+def seed_random(seed: int) -> None:
+    """Seed the global random numbers of torch, NumPy and Python, any of which a user's model may draw from.
 
     Parameters
     ----------
     seed : int
-        The seed.
+        From 0 to 2³² − 1.
     """
+    import numpy as np
     import torch
 
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
-        yield
+    torch.manual_seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    random.seed(seed)
+
+
+@contextmanager
+def seeded_random(seed: int) -> Iterator[None]:
+    """Seed the global random numbers for a block. Afterwards the caller's sequences on the CPU go on where they were.
+
+    Parameters
+    ----------
+    seed : int
+        From 0 to 2³² − 1.
+    """
+    import numpy as np
+    import torch
+
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    python_state = random.getstate()
+    try:
+        with torch.random.fork_rng(devices=[]):
+            seed_random(seed)
+            yield
+    finally:
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        random.setstate(python_state)
+
+
+@contextmanager
+def restored_library_state() -> Iterator[None]:
+    """Undo what libraries change when first used: how warnings are handled, and how processes are started."""
+    import multiprocessing
+
+    start_method = multiprocessing.get_start_method(allow_none=True)
+    format_warning = warnings.formatwarning
+    try:
+        with warnings.catch_warnings():
+            yield
+    finally:
+        warnings.formatwarning = format_warning
+        multiprocessing.set_start_method(start_method, force=True)

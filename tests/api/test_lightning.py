@@ -18,6 +18,7 @@ from torch.utils.data import DataLoader
 import mindstate
 from mindstate import MindstateError
 from mindstate.datasets.loaders import ShuffledBatches, WindowBatch
+from mindstate.errors import collect_warnings
 from mindstate.training.classifier import BalancedAccuracy, Classifier
 
 pytestmark = pytest.mark.filterwarnings(
@@ -86,6 +87,16 @@ def test_the_loaders_give_mnes_scalograms_scaled_on_the_training_side_alone(stud
     people = [set(data.windows(role)["subject"]) for role in ("train", "val", "test")]
     assert sum(map(len, people)) == len(set.union(*people)) == 6
     assert not torch.equal(next(iter(data.train_dataloader()))[1], next(iter(data.train_dataloader()))[1])
+
+
+def test_the_dataset_suits_other_loaders_and_overfitting(study, tmp_path):
+    data = datamodule(study, "features=raw", "trainer.batch_size=8")
+    ours = data.test_dataloader()
+    torch.testing.assert_close(next(iter(DataLoader(ours.dataset, batch_size=8))), next(iter(ours)))
+    stranger = Stranger(4 * 64)
+    plain_trainer(tmp_path, overfit_batches=1, max_epochs=2).fit(stranger, datamodule=data)
+    (_, first, y), (_, second, _) = stranger.seen
+    assert (first.shape, set(y.tolist()), torch.equal(first, second)) == ((8, 4, 64), {0, 1}, True)
 
 
 def test_features_are_computed_on_the_device_of_the_batch(study):
@@ -179,7 +190,9 @@ def test_a_checkpoint_brings_the_scalers_that_its_network_was_trained_with(study
     module, trainer = mindstate.make_module(datamodule=first), plain_trainer(tmp_path, max_epochs=1)
     trainer.fit(module, datamodule=first)
     assert not torch.equal(first.extractor.mean, second.extractor.mean)
-    trainer.predict(module, datamodule=second, ckpt_path="best")
+    with collect_warnings() as messages:
+        trainer.predict(module, datamodule=second, ckpt_path="best")
+    assert "trained on other windows" in messages[0]
     torch.testing.assert_close(second.state_dict(), first.state_dict())
 
 

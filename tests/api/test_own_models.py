@@ -5,8 +5,9 @@ from functools import partial
 import lightning
 import numpy as np
 import pytest
+import pytorch_lightning
 import torch
-from lightning.pytorch.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
+from lightning.pytorch.callbacks import EarlyStopping, LambdaCallback, LearningRateMonitor, ModelCheckpoint
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from sklearn.linear_model import LinearRegression, LogisticRegression
@@ -168,6 +169,71 @@ def test_lightnings_callbacks_start_afresh_in_each_fold(study, tmp_path):
     assert torch.load(best.best_model_path, weights_only=True)["hyper_parameters"]["n_outputs"] == 2
 
 
+class Habits(Silent):
+    """It augments with NumPy after the transfer, builds its loss late, and has a schedule that waits for a score."""
+
+    def setup(self, stage):
+        self.loss = nn.CrossEntropyLoss(torch.ones(2))
+
+    def on_after_batch_transfer(self, batch, dataloader_idx):
+        x, y = batch
+        return {"x": x * np.random.uniform(0.9, 1.1), "y": y}  # noqa: NPY002
+
+    def training_step(self, batch, batch_idx):
+        return self.loss(self(batch["x"]), batch["y"])
+
+    def configure_optimizers(self):
+        optimizer = torch.optim.Adam(self.parameters(), np.float64(0.03))
+        plateau = torch.optim.lr_scheduler.ReduceLROnPlateau(optimizer)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": plateau, "monitor": "val/loss"}}
+
+
+def test_a_lightning_module_keeps_its_habits_and_resumes_exactly(study, tmp_path):
+    epochs = []
+
+    def note(trainer, module):
+        epochs.append(trainer.current_epoch)
+        if len(epochs) == 3:
+            raise KeyboardInterrupt
+
+    settings = ["split.n_folds=2", "trainer.refit=true"]
+    unbroken = train(tmp_path / "a", study, Habits, *settings)
+    callbacks = [LambdaCallback(on_train_epoch_start=note)]
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path / "b", study, Habits, *settings, callbacks=callbacks)
+    assert train(tmp_path / "b", study, Habits, *settings, callbacks=callbacks).predictions.equals(unbroken.predictions)
+    assert epochs[:5] == [0, 1, 2, 2, 3]
+    assert mindstate.load(unbroken, trust=True).predict(study / "p0_c0_0.csv").probabilities["calm"] > 0.5
+
+
+def test_a_changed_block_or_setting_makes_another_run(study, tmp_path):
+    settings = {"width": 4}
+
+    class Block(nn.Module):
+        def forward(self, x):
+            return x.std(-1)
+
+    def network(n_chans, n_outputs):
+        return nn.Sequential(Block(), nn.Linear(n_chans, n_outputs), nn.Dropout(0.0 * settings["width"]))
+
+    train(tmp_path, study, network, "trainer.max_epochs=1", "fold=0")
+    settings["width"] = 5
+    with pytest.raises(MindstateError, match="model.digest"):
+        train(tmp_path, study, network, "trainer.max_epochs=1", "fold=0")
+    settings["width"] = 4
+    Block.forward = lambda self, x: x.var(-1)
+    with pytest.raises(MindstateError, match="model.layers"):
+        train(tmp_path, study, network, "trainer.max_epochs=1", "fold=0")
+
+
+class OtherPackage(pytorch_lightning.LightningModule):
+    pass
+
+
+class NoOptimiser(Silent):
+    configure_optimizers = lightning.LightningModule.configure_optimizers
+
+
 def sequential(*layers):
     return lambda: nn.Sequential(*layers)
 
@@ -179,6 +245,8 @@ def sequential(*layers):
         (sequential(nn.Linear(256, 2)), r"shape \(3, 4, 2\)"),
         (sequential(nn.Linear(7, 2)), r"fails on a batch of shape \(3, 4, 256\)"),
         (sequential(nn.LSTM(256, 2)), "gives a tuple"),
+        (OtherPackage, "from lightning.pytorch"),
+        (NoOptimiser, "without configure_optimizers"),
         (nn.Linear, "needs in_features, out_features"),
         (nn.Linear(3, 2), "Pass the class"),
         (LogisticRegression, r"model=LogisticRegression\(\)"),

@@ -7,7 +7,7 @@ from helpers import MUSE, train
 from numpy.lib.stride_tricks import sliding_window_view
 
 import mindstate
-from mindstate import MindstateError, MindstateWarning, read_raw
+from mindstate import MindstateError, read_raw
 from mindstate.cli import main
 from mindstate.datasets import from_arrays, from_mne
 from mindstate.study.epochs import find_overlaps, place_epochs
@@ -109,13 +109,20 @@ def test_epochs_that_overlap_never_lie_on_both_sides(maker):
     assert data.study.table["start"].head(3).tolist() == [0, 50, 100]
 
 
-def test_a_copy_under_another_name_is_warned_of():
+def test_epochs_that_two_people_or_two_objects_share_are_refused():
     given = arrays()
-    given["X"][10:20] = given["X"][:10]
-    with pytest.warns(MindstateWarning) as caught:
-        mindstate.make_datamodule("features=raw", data=from_arrays(**given))
-    assert "X[0] of 0 and X[10] of 1" in str(caught[0].message)
-    assert "0 and 1 are duplicates" in str(caught[1].message)
+    given["X"][10:13] = given["X"][[7, 2, 4]]
+    with pytest.raises(MindstateError, match="0 and 1 hold the same signal"):
+        mindstate.make_datamodule("features=raw", "split=loso", data=from_arrays(**given))
+    epochs = mne.Epochs(oddball(0), tmin=0, tmax=1.5, baseline=None, preload=True, verbose="error")
+    parts = from_mne([epochs["rare"], epochs["usual"]], subjects=[1, 1])
+    with pytest.raises(MindstateError, match="recording 0 and recording 1 hold the same signal"):
+        mindstate.make_datamodule("features=raw", "split=within_subject", data=parts)
+
+
+def test_given_onsets_place_the_epochs():
+    data = mindstate.make_datamodule("features=raw", data=from_arrays(**arrays(), onsets=np.arange(60) / 2))
+    assert data.study.table["start"].tolist() == list(range(0, 3000, 50))
 
 
 def oddball(seed, duration=0.0):

@@ -50,6 +50,8 @@ def as_names(argument: str, values: Any, count: int, item: str) -> list[str]:
 
 
 def _as_text(value: Any) -> str:
+    if hasattr(value, "item") and np.ndim(value) == 0:  # a tensor or a NumPy scalar
+        value = value.item()
     if pd.isna(value) is True:
         return ""
     if isinstance(value, Real) and not isinstance(value, bool | int) and float(value).is_integer():

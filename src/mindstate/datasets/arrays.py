@@ -13,7 +13,7 @@ from mindstate.datasets.arguments import as_names, check_amplitude, check_finite
 from mindstate.datasets.in_memory import StudyInMemory
 from mindstate.errors import MindstateError, listing
 from mindstate.io.recording import VOLTS
-from mindstate.study.epochs import find_overlaps, lay_end_to_end, place_epochs
+from mindstate.study.epochs import find_overlaps, lay_end_to_end, place_epochs, shared_between
 from mindstate.study.source import Entry, EpochEntry
 
 _AMPLITUDE_EPOCHS = 200
@@ -31,11 +31,13 @@ def from_arrays(
     recordings: ArrayLike | None = None,
     unit: str = "uV",
     tmin: float | None = None,
+    onsets: ArrayLike | None = None,
 ) -> StudyInMemory:
     """Make a study from an array of epochs, for `mindstate.train` or `mindstate.make_datamodule`.
 
     An epoch is one window, unless the overrides name a shorter `window.seconds`. No window or filter crosses an
     epoch's border. Epochs that share samples, as sliding windows do, are recognised and kept on one side of a split.
+    That fails if each was filtered or resampled by itself: give `onsets` then.
 
     Parameters
     ----------
@@ -58,6 +60,8 @@ def from_arrays(
     tmin : float or None
         For epochs that are locked to a stimulus: where they start, in seconds from it. `riemann` and `recommended`
         then read the evoked response. None stands for stretches of ongoing signal.
+    onsets : array-like, shape (n_epochs,), or None
+        Where each epoch starts, in seconds from the start of its recording.
 
     Returns
     -------
@@ -92,26 +96,31 @@ def from_arrays(
 
     members = _recordings(subject_names, session_names, given_names)
     overlaps = find_overlaps(volts)
+    given_onsets = None if onsets is None else _as_onsets(onsets, n_epochs)
     raws = {}
     entries: list[Entry] = []
+    recording_names = [""] * n_epochs
     for name, epochs in members.items():
         raws[name] = lay_end_to_end(volts[epochs], channels, float(sfreq))
         first_samples = place_epochs(epochs, n_times, overlaps)
-        for position, (epoch, first_sample) in enumerate(zip(epochs, first_samples, strict=True)):
+        for position, epoch in enumerate(epochs):
+            onset = given_onsets[epoch] if given_onsets else first_samples[position] / float(sfreq)
             names = (name, subject_names[epoch], labels[epoch], session_names[epoch])
-            entries.append(EpochEntry(*names, trial=str(epoch), position=position, onset=first_sample / float(sfreq)))
+            entries.append(EpochEntry(*names, trial=str(epoch), position=position, onset=onset))
+            recording_names[epoch] = name
 
     defaults: dict[str, Any] = {"classes": class_order(labels)}
     if tmin is not None:
         defaults |= {"events": {label: label for label in sorted(set(labels))}, "tmin": float(tmin)}
-    return StudyInMemory(raws, entries, defaults, n_times, warnings + _shared_between(members, overlaps))
+    copies = shared_between(recording_names, volts.shape[1:], overlaps)
+    return StudyInMemory(raws, entries, defaults, n_times, warnings, copies)
 
 
 def _as_epochs(X: Any) -> np.ndarray:
     if hasattr(X, "get_data"):
         raise MindstateError(f"X is an MNE object ({type(X).__name__}).\nUse from_mne.")
     try:
-        signal = np.asarray(X.detach().cpu() if hasattr(X, "detach") else X)
+        signal = np.asarray(X.detach().cpu().double() if hasattr(X, "detach") else X)
     except ValueError:
         raise MindstateError(
             "X holds epochs of different shapes.\nCut them to one length and one set of channels."
@@ -178,17 +187,14 @@ def _recordings(subjects: list[str], sessions: list[str], given: list[str]) -> d
     return {f"recording {number + 1}": epochs for number, epochs in enumerate(members.values())}
 
 
-def _shared_between(members: dict[str, list[int]], overlaps: dict[int, tuple[int, int]]) -> list[str]:
-    """Warn of epochs that share signal though they are said to come from different recordings."""
-    recording_of = {epoch: name for name, epochs in members.items() for epoch in epochs}
-    pairs = [
-        (earlier, later) for later, (earlier, _) in overlaps.items() if recording_of[earlier] != recording_of[later]
-    ]
-    if not pairs:
-        return []
-    earlier, later = min(pairs)
-    return [
-        f"{len(pairs)} epochs share signal with an epoch of another recording, which can land on both sides of a "
-        f"split: X[{earlier}] of {recording_of[earlier]} and X[{later}] of {recording_of[later]} are the first. "
-        "Remove the duplicates, or correct subjects, sessions and recordings."
-    ]
+def _as_onsets(onsets: ArrayLike, n_epochs: int) -> list[float]:
+    try:
+        seconds = np.asarray(onsets, dtype=float)
+    except (TypeError, ValueError):
+        seconds = np.empty(0)
+    if seconds.shape != (n_epochs,) or not (np.isfinite(seconds) & (seconds >= 0)).all():
+        raise MindstateError(
+            f"onsets={onsets!r:.60} is not possible.\n"
+            f"Give {n_epochs} numbers: for each epoch, its start in seconds from that of its recording."
+        )
+    return seconds.tolist()

@@ -25,11 +25,12 @@ from mindstate.datasets.loaders import (
     shuffled_loader,
 )
 from mindstate.datasets.store import FeatureStore, has_room
-from mindstate.errors import MindstateError, collect_warnings, listing
+from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import FeatureExtractor, Shape
 from mindstate.preprocess.ica import eye_channels
 from mindstate.splits.audit import audit
 from mindstate.splits.base import Fold
+from mindstate.splits.copies import audit_copies
 from mindstate.splits.folds import fold_seed, make_folds, open_protocol
 from mindstate.splits.groups import permuted_labels
 from mindstate.study import cache
@@ -147,6 +148,12 @@ class FoldDataModule(LightningDataModule):
         if not open_protocol(self._settings).leaky:
             for fold in self.folds:
                 audit(self.study.table, fold, self.context)
+                audit_copies(self.study.table, fold, self.copies)
+
+    @property
+    def copies(self) -> list[tuple[str, str]]:
+        """The pairs of recordings that are known to share signal."""
+        return []
 
     def for_fold(self, config: Config, study: Study, fold: Fold, seed: int) -> Self:
         """Make a DataModule like this one for an audited fold of a loaded study, so that neither is done again.
@@ -259,6 +266,9 @@ class FoldDataModule(LightningDataModule):
     def train_dataloader(self) -> DataLoader[Any]:
         """Serve the training windows, shuffled anew each epoch and shared out among the processes."""
         dataset = self._dataset("train")
+        if self.trainer is not None and self._under_trainer and self.trainer.overfit_batches:  # type: ignore[attr-defined]
+            dataset.rows = np.random.default_rng(self.seed).permutation(dataset.rows)  # Lightning wants one order
+            return ordered_loader(dataset, self.batch_size)
         if self.trainer is not None and self._under_trainer:
             sampler = ShuffledBatches(
                 dataset, self.batch_size, self.seed, self.trainer.global_rank, self.trainer.world_size
@@ -335,11 +345,21 @@ class FoldDataModule(LightningDataModule):
 
     # Features
 
+    def on_before_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        """Leave the batch as it is. A module's hook of this name has to wait until there are features."""
+        return batch
+
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
-        """Turn a batch of windows into `(features, y)`, on the device where it has just arrived."""
-        if self._selected_context is not None or not isinstance(batch, WindowBatch):
+        """Turn a batch of windows into `(features, y)`, on the device where it has just arrived.
+
+        Lightning calls a DataModule's transfer hooks in place of the module's, so the module's are called here.
+        """
+        if isinstance(batch, WindowBatch) and self._selected_context is None:
+            batch = self.compute_features(batch, augment=self.trainer is not None and self.trainer.training)
+        if self.trainer is None or not self._under_trainer:
             return batch
-        return self.compute_features(batch, augment=self.trainer is not None and self.trainer.training)
+        module = self.trainer.lightning_module
+        return module.on_after_batch_transfer(module.on_before_batch_transfer(batch, dataloader_idx), dataloader_idx)
 
     @torch.no_grad()
     def compute_features(self, batch: WindowBatch | FeatureBatch, augment: bool = False) -> FeatureBatch:
@@ -396,6 +416,10 @@ class FoldDataModule(LightningDataModule):
             )
         if all(torch.equal(value.cpu(), current[name]) for name, value in state_dict.items()):
             return
+        warn(
+            "The checkpoint was trained on other windows than this fold's, and its scalers are used. "
+            "If those windows include this fold's test people, the score is inflated."
+        )
         self.extractor.load_state_dict(state_dict)
         self.reader.references = scalers.fit_references(self.reader, self._settings.adapt, fold.calibration, fold.rows)
         self._serve(fold)

@@ -38,6 +38,8 @@ class StudyInMemory:
         The samples in an epoch. None for continuous recordings.
     warnings : list of str
         What the user should know of the objects.
+    copies : list of tuple of str
+        Pairs of recordings whose epochs share signal.
     """
 
     raws: dict[str, mne.io.BaseRaw]
@@ -45,6 +47,7 @@ class StudyInMemory:
     defaults: dict[str, Any] = field(default_factory=dict)
     n_times: int | None = None
     warnings: list[str] = field(default_factory=list)
+    copies: list[tuple[str, str]] = field(default_factory=list)
 
     def __repr__(self) -> str:
         n_subjects = len({entry.subject for entry in self.entries})
@@ -142,6 +145,11 @@ class InMemory(EEGDataModule):
     def __init__(self, data: Data, window: Window, clean: Clean, recordings: StudyInMemory | None = None) -> None:
         super().__init__(data, window, clean)
         self.recordings = recordings
+
+    @property
+    def copies(self) -> list[tuple[str, str]]:
+        """The pairs of recordings that are known to share signal."""
+        return super().copies + (self.recordings.copies if self.recordings else [])
 
     def source(self) -> Source:
         """Give the recordings in memory."""

@@ -27,6 +27,19 @@ class FeatureBatch(NamedTuple):
     labels: Tensor  # (batch,)
 
 
+class _Samples(Sequence[Any]):
+    """A gathered batch that looks like the list of samples which torch expects. Our loaders take it whole."""
+
+    def __init__(self, batch: WindowBatch | FeatureBatch) -> None:
+        self.batch = batch
+
+    def __len__(self) -> int:
+        return len(self.batch.labels)
+
+    def __getitem__(self, index: Any) -> Any:
+        return type(self.batch)(*(tensor[index] for tensor in self.batch))
+
+
 class WindowDataset(Dataset[Any]):
     """Some rows of a study's window table. An index gives one window, and an array of indices a whole batch.
 
@@ -54,12 +67,12 @@ class WindowDataset(Dataset[Any]):
         return len(self.rows)
 
     def __getitem__(self, index: int | np.ndarray) -> WindowBatch | FeatureBatch:
-        if np.ndim(index):
-            return self.__getitems__(index)
-        batch = self.__getitems__([index])
-        return type(batch)(*(part[0] for part in batch))
+        return self._gather(index) if np.ndim(index) else self.__getitems__([index])[0]
 
-    def __getitems__(self, indices: Sequence[Any] | Any) -> WindowBatch | FeatureBatch:
+    def __getitems__(self, indices: Sequence[Any]) -> "_Samples":
+        return _Samples(self._gather(indices))
+
+    def _gather(self, indices: Any) -> WindowBatch | FeatureBatch:
         rows = self.rows[indices]
         labels = torch.from_numpy(self.study.labels[rows])
         if self.features_of:
@@ -119,7 +132,7 @@ def shuffled_loader(dataset: WindowDataset, sampler: ShuffledBatches) -> DataLoa
     DataLoader
     """
     # With a generator of its own, starting a loader leaves the random numbers of dropout alone.
-    return DataLoader(dataset, batch_size=None, sampler=sampler, collate_fn=_unchanged, generator=torch.Generator())
+    return DataLoader(dataset, batch_size=None, sampler=sampler, collate_fn=_whole_batch, generator=torch.Generator())
 
 
 def ordered_loader(dataset: WindowDataset, batch_size: int) -> DataLoader[Any]:
@@ -136,8 +149,8 @@ def ordered_loader(dataset: WindowDataset, batch_size: int) -> DataLoader[Any]:
     -------
     DataLoader
     """
-    return DataLoader(dataset, batch_size=batch_size, collate_fn=_unchanged, generator=torch.Generator())
+    return DataLoader(dataset, batch_size=batch_size, collate_fn=_whole_batch, generator=torch.Generator())
 
 
-def _unchanged(batch: Any) -> Any:
-    return batch
+def _whole_batch(gathered: Any) -> Any:
+    return gathered.batch if isinstance(gathered, _Samples) else gathered

@@ -15,7 +15,7 @@ from mindstate.io.annotations import Annotation, annotations_of, is_marker
 from mindstate.io.clock import Clock
 from mindstate.io.from_mne import markers_from_triggers, pick_scalp
 from mindstate.io.recording import Recording
-from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
+from mindstate.study.epochs import epoch_onsets, find_overlaps, lay_end_to_end, loaded_copy, shared_between
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.source import Entry, EpochEntry
 
@@ -198,6 +198,7 @@ def _of_epochs(
     raws = {}
     entries: list[Entry] = []
     events = {}
+    signals = []
     for number, (original, recording, channels) in enumerate(zip(objects, recordings, picks, strict=True)):
         _check_same_times(number, original, first)
         epochs = loaded_copy(original)
@@ -206,6 +207,7 @@ def _of_epochs(
         volts, doubts = _checked_signal(number, epochs, channels)
         warnings = warnings + doubts
         raws[recording.path] = lay_end_to_end(volts, list(channels.values()), epochs.info["sfreq"])
+        signals.append(volts[:, np.argsort(list(channels.values()))])  # every object's channels in one order
         event_names = {code: str(name) for name, code in epochs.event_id.items()}
         for position, onset in enumerate(epoch_onsets(epochs, volts)):
             event = event_names[epochs.events[position, 2]]
@@ -219,7 +221,9 @@ def _of_epochs(
     defaults: dict[str, Any] = {"classes": class_order(labels)}
     if time_locked:
         defaults |= {"events": events, "tmin": float(first.tmin)}
-    return StudyInMemory(raws, entries, defaults, len(first.times), warnings)
+    all_epochs = np.concatenate(signals)
+    copies = shared_between([entry.path for entry in entries], all_epochs.shape[1:], find_overlaps(all_epochs))
+    return StudyInMemory(raws, entries, defaults, len(first.times), warnings, copies)
 
 
 def _check_same_times(number: int, epochs: Any, first: Any) -> None:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from lightning import LightningModule
+from lightning.pytorch.utilities.model_helpers import is_overridden
+
 from mindstate import registry
 from mindstate.config import Config, flatten
 from mindstate.datasets.base import EEGDataModule
@@ -11,8 +14,8 @@ from mindstate.errors import MindstateError
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.models.build import build_model
 from mindstate.models.user import UserModel
-from mindstate.models.user_code import without_addresses
-from mindstate.process import seeded_torch
+from mindstate.models.user_code import describe, without_addresses
+from mindstate.process import seeded_random
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.folds import fold_seed, open_protocol
 from mindstate.storage import digest
@@ -160,13 +163,25 @@ def _check_settings(config: Config, user_model: UserModel | None) -> None:
         )
 
 
+def _check_hooks(module: LightningModule) -> None:
+    for hook in ("training_step", "configure_optimizers"):
+        if not is_overridden(hook, module):
+            raise MindstateError(
+                f"model={type(module).__name__} is a LightningModule without {hook}.\n"
+                "Add it, or subclass nn.Module to be trained by our Classifier."
+            )
+
+
 def _with_checked_model(config: Config, study: Study, user_model: UserModel | None) -> Config:
     """Build the model once, to refuse one that does not fit the windows, and name a user's model in the config."""
-    with seeded_torch(config.seed):
+    with seeded_random(config.seed):
         model = build_model(config, FeatureExtractor(config.features, study.shape), user_model)
+    if isinstance(model, LightningModule):
+        _check_hooks(model)
     if user_model is None:
         return config
     if user_model.is_estimator:
         return config.replace(model=user_model.settings)
-    # The layers show a change in a block that the class only calls.
-    return config.replace(model=user_model.settings.replace(layers=digest(without_addresses(repr(model)))[:8]))
+    # The layers show a change in a block that the class only holds.
+    layers = [without_addresses(repr(model)), describe(list(dict.fromkeys(map(type, model.modules()))))]
+    return config.replace(model=user_model.settings.replace(layers=digest(layers)[:8]))

@@ -52,6 +52,13 @@ class UserNetwork(nn.Module):
         """
         return self.network(features)
 
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
+        # What a LightningModule adds in its `setup`, such as a loss with weights, served only in training.
+        known = self.state_dict(prefix=prefix)
+        for key in [key for key in state_dict if key.startswith(prefix) and key not in known]:
+            del state_dict[key]
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
 
 @dataclass(frozen=True)
 class UserModel:
@@ -148,7 +155,13 @@ class UserModel:
             raise MindstateError(
                 f"model={self.name} makes a {type(network).__name__}, which is no network.\nSubclass torch.nn.Module."
             )
-        self._check_output(network, extractor.feature_shape, n_outputs)
+        if any(base.__module__.startswith("pytorch_lightning.") for base in type(network).__mro__):
+            raise MindstateError(
+                f"model={self.name} is a LightningModule of the package pytorch_lightning, which our Trainer would "
+                "not recognise.\nImport its base class from lightning.pytorch."
+            )
+        for batch_size in (n_outputs + 1, 1):  # unlike the number of classes, and the smallest last batch
+            self._check_output(network, torch.randn(batch_size, *extractor.feature_shape), n_outputs)
         if not any(parameter.requires_grad for parameter in network.parameters()):
             raise MindstateError(f"model={self.name} has no weights to learn.\nGive it a layer, such as nn.Linear.")
         return network
@@ -165,14 +178,15 @@ class UserModel:
             )
         # An optional `kind` or `classes` is more likely the user's own word than a request for ours.
         wanted = {p.name for p in named if p.default is p.empty or p.name.startswith("n_") or p.name in _CONTRACT}
-        if any(p.kind is p.VAR_KEYWORD for p in parameters) and self._definition.__init__ is not nn.Module.__init__:
+        constructor = self._definition.__init__ if isinstance(self._definition, type) else self._definition
+        is_inherited = constructor.__module__.partition(".")[0] in ("torch", "lightning", "pytorch_lightning")
+        if any(p.kind is p.VAR_KEYWORD for p in parameters) and not is_inherited:
             wanted |= set(_CONTRACT)
         if isinstance(self.recipe, partial):
             wanted -= set(self.recipe.keywords)
         return {name: value for name, value in offered.items() if name in wanted}
 
-    def _check_output(self, network: nn.Module, feature_shape: tuple[int, ...], n_outputs: int) -> None:
-        example = torch.randn(n_outputs + 1, *feature_shape)
+    def _check_output(self, network: nn.Module, example: Tensor, n_outputs: int) -> None:
         modes = {layer: layer.training for layer in network.modules()}
         try:
             with torch.no_grad():
@@ -181,7 +195,8 @@ class UserModel:
             cause = str(error).strip().partition("\n")[0]
             raise MindstateError(
                 f"model={self.name} fails on a batch of shape {tuple(example.shape)}: {cause}\n"
-                "Give it a forward method that maps such a batch to logits of shape (batch, n_outputs)."
+                "Give it a forward method that maps such a batch to logits of shape (batch, n_outputs). "
+                "For windows of signal, use features=raw."
             ) from error
         for layer, training in modes.items():
             layer.training = training

@@ -4,11 +4,13 @@ import inspect
 import re
 import sys
 import sysconfig
+from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import is_dataclass
 from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
@@ -62,7 +64,7 @@ def describe(value: Any, depth: int = 0) -> Any:
     Parameters
     ----------
     value : object
-        What to describe. Code that it only calls, such as a helper in another file, is not followed.
+        What to describe. The user's functions and settings that it names are followed, and lists are not.
     depth : int
         How deep in another value it lies.
 
@@ -81,8 +83,9 @@ def describe(value: Any, depth: int = 0) -> Any:
         return [value.__qualname__, *(inner(_class_body(cls)) for cls in users_classes)]
     if isinstance(value, FunctionType) and is_users(sys.modules.get(value.__module__)):
         captured = inspect.getclosurevars(value)
-        numbers = {name: v for name, v in {**captured.globals, **captured.nonlocals}.items() if _is_setting(v)}
-        return [inner(part) for part in (value.__code__, value.__defaults__, value.__kwdefaults__, numbers)]
+        named = {**captured.globals, **captured.nonlocals}
+        settings = {name: item for name, item in named.items() if _is_setting(item) and item is not value}
+        return [inner(part) for part in (value.__code__, value.__defaults__, value.__kwdefaults__, settings)]
     if isinstance(value, CodeType):
         return [value.co_code.hex(), value.co_names, inner(value.co_consts)]
     if isinstance(value, Mapping):
@@ -99,7 +102,11 @@ def describe(value: Any, depth: int = 0) -> Any:
 
 
 def _is_setting(value: Any) -> bool:
-    return isinstance(value, int | float | str | tuple)
+    """Say whether a value may steer a model. A list is more often a log, which changes as the model trains."""
+    if isinstance(value, dict):
+        return all(item is None or _is_setting(item) for item in value.values())
+    is_record = isinstance(value, Namespace | SimpleNamespace) or (is_dataclass(value) and not isinstance(value, type))
+    return is_record or isinstance(value, int | float | str | tuple | np.ndarray | FunctionType)
 
 
 def _class_body(cls: type) -> dict[str, Any]:
@@ -108,7 +115,7 @@ def _class_body(cls: type) -> dict[str, Any]:
     return {
         name: value
         for name, value in members
-        if isinstance(value, FunctionType) or (_is_setting(value) and not name.startswith("__"))
+        if isinstance(value, FunctionType) or (_is_setting(value) and not name.startswith("_"))
     }
 
 

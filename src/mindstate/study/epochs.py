@@ -12,6 +12,7 @@ from mindstate.io.annotations import EPOCH_BORDER
 _PROBE = 12  # steps between samples; a shorter overlap is not found
 _TOLERANCE = 1e-3  # between signals of unit length
 _MOST_TRIES = 20  # for each epoch, which bounds the work on a periodic signal
+_CERTAIN_VALUES = 64  # fewer samples of a smooth signal may agree by accident
 _BLOCK_VALUES = 2**18
 
 
@@ -178,3 +179,31 @@ def epoch_onsets(epochs: mne.BaseEpochs, signal: np.ndarray) -> list[float]:
     event_sfreq = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])  # events keep their rate through resampling
     onsets = event_samples / float(np.squeeze(event_sfreq)) + epochs.tmin
     return (onsets - min(0.0, onsets.min())).tolist()
+
+
+def shared_between(
+    recordings: list[str], epoch_shape: tuple[int, ...], overlaps: dict[int, tuple[int, int]]
+) -> list[tuple[str, str]]:
+    """Find the recordings that share signal, by their epochs' overlaps.
+
+    Parameters
+    ----------
+    recordings : list of str
+        The recording of each epoch.
+    epoch_shape : tuple of int
+        An epoch's (n_chans, n_times).
+    overlaps : dict
+        From `find_overlaps`.
+
+    Returns
+    -------
+    list of tuple of str
+        Each pair of recordings once.
+    """
+    n_chans, n_times = epoch_shape
+    pairs = set()
+    for later, (earlier, sample) in overlaps.items():
+        is_certain = n_chans * (n_times - sample) >= _CERTAIN_VALUES
+        if is_certain and recordings[earlier] != recordings[later]:
+            pairs.add((min(recordings[earlier], recordings[later]), max(recordings[earlier], recordings[later])))
+    return sorted(pairs)

@@ -12,10 +12,12 @@ from sklearn.metrics import recall_score
 from torch.nn import functional as F
 
 from mindstate.datasets.datamodule import FoldDataModule
+from mindstate.process import seed_random
 
 Epoch = dict[str, Any]  # one row of the learning curves
 SELECTION_SCORE = "val/selection_score"
 CURVES_KEY = "learning_curves"
+_CURVE_NAMES = ("train/loss", "val/loss", "val/balanced_accuracy")
 
 
 def selection_score(row: Epoch) -> float:
@@ -67,9 +69,9 @@ class SeedEachEpoch(Callback):
         self.seed = seed
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        """Seed torch."""
+        """Seed the global random numbers."""
         entropy = [self.seed, trainer.current_epoch, trainer.global_rank]
-        torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+        seed_random(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
 
 
 class LearningCurves(Callback):
@@ -100,8 +102,7 @@ class LearningCurves(Callback):
         dict
             `train_loss`, `val_loss` and `val_balanced_accuracy`. NaN stands for a value that does not exist.
         """
-        names = ("train/loss", "val/loss", "val/balanced_accuracy")
-        return {name.replace("/", "_"): float(trainer.callback_metrics.get(name, math.nan)) for name in names}
+        return {name.replace("/", "_"): float(trainer.callback_metrics.get(name, math.nan)) for name in _CURVE_NAMES}
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Add the epoch's row. Lightning calls this after validation, and before checkpoints and early stopping."""
@@ -134,6 +135,21 @@ class MeasuredCurves(LearningCurves):
         super().__init__(stage)
         self.datamodule = datamodule
         self._train_losses: list[torch.Tensor] = []
+        self._unlogged_names: list[str] | None = None
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Let a scheduler that waits for a validation score rest, in a fit that has no validation data."""
+        if not len(self.datamodule.fold.val):
+            for scheduler in trainer.lr_scheduler_configs:
+                scheduler.strict = False
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Add the epoch's row, and log those of its values that the module does not, for callbacks to monitor."""
+        super().on_train_epoch_end(trainer, pl_module)
+        if self._unlogged_names is None:
+            self._unlogged_names = [name for name in _CURVE_NAMES if name not in trainer.callback_metrics]
+        for name in self._unlogged_names:
+            pl_module.log(name, self.rows[-1][name.replace("/", "_")], sync_dist=True)
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int

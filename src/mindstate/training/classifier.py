@@ -157,7 +157,8 @@ class Classifier(LightningModule):
         stage = self.stage or Stage()
         options: dict[str, Any] = {"lr": self.hparams["lr"], "weight_decay": self.hparams["weight_decay"]}
         # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
-        if stage.optimizer is torch.optim.AdamW and self.device.type != "mps" and not self.trainer.gradient_clip_val:
+        clips = self._trainer is not None and self.trainer.gradient_clip_val
+        if stage.optimizer is torch.optim.AdamW and self.device.type != "mps" and not clips:
             options["fused"] = True
         optimizer = stage.optimizer(self.network.get_submodule(stage.part).parameters(), **options)
         if self.hparams["schedule"] == "constant":

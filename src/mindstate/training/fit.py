@@ -13,7 +13,7 @@ from mindstate.models.base import Classical, stages_of
 from mindstate.models.build import build_model
 from mindstate.models.user import UserModel
 from mindstate.preprocess.weights import class_weights
-from mindstate.process import seeded_torch
+from mindstate.process import seeded_random
 from mindstate.splits.base import Fold
 from mindstate.splits.groups import group_numbers
 from mindstate.training import hardware
@@ -113,7 +113,7 @@ def fit_pipeline(
     FittedFold
     """
     fold = data.fold
-    with seeded_torch(data.seed):
+    with seeded_random(data.seed):
         model = build_model(config, data.extractor, user_model)
         pipeline = Pipeline(config, data.shape, model)
         pipeline.load_state_dict(pipeline.state_dict() | data.extractor.state_dict())

@@ -14,6 +14,7 @@ from lightning import Callback, LightningModule
 from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from mindstate.config import Trainer
 from mindstate.datasets.datamodule import FoldDataModule
@@ -28,7 +29,7 @@ from mindstate.training.callbacks import (
     MeasuredCurves,
     SeedEachEpoch,
 )
-from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints
+from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
 from mindstate.training.classifier import Classifier
 from mindstate.training.staged import StagedClassifier
 
@@ -113,11 +114,17 @@ def _fit_stage(
         callbacks.append(FoldProgressBar(options.title))
 
     _reset(users_callbacks)
-    with _quiet_lightning():
+    with _quiet_lightning(), numpy_values_allowed():
         trainer = _make_trainer(settings, options, stage, checkpoints, callbacks)
         trainer.fit(module, datamodule=data, ckpt_path=checkpoints.last if progress else None, weights_only=True)
     if settings.devices > 1:  # the epochs ran in other processes
-        curves.rows = (checkpoints.progress() or {"rows": []})["rows"]
+        progress = checkpoints.progress()
+        if progress is None:
+            raise MindstateError(
+                "The processes of DDP left no checkpoint that can be read.\n"
+                "Keep only tensors and plain values in checkpoints, or use trainer.devices=1."
+            )
+        curves.rows = progress["rows"]
     if not curves.rows:
         raise MindstateError("Training ended before its first epoch did.\nCheck the callbacks that can stop it.")
     if validates:
@@ -178,4 +185,6 @@ def _quiet_lightning() -> Iterator[None]:
         try:
             yield
         except SystemExit as stop:
-            raise KeyboardInterrupt from stop
+            if isinstance(stop, SIGTERMException) or isinstance(stop.__context__, KeyboardInterrupt):
+                raise KeyboardInterrupt from stop
+            raise
