@@ -1,1 +1,84 @@
-"""One architecture a file."""
+"""The models: the papers' architectures, classical baselines, and the one that we recommend.
+
+Each model is an `nn.Module` that maps a batch of features to logits, and each has a file of its own. A network is
+trained by gradient descent, and a `Classical` model is fitted in one go. The protocols, such as `SupportsAttention`,
+state what a model may offer beyond its logits.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mindstate.models.abilities import SupportsAttention, SupportsElectrodeVote, SupportsEmbedding, SupportsStages
+    from mindstate.models.autoencoder_mlp import AutoencoderMlp
+    from mindstate.models.bandpower_svm import Svm
+    from mindstate.models.base import Classical, Stage
+    from mindstate.models.bilstm import BiLstm
+    from mindstate.models.braindecode import Braindecode
+    from mindstate.models.cnn_bilstm import CnnBiLstm
+    from mindstate.models.cnn_lstm import CnnLstm
+    from mindstate.models.cnn_lstm_att import CnnLstmAtt
+    from mindstate.models.deep_convnet import DeepConvNet
+    from mindstate.models.eegnet import EegNet
+    from mindstate.models.neighbours import Neighbours
+    from mindstate.models.recommended import Recommended
+    from mindstate.models.resnet1d import ResNet1d
+    from mindstate.models.riemann import Riemann
+    from mindstate.models.shallow_convnet import ShallowConvNet
+
+__all__ = [
+    "AutoencoderMlp",
+    "BiLstm",
+    "Braindecode",
+    "Classical",
+    "CnnBiLstm",
+    "CnnLstm",
+    "CnnLstmAtt",
+    "DeepConvNet",
+    "EegNet",
+    "Neighbours",
+    "Recommended",
+    "ResNet1d",
+    "Riemann",
+    "ShallowConvNet",
+    "Stage",
+    "SupportsAttention",
+    "SupportsElectrodeVote",
+    "SupportsEmbedding",
+    "SupportsStages",
+    "Svm",
+]
+
+# Resolved on first use, so that importing a network does not import pyRiemann and scikit-learn as well.
+_HOMES = {
+    "AutoencoderMlp": "mindstate.models.autoencoder_mlp",
+    "BiLstm": "mindstate.models.bilstm",
+    "Braindecode": "mindstate.models.braindecode",
+    "Classical": "mindstate.models.base",
+    "CnnBiLstm": "mindstate.models.cnn_bilstm",
+    "CnnLstm": "mindstate.models.cnn_lstm",
+    "CnnLstmAtt": "mindstate.models.cnn_lstm_att",
+    "DeepConvNet": "mindstate.models.deep_convnet",
+    "EegNet": "mindstate.models.eegnet",
+    "Neighbours": "mindstate.models.neighbours",
+    "Recommended": "mindstate.models.recommended",
+    "ResNet1d": "mindstate.models.resnet1d",
+    "Riemann": "mindstate.models.riemann",
+    "ShallowConvNet": "mindstate.models.shallow_convnet",
+    "Stage": "mindstate.models.base",
+    "SupportsAttention": "mindstate.models.abilities",
+    "SupportsElectrodeVote": "mindstate.models.abilities",
+    "SupportsEmbedding": "mindstate.models.abilities",
+    "SupportsStages": "mindstate.models.abilities",
+    "Svm": "mindstate.models.bandpower_svm",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mindstate.models' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -7,11 +7,34 @@ from sklearn.svm import SVC
 from torch import Tensor
 
 from mindstate.models.base import Classical
+from mindstate.models.sampling import thin_each_class
 
 
 class Svm(Classical):
-    """Radial kernel, each class against the rest. Its cost grows with the square of the windows, so it
-    fits at most `max_windows` of them, evenly spread."""
+    """A support vector machine with a radial kernel, which sets each class against the rest.
+
+    Parameters
+    ----------
+    n_outputs : int
+        The number of classes.
+    c : float
+        The penalty on training errors, scikit-learn's `C`. A smaller one regularises more.
+    max_windows : int
+        About how many evenly spaced training windows it fits at most, since its cost grows with their square.
+
+    Attributes
+    ----------
+    points : Tensor, shape (n_points, n_features)
+        The support vectors of all classes.
+    weight : Tensor, shape (n_points, n_outputs)
+        Their dual coefficients.
+    bias : Tensor, shape (n_outputs,)
+        The intercepts.
+
+    References
+    ----------
+    Zhang et al. 2019. Deep Learning Decoding of Mental State in Non-invasive Brain Computer Interface.
+    """
 
     accepts = ("vector",)
     points: Tensor
@@ -20,21 +43,55 @@ class Svm(Classical):
 
     def __init__(self, n_outputs: int, *, c: PositiveFloat = 1.0, max_windows: PositiveInt = 20_000) -> None:
         super().__init__("points", "weight", "bias")
-        self.n_outputs, self.c, self.max_windows = n_outputs, c, max_windows
+        self.n_outputs = n_outputs
+        self.c = c
+        self.max_windows = max_windows
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        step = -(-len(labels) // self.max_windows)
-        rows = np.sort(np.concatenate([np.flatnonzero(labels == k)[::step] for k in range(self.n_outputs)]))
-        points, labels = features.numpy()[rows], labels[rows]
-        weight, bias = np.zeros((len(rows), self.n_outputs)), np.zeros(self.n_outputs)
-        for k in range(self.n_outputs) if self.n_outputs > 2 else [1]:
-            svm = SVC(C=self.c, gamma="auto", class_weight="balanced").fit(points, labels == k)
-            weight[svm.support_, k], bias[k] = svm.dual_coef_[0], svm.intercept_[0]
-        used = weight.any(axis=1)
-        self.set_buffers(points=points[used], weight=weight[used], bias=bias)
+        """Fit the machines, and store their support vectors.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, n_features)
+            The features of the training windows.
+        labels : ndarray of int, shape (n_windows,)
+            The class of each window.
+        groups : ndarray of int, shape (n_windows,)
+            Not used, since nothing is tuned.
+        """
+        rows = thin_each_class(labels, self.max_windows)
+        points = features.numpy()[rows]
+        labels = labels[rows]
+
+        weight = np.zeros((len(rows), self.n_outputs))
+        bias = np.zeros(self.n_outputs)
+        # Two classes need only the second's machine. The first class's logit then stays 0.
+        fitted_classes = range(self.n_outputs) if self.n_outputs > 2 else [1]
+        for label in fitted_classes:
+            svm = SVC(C=self.c, gamma="auto", class_weight="balanced")
+            svm.fit(points, labels == label)
+            weight[svm.support_, label] = svm.dual_coef_[0]
+            bias[label] = svm.intercept_[0]
+
+        is_support = weight.any(axis=1)
+        self.set_buffers(points=points[is_support], weight=weight[is_support], bias=bias)
 
     def forward(self, features: Tensor) -> Tensor:
-        kernel = torch.exp(-torch.cdist(features.double(), self.points.double()).square() / features.shape[1])
+        """Compute each class's decision value.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, n_features)
+            The features of each window.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            The logits.
+        """
+        n_features = features.shape[1]  # gamma="auto" is 1 / n_features
+        scaled_distances = torch.cdist(features.double(), self.points.double()).square() / n_features
+        kernel = scaled_distances.neg_().exp_()  # in place, since there may be thousands of support vectors
         return kernel @ self.weight + self.bias
 
 

@@ -1,8 +1,12 @@
-"""What the fold loop asks of a model.
+"""What every model has in common, and the two ways in which one is trained.
 
-A constructor takes any of `n_chans`, `n_times`, `n_outputs`, `sfreq`, the features' `kind` and the sizes
-of their axes, and its options as keyword-only arguments. `accepts` names the kinds of features that it reads.
-`forward` maps a batch of features to logits. Any `nn.Module` that does so is trained by gradient descent.
+A model is an `nn.Module` whose `forward` maps a batch of features to logits of shape (batch, n_outputs). Its class
+attribute `accepts` names the kinds of features that it reads. Its constructor may ask for any of `n_chans`, `n_times`,
+`n_outputs`, `sfreq`, the features' `kind` and the sizes of their axes. Its keyword-only arguments are its settings in
+the config.
+
+A network is trained by gradient descent, in one `Stage` or several. A `Classical` model is fitted in one go.
+`mindstate.models.abilities` states what else a model may offer.
 """
 
 from collections.abc import Callable
@@ -14,35 +18,89 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from mindstate.models.abilities import supports_stages
+
+# (model, features, labels, class weights) -> (loss, logits). Each step says for itself what type of model it takes.
 Step = Callable[[Any, Tensor, Tensor, Tensor], tuple[Tensor, Tensor | None]]
 
 
 def classify(model: nn.Module, features: Tensor, labels: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """The mean loss under the classes' `weights`, and the logits."""
+    """Compute the weighted cross-entropy of a batch. This is the usual step of a `Stage`.
+
+    Parameters
+    ----------
+    model : nn.Module
+        The network.
+    features : Tensor, shape (batch, ...)
+        What its `forward` takes.
+    labels : Tensor of int, shape (batch,)
+        The class of each window.
+    weights : Tensor, shape (n_outputs,)
+        How much a window of each class counts.
+
+    Returns
+    -------
+    loss : Tensor, shape ()
+        The weighted loss, averaged over the windows.
+    logits : Tensor, shape (batch, n_outputs)
+        The network's output, in float32.
+    """
     logits = model(features).float()
-    return F.cross_entropy(logits, labels, weights, reduction="sum") / len(labels), logits
+    total_loss = F.cross_entropy(logits, labels, weights, reduction="sum")
+    return total_loss / len(labels), logits
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One round of gradient descent. A model that needs several lists them as `stages`."""
+    """One round of gradient descent. A network that needs several lists them as `stages`.
+
+    Attributes
+    ----------
+    name : str
+        What logs and learning curves call the stage.
+    part : str
+        The name of the submodule that learns, while the rest is frozen. If it is empty, the whole network learns.
+    step : callable
+        Maps the network, a batch's features, its labels and the classes' weights to the loss and the logits. A stage
+        that does not classify gives None for the logits.
+    optimizer : type
+        The class of the optimiser.
+    """
 
     name: str = "classifier"
-    part: str = ""  # the submodule that learns; all of the model if empty
+    part: str = ""
     step: Step = classify
     optimizer: type[torch.optim.Optimizer] = torch.optim.AdamW
 
 
 def stages_of(model: nn.Module) -> list[Stage]:
-    """List the rounds of gradient descent that a model needs. Most need one."""
-    return list(getattr(model, "stages", [Stage()]))
+    """List the rounds of gradient descent that a network needs.
+
+    Parameters
+    ----------
+    model : nn.Module
+        The network.
+
+    Returns
+    -------
+    list of Stage
+        Its `stages`, or else one stage in which all of it learns from the labels.
+    """
+    if supports_stages(model):
+        return list(model.stages)
+    return [Stage()]
 
 
 class Classical(nn.Module):
-    """A model that scikit-learn fits in one go.
+    """The base of models that are fitted in one go, as scikit-learn's are.
 
-    `fit` copies what was learnt into buffers, so that the model is saved as plain tensors and opens under
-    any later scikit-learn.
+    A subclass's `fit` copies what was learnt into buffers, and its `forward` computes logits from those. The model is
+    thus saved as plain tensors, and opens under any later scikit-learn.
+
+    Parameters
+    ----------
+    *buffers : str
+        The names of the buffers that `fit` will fill. Until then they are empty.
     """
 
     def __init__(self, *buffers: str) -> None:
@@ -51,16 +109,37 @@ class Classical(nn.Module):
             self.register_buffer(name, torch.empty(0))
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        """`groups` numbers the people, or else the recordings or trials, for tuning inside the fold."""
+        """Learn from all training windows at once. A subclass must provide this.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, ...)
+            The features of the training windows.
+        labels : ndarray of int, shape (n_windows,)
+            The class of each window.
+        groups : ndarray of int, shape (n_windows,)
+            The number of each window's person, or else of its recording or trial. A model that tunes itself by
+            cross-validation keeps each group on one side.
+        """
         raise NotImplementedError
 
     def set_buffers(self, **arrays: Any) -> None:
+        """Store copies of what was learnt.
+
+        Parameters
+        ----------
+        **arrays : array-like
+            The new value of each named buffer, of any shape.
+        """
         for name, array in arrays.items():
-            setattr(self, name, torch.from_numpy(np.asarray(array).copy()))
+            copied = np.asarray(array).copy()
+            setattr(self, name, torch.from_numpy(copied))
 
     keep = set_buffers  # its name in release 0.1
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
-        for name, own in list(self.named_buffers(recurse=False)):  # their shapes depend on the training data
-            setattr(self, name, state_dict.get(prefix + name, own).clone())
+        # The buffers' shapes depend on the training data, and torch loads only into a buffer of the right shape.
+        for name, buffer in list(self.named_buffers(recurse=False)):
+            saved = state_dict.get(prefix + name, buffer)
+            setattr(self, name, saved.clone())
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)

@@ -12,9 +12,34 @@ from mindstate.features.cwt import full_precision
 Number = bool | int | float
 Arguments = dict[str, Number | list[Number] | None]  # no text: a saved config must not name files or code
 
+_TRIAL_WINDOWS = 2  # in the batch on which a new network is tried
+_MAX_LISTED_NAMES = 100  # enough for all architectures
+
 
 class Braindecode(nn.Module):
-    """`architecture` names the class, and `arguments` go to its constructor."""
+    """One of braindecode's architectures, whose documentation cites the paper of each.
+
+    Parameters
+    ----------
+    n_chans : int
+        The number of channels.
+    n_times : int
+        The samples in a window.
+    n_outputs : int
+        The number of classes.
+    sfreq : float
+        The sampling rate, in Hz.
+    architecture : str
+        The name of a class in `braindecode.models`.
+    arguments : dict or None
+        Further arguments of that class. In a config, each is a number, a boolean, a list of those, or None.
+
+    Raises
+    ------
+    MindstateError
+        If braindecode is not installed, if it has no such architecture, or if the architecture cannot take windows
+        of this size with these arguments.
+    """
 
     accepts = ("signal",)
     fixed: str | None = None  # the architecture of a subclass
@@ -30,33 +55,57 @@ class Braindecode(nn.Module):
         arguments: Arguments | None = None,
     ) -> None:
         super().__init__()
-        name, known = self.fixed or architecture, _architectures()
-        if name not in known:
-            raise MindstateError(f"braindecode has no model {name}.\nChoose from: {listing(sorted(known), 100)}.")
+        name = self.fixed or architecture
+        architectures = _architectures()
+        if name not in architectures:
+            choices = listing(sorted(architectures), _MAX_LISTED_NAMES)
+            raise MindstateError(f"braindecode has no model {name}.\nChoose from: {choices}.")
+
+        sizes = {"n_chans": n_chans, "n_times": n_times, "n_outputs": n_outputs, "sfreq": sfreq}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                sizes = {"n_chans": n_chans, "n_times": n_times, "n_outputs": n_outputs, "sfreq": sfreq}
-                self.network = known[name](**sizes, **(arguments or {}))
-                with torch.no_grad():
-                    shape = self.network.eval()(torch.randn(2, n_chans, n_times)).shape
-            if shape != (2, n_outputs):
-                raise ValueError(f"its output has the shape {tuple(shape)}")
+                self.network = architectures[name](**sizes, **(arguments or {}))
+                _check_output(self.network, n_chans, n_times, n_outputs)
         except Exception as error:  # each architecture fails in its own way
+            cause = str(error).partition("\n")[0]
             raise MindstateError(
                 f"braindecode's {name} cannot take {n_chans} channels × {n_times} samples with these arguments "
-                f"({str(error).partition(chr(10))[0][:160]}).\n"
+                f"({cause:.160}).\n"
                 "Use a longer window, such as window.seconds=2, or model=resnet1d."
             ) from None
         self.train()
 
     def forward(self, x: Tensor) -> Tensor:
+        """Classify windows.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The scaled signal.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            The logits.
+        """
         # On a CPU, oneDNN can hang while it compiles a bfloat16 depthwise convolution such as EEGNet's.
-        with full_precision(x) if x.device.type == "cpu" else nullcontext():
+        precision = full_precision(x) if x.device.type == "cpu" else nullcontext()
+        with precision:
             return self.network(x)
 
 
+def _check_output(network: nn.Module, n_chans: int, n_times: int, n_outputs: int) -> None:
+    """Try a network on noise, in evaluation mode, and refuse it unless it gives one logit for each class."""
+    network.eval()
+    with torch.no_grad():
+        output = network(torch.randn(_TRIAL_WINDOWS, n_chans, n_times))
+    if output.shape != (_TRIAL_WINDOWS, n_outputs):
+        raise ValueError(f"its output has the shape {tuple(output.shape)}")
+
+
 def _architectures() -> dict[str, type[nn.Module]]:
+    """Import braindecode, and collect its networks by name."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # deprecations among its own dependencies
@@ -67,12 +116,15 @@ def _architectures() -> dict[str, type[nn.Module]]:
             "Install it in an environment of its own, with `pip install torch==2.14.1 '.[braindecode]'` in the "
             "checkout, or use model=resnet1d."
         ) from None
-    found = {name: getattr(models, name) for name in models.__all__}
-    return {
-        n: c
-        for n, c in found.items()
-        if isinstance(c, type) and issubclass(c, models.EEGModuleMixin) and issubclass(c, nn.Module)
-    }
+
+    architectures = {}
+    for name in models.__all__:
+        exported = getattr(models, name)
+        if not isinstance(exported, type):
+            continue
+        if issubclass(exported, models.EEGModuleMixin) and issubclass(exported, nn.Module):
+            architectures[name] = exported
+    return architectures
 
 
 PART = Braindecode

@@ -1,4 +1,4 @@
-"""Linear classifiers, as the weights that they learn."""
+"""Linear classifiers, as the weights that they learn: `logits = vectors @ weight + bias`."""
 
 from typing import Any
 
@@ -6,30 +6,108 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from sklearn.linear_model import LogisticRegression
 
+_LEAST_RIDGE = 1e-12  # keeps the covariance invertible where no feature varies
+
 
 def weights_of(estimator: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Weight (n_features, n_classes) and bias, with a column for each class also where there are two."""
-    weight, bias = estimator.coef_.T.astype(float), estimator.intercept_.astype(float)
-    return (weight * [-0.5, 0.5], bias * [-0.5, 0.5]) if len(bias) == 1 else (weight, bias)
+    """Read the weights of a linear classifier, with a column for each class also where there are two.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted linear classifier of scikit-learn.
+
+    Returns
+    -------
+    weight : ndarray, shape (n_features, n_classes)
+        The weights of each class.
+    bias : ndarray, shape (n_classes,)
+        The intercept of each class.
+    """
+    weight = estimator.coef_.T.astype(float)
+    bias = estimator.intercept_.astype(float)
+    if len(bias) > 1:
+        return weight, bias
+    # For two classes scikit-learn stores only the difference of their logits. Each class gets half of it.
+    halves = np.array([-0.5, 0.5])
+    return weight * halves, bias * halves
 
 
 def logistic(vectors: np.ndarray, labels: np.ndarray, c: float) -> tuple[np.ndarray, np.ndarray]:
-    return weights_of(LogisticRegression(C=c, class_weight="balanced", max_iter=2000).fit(vectors, labels))
+    """Fit a logistic regression in which every class counts alike.
+
+    Parameters
+    ----------
+    vectors : ndarray, shape (n_windows, n_features)
+        The features of the training windows.
+    labels : ndarray of int, shape (n_windows,)
+        The class of each window. Every class must occur.
+    c : float
+        The inverse of the L2 penalty, scikit-learn's `C`.
+
+    Returns
+    -------
+    weight : ndarray, shape (n_features, n_classes)
+        The weights of each class.
+    bias : ndarray, shape (n_classes,)
+        The intercept of each class.
+    """
+    regression = LogisticRegression(C=c, class_weight="balanced", max_iter=2000)
+    regression.fit(vectors, labels)
+    return weights_of(regression)
 
 
 def discriminant(vectors: np.ndarray, labels: np.ndarray, shrinkage: float) -> tuple[np.ndarray, np.ndarray]:
-    """Shrinkage LDA with equal priors. Unlike scikit-learn's, it stays quick with thousands of features."""
-    counts = np.bincount(labels)
-    means = np.stack([vectors[labels == k].mean(0) for k in range(len(counts))])
-    spread = (vectors - means[labels]) * np.sqrt(1 / len(counts) / counts[labels, None]).astype(vectors.dtype)
-    ridge = shrinkage * np.sum(spread**2, dtype=float) / vectors.shape[1] + 1e-12
-    spread *= (1 - shrinkage) ** 0.5
-    contrasts = (means - means.mean(0)).T.astype(float)
-    wide = vectors.shape[1] > len(vectors)  # then the smaller system lies among the windows (Woodbury)
-    gram = (spread @ spread.T if wide else spread.T @ spread).astype(float)
-    factor = cho_factor(gram + ridge * np.eye(len(gram)))
-    weight = (
-        (contrasts - spread.T @ cho_solve(factor, spread @ contrasts)) / ridge if wide else cho_solve(factor, contrasts)
-    )
-    bias = -means.mean(0) @ weight - 0.5 * np.sum(contrasts * weight, axis=0)
+    """Fit a linear discriminant (LDA) with shrinkage and equal priors.
+
+    A class's weights are the inverse of the within-class covariance, times the distance of the class's mean from the
+    mean of all classes. The result is scikit-learn's, but this stays quick with thousands of features.
+
+    Parameters
+    ----------
+    vectors : ndarray, shape (n_windows, n_features)
+        The features of the training windows.
+    labels : ndarray of int, shape (n_windows,)
+        The class of each window. Every class must occur.
+    shrinkage : float
+        How far the covariance moves towards a multiple of the identity, from 0 to 1.
+
+    Returns
+    -------
+    weight : ndarray, shape (n_features, n_classes)
+        The weights of each class.
+    bias : ndarray, shape (n_classes,)
+        The intercept of each class.
+    """
+    class_sizes = np.bincount(labels)
+    n_classes = len(class_sizes)
+    n_features = vectors.shape[1]
+    class_means = np.stack([vectors[labels == label].mean(0) for label in range(n_classes)])
+    grand_mean = class_means.mean(0)
+    contrasts = (class_means - grand_mean).T.astype(float)
+
+    # Scaled like this, residuals.T @ residuals is the mean of the classes' covariances.
+    window_weights = 1 / n_classes / class_sizes[labels, None]
+    residuals = (vectors - class_means[labels]) * np.sqrt(window_weights).astype(vectors.dtype)
+    total_variance = np.sum(residuals**2, dtype=float)
+    ridge = shrinkage * total_variance / n_features + _LEAST_RIDGE
+    residuals *= (1 - shrinkage) ** 0.5
+
+    weight = _solve_ridge(residuals, ridge, contrasts)
+    bias = -grand_mean @ weight - 0.5 * np.sum(contrasts * weight, axis=0)
     return weight, bias - bias.mean()
+
+
+def _solve_ridge(residuals: np.ndarray, ridge: float, contrasts: np.ndarray) -> np.ndarray:
+    """Solve `(residuals.T @ residuals + ridge I) @ weight = contrasts` for the weight."""
+    n_windows, n_features = residuals.shape
+    if n_features <= n_windows:
+        covariance = (residuals.T @ residuals).astype(float)
+        factor = cho_factor(covariance + ridge * np.eye(n_features))
+        return cho_solve(factor, contrasts)
+
+    # With more features than windows, Woodbury's identity gives a smaller system, with a row for each window.
+    gram = (residuals @ residuals.T).astype(float)
+    factor = cho_factor(gram + ridge * np.eye(n_windows))
+    dual_weight = cho_solve(factor, residuals @ contrasts)
+    return (contrasts - residuals.T @ dual_weight) / ridge

@@ -5,7 +5,6 @@ its mirror image removes that difference and halves what must be learnt. Where t
 cross-validation inside the training fold notices, and keeps the sides apart.
 """
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,29 +17,62 @@ from mindstate.features.covariance import geometric_means
 from mindstate.features.multiview import N_MATRICES, unpacked
 from mindstate.models.base import Classical
 from mindstate.models.linear import discriminant
+from mindstate.models.sampling import thin_each_class
+from mindstate.models.views import POWER, TIME_COURSE, WHOLE_BAND, WIDE_BANDS, View, make_views, mirror_images
 
-_MOST_WINDOWS, _TUNING_WINDOWS = 12_000, 1500
-_LEAD = 0.03  # in balanced accuracy, by which a choice must beat the usual one
+# These bound the time that a fit takes.
+_MAX_TRAINING_WINDOWS = 12_000
+_MAX_TUNING_WINDOWS = 1500
+_MAX_CENTRE_WINDOWS = 200
+_MAX_CENTRE_MATRICES = 1000  # room for those windows and all their mirror images
 
-
-class View(NamedTuple):
-    columns: np.ndarray  # of the embedding
-    mirrored: np.ndarray  # each column's mirror image
-    shrinkage: float | None  # None estimates it (Ledoit and Wolf 2004)
-
-
-def mirror_images(ch_names: list[str]) -> np.ndarray:
-    """For each electrode the position of its opposite, such as F4 for F3; its own where there is none."""
-    opposites = [re.sub(r"^([A-Z][A-Za-z]{0,2})(10|[1-9])(?=h?$)", _opposite, name) for name in ch_names]
-    return np.array([ch_names.index(name) if name in ch_names else i for i, name in enumerate(opposites)])
+_N_INNER_FOLDS = 5
+_REQUIRED_LEAD = 0.03  # in balanced accuracy, by which a recipe must beat one that we prefer
+_LEAST_SHRINKAGE = 0.05  # of an estimated one
+_LOGIT_SCALE = 2  # the standard deviation of a view's logits, before the views are averaged
 
 
-def _opposite(match: re.Match[str]) -> str:
-    number = int(match[2])
-    return match[0] if match[1] in ("Ch", "EXG", "EEG") else f"{match[1]}{number + 1 if number % 2 else number - 1}"
+class _Recipe(NamedTuple):
+    """Which views vote, and whether they average left and right. A view that is listed twice has two votes."""
+
+    views: list[int]
+    symmetric: bool
 
 
 class Recommended(Classical):
+    """Average the logits of shrinkage discriminants, each on another view of a window.
+
+    The views are the tangent spaces of three wide bands, the tangent space of the whole band, and the log power of
+    narrow bands. For epochs around markers, the time course is a fourth. Each feature is averaged with its mirror
+    image across the midline. Cross-validation on the training windows decides whether to keep the sides apart
+    instead, and for epochs which views vote. The model has no settings.
+
+    Parameters
+    ----------
+    ch_names : list of str
+        The channels, in order. Their 10-10 names tell which lie opposite each other.
+    n_outputs : int
+        The number of classes.
+    n_bands : int
+        The number of narrow bands in the features.
+    n_columns : int
+        The columns of the features: those of the covariances, of the narrow bands, and of any time course.
+
+    Attributes
+    ----------
+    centres : Tensor, shape (4, n_chans, n_chans)
+        The geometric mean of each covariance, at which its tangent space lies.
+    weight : Tensor, shape (n_features, n_outputs)
+        The weights of all discriminants on the embedding, merged into one linear layer.
+    bias : Tensor, shape (n_outputs,)
+        That layer's intercepts.
+
+    Notes
+    -----
+    The recipe is mindstate's own. The tangent space is that of Barachant et al. 2012, and the shrinkage for the time
+    course is estimated as in Ledoit and Wolf 2004.
+    """
+
     accepts = ("multiview",)
     centres: Tensor
     weight: Tensor
@@ -48,81 +80,175 @@ class Recommended(Classical):
 
     def __init__(self, ch_names: list[str], n_outputs: int, n_bands: int, n_columns: int) -> None:
         super().__init__("centres", "weight", "bias")
-        n_chans, self.mirror, self.n_outputs = len(ch_names), mirror_images(ch_names), n_outputs
-        self.sizes = [N_MATRICES * n_chans, n_bands, n_columns - N_MATRICES * n_chans - n_bands]
-        a, b = np.triu_indices(n_chans)
-        cell = np.zeros((n_chans, n_chans), int)
-        cell[a, b] = cell[b, a] = np.arange(len(a))
-        matrix = cell[self.mirror[a], self.mirror[b]]
-        images = [np.concatenate([matrix + i * len(a) for i in range(N_MATRICES - 1)]), matrix]
-        images += [(self.mirror[:, None] * size + np.arange(size)).ravel() for size in self.sizes[1:] if size]
-        starts = np.cumsum([0, *map(len, images)])
-        shrinkages = (0.8, 0.8, 0.4, None)
-        self.views = [
-            View(at + np.arange(len(m)), at + m, s) for at, m, s in zip(starts, images, shrinkages, strict=False)
-        ]
+        self.n_outputs = n_outputs
+        self.mirror = mirror_images(ch_names)
+        n_matrix_columns = N_MATRICES * len(ch_names)
+        n_points = n_columns - n_matrix_columns - n_bands
+        self.sizes = [n_matrix_columns, n_bands, n_points]
+        self.views = make_views(self.mirror, n_bands, n_points)
 
     def embed(self, features: Tensor) -> Tensor:
-        matrices, power, evoked = features.split(self.sizes, dim=-1)
-        bands = zip(unpacked(matrices).double().numpy().swapaxes(0, 1), self.centres.numpy(), strict=True)
-        tangents = [torch.from_numpy(tangent_space(band, centre)).float() for band, centre in bands]
-        return torch.cat([*tangents, power.flatten(1), evoked.flatten(1)], dim=1)
+        """Compute what the discriminants read.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, n_chans, n_columns)
+            The output of `features=multiview`.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_features)
+            The tangent vectors, the log power and any time course, side by side.
+        """
+        matrix_columns, power, time_course = features.split(self.sizes, dim=-1)
+        bands = unpacked(matrix_columns).double().numpy().swapaxes(0, 1)
+        tangents = []
+        for band, centre in zip(bands, self.centres.numpy(), strict=True):
+            tangents.append(torch.from_numpy(tangent_space(band, centre)).float())
+        return torch.cat([*tangents, power.flatten(1), time_course.flatten(1)], dim=1)
 
     def forward(self, features: Tensor) -> Tensor:
+        """Classify windows.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, n_chans, n_columns)
+            The output of `features=multiview`.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            The logits.
+        """
         return self.embed(features).double() @ self.weight + self.bias
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        rows = _sample(labels, _MOST_WINDOWS)
-        features, labels, groups = features[rows], labels[rows], groups[rows]
-        matrices = unpacked(features[_sample(labels, 200), :, : self.sizes[0]])
-        self.set_buffers(
-            centres=geometric_means(torch.cat([matrices, matrices[..., self.mirror, :][..., self.mirror]]), 1000)
-        )
-        x = self.embed(features).numpy()
-        rows = _sample(labels, _TUNING_WINDOWS)
-        views, folded = self._choose(x[rows], labels[rows], np.unique(groups[rows], return_inverse=True)[1] % 5)
-        weight, bias = np.zeros((x.shape[1], self.n_outputs)), np.zeros(self.n_outputs)
-        for view in views:
-            own, offset = _fit_view(self.views[view], folded, x, labels)
-            weight, bias = weight + 2 * own / len(views), bias + 2 * offset / len(views)
+        """Fit the tangent spaces, choose a recipe by cross-validation, and fit its discriminants.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, n_chans, n_columns)
+            The output of `features=multiview`.
+        labels : ndarray of int, shape (n_windows,)
+            The class of each window.
+        groups : ndarray of int, shape (n_windows,)
+            The number of each window's person, or else of its recording or trial. The cross-validation keeps each
+            group on one side.
+        """
+        rows = thin_each_class(labels, _MAX_TRAINING_WINDOWS)
+        features = features[rows]
+        labels = labels[rows]
+        groups = groups[rows]
+
+        self.set_buffers(centres=self._symmetric_centres(features, labels))
+        embedding = self.embed(features).numpy()
+
+        tuning_rows = thin_each_class(labels, _MAX_TUNING_WINDOWS)
+        recipe = self._choose_recipe(embedding[tuning_rows], labels[tuning_rows], groups[tuning_rows])
+
+        weight = np.zeros((embedding.shape[1], self.n_outputs))
+        bias = np.zeros(self.n_outputs)
+        for view in recipe.views:
+            view_weight, view_bias = _fit_view(self.views[view], recipe.symmetric, embedding, labels)
+            weight += _LOGIT_SCALE * view_weight / len(recipe.views)
+            bias += _LOGIT_SCALE * view_bias / len(recipe.views)
         self.set_buffers(weight=weight, bias=bias)
 
-    def _choose(self, x: np.ndarray, labels: np.ndarray, parts: np.ndarray) -> tuple[list[int], bool]:
-        """Which views vote, and whether left and right are folded together."""
-        sets = [[0, 1, 2]] if len(self.views) == 3 else [[3], [3, 3, 0, 1, 2], [0, 1, 2]]
-        choices = [(views, folded) for views in sets for folded in (True, False)]
-        held = [parts == part for part in np.unique(parts) if len(np.unique(labels[parts != part])) == self.n_outputs]
-        if not held:
-            return choices[0]
-        logits = {}
-        for i, view in enumerate(self.views):
-            for folded in (True, False):
-                fits = [_fit_view(view, folded, x[~mask], labels[~mask]) for mask in held]
-                logits[i, folded] = np.concatenate([x[mask] @ w + b for mask, (w, b) in zip(held, fits, strict=True)])
-        true = np.concatenate([labels[mask] for mask in held])
-        guesses = [np.sum([logits[i, folded] for i in views], axis=0).argmax(1) for views, folded in choices]
-        scores = np.array([np.mean([np.mean(guess[true == k] == k) for k in np.unique(true)]) for guess in guesses])
-        return choices[int(np.argmax(scores >= scores.max() - _LEAD))]
+    def _symmetric_centres(self, features: Tensor, labels: np.ndarray) -> Tensor:
+        """Average covariances with their mirror images, so that mirroring a window only reorders its tangent vector."""
+        rows = thin_each_class(labels, _MAX_CENTRE_WINDOWS)
+        n_matrix_columns = self.sizes[0]
+        matrices = unpacked(features[rows, :, :n_matrix_columns])
+        mirrored = matrices[..., self.mirror, :][..., self.mirror]
+        return geometric_means(torch.cat([matrices, mirrored]), _MAX_CENTRE_MATRICES)
+
+    def _recipes(self) -> list[_Recipe]:
+        """List the recipes to choose from, in the order in which we prefer them."""
+        spectral_views = [WIDE_BANDS, WHOLE_BAND, POWER]
+        has_time_course = len(self.views) > len(spectral_views)
+        if has_time_course:
+            view_sets = [[TIME_COURSE], [TIME_COURSE, TIME_COURSE, *spectral_views], spectral_views]
+        else:
+            view_sets = [spectral_views]
+        return [_Recipe(views, symmetric) for views in view_sets for symmetric in (True, False)]
+
+    def _choose_recipe(self, embedding: np.ndarray, labels: np.ndarray, groups: np.ndarray) -> _Recipe:
+        """Pick the first recipe that cross-validates nearly as well as the best."""
+        recipes = self._recipes()
+        test_masks = _inner_test_masks(labels, groups, self.n_outputs)
+        if not test_masks:
+            return recipes[0]
+
+        view_logits = {}
+        for index, view in enumerate(self.views):
+            for symmetric in (True, False):
+                view_logits[index, symmetric] = _held_out_logits(view, symmetric, embedding, labels, test_masks)
+        test_labels = np.concatenate([labels[is_test] for is_test in test_masks])
+
+        scores = []
+        for recipe in recipes:
+            logits = np.sum([view_logits[view, recipe.symmetric] for view in recipe.views], axis=0)
+            scores.append(_balanced_accuracy(test_labels, logits.argmax(1)))
+        good_enough = max(scores) - _REQUIRED_LEAD
+        return next(recipe for recipe, score in zip(recipes, scores, strict=True) if score >= good_enough)
 
 
-def _sample(labels: np.ndarray, most: int) -> np.ndarray:
-    step = -(-len(labels) // most)
-    return np.sort(np.concatenate([np.flatnonzero(labels == k)[::step] for k in np.unique(labels)]))
+def _inner_test_masks(labels: np.ndarray, groups: np.ndarray, n_classes: int) -> list[np.ndarray]:
+    """Deal the groups out to folds, and mark the test windows of each fold that leaves every class to train on."""
+    _, group_numbers = np.unique(groups, return_inverse=True)
+    fold_numbers = group_numbers % _N_INNER_FOLDS
+    test_masks = []
+    for fold in np.unique(fold_numbers):
+        is_test = fold_numbers == fold
+        training_classes = np.unique(labels[~is_test])
+        if len(training_classes) == n_classes:
+            test_masks.append(is_test)
+    return test_masks
 
 
-def _fit_view(view: View, folded: bool, x: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights on all columns of `x` and a bias, for logits of unit deviation."""
-    kept = view.columns <= view.mirrored if folded else np.ones(len(view.columns), bool)
-    left, right = view.columns[kept], (view.mirrored if folded else view.columns)[kept]
-    scale = np.where(left == right, 0.5, 0.5**0.5).astype(np.float32)
-    vectors = (x[:, left] + x[:, right]) * scale
-    shrinkage = view.shrinkage or float(np.clip(ledoit_wolf_shrinkage(vectors), 0.05, 1))
-    own, bias = discriminant(vectors, labels, shrinkage)
-    spread = float((vectors @ own + bias).std()) or 1.0
-    weight = np.zeros((x.shape[1], len(bias)))
-    for columns in (left, right):
-        weight[columns] += own * scale[:, None]
-    return weight / spread, bias / spread
+def _held_out_logits(
+    view: View, symmetric: bool, embedding: np.ndarray, labels: np.ndarray, test_masks: list[np.ndarray]
+) -> np.ndarray:
+    """Classify each fold's test windows by a discriminant fitted on the other windows."""
+    logits = []
+    for is_test in test_masks:
+        weight, bias = _fit_view(view, symmetric, embedding[~is_test], labels[~is_test])
+        logits.append(embedding[is_test] @ weight + bias)
+    return np.concatenate(logits)
+
+
+def _balanced_accuracy(labels: np.ndarray, predicted: np.ndarray) -> float:
+    """Average the recalls. scikit-learn's would warn where the inner folds test only some of the classes."""
+    recalls = [np.mean(predicted[labels == label] == label) for label in np.unique(labels)]
+    return float(np.mean(recalls))
+
+
+def _fit_view(view: View, symmetric: bool, embedding: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a view's discriminant, as weights on the whole embedding and a bias, for logits of unit deviation."""
+    # Each feature of the discriminant is the sum of a column and its partner: its mirror image, or else itself.
+    if symmetric:
+        is_first_of_pair = view.columns <= view.mirrored
+        columns = view.columns[is_first_of_pair]
+        partners = view.mirrored[is_first_of_pair]
+    else:
+        columns = view.columns
+        partners = view.columns
+    # These factors give a column back unchanged, and keep the variance of two independent ones.
+    scale = np.where(columns == partners, 0.5, 0.5**0.5).astype(np.float32)
+    vectors = (embedding[:, columns] + embedding[:, partners]) * scale
+
+    shrinkage = view.shrinkage
+    if shrinkage is None:
+        shrinkage = float(np.clip(ledoit_wolf_shrinkage(vectors), _LEAST_SHRINKAGE, 1))
+    pair_weight, bias = discriminant(vectors, labels, shrinkage)
+    logits = vectors @ pair_weight + bias
+    deviation = float(logits.std()) or 1.0
+
+    column_weight = pair_weight * scale[:, None]
+    weight = np.zeros((embedding.shape[1], len(bias)))
+    weight[columns] += column_weight
+    weight[partners] += column_weight
+    return weight / deviation, bias / deviation
 
 
 PART = Recommended

@@ -11,28 +11,77 @@ from mindstate.config import Share
 
 
 class Block(nn.Module):
-    """Two convolutions with batch norm, a shortcut, downsampling by two, dropout.
+    """Two convolutions with batch norm and a shortcut around them, then pooling by two and dropout.
 
     Time is the width of an image one row high, because only 2D convolutions have a fast channels-last path.
+
+    Parameters
+    ----------
+    n_inputs : int
+        The channels or feature maps that come in.
+    n_filters : int
+        The filters of each convolution.
+    length : int
+        The length of a filter, in samples of the block's input.
+    dropout : float
+        The share of units dropped in training.
     """
 
     def __init__(self, n_inputs: int, n_filters: int, length: int, dropout: float) -> None:
         super().__init__()
-        layers: list[nn.Module] = []
-        for width in (n_inputs, n_filters):
-            convolution = nn.Conv2d(width, n_filters, (1, length), padding=(0, length // 2), bias=False)
-            layers += [convolution, nn.BatchNorm2d(n_filters), nn.ReLU(inplace=True)]
-        self.body = nn.Sequential(*layers)
+        self.body = nn.Sequential()
+        for n_maps_in in (n_inputs, n_filters):
+            self.body.append(nn.Conv2d(n_maps_in, n_filters, (1, length), padding=(0, length // 2), bias=False))
+            self.body.append(nn.BatchNorm2d(n_filters))
+            self.body.append(nn.ReLU(inplace=True))
         self.shortcut = nn.Identity() if n_inputs == n_filters else nn.Conv2d(n_inputs, n_filters, 1, bias=False)
         self.dropout = nn.Dropout(dropout)
 
     def forward(self, x: Tensor) -> Tensor:
-        joined = self.body(x)[..., : x.shape[-1]] + self.shortcut(x)
-        return self.dropout(F.max_pool2d(joined, (1, min(2, x.shape[-1])), ceil_mode=True))
+        """Filter the input, and halve its length.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_inputs, 1, n_times)
+            The signal, or the previous block's output.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_filters, 1, ceil(n_times / 2))
+            The feature maps.
+        """
+        n_times = x.shape[-1]
+        maps = self.body(x)[..., :n_times]  # a filter of even length adds a sample
+        maps = maps + self.shortcut(x)
+        pool_width = min(2, n_times)
+        pooled = F.max_pool2d(maps, (1, pool_width), ceil_mode=True)
+        return self.dropout(pooled)
 
 
 class ResNet1d(nn.Module):
-    """One block for each of `filter_lengths`, then the mean over time and a dense layer."""
+    """Read the signal with residual blocks, average over time, and classify with a dense layer.
+
+    Parameters
+    ----------
+    n_chans : int
+        The number of channels.
+    n_times : int
+        The samples in a window. It is not used, since the network takes any number.
+    n_outputs : int
+        The number of classes.
+    sfreq : float
+        The sampling rate, in Hz. Every network takes it, but this one does not use it.
+    filter_lengths : tuple of int
+        One block for each, with filters of that many samples. Each block halves the sampling rate.
+    n_filters : int
+        The filters of each convolution.
+    dropout : float
+        The share of units dropped in training, after each block.
+
+    References
+    ----------
+    Zhang et al. 2019. Deep Learning Decoding of Mental State in Non-invasive Brain Computer Interface.
+    """
 
     accepts = ("signal",)
 
@@ -48,12 +97,29 @@ class ResNet1d(nn.Module):
         dropout: Share = 0.5,
     ) -> None:
         super().__init__()
-        blocks = (Block(n_filters if i else n_chans, n_filters, size, dropout) for i, size in enumerate(filter_lengths))
-        self.blocks = nn.Sequential(*blocks)
+        self.blocks = nn.Sequential()
+        n_inputs = n_chans
+        for length in filter_lengths:
+            self.blocks.append(Block(n_inputs, n_filters, length, dropout))
+            n_inputs = n_filters
         self.dense = nn.Linear(n_filters, n_outputs)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.dense(self.blocks(x[:, :, None].contiguous(memory_format=torch.channels_last)).mean(dim=(2, 3)))
+        """Classify windows.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The scaled signal.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            The logits.
+        """
+        images = x[:, :, None].contiguous(memory_format=torch.channels_last)
+        maps = self.blocks(images)
+        return self.dense(maps.mean(dim=(2, 3)))
 
 
 PART = ResNet1d

@@ -10,7 +10,43 @@ from mindstate.models.tangent import Tangent
 
 
 class Riemann(Classical):
-    """Reads filter-bank covariances, or makes ERP covariances from epochs."""
+    """Classify the covariances between channels by logistic regression in their tangent space.
+
+    It reads the covariances of a filter bank. Given epochs around markers instead, it makes ERP covariances from
+    them, as `mindstate.models.tangent.Tangent` describes.
+
+    Parameters
+    ----------
+    c : float
+        The inverse of the L2 penalty, scikit-learn's `C`. A smaller one regularises more.
+
+    Attributes
+    ----------
+    weight : Tensor, shape (n_features, n_outputs)
+        The regression's weights on the tangent vectors.
+    bias : Tensor, shape (n_outputs,)
+        Its intercepts.
+
+    References
+    ----------
+    Barachant et al. 2012. Multiclass Brain-Computer Interface Classification by Riemannian Geometry.
+
+    Examples
+    --------
+    Tell apart two classes of noise, of which the second is stronger on the first of four channels:
+
+    >>> import numpy as np
+    >>> import torch
+    >>> from mindstate.models import Riemann
+    >>> labels = np.array([0, 1] * 20)
+    >>> signals = np.random.default_rng(0).normal(size=(40, 1, 4, 256))  # in one band
+    >>> signals[labels == 1, :, 0] *= 3
+    >>> covariances = torch.from_numpy(signals @ signals.swapaxes(-1, -2) / 256)
+    >>> model = Riemann()
+    >>> model.fit(covariances[:36], labels[:36], groups=np.arange(36))
+    >>> model(covariances[36:]).argmax(dim=1)
+    tensor([0, 1, 0, 1])
+    """
 
     accepts = ("covariance", "signal")
     weight: Tensor
@@ -18,17 +54,54 @@ class Riemann(Classical):
 
     def __init__(self, *, c: PositiveFloat = 1.0) -> None:
         super().__init__("weight", "bias")
-        self.tangent, self.c = Tangent(), c
+        self.tangent = Tangent()
+        self.c = c
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
+        """Fit the tangent spaces, and then the regression.
+
+        Parameters
+        ----------
+        features : Tensor, shape (n_windows, n_bands, n_chans, n_chans) or (n_windows, n_chans, n_times)
+            Covariances in each band, or epochs around markers.
+        labels : ndarray of int, shape (n_windows,)
+            The class of each window.
+        groups : ndarray of int, shape (n_windows,)
+            Not used, since nothing is tuned.
+        """
         self.tangent.fit(features, labels, groups)
-        weight, bias = logistic(self.embed(features).numpy(), labels, self.c)
+        vectors = self.embed(features).numpy()
+        weight, bias = logistic(vectors, labels, self.c)
         self.set_buffers(weight=weight, bias=bias)
 
     def embed(self, features: Tensor) -> Tensor:
+        """Compute what the regression reads.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, n_bands, n_chans, n_chans) or (batch, n_chans, n_times)
+            Covariances in each band, or epochs around markers.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_features)
+            The tangent vectors of all bands, side by side.
+        """
         return self.tangent(features).flatten(1)
 
     def forward(self, features: Tensor) -> Tensor:
+        """Classify windows.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, n_bands, n_chans, n_chans) or (batch, n_chans, n_times)
+            Covariances in each band, or epochs around markers.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            The logits.
+        """
         return self.embed(features) @ self.weight + self.bias
 
 
