@@ -1,45 +1,128 @@
 """Rank the electrodes of a model that has a classifier for each."""
 
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
 
+from mindstate.models.abilities import SupportsElectrodeVote, supports_electrode_vote
 from mindstate.preprocess.weights import class_weights
 from mindstate.training.pipeline import PipelineRunner
 
+_TIE_BREAK_WEIGHT = 1e-4  # of the log loss beside the error rate: small, so that it only settles ties
+_TABLE_DECIMALS = 6
+
+
+class _ElectrodeScores(NamedTuple):
+    """Two scores of shape (n_chans,), in which every class counts alike."""
+
+    error_rate: Tensor
+    log_loss: Tensor
+
 
 def has_electrodes(feed: PipelineRunner) -> bool:
-    return getattr(feed.pipeline.model, "vote", None) is not None
+    """Say whether a fold's model has a classifier for each electrode, as the other functions here require.
+
+    Parameters
+    ----------
+    feed : PipelineRunner
+        The fold's pipeline and its study.
+
+    Returns
+    -------
+    bool
+        Whether the model follows `SupportsElectrodeVote`.
+    """
+    return supports_electrode_vote(feed.pipeline.model)
 
 
-@torch.no_grad()
-def _scores(feed: PipelineRunner, rows: np.ndarray) -> tuple[Tensor, Tensor]:
-    """Each electrode's error rate and log loss, with the classes weighing the same."""
-    model: Any = feed.pipeline.model
-    logits = torch.cat([model.electrode_logits(feed.pipeline.extract(*batch)).cpu() for batch in feed.batches(rows)])
-    labels = torch.from_numpy(feed.study.labels[rows])
-    weights = class_weights(labels.numpy(), logits.shape[-1])[labels] / len(rows)
-    losses = -logits.log_softmax(-1)[torch.arange(len(rows)), :, labels]
-    return weights @ (logits.argmax(-1) != labels[:, None]).float(), weights @ losses
+def electrode_losses(runner: PipelineRunner, rows: np.ndarray) -> Tensor:
+    """Compute the number by which the electrodes are ranked.
 
+    Parameters
+    ----------
+    runner : PipelineRunner
+        The fold's trained pipeline and its study.
+    rows : ndarray of int
+        The rows of the window table to score, usually the validation windows.
 
-def choose_electrodes(feed: PipelineRunner, val: np.ndarray) -> None:
-    errors, losses = _scores(feed, val)
-    model: Any = feed.pipeline.model
-    model.vote.choose(errors + 1e-4 * losses)  # the loss settles ties
+    Returns
+    -------
+    Tensor, shape (n_chans,)
+        Each electrode's balanced error rate, plus a trace of its log loss to settle ties. Lower is better.
+    """
+    scores = _score_electrodes(runner, rows)
+    return scores.error_rate + _TIE_BREAK_WEIGHT * scores.log_loss
 
 
 def electrode_table(feed: PipelineRunner, val: np.ndarray, test: np.ndarray) -> pd.DataFrame:
-    """For each test person and electrode: the fold's validation error, the test error, and whether it predicts."""
-    model: Any = feed.pipeline.model
-    common = {"channel": feed.study.shape.ch_names, "val_error": _scores(feed, val)[0].numpy()}
-    common["chosen"] = (model.vote.weights > 0).cpu().numpy().astype(int)
-    people = feed.study.table.iloc[test].groupby("subject").indices
-    tables = [
-        pd.DataFrame({"subject": who, **common, "test_error": _scores(feed, test[own])[0].numpy()})
-        for who, own in people.items()
-    ]
-    return pd.concat(tables).round(6)
+    """Tabulate how well each electrode classifies each test person.
+
+    Parameters
+    ----------
+    feed : PipelineRunner
+        The fold's trained pipeline and its study.
+    val : ndarray of int
+        The fold's validation rows of the window table.
+    test : ndarray of int
+        Its test rows.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `subject` and `channel`. `val_error` is the electrode's balanced error rate on all validation
+        windows, `chosen` is 1 if it votes and else 0, and `test_error` is that rate on the person's test windows.
+    """
+    val_errors = _score_electrodes(feed, val).error_rate
+    is_chosen = _voting_model(feed).vote.weights > 0
+    test_windows = feed.study.table.iloc[test]
+
+    tables = []
+    for subject, positions in test_windows.groupby("subject").indices.items():
+        test_errors = _score_electrodes(feed, test[positions]).error_rate
+        columns = {
+            "subject": subject,
+            "channel": feed.study.shape.ch_names,
+            "val_error": val_errors.numpy(),
+            "chosen": is_chosen.cpu().numpy().astype(int),
+            "test_error": test_errors.numpy(),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables).round(_TABLE_DECIMALS)
+
+
+def _voting_model(runner: PipelineRunner) -> SupportsElectrodeVote:
+    """Give the model of a runner for which `has_electrodes` holds."""
+    return cast(SupportsElectrodeVote, runner.pipeline.model)
+
+
+@torch.no_grad()
+def _score_electrodes(runner: PipelineRunner, rows: np.ndarray) -> _ElectrodeScores:
+    model = _voting_model(runner)
+    batch_logits = []
+    for x, reference in runner.batches(rows):
+        features = runner.pipeline.extract(x, reference)
+        batch_logits.append(model.electrode_logits(features).cpu())
+    logits = torch.cat(batch_logits)
+    n_windows, _, n_outputs = logits.shape
+
+    labels = torch.from_numpy(runner.study.labels[rows])
+    is_wrong = logits.argmax(-1) != labels[:, None]
+    losses = -logits.log_softmax(-1)[torch.arange(n_windows), :, labels]
+    window_weights = class_weights(labels.numpy(), n_outputs)[labels] / n_windows
+    return _ElectrodeScores(error_rate=window_weights @ is_wrong.float(), log_loss=window_weights @ losses)
+
+
+def choose_electrodes(feed: PipelineRunner, val: np.ndarray) -> None:
+    """Hand the model's vote to the electrodes with the least `electrode_losses`. This changes the model.
+
+    Parameters
+    ----------
+    feed : PipelineRunner
+        The fold's trained pipeline and its study.
+    val : ndarray of int
+        The fold's validation rows of the window table.
+    """
+    _voting_model(feed).vote.choose(electrode_losses(feed, val))

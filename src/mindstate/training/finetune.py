@@ -1,6 +1,12 @@
-"""Fit the last layer of a group's model to one person."""
+"""Fit the last layer of a group's model to one person.
 
-from collections.abc import Iterable
+The model itself stays as it is. A linear `Correction` reads what the model's last layer reads, and is added to the
+logits, which comes to the same as changing that layer. A penalty pulls the correction towards zero, so that a few
+calibration windows cannot undo what was learnt from the group.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,35 +14,82 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from mindstate.models.abilities import supports_embedding
 from mindstate.preprocess.weights import class_weights
 from mindstate.training.pipeline import Pipeline
 
-_PULL = 0.01  # towards the group's weights
+_L2_PENALTY = 0.01  # on the correction: the pull towards the group's weights
+_LEAST_RADIUS = 1e-6  # spares a division by zero where all embeddings are equal
 
 
 @torch.no_grad()
 def embed(pipeline: Pipeline, batches: Iterable[Tensor]) -> tuple[Tensor, Tensor]:
-    """What the model's last layer reads, and the logits."""
-    model, inputs, logits = pipeline.eval().model, [], []
-    last = [layer for layer in model.modules() if isinstance(layer, nn.Linear | nn.Conv1d | nn.Conv2d)][-1:]
-    seen: list[Tensor] = []
-    hooks = [layer.register_forward_pre_hook(lambda _, given: seen.append(given[0])) for layer in last]
-    try:
+    """Compute what a `Correction` needs: the embedding of each window, and the model's logits.
+
+    The embedding is the model's `embed` if it follows `SupportsEmbedding`. Otherwise it is the input of the model's
+    last dense or convolutional layer, or the features if no such layer runs.
+
+    Parameters
+    ----------
+    pipeline : Pipeline
+        The group's trained pipeline. It is put in evaluation mode.
+    batches : iterable of Tensor, each of shape (batch, n_chans, context + n_times + context)
+        Cleaned windows, in µV.
+
+    Returns
+    -------
+    inputs : Tensor, shape (n_windows, n_features)
+        The flattened embeddings, on the CPU.
+    logits : Tensor, shape (n_windows, n_outputs)
+        The calibrated logits, on the CPU.
+    """
+    model = pipeline.eval().model
+    embeddings = []
+    logits = []
+    with _record_last_layer_inputs(model) as layer_inputs:
         for x in batches:
             features = pipeline.extract(x)
             logits.append(model(features).float() / pipeline.temperature)
-            own = getattr(model, "embed", None)
-            inputs.append((own(features) if own else seen[-1] if seen else features).reshape(len(x), -1).float())
-            seen.clear()
-    finally:
-        for hook in hooks:
-            hook.remove()
-    return torch.cat(inputs).cpu(), torch.cat(logits).cpu()
+            if supports_embedding(model):
+                embedding = model.embed(features)
+            elif layer_inputs:
+                embedding = layer_inputs[-1]
+            else:
+                embedding = features
+            embeddings.append(embedding.reshape(len(x), -1).float())
+            layer_inputs.clear()
+    return torch.cat(embeddings).cpu(), torch.cat(logits).cpu()
+
+
+@contextmanager
+def _record_last_layer_inputs(model: nn.Module) -> Iterator[list[Tensor]]:
+    """Give a list to which each call of the model's last dense or convolutional layer adds its input."""
+    layer_inputs: list[Tensor] = []
+
+    def record(layer: nn.Module, arguments: tuple[Tensor, ...]) -> None:
+        layer_inputs.append(arguments[0])
+
+    layers = [layer for layer in model.modules() if isinstance(layer, nn.Linear | nn.Conv1d | nn.Conv2d)]
+    if not layers:
+        yield layer_inputs
+        return
+    with layers[-1].register_forward_pre_hook(record):
+        yield layer_inputs
 
 
 @dataclass
 class Correction:
-    """The change to the last layer that fits one person: logits + (inputs - centre) @ weight + bias."""
+    """The change to the last layer that fits one person: `logits + (inputs - centre) @ weight + bias`.
+
+    Attributes
+    ----------
+    centre : Tensor, shape (n_features,)
+        The mean embedding of the person's calibration windows.
+    weight : Tensor, shape (n_features, n_outputs)
+        The change to the layer's weights.
+    bias : Tensor, shape (n_outputs,)
+        The change to the logits at the centre.
+    """
 
     centre: Tensor
     weight: Tensor
@@ -44,23 +97,69 @@ class Correction:
 
     @classmethod
     def fit(cls, inputs: Tensor, logits: Tensor, labels: np.ndarray) -> "Correction":
+        """Fit a correction to one person's labelled calibration windows.
+
+        Parameters
+        ----------
+        inputs : Tensor, shape (n_windows, n_features)
+            The embeddings, from `embed`.
+        logits : Tensor, shape (n_windows, n_outputs)
+            The group model's logits, from `embed`.
+        labels : ndarray of int, shape (n_windows,)
+            The class of each window.
+
+        Returns
+        -------
+        Correction
+            It changes nothing if a class is missing from `labels`, since it would only learn to name the others.
+        """
+        n_features = inputs.shape[1]
+        n_outputs = logits.shape[1]
         centre = inputs.mean(0)
-        size = (inputs - centre).square().sum(1).mean().sqrt().clamp(min=1e-6)
-        x, target, weights = (inputs - centre) / size, torch.from_numpy(labels), class_weights(labels, logits.shape[1])
-        change = torch.zeros(x.shape[1] + 1, logits.shape[1], requires_grad=True)
-        optimizer = torch.optim.LBFGS([change], max_iter=100, line_search_fn="strong_wolfe")
+        if len(np.unique(labels)) != n_outputs:
+            return cls(centre, weight=torch.zeros(n_features, n_outputs), bias=torch.zeros(n_outputs))
 
-        def loss() -> Tensor:
-            optimizer.zero_grad()
-            value = (
-                F.cross_entropy(logits + x @ change[1:] + change[0], target, weights) + _PULL * change.square().sum()
-            )
-            value.backward()
-            return value.detach()
-
-        if len(np.unique(labels)) == logits.shape[1]:  # from fewer classes it would only learn to name those
-            optimizer.step(loss)
-        return cls(centre, change.detach()[1:] / size, change.detach()[0])
+        # At a root-mean-square distance of 1 from the centre, the penalty means the same for every model.
+        squared_distances = (inputs - centre).square().sum(1)
+        radius = squared_distances.mean().sqrt().clamp(min=_LEAST_RADIUS)
+        weight, bias = _minimise_loss((inputs - centre) / radius, logits, labels)
+        return cls(centre, weight / radius, bias)
 
     def __call__(self, inputs: Tensor, logits: Tensor) -> Tensor:
+        """Correct the logits of the person's windows.
+
+        Parameters
+        ----------
+        inputs : Tensor, shape (n_windows, n_features)
+            The embeddings, from `embed`.
+        logits : Tensor, shape (n_windows, n_outputs)
+            The group model's logits, from `embed`.
+
+        Returns
+        -------
+        Tensor, shape (n_windows, n_outputs)
+            The corrected logits.
+        """
         return logits + (inputs - self.centre) @ self.weight + self.bias
+
+
+def _minimise_loss(inputs: Tensor, logits: Tensor, labels: np.ndarray) -> tuple[Tensor, Tensor]:
+    """Find the weight and the bias whose addition to the logits gives the least penalised, balanced log loss."""
+    n_features = inputs.shape[1]
+    n_outputs = logits.shape[1]
+    targets = torch.from_numpy(labels)
+    loss_weights = class_weights(labels, n_outputs)
+    coefficients = torch.zeros(1 + n_features, n_outputs, requires_grad=True)  # the bias, then the weight's rows
+    optimizer = torch.optim.LBFGS([coefficients], max_iter=100, line_search_fn="strong_wolfe")
+
+    def evaluate_loss() -> Tensor:
+        optimizer.zero_grad()
+        corrected_logits = logits + inputs @ coefficients[1:] + coefficients[0]
+        log_loss = F.cross_entropy(corrected_logits, targets, loss_weights)
+        loss = log_loss + _L2_PENALTY * coefficients.square().sum()
+        loss.backward()
+        return loss.detach()
+
+    optimizer.step(evaluate_loss)
+    fitted = coefficients.detach()
+    return fitted[1:], fitted[0]

@@ -1,48 +1,112 @@
-"""What a fold's model used, measured on a sample of its test windows after all fitting is over."""
+"""What a fold's model used, measured on a sample of its test windows after all fitting is over.
 
+The measure is permutation importance. Each window is paired with a random one of the sample, its donor, and takes
+over one band or one electrode from it. That band or electrode still looks like EEG, but no longer tells the window's
+class. The further the true class's probability falls, the more the model relied on it.
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mindstate.models.abilities import supports_attention
 from mindstate.study.reader import sample_evenly
-from mindstate.training.pipeline import PipelineRunner
+from mindstate.training.pipeline import Pipeline, PipelineRunner
 
-BANDS = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, np.inf)}
-_FORWARD_WINDOWS = 1200  # in all, shared among the bands and electrodes
-_BATCH = 32
+BANDS = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, np.inf)}  # in Hz
+_FORWARD_WINDOWS = 1200  # that the model classifies in all, shared among the bands and electrodes
+_LEAST_SAMPLED_WINDOWS = 16
+_BATCH_SIZE = 32
 
 
 @torch.no_grad()
 def measure(feed: PipelineRunner, rows: np.ndarray) -> dict[str, Any]:
-    """Permutation importance: how far the true class's probability falls when a band or an electrode is
-    swapped among the windows."""
-    shape, pipeline = feed.study.shape, feed.pipeline.eval()
-    rows = sample_evenly(rows, max(16, _FORWARD_WINDOWS // (len(shape.ch_names) + len(BANDS) + 1)))
-    signals, references = zip(*feed.batches(rows), strict=True)
-    x = torch.cat(signals)
-    reference = torch.cat([r for r in references if r is not None]) if feed.references else None
+    """Measure how much a model relies on each band and each electrode, and where it attends.
+
+    Parameters
+    ----------
+    feed : PipelineRunner
+        The fold's trained pipeline and its study. The pipeline is put in evaluation mode.
+    rows : ndarray of int
+        The test rows of the window table, of which an evenly spaced sample is used.
+
+    Returns
+    -------
+    dict
+        "bands" and "electrodes" map each name to the fall in the true class's mean probability when that band or
+        electrode is swapped among the windows. For a model that follows `SupportsAttention`, "attention" maps each
+        class to the mean weight of each step.
+    """
+    shape = feed.study.shape
+    pipeline = feed.pipeline.eval()
+    n_passes = 1 + len(BANDS) + len(shape.ch_names)  # the first is on the intact windows
+    n_windows = max(_LEAST_SAMPLED_WINDOWS, _FORWARD_WINDOWS // n_passes)
+    rows = sample_evenly(rows, n_windows)
+
+    x, reference = _read_windows(feed, rows)
     labels = torch.from_numpy(feed.study.labels[rows])
-    other = x[torch.from_numpy(np.random.default_rng(0).permutation(len(x)))]
+    donor_order = np.random.default_rng(0).permutation(len(x))
+    donors = x[torch.from_numpy(donor_order)]
+    intact_probability = _true_class_probability(pipeline, x, reference, labels)
 
-    def merit(signal: Tensor) -> float:
-        parts = [slice(i, i + _BATCH) for i in range(0, len(signal), _BATCH)]
-        logits = torch.cat([pipeline(signal[p], None if reference is None else reference[p]).cpu() for p in parts])
-        true = logits.softmax(1)[torch.arange(len(labels)), labels]
-        return float(np.mean([true[labels == label].mean() for label in labels.unique()]))
+    def importance(swapped: Tensor) -> float:
+        return intact_probability - _true_class_probability(pipeline, swapped, reference, labels)
 
-    whole, found = merit(x), dict[str, Any](bands={}, electrodes={})
-    hertz, change = torch.fft.rfftfreq(x.shape[-1], 1 / shape.sfreq, device=x.device), torch.fft.rfft(other - x)
-    for name, (low, high) in BANDS.items():
-        found["bands"][name] = whole - merit(
-            x + torch.fft.irfft(change * ((hertz >= low) & (hertz < high)), x.shape[-1])
-        )
-    for i, name in enumerate(shape.ch_names):
+    insights: dict[str, Any] = {
+        "bands": {name: importance(swapped) for name, swapped in _swap_bands(x, donors, shape.sfreq)},
+        "electrodes": {name: importance(swapped) for name, swapped in _swap_electrodes(x, donors, shape.ch_names)},
+    }
+    if supports_attention(pipeline.model):
+        weights = pipeline.model.attention(pipeline.extract(x, reference)).cpu()
+        insights["attention"] = _mean_by_class(weights, labels, shape.classes)
+    return insights
+
+
+def _read_windows(runner: PipelineRunner, rows: np.ndarray) -> tuple[Tensor, Tensor | None]:
+    """Read windows as one batch, with what aligns each one's person if the run adapts."""
+    batches = list(runner.batches(rows))
+    x = torch.cat([windows for windows, _ in batches])
+    if not runner.references:
+        return x, None
+    return x, torch.cat([reference for _, reference in batches if reference is not None])
+
+
+def _swap_bands(x: Tensor, donors: Tensor, sfreq: float) -> Iterator[tuple[str, Tensor]]:
+    """Yield each band's name, and the windows with that band taken from their donors."""
+    n_times = x.shape[-1]
+    freqs = torch.fft.rfftfreq(n_times, 1 / sfreq, device=x.device)
+    difference_spectrum = torch.fft.rfft(donors - x)
+    for name, (l_freq, h_freq) in BANDS.items():
+        in_band = (freqs >= l_freq) & (freqs < h_freq)
+        yield name, x + torch.fft.irfft(difference_spectrum * in_band, n_times)
+
+
+def _swap_electrodes(x: Tensor, donors: Tensor, ch_names: list[str]) -> Iterator[tuple[str, Tensor]]:
+    """Yield each electrode's name, and the windows with that electrode taken from their donors."""
+    for channel, name in enumerate(ch_names):
         swapped = x.clone()
-        swapped[:, i] = other[:, i]
-        found["electrodes"][name] = whole - merit(swapped)
-    if attention := getattr(pipeline.model, "attention", None):
-        weights = attention(pipeline.extract(x, reference)).cpu()
-        found["attention"] = {shape.classes[k]: weights[labels == k].mean(0).tolist() for k in labels.unique().tolist()}
-    return found
+        swapped[:, channel] = donors[:, channel]
+        yield name, swapped
+
+
+def _true_class_probability(pipeline: Pipeline, x: Tensor, reference: Tensor | None, labels: Tensor) -> float:
+    """Average the probability that the model gives to each window's class, with every class counting alike."""
+    logits = []
+    for start in range(0, len(x), _BATCH_SIZE):
+        batch = slice(start, start + _BATCH_SIZE)
+        batch_reference = None if reference is None else reference[batch]
+        logits.append(pipeline(x[batch], batch_reference).cpu())
+    probabilities = torch.cat(logits).softmax(1)
+    of_true_class = probabilities[torch.arange(len(labels)), labels]
+    class_means = [of_true_class[labels == label].mean() for label in labels.unique()]
+    return float(np.mean(class_means))
+
+
+def _mean_by_class(weights: Tensor, labels: Tensor, classes: list[str]) -> dict[str, list[float]]:
+    means = {}
+    for label in labels.unique().tolist():
+        means[classes[label]] = weights[labels == label].mean(0).tolist()
+    return means

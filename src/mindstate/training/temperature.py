@@ -8,12 +8,41 @@ from torch.nn import functional as F
 
 from mindstate.preprocess.weights import class_weights
 
+# Without bounds, validation windows that are all classified rightly would drive the temperature to 0, and windows at
+# chance to infinity.
+_LOWEST_TEMPERATURE = 0.5
+_HIGHEST_TEMPERATURE = 50
+
 
 def fit_temperature(logits: Tensor, labels: np.ndarray) -> float:
-    """The divisor of the logits that gives the least class-balanced log loss (Guo et al. 2017)."""
-    weights, target = class_weights(labels, logits.shape[1]).double(), torch.from_numpy(labels)
+    """Find the divisor of the logits that gives the least log loss, with every class counting alike.
 
-    def loss(log_temperature: float) -> float:
-        return F.cross_entropy(logits.double() / np.exp(log_temperature), target, weights).item()
+    A temperature above 1 makes a model less sure of itself. It never changes which class the model predicts.
 
-    return float(np.exp(minimize_scalar(loss, bounds=(np.log(0.5), np.log(50)), method="bounded").x))
+    Parameters
+    ----------
+    logits : Tensor, shape (n_windows, n_outputs)
+        The model's logits for windows that it was not trained on.
+    labels : ndarray of int, shape (n_windows,)
+        The class of each window.
+
+    Returns
+    -------
+    float
+        The temperature, from 0.5 to 50.
+
+    References
+    ----------
+    Guo et al. 2017. On Calibration of Modern Neural Networks.
+    """
+    n_outputs = logits.shape[1]
+    weights = class_weights(labels, n_outputs).double()
+    targets = torch.from_numpy(labels)
+
+    def log_loss(log_temperature: float) -> float:
+        scaled_logits = logits.double() / np.exp(log_temperature)
+        return F.cross_entropy(scaled_logits, targets, weights).item()
+
+    bounds = (np.log(_LOWEST_TEMPERATURE), np.log(_HIGHEST_TEMPERATURE))
+    optimum = minimize_scalar(log_loss, bounds=bounds, method="bounded")
+    return float(np.exp(optimum.x))
