@@ -1,6 +1,66 @@
-"""Features: batched torch modules that run on the device of their input."""
+"""Features: batched torch modules that run on the device of their input.
 
-from mindstate.features.coherence import phase_coherence
+A run chooses its features by name, as in `features=scalogram`. Each name is a module of this package with one
+subclass of `Features`. A `FeatureExtractor` wraps it with the scaling that is fitted on the training windows.
+`MorletCWT` and `phase_coherence` also work alone, on any tensor.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mindstate.features.base import Features, LogFeatures
+from mindstate.features.coherence import Coherence, phase_coherence
 from mindstate.features.cwt import MorletCWT
 
-__all__ = ["MorletCWT", "phase_coherence"]
+if TYPE_CHECKING:
+    from mindstate.features.bandpower import BandPower
+    from mindstate.features.covariance import Covariance
+    from mindstate.features.extractor import FeatureExtractor, Shape
+    from mindstate.features.hjorth import Hjorth
+    from mindstate.features.mesh import Mesh
+    from mindstate.features.multiview import MultiView
+    from mindstate.features.raw import Raw
+    from mindstate.features.relative_power import RelativePower
+    from mindstate.features.scalogram import Scalogram
+
+__all__ = [
+    "BandPower",
+    "Coherence",
+    "Covariance",
+    "FeatureExtractor",
+    "Features",
+    "Hjorth",
+    "LogFeatures",
+    "Mesh",
+    "MorletCWT",
+    "MultiView",
+    "Raw",
+    "RelativePower",
+    "Scalogram",
+    "Shape",
+    "phase_coherence",
+]
+
+# Resolved on first use, so that the wavelet transform comes without SciPy and the config's classes.
+_HOMES = {
+    "BandPower": "mindstate.features.bandpower",
+    "Covariance": "mindstate.features.covariance",
+    "FeatureExtractor": "mindstate.features.extractor",
+    "Hjorth": "mindstate.features.hjorth",
+    "Mesh": "mindstate.features.mesh",
+    "MultiView": "mindstate.features.multiview",
+    "Raw": "mindstate.features.raw",
+    "RelativePower": "mindstate.features.relative_power",
+    "Scalogram": "mindstate.features.scalogram",
+    "Shape": "mindstate.features.extractor",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mindstate.features' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

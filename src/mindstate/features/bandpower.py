@@ -1,5 +1,7 @@
 """Log power in frequency bands."""
 
+import math
+
 import torch
 from pydantic import NonNegativeFloat, PositiveFloat
 from torch import Tensor
@@ -8,36 +10,119 @@ from mindstate.errors import MindstateError
 from mindstate.features.base import LogFeatures
 
 Bands = tuple[tuple[NonNegativeFloat, PositiveFloat], ...]
-BANDS: Bands = ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 40))
+BANDS: Bands = ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 40))  # Hz
+
+_EDGE_TOLERANCE = 1e-9  # Hz; a bin on an edge belongs to the band above, however it was rounded
+_DENSITY_FLOOR = 1e-12  # keeps the logarithm of a flat channel finite
 
 
 def band_bins(bands: Bands, n_fft: int, sfreq: float) -> list[slice]:
-    """Each band's bins of a real FFT, from its lower edge up to its upper. Bands that have none are left out."""
-    hertz = torch.fft.rfftfreq(n_fft, 1 / sfreq, dtype=torch.float64) + 1e-9
-    bins = [slice(int((hertz < low).sum()), int((hertz < high).sum())) for low, high in bands]
-    if not (bins := [part for part in bins if part.stop > part.start]):
+    """Find each band's bins in a real FFT.
+
+    Parameters
+    ----------
+    bands : tuple of (float, float)
+        The edges of each band, in Hz. The lower edge belongs to the band, and the upper does not.
+    n_fft : int
+        The length of the FFT, in samples.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    list of slice
+        The bins of each band. Bands that have none are left out.
+
+    Raises
+    ------
+    MindstateError
+        If no band has a bin.
+    """
+    freqs = torch.fft.rfftfreq(n_fft, 1 / sfreq, dtype=torch.float64) + _EDGE_TOLERANCE
+    bins = []
+    for low, high in bands:
+        start = int(torch.count_nonzero(freqs < low))
+        stop = int(torch.count_nonzero(freqs < high))
+        if stop > start:
+            bins.append(slice(start, stop))
+    if not bins:
         raise MindstateError(f"features.bands holds no band below {sfreq / 2:g} Hz.\nAn example: [[4,8],[8,13]].")
     return bins
 
 
 class BandPower(LogFeatures):
-    """Welch's density from half-overlapping segments of up to a second, averaged in each band."""
+    """Compute the log power density of each channel in each band (`features=bandpower`).
 
-    kind, axes, pooled = "vector", ("n_features",), (0,)
+    The density is Welch's, from half-overlapping Hann-tapered segments of up to a second. It is averaged within each
+    band. A window gives a vector of shape (n_chans * n_bands,), the natural logarithm of µV²/Hz.
+
+    Parameters
+    ----------
+    n_times : int
+        The samples in a window.
+    sfreq : float
+        The sampling rate, in Hz.
+    bands : tuple of (float, float)
+        The lower and upper edge of each band, in Hz. Bands above `sfreq / 2` are left out.
+
+    References
+    ----------
+    Welch 1967, for the density. The classical comparisons of Zhang et al. 2019 run on these features here.
+    """
+
+    kind = "vector"
+    axes = ("n_features",)
+    pooled = (0,)
     taper: Tensor
 
     def __init__(self, n_times: int, sfreq: float, *, bands: Bands = BANDS) -> None:
         super().__init__()
-        self.n_fft = round(sfreq)
+        self.n_fft = round(sfreq)  # bins of about 1 Hz
         self.bins = band_bins(bands, self.n_fft, sfreq)
         taper = torch.hann_window(min(n_times, self.n_fft))
-        self.register_buffer("taper", taper * (2 / sfreq / taper.square().sum()).sqrt(), persistent=False)
+        density_scale = 2 / sfreq / taper.square().sum()  # makes a squared spectrum a one-sided density
+        self.register_buffer("taper", taper * density_scale.sqrt(), persistent=False)
 
     def compute(self, x: Tensor) -> Tensor:
-        segments = x.unfold(-1, len(self.taper), (len(self.taper) + 1) // 2)
-        spectra = torch.fft.rfft((segments - segments.mean(-1, keepdim=True)) * self.taper, self.n_fft)
+        """Compute the log band power.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The windows, in µV.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_chans * n_bands)
+            The natural logarithm of µV²/Hz: all bands of the first channel, then those of the next.
+        """
+        segment_length = len(self.taper)
+        segments = x.unfold(-1, segment_length, math.ceil(segment_length / 2))
+        spectra = tapered_spectra(segments, self.taper, self.n_fft)
         density = (spectra.real.square() + spectra.imag.square()).mean(-2)
-        return torch.stack([density[..., part].mean(-1) for part in self.bins], -1).add(1e-12).log().flatten(1)
+        band_density = torch.stack([density[..., bins].mean(-1) for bins in self.bins], dim=-1)
+        return (band_density + _DENSITY_FLOOR).log().flatten(1)
+
+
+def tapered_spectra(x: Tensor, taper: Tensor, n_fft: int) -> Tensor:
+    """Remove the mean, apply a taper and take the real FFT.
+
+    Parameters
+    ----------
+    x : Tensor, shape (..., n_times)
+        The signal.
+    taper : Tensor, shape (n_times,)
+        The weight of each sample.
+    n_fft : int
+        The length of the FFT, in samples. A shorter signal is padded with zeros.
+
+    Returns
+    -------
+    Tensor, shape (..., n_fft // 2 + 1)
+        The complex spectra.
+    """
+    tapered = (x - x.mean(-1, keepdim=True)) * taper
+    return torch.fft.rfft(tapered, n_fft)
 
 
 PART = BandPower

@@ -1,4 +1,4 @@
-"""What every kind of feature offers."""
+"""What every kind of feature offers, and the steps that several kinds share."""
 
 from collections.abc import Iterable, Mapping
 
@@ -7,69 +7,241 @@ from torch import Tensor, nn
 
 from mindstate.errors import MindstateError
 
+# Added to wavelet power, it keeps the logarithm away from rounding noise where the power passes through zero.
+WAVELET_POWER_FLOOR = 1e-4
+
+_ALIGNMENT_FLOOR = 1e-3  # of the mean eigenvalue, so that alignment does not blow up a dead channel
+_MIN_EIGENVALUE = 1e-20  # keeps the inverse root of a matrix of zeros finite
+_HIGHEST_FREQUENCY = 0.45  # as a share of the sampling rate, a little below the Nyquist frequency
+
 
 class Features(nn.Module):
-    """Maps windows, (batch, n_chans, context + n_times + context), to what a model reads.
+    """Map windows to what a model reads. This is the base class of all features.
 
-    A constructor takes any of `n_chans`, `n_times`, `sfreq`, `ch_names` and `tmin`, and its options as
-    keyword-only arguments.
+    A subclass sets `kind` and `axes` and implements `compute`. Its constructor takes any of `n_chans`, `n_times`,
+    `sfreq`, `ch_names` and `tmin`, and its options as keyword-only arguments.
+
+    Windows come as (batch, n_chans, context + n_times + context). Units are stated for windows in µV. In a run, a
+    `FeatureExtractor` scales the channels first, unless `clean.normalize=none`.
+
+    Attributes
+    ----------
+    kind : str
+        What models ask for: `signal`, `image`, `mesh`, `vector`, `covariance` or `multiview`.
+    axes : tuple of str
+        For each axis after the batch, the name under which a model's constructor gets its size.
+    pooled : tuple of int or None
+        The axes that share one mean and deviation when the features are standardised; 0 is the batch. None leaves
+        the values as they are.
+    context : int
+        The samples that the features read on either side of a window.
+    extra_sizes : mapping of str to int
+        Further sizes that a model's constructor may ask for.
     """
 
-    kind: str  # what models ask for: signal, image, mesh, vector, covariance, multiview
-    axes: tuple[str, ...]  # the name under which a model's constructor gets the size of each axis
-    pooled: tuple[int, ...] | None = None  # axes that share one mean and deviation; None leaves values as they are
+    kind: str
+    axes: tuple[str, ...]
+    pooled: tuple[int, ...] | None = None
     context = 0
-    extra_sizes: Mapping[str, int] = {}  # further sizes that a model's constructor may ask for
+    extra_sizes: Mapping[str, int] = {}
     facts: Mapping[str, int] = {}  # the name of `extra_sizes` in release 0.1, which a subclass may still set
 
     def fit(self, batches: Iterable[Tensor]) -> None:
-        """Learn from training windows, if there is anything to learn."""
+        """Learn from training windows, if there is anything to learn.
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, context + n_times + context)
+            The training windows.
+        """
 
     def compute(self, x: Tensor) -> Tensor:
+        """Compute the features, without alignment.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, context + n_times + context)
+            The windows, in µV.
+
+        Returns
+        -------
+        Tensor, shape (batch, ...)
+            The features, with one further axis for each name in `axes`.
+        """
         raise NotImplementedError
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
-        """`reference` holds, for each window, what `reference()` gave for its person."""
-        return self.compute(x if reference is None else reference @ x)
+        """Align the windows, then compute their features.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, context + n_times + context)
+            The windows, in µV.
+        reference : Tensor of shape (batch, n_chans, n_chans), or None
+            For each window, what the method `reference` gave for its person. None aligns nothing.
+
+        Returns
+        -------
+        Tensor, shape (batch, ...)
+            The features, as `compute` gives them.
+        """
+        aligned = x if reference is None else reference @ x
+        return self.compute(aligned)
 
     def reference(self, batches: Iterable[Tensor]) -> Tensor:
-        """What aligns one person with the others. Here, Euclidean alignment (He and Wu 2020)."""
-        covariance = mean_of((x @ x.mT).double() / x.shape[-1] for x in batches)
-        return inverse_root(covariance, floor=1e-3).float()
+        """Compute what aligns one person with the others, by Euclidean alignment (He and Wu 2020).
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, context + n_times + context)
+            Windows of one person, in µV.
+
+        Returns
+        -------
+        Tensor, shape (n_chans, n_chans)
+            The matrix that turns the person's mean covariance into the identity, in 1/µV.
+        """
+        covariances = ((x @ x.mT).double() / x.shape[-1] for x in batches)
+        return inverse_root(mean_of(covariances), floor=_ALIGNMENT_FLOOR).float()
 
 
 class LogFeatures(Features):
-    """Features on which a person's gain is an offset, so that alignment subtracts their mean."""
+    """Align people by subtracting their mean features. This is the base class of log power and its like.
+
+    A person's gain multiplies their power, so it is an offset of its logarithm. A subclass is written like one of
+    `Features`.
+    """
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
-        return self.compute(x) if reference is None else self.compute(x) - reference
+        """Compute the features, then subtract each person's mean.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, context + n_times + context)
+            The windows, in µV.
+        reference : Tensor of shape (batch, ...), or None
+            For each window, what the method `reference` gave for its person. None aligns nothing.
+
+        Returns
+        -------
+        Tensor, shape (batch, ...)
+            The features, in the shape that `compute` gives.
+        """
+        features = self.compute(x)
+        return features if reference is None else features - reference
 
     def reference(self, batches: Iterable[Tensor]) -> Tensor:
-        mean = mean_of(self.compute(x) for x in batches)[None]
-        return mean.mean(self.pooled or 0, keepdim=True)[0]
+        """Compute the mean features of one person.
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, context + n_times + context)
+            Windows of one person, in µV.
+
+        Returns
+        -------
+        Tensor
+            The mean, shaped like one window's features, with a length of 1 along the `pooled` axes.
+        """
+        mean = mean_of(self.compute(x) for x in batches)
+        as_batch = mean[None]  # `pooled` counts the batch as axis 0
+        pooled_mean = as_batch.mean(self.pooled or 0, keepdim=True)
+        return pooled_mean[0]
 
 
 def mean_of(batches: Iterable[Tensor]) -> Tensor:
-    sums, counts = zip(*((batch.sum(0), len(batch)) for batch in batches), strict=True)
-    return torch.stack(sums).sum(0) / sum(counts)
+    """Average over all windows, without holding all batches in memory.
+
+    Parameters
+    ----------
+    batches : iterable of Tensor, shape (batch, ...)
+        At least one batch. They may differ in length.
+
+    Returns
+    -------
+    Tensor, shape (...)
+        The mean, in which every window weighs the same.
+    """
+    sums = []
+    n_windows = 0
+    for batch in batches:
+        sums.append(batch.sum(0))
+        n_windows += len(batch)
+    if not sums:
+        raise ValueError("There are no windows to average.")
+    return torch.stack(sums).sum(0) / n_windows
 
 
 def inverse_root(matrices: Tensor, floor: float = 1e-10) -> Tensor:
-    """Of symmetric matrices. Eigenvalues count as at least `floor` times their mean."""
-    values, vectors = torch.linalg.eigh(matrices)
-    values = values.clamp(min=floor * values.mean(-1, keepdim=True) + 1e-20)
-    return vectors * values.rsqrt()[..., None, :] @ vectors.mT
+    """Compute the inverse square root of symmetric matrices.
+
+    Parameters
+    ----------
+    matrices : Tensor, shape (..., n_chans, n_chans)
+        Symmetric matrices, such as covariances.
+    floor : float
+        A matrix's eigenvalues count as at least this share of their mean.
+
+    Returns
+    -------
+    Tensor, shape (..., n_chans, n_chans)
+        The matrices that whiten signals with these covariances.
+    """
+    eigenvalues, eigenvectors = torch.linalg.eigh(matrices)
+    lowest = floor * eigenvalues.mean(-1, keepdim=True) + _MIN_EIGENVALUE
+    scales = eigenvalues.clamp(min=lowest).rsqrt()
+    return (eigenvectors * scales[..., None, :]) @ eigenvectors.mT
 
 
 def average_down(x: Tensor, most: int) -> Tensor:
-    """Average neighbouring samples until at most `most` are left. A remainder at the end is left out."""
-    step = -(-x.shape[-1] // most)
-    return x if step == 1 else x[..., : x.shape[-1] // step * step].unflatten(-1, (-1, step)).mean(-1)
+    """Average runs of neighbouring samples. A remainder at the end is left out.
+
+    Parameters
+    ----------
+    x : Tensor, shape (..., n_times)
+        Anything with time on its last axis.
+    most : int
+        The most samples that may be left.
+
+    Returns
+    -------
+    Tensor, shape (..., n_runs)
+        The mean of each run, or `x` itself if it is short enough.
+    """
+    n_times = x.shape[-1]
+    run_length = (n_times + most - 1) // most  # rounds up in integers, because sizes can be symbolic in an export
+    if run_length == 1:
+        return x
+    n_runs = n_times // run_length
+    runs = x[..., : n_runs * run_length].unflatten(-1, (-1, run_length))
+    return runs.mean(-1)
 
 
 def frequencies(f_min: float, f_max: float, n_freqs: int, sfreq: float) -> list[float]:
-    """Evenly spaced, up to `f_max` or as far as the sampling rate allows."""
-    top = min(f_max, 0.45 * sfreq)
-    if f_min >= top:
-        raise MindstateError(f"features.f_min={f_min:g} should lie below {top:g} Hz.\nUse features.f_min=4.")
-    return torch.linspace(f_min, top, n_freqs, dtype=torch.float64).tolist()
+    """Space frequencies evenly, as far up as the sampling rate allows.
+
+    Parameters
+    ----------
+    f_min : float
+        The lowest frequency, in Hz.
+    f_max : float
+        The highest frequency, in Hz. It is lowered to `0.45 * sfreq` if it lies above that.
+    n_freqs : int
+        The number of frequencies.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    list of float
+        The frequencies, in Hz.
+
+    Raises
+    ------
+    MindstateError
+        If `f_min` does not lie below the highest frequency.
+    """
+    highest = min(f_max, _HIGHEST_FREQUENCY * sfreq)
+    if f_min >= highest:
+        raise MindstateError(f"features.f_min={f_min:g} should lie below {highest:g} Hz.\nUse features.f_min=4.")
+    return torch.linspace(f_min, highest, n_freqs, dtype=torch.float64).tolist()

@@ -1,5 +1,6 @@
 """Covariances between channels, band by band."""
 
+import math
 from collections.abc import Iterable
 
 import torch
@@ -7,14 +8,39 @@ from scipy.signal.windows import tukey
 from torch import Tensor
 
 from mindstate.config import Fraction
-from mindstate.features.bandpower import BANDS, Bands, band_bins
+from mindstate.features.bandpower import BANDS, Bands, band_bins, tapered_spectra
 from mindstate.features.base import Features, inverse_root
+
+_TAPERED_SHARE = 0.25  # of a window, half of it at each end
+_VARIANCE_FLOOR = 1e-12  # keeps the covariance of a flat window invertible
+_MEAN_TOLERANCE = 1e-2  # at which the search for a Riemannian mean stops
 
 
 class Covariance(Features):
-    """(n_bands, n_chans, n_chans), from the tapered window's own spectrum, shrunk towards a sphere.
+    """Compute the covariance between channels in each band (`features=covariance`).
 
-    Epochs around markers pass through as signals: their covariances need class means, which the model fits.
+    A window gives matrices of shape (n_bands, n_chans, n_chans), in µV². They come from the tapered window's own
+    spectrum, so they need no band-pass filter and no context.
+
+    Epochs around markers pass through as signals of shape (n_chans, n_times): their covariances need class means,
+    which the model fits.
+
+    Parameters
+    ----------
+    n_times : int
+        The samples in a window.
+    sfreq : float
+        The sampling rate, in Hz.
+    tmin : float or None
+        Where an epoch starts, in seconds from its marker. None for windows of continuous signal.
+    bands : tuple of (float, float)
+        The lower and upper edge of each band, in Hz. Bands above `sfreq / 2` are left out.
+    shrinkage : float
+        How far each matrix moves towards a multiple of the identity, as a fraction. This keeps it invertible.
+
+    References
+    ----------
+    Barachant et al. 2012, for covariances as features. Zanini et al. 2018, for their alignment.
     """
 
     taper: Tensor
@@ -23,43 +49,126 @@ class Covariance(Features):
         self, n_times: int, sfreq: float, tmin: float | None = None, *, bands: Bands = BANDS, shrinkage: Fraction = 0.01
     ) -> None:
         super().__init__()
-        self.kind = "covariance" if tmin is None else "signal"
-        self.axes = ("n_bands", "n_chans", "n_chans") if tmin is None else ("n_chans", "n_times")
-        self.n_fft, self.shrinkage = max(n_times, round(sfreq)), shrinkage
+        if tmin is None:
+            self.kind = "covariance"
+            self.axes = ("n_bands", "n_chans", "n_chans")
+        else:
+            self.kind = "signal"
+            self.axes = ("n_chans", "n_times")
+        self.shrinkage = shrinkage
+        self.n_fft = max(n_times, round(sfreq))  # bins of about 1 Hz or finer
         self.bins = band_bins(bands, self.n_fft, sfreq)
-        taper = torch.from_numpy(tukey(n_times + 2, 0.25)[1:-1]).float()
-        self.register_buffer("taper", taper * (2 / self.n_fft / taper.square().sum()).sqrt(), persistent=False)
+        nonzero_taper = tukey(n_times + 2, _TAPERED_SHARE)[1:-1]
+        taper = torch.from_numpy(nonzero_taper).float()
+        variance_scale = 2 / self.n_fft / taper.square().sum()  # makes a squared spectrum sum to the variance
+        self.register_buffer("taper", taper * variance_scale.sqrt(), persistent=False)
 
     def compute(self, x: Tensor) -> Tensor:
+        """Compute the shrunk covariances.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The windows, in µV.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_bands, n_chans, n_chans)
+            The covariances, in µV². For epochs around markers, `x` itself.
+        """
         if self.kind == "signal":
             return x
-        spectra = torch.view_as_real(torch.fft.rfft((x - x.mean(-1, keepdim=True)) * self.taper, self.n_fft))
-        bands = (spectra[:, :, part].flatten(2) for part in self.bins)
-        return shrink_covariances(torch.stack([band @ band.mT for band in bands], dim=1), self.shrinkage)
+        # By Parseval's theorem, a sum of products over a band's bins equals that over the band-passed samples.
+        spectra = torch.view_as_real(tapered_spectra(x, self.taper, self.n_fft))
+        covariances = []
+        for bins in self.bins:
+            band = spectra[:, :, bins].flatten(2)  # real and imaginary parts side by side
+            covariances.append(band @ band.mT)
+        stacked = torch.stack(covariances, dim=1)
+        del covariances  # large with many channels, and not needed while shrinking
+        return shrink_covariances(stacked, self.shrinkage)
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
+        """Compute the covariances, then align them.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The windows, in µV.
+        reference : Tensor of shape (batch, n_bands, n_chans, n_chans), or None
+            For each window, what the method `reference` gave for its person. None aligns nothing.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_bands, n_chans, n_chans)
+            The covariances, which have no unit once aligned. Epochs around markers are aligned as in `Features`.
+        """
         if self.kind == "signal" or reference is None:
             return super().forward(x, reference)
         return reference @ self.compute(x) @ reference
 
     def reference(self, batches: Iterable[Tensor]) -> Tensor:
-        """Riemannian alignment: each band's geometric mean moves to the identity (Zanini et al. 2018)."""
+        """Compute what aligns one person with the others, by Riemannian alignment (Zanini et al. 2018).
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, n_times)
+            Windows of one person, in µV.
+
+        Returns
+        -------
+        Tensor, shape (n_bands, n_chans, n_chans)
+            The matrices that move each band's geometric mean to the identity, in 1/µV. For epochs around markers,
+            the single matrix of `Features.reference`.
+        """
         if self.kind == "signal":
             return super().reference(batches)
-        return inverse_root(geometric_means(torch.cat([self.compute(x) for x in batches]))).float()
+        covariances = torch.cat([self.compute(x) for x in batches])
+        return inverse_root(geometric_means(covariances)).float()
 
 
 def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:
-    level = covariances.diagonal(dim1=-2, dim2=-1).mean(-1)[..., None, None]
-    return (1 - amount) * covariances + (amount * level + 1e-12) * torch.eye(covariances.shape[-1]).to(covariances)
+    """Move covariances towards the identity times their mean variance.
+
+    Parameters
+    ----------
+    covariances : Tensor, shape (..., n_chans, n_chans)
+        The matrices, in any unit.
+    amount : float
+        How far to move them, from 0 (not at all) to 1 (all the way).
+
+    Returns
+    -------
+    Tensor, shape (..., n_chans, n_chans)
+        The shrunk matrices, in the same unit.
+    """
+    mean_variance = covariances.diagonal(dim1=-2, dim2=-1).mean(-1)
+    added_variance = amount * mean_variance[..., None, None] + _VARIANCE_FLOOR
+    identity = torch.eye(covariances.shape[-1]).to(covariances)
+    return (1 - amount) * covariances + added_variance * identity
 
 
 def geometric_means(covariances: Tensor, most: int = 400) -> Tensor:
-    """The Riemannian mean in each band, of up to `most` evenly spread windows."""
+    """Compute the Riemannian mean of the covariances in each band.
+
+    Parameters
+    ----------
+    covariances : Tensor, shape (n_windows, n_bands, n_chans, n_chans)
+        Positive definite matrices.
+    most : int
+        The most windows to use. They are taken at even steps.
+
+    Returns
+    -------
+    Tensor, shape (n_bands, n_chans, n_chans)
+        The means as float64, in the unit and on the device of `covariances`.
+    """
     from pyriemann.geometry.mean import mean_riemann
 
-    sample = covariances[:: -(-len(covariances) // most)].double().cpu().numpy()
-    means = [torch.from_numpy(mean_riemann(band, tol=1e-2)) for band in sample.swapaxes(0, 1)]
+    step = math.ceil(len(covariances) / most)
+    sample = covariances[::step].double().cpu().numpy()
+    by_band = sample.swapaxes(0, 1)
+    means = [torch.from_numpy(mean_riemann(band, tol=_MEAN_TOLERANCE)) for band in by_band]
     return torch.stack(means).to(covariances.device)
 
 

@@ -1,12 +1,19 @@
 """The Morlet continuous wavelet transform.
 
-Frequencies are grouped by the length of their wavelets, so that short wavelets never pay for long ones.
-Each group goes through overlap-save FFTs of a length that suits it, in blocks that stay in cache. On a CPU,
-the shortest wavelets over short windows go through a matrix product, which is cheaper there.
+The transform convolves a signal with one wavelet for each frequency. A wavelet's *reach* is the number of samples on
+either side of its centre. Wavelets of like reach form a group, and each group is convolved in the way that is
+cheapest for it:
+
+- by overlap-save FFTs, in blocks of a length that suits the group;
+- by a matrix product, for the shortest wavelets over short windows on a CPU;
+- by plain convolution, when autograd or an ONNX export has to follow the steps.
+
+All three give the same power, up to rounding. The first two are explained in `_convolution.py`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -16,41 +23,148 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mindstate.errors import MindstateError
+from mindstate.features._convolution import (
+    fast_fft_size,
+    padded_slice,
+    power_by_matrix_product,
+    power_by_overlap_save,
+)
 
-_CPU_BLOCK = 2**18  # complex values in flight
-_GPU_BLOCK = 2**26
-_FFT_SIZES = sorted(m * 2**k for m in (4, 5, 6) for k in range(3, 28))
-_KEPT_KERNELS = 64
-_SHORT_REACH, _SHORT_WINDOW = 32, 2048  # samples up to which the matrix product serves
+_REACH_DEVIATIONS = 5  # of the Gaussian envelope, as in MNE
+_SHORT_REACH = 32  # samples; up to this reach and this window, the matrix product is cheaper on a CPU
+_SHORT_WINDOW = 2048
+_MAX_CACHED_KERNELS = 64
+_LARGE_RESULT = 2**22  # values
 
 
 def morlet(sfreq: float, freq: float, n_cycles: float) -> np.ndarray:
-    """The zero-mean wavelet out to five deviations, with MNE's scaling (Chaudhary et al. 2021, eq. 1-4)."""
+    """Sample a zero-mean Morlet wavelet out to five deviations of its envelope, with MNE's scaling.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate, in Hz.
+    freq : float
+        The wavelet's frequency, in Hz.
+    n_cycles : float
+        Its width: the envelope's deviation is `n_cycles / (2 pi freq)` seconds.
+
+    Returns
+    -------
+    ndarray of complex, shape (reach + 1 + reach,)
+        The wavelet, centred on its middle sample. Its squared magnitudes sum to 2.
+
+    References
+    ----------
+    Chaudhary et al. 2021, equations 1 to 4.
+    """
     sigma = n_cycles / (2 * np.pi * freq)
-    t = np.arange(0, 5 * sigma, 1 / sfreq)
-    t = np.r_[-t[:0:-1], t]
-    wavelet = (np.exp(2j * np.pi * freq * t) - np.exp(-(n_cycles**2) / 2)) * np.exp(-(t**2) / (2 * sigma**2))
+    from_centre = np.arange(0, _REACH_DEVIATIONS * sigma, 1 / sfreq)
+    times = np.concatenate([-from_centre[:0:-1], from_centre])
+    offset = np.exp(-(n_cycles**2) / 2)  # gives the wavelet a mean of zero
+    oscillation = np.exp(2j * np.pi * freq * times) - offset
+    envelope = np.exp(-(times**2) / (2 * sigma**2))
+    wavelet = oscillation * envelope
     return wavelet / (np.sqrt(0.5) * np.linalg.norm(wavelet))
 
 
 def full_precision(x: Tensor) -> AbstractContextManager[object]:
-    """Switch off mixed precision on the device of `x`."""
-    kind = x.device.type
-    mixed = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
-    return torch.autocast(kind, enabled=False) if mixed else nullcontext()
+    """Switch off mixed precision inside a `with` block.
+
+    Parameters
+    ----------
+    x : Tensor
+        Any tensor on the device that is meant.
+
+    Returns
+    -------
+    context manager
+        It does nothing if mixed precision is off already.
+    """
+    device_type = x.device.type
+    if torch.amp.is_autocast_available(device_type) and torch.is_autocast_enabled(device_type):
+        return torch.autocast(device_type, enabled=False)
+    return nullcontext()
 
 
 class _Group(NamedTuple):
+    """The wavelets from `first` up to `stop`, and the reach of the longest among them."""
+
     first: int
     stop: int
-    reach: int  # samples on either side of the longest wavelet's centre
+    reach: int
+
+
+# Wavelets that are convolved together all pay for the longest among them, and at the same number of cycles one of 4 Hz
+# is 15 times as long as one of 60 Hz. So neighbouring frequencies share a group only while their reaches round up to
+# the same power of two. A group is a run of neighbours, so that it fills one slice of the result.
+def _group_by_reach(reaches: list[int]) -> list[_Group]:
+    groups = []
+    first = 0
+    for _, run in groupby(reaches, _rounded_reach):
+        group_reaches = list(run)
+        stop = first + len(group_reaches)
+        groups.append(_Group(first, stop, max(group_reaches)))
+        first = stop
+    return groups
+
+
+def _rounded_reach(reach: int) -> int:
+    """Round up to a power of two. All short reaches count as one."""
+    return max(_SHORT_REACH, 2 ** (reach - 1).bit_length())
 
 
 class MorletCWT(nn.Module):
-    """Wavelet power, as `mne.time_frequency.tfr_array_morlet` with zero-mean wavelets gives it.
+    """Compute wavelet power, as `mne.time_frequency.tfr_array_morlet` with zero-mean wavelets does.
 
-    `freqs` are in Hz, and `n_cycles` is one number or one for each frequency. A call maps (..., n_times)
-    to float32 (..., n_freqs, n_times). The signal counts as zero beyond its ends.
+    A call maps a signal of shape (..., n_times) to float32 power of shape (..., n_freqs, n_times), in the square of
+    the signal's unit. It runs on the signal's device and passes gradients. The signal counts as zero beyond its ends.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate, in Hz.
+    freqs : array-like, shape (n_freqs,)
+        The frequencies, in Hz, above 0 and up to `sfreq / 2`.
+    n_cycles : float or array-like of shape (n_freqs,)
+        The wavelets' width, as one number or one for each frequency. More cycles resolve frequency better and time
+        worse.
+
+    Attributes
+    ----------
+    context : int
+        The samples on either side that a value depends on: the reach of the longest wavelet.
+
+    Raises
+    ------
+    MindstateError
+        If a frequency or a number of cycles is not possible.
+
+    References
+    ----------
+    Chaudhary et al. 2021, equations 1 to 4.
+
+    Examples
+    --------
+    Find the frequency of a 10 Hz sine:
+
+    >>> import torch
+    >>> from mindstate.features import MorletCWT
+    >>> times = torch.arange(1024) / 256
+    >>> x = torch.sin(2 * torch.pi * 10 * times)
+    >>> cwt = MorletCWT(sfreq=256, freqs=[5, 10, 20], n_cycles=5)
+    >>> power = cwt(x)
+    >>> power.shape
+    torch.Size([3, 1024])
+    >>> int(cwt.freqs[int(power.mean(-1).argmax())])
+    10
+
+    Leave out the values that the ends of the signal affect:
+
+    >>> cwt.context
+    203
+    >>> cwt(x, margin=cwt.context).shape
+    torch.Size([3, 618])
     """
 
     def __init__(
@@ -61,131 +175,142 @@ class MorletCWT(nn.Module):
     ) -> None:
         super().__init__()
         self.sfreq = float(sfreq)
-        self.freqs, cycles = (np.atleast_1d(v.tolist() if isinstance(v, Tensor) else v) for v in (freqs, n_cycles))
-        if self.freqs.ndim > 1 or not self.freqs.size or not all((self.freqs > 0) & (self.freqs <= sfreq / 2)):
-            raise MindstateError(f"freqs should be a list of frequencies above 0 and up to {sfreq / 2:g} Hz.")
-        if cycles.shape not in ((1,), self.freqs.shape) or not all((cycles > 0) & np.isfinite(cycles)):
-            raise MindstateError("n_cycles should be one positive number, or one for each frequency.")
-        self._wavelets = [morlet(self.sfreq, *pair) for pair in np.broadcast(self.freqs * 1.0, cycles * 1.0)]
+        self.freqs = _as_array(freqs)
+        cycles = _as_array(n_cycles)
+        _check_wavelets(sfreq, self.freqs, cycles)
+
+        pairs = np.broadcast(self.freqs * 1.0, cycles * 1.0)  # integers become floats, and float32 stays float32
+        self._wavelets = [morlet(self.sfreq, freq, width) for freq, width in pairs]
         reaches = [len(wavelet) // 2 for wavelet in self._wavelets]
-        self.context = max(reaches)  # samples on either side that a value depends on
-        self._groups = []
-        for _, run in groupby(range(len(reaches)), lambda i: max(5, (reaches[i] - 1).bit_length())):
-            members = list(run)
-            self._groups.append(_Group(members[0], members[-1] + 1, max(reaches[i] for i in members)))
+        self.context = max(reaches)
+        self._groups = _group_by_reach(reaches)
         self._kernels: dict[tuple[object, ...], Tensor] = {}  # no buffers, so that .half() leaves them alone
 
     def forward(self, x: Tensor, margin: int = 0) -> Tensor:
-        """Power. The first and last `margin` samples serve as context and are left out of the result."""
+        """Compute the power.
+
+        Parameters
+        ----------
+        x : Tensor, shape (..., n_times)
+            The signal, in any unit.
+        margin : int
+            The samples at each end that serve as context and are left out of the result.
+
+        Returns
+        -------
+        Tensor, shape (..., n_freqs, n_times - 2 * margin)
+            The power as float32, in the square of the signal's unit.
+        """
         x = torch.as_tensor(x)
         n_out = x.shape[-1] - 2 * margin
+        needs_gradient = x.requires_grad and torch.is_grad_enabled()
         with full_precision(x):
-            rows = x.float().flatten(0, -2) if x.ndim > 1 else x.float()[None]
-            if torch.compiler.is_exporting() or (x.requires_grad and torch.is_grad_enabled()):
-                power = torch.cat([re * re + im * im for re, im in self._convolved(rows, margin)], dim=1)
+            signals = x.float().flatten(0, -2) if x.ndim > 1 else x.float()[None]
+            if torch.compiler.is_exporting() or needs_gradient:
+                power = torch.cat([self._traceable_power(signals, margin, group) for group in self._groups], dim=1)
             else:
-                power = _allocate((len(rows), len(self.freqs), n_out), x.device)
-                for group in self._groups if power.numel() else ():
-                    self._fill(rows, margin, group, power[:, group.first : group.stop])
+                power = self._fast_power(signals, margin)
         return power.reshape(*x.shape[:-1], len(self.freqs), n_out)
 
     def coefficients(self, x: Tensor, margin: int = 0) -> Tensor:
-        """The complex transform, whose squared magnitude is the power."""
+        """Compute the complex transform, whose squared magnitude is the power and whose angle is the phase.
+
+        Parameters
+        ----------
+        x : Tensor, shape (..., n_times)
+            The signal, in any unit.
+        margin : int
+            The samples at each end that serve as context and are left out of the result.
+
+        Returns
+        -------
+        Tensor, shape (..., n_freqs, n_times - 2 * margin)
+            The coefficients as complex64, in the signal's unit.
+        """
         n_times = x.shape[-1]
-        n_fft = _fft_size(n_times + self.context)
-        kernel = self._spectra(_Group(0, len(self.freqs), self.context), n_fft, x.device)[..., 0] * n_fft
+        n_fft = fast_fft_size(n_times + self.context)
+        all_wavelets = _Group(0, len(self.freqs), self.context)
+        wavelet_spectra = self._spectra(all_wavelets, x.device, n_fft)[..., 0] * n_fft
         with full_precision(x):
-            return torch.fft.ifft(torch.fft.fft(x.float(), n_fft)[..., None, :] * kernel)[
-                ..., margin : n_times - margin
-            ]
+            product = torch.fft.fft(x.float(), n_fft)[..., None, :] * wavelet_spectra
+            coefficients = torch.fft.ifft(product)
+        return coefficients[..., margin : n_times - margin]
 
-    def _convolved(self, rows: Tensor, margin: int) -> Iterator[tuple[Tensor, ...]]:
-        """Real and imaginary parts by plain convolution, which autograd and ONNX can follow."""
+    def _traceable_power(self, signals: Tensor, margin: int, group: _Group) -> Tensor:
+        """Compute one group's power by plain convolution, which autograd and ONNX can follow."""
+        bank = self._bank(group).to(signals.device)
+        with_context = padded_slice(signals, margin - group.reach, signals.shape[1] - margin + group.reach)
+        real, imag = F.conv1d(with_context[:, None], bank[:, None]).chunk(2, dim=1)
+        return real * real + imag * imag
+
+    def _fast_power(self, signals: Tensor, margin: int) -> Tensor:
+        """Compute the power of (n_signals, n_times), each group in the way that is cheapest for it."""
+        n_signals, n_times = signals.shape
+        n_out = n_times - 2 * margin
+        power = _allocate((n_signals, len(self.freqs), n_out), signals.device)
+        if power.numel() == 0:
+            return power
+        short_on_cpu = n_out <= _SHORT_WINDOW and signals.device.type == "cpu"
         for group in self._groups:
-            bank = torch.from_numpy(self._bank(group)).to(rows.device)
-            reach = _cut(rows, margin - group.reach, rows.shape[1] - margin + group.reach)
-            yield F.conv1d(reach[:, None], bank[:, None]).chunk(2, dim=1)
+            group_power = power[:, group.first : group.stop]
+            if short_on_cpu and group.reach <= _SHORT_REACH:
+                power_by_matrix_product(signals, margin, group.reach, self._cached_bank(group), out=group_power)
+            else:
+                spectra_at = partial(self._spectra, group, signals.device)
+                power_by_overlap_save(signals, margin, group.reach, spectra_at, out=group_power)
+        return power
 
-    def _fill(self, rows: Tensor, start: int, group: _Group, out: Tensor) -> None:
-        reach, n_out = group.reach, out.shape[-1]
-        if reach <= _SHORT_REACH and n_out <= _SHORT_WINDOW and rows.device.type == "cpu":
-            self._multiply(_cut(rows, start - reach, start + n_out + reach).unfold(1, n_out, 1), group, out)
-            return
-        n_fft = max(1024, 1 << (6 * reach).bit_length())
-        hop = n_fft - 2 * reach
-        done = (n_out - 1) // hop * hop if n_out > 1.5 * n_fft else 0
-        if done:
-            frames = _cut(rows, start - reach, start + done + reach).unfold(1, n_fft, hop)
-            self._filter(frames, n_fft, reach, group, out[..., :done].unflatten(2, (-1, hop)))
-        if done < n_out:  # one transform, whose wrap-around falls on zeros
-            a, b = max(0, start + done - reach), min(rows.shape[1], start + n_out + reach)
-            n_fft = _fft_size(max(start + n_out - a, b - start - done) + reach)
-            self._filter(rows[:, None, a:b], n_fft, start + done - a, group, out[:, :, None, done:])
+    def _bank(self, group: _Group) -> Tensor:
+        """Stack the group's real parts, then its imaginary parts, padded to one length."""
+        wavelets = self._wavelets[group.first : group.stop]
+        padded = [np.pad(wavelet, group.reach - len(wavelet) // 2) for wavelet in wavelets]
+        bank = np.concatenate([np.real(padded), np.imag(padded)])
+        return torch.from_numpy(bank.astype(np.float32))
 
-    def _multiply(self, lagged: Tensor, group: _Group, out: Tensor) -> None:
-        """Fill `out`, (n_rows, n_freqs, n_out), from the signal at every lag, (n_rows, n_lags, n_out)."""
-        if (group,) not in self._kernels:
-            self._kernels[group,] = torch.from_numpy(self._bank(group))
-        bank = self._kernels[group,]
-        step = max(1, 4 * _CPU_BLOCK // (out.shape[-1] * sum(bank.shape)))
-        for part, own in zip(lagged.split(step), out.split(step), strict=True):
-            re, im = torch.bmm(bank.expand(len(part), -1, -1), part.contiguous()).chunk(2, dim=1)
-            torch.mul(re, re, out=own).addcmul_(im, im)
+    def _cached_bank(self, group: _Group) -> Tensor:
+        key = (group,)
+        if key not in self._kernels:
+            self._kernels[key] = self._bank(group)
+        return self._kernels[key]
 
-    def _filter(self, frames: Tensor, n_fft: int, skip: int, group: _Group, out: Tensor) -> None:
-        """Fill `out`, (n_rows, n_freqs, n_frames, hop), from `frames`, (n_rows, n_frames, up to n_fft)."""
-        kernel = self._spectra(group, n_fft, frames.device)[:, None]
-        n_rows, n_freqs, n_frames, hop = out.shape
-        fits = max(1, _block(frames) // (n_freqs * n_fft))
-        frame_step, row_step = min(fits, n_frames), max(1, fits // n_frames)
-        scratch = frames.new_empty(min(row_step, n_rows) * n_freqs * frame_step * n_fft * 2)
-        for i in range(0, n_rows, row_step):
-            spectra = torch.view_as_real(torch.fft.fft(frames[i : i + row_step], n_fft))[:, None]
-            for j in range(0, n_frames, frame_step):
-                part = spectra[:, :, j : j + frame_step]
-                product = scratch[: part.numel() * n_freqs].view(len(part), n_freqs, -1, n_fft, 2)
-                torch.mul(part, kernel, out=product)
-                waves = torch.view_as_real(torch.fft.ifft(torch.view_as_complex(product), norm="forward"))
-                re, im = waves[..., skip : skip + hop, :].square_().unbind(-1)
-                torch.add(re, im, out=out[i : i + row_step, :, j : j + frame_step])
-                del waves, re, im  # freed first, the same cached memory serves the next block
-
-    def _bank(self, group: _Group) -> np.ndarray:
-        """The group's real parts, then its imaginary parts, padded to one length."""
-        wavelets = [np.pad(w, group.reach - len(w) // 2) for w in self._wavelets[group.first : group.stop]]
-        return np.concatenate([np.real(wavelets), np.imag(wavelets)]).astype(np.float32)
-
-    def _spectra(self, group: _Group, n_fft: int, device: torch.device) -> Tensor:
-        """(n_freqs, n_fft, 2). A centred wavelet has a real spectrum, held twice to scale both parts at once."""
+    def _spectra(self, group: _Group, device: torch.device, n_fft: int) -> Tensor:
+        """Look up the group's spectra, or compute them on first use."""
         key = (group, n_fft, device)
         if key not in self._kernels:
-            if len(self._kernels) >= _KEPT_KERNELS:
+            if len(self._kernels) >= _MAX_CACHED_KERNELS:
                 self._kernels.clear()
-            wrapped = np.zeros((group.stop - group.first, n_fft), complex)
-            for row, wavelet in zip(wrapped, self._wavelets[group.first : group.stop], strict=True):
-                np.add.at(row, (np.arange(len(wavelet)) - len(wavelet) // 2) % n_fft, wavelet)
-            spectra = np.repeat(np.fft.fft(wrapped).real[..., None] / n_fft, 2, axis=-1)
-            self._kernels[key] = torch.from_numpy(spectra.astype(np.float32)).to(device)
+            wavelets = self._wavelets[group.first : group.stop]
+            self._kernels[key] = _wavelet_spectra(wavelets, n_fft).to(device)
         return self._kernels[key]
 
 
-def _cut(rows: Tensor, start: int, stop: int) -> Tensor:
-    """Columns `start` to `stop`, zero where there are none."""
-    missing = (max(0, -start), max(0, stop - rows.shape[1]))
-    inside = rows[:, max(0, start) : stop]
-    return F.pad(inside, missing) if any(missing) else inside
+def _as_array(values: float | Sequence[float] | np.ndarray | Tensor) -> np.ndarray:
+    return np.atleast_1d(values.tolist() if isinstance(values, Tensor) else values)
 
 
-def _fft_size(least: int) -> int:
-    return next(size for size in _FFT_SIZES if size >= least)
+def _check_wavelets(sfreq: float, freqs: np.ndarray, cycles: np.ndarray) -> None:
+    nyquist = sfreq / 2
+    if freqs.ndim > 1 or freqs.size == 0 or not all((freqs > 0) & (freqs <= nyquist)):
+        raise MindstateError(f"freqs should be a list of frequencies above 0 and up to {nyquist:g} Hz.")
+    if cycles.shape not in ((1,), freqs.shape) or not all((cycles > 0) & np.isfinite(cycles)):
+        raise MindstateError("n_cycles should be one positive number, or one for each frequency.")
 
 
-def _block(x: Tensor) -> int:
-    return _CPU_BLOCK if x.device.type == "cpu" else _GPU_BLOCK
+def _wavelet_spectra(wavelets: list[np.ndarray], n_fft: int) -> Tensor:
+    """Compute the spectra divided by `n_fft`, as (n_freqs, n_fft, 2)."""
+    # A wavelet that is centred on sample 0, with its first half wrapped around to the end, has a real spectrum.
+    wrapped = np.zeros((len(wavelets), n_fft), complex)
+    for row, wavelet in zip(wrapped, wavelets, strict=True):
+        lags = np.arange(len(wavelet)) - len(wavelet) // 2
+        np.add.at(row, lags % n_fft, wavelet)
+    spectra = np.fft.fft(wrapped).real / n_fft
+    # Held twice, it scales the real and the imaginary part of a signal's spectrum in one real multiplication.
+    twice = np.repeat(spectra[..., None], 2, axis=-1)
+    return torch.from_numpy(twice.astype(np.float32))
 
 
 def _allocate(shape: tuple[int, ...], device: torch.device) -> Tensor:
     # NumPy asks Linux for huge pages, which makes the first write to a large result several times faster.
-    if device.type == "cpu" and np.prod(shape) > 2**22:
+    if device.type == "cpu" and np.prod(shape) > _LARGE_RESULT:
         return torch.from_numpy(np.empty(shape, np.float32))
     return torch.empty(shape, dtype=torch.float32, device=device)

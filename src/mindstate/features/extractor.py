@@ -92,7 +92,18 @@ class FeatureExtractor(nn.Module):
         self.register_buffer("std", torch.ones_like(mean))
 
     def scale(self, x: Tensor) -> Tensor:
-        """Unmix and scale windows in µV, of shape (batch, n_chans, n_times)."""
+        """Unmix and scale the channels.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            Cleaned windows, in µV.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_chans, n_times)
+            The windows as the features read them.
+        """
         return self.spatial @ (x - self.offset)
 
     def extract(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
@@ -107,18 +118,44 @@ class FeatureExtractor(nn.Module):
 
         Returns
         -------
-        Tensor, shape (batch, *feature_shape)
+        Tensor, shape (batch, ...)
+            The features of each window, of shape `feature_shape`.
         """
         with full_precision(x):
             features = self.features(self.scale(x), reference)
             if self.features.pooled is None:
                 return features
+            # (features - mean) / std, in one pass over the features.
             return torch.addcmul(-self.mean / self.std, features, 1 / self.std)
 
     def reference(self, batches: Iterable[Tensor]) -> Tensor:
-        """Compute what aligns one person, from batches of their windows as `extract` takes them."""
+        """Compute what aligns one person with the others.
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, context + n_times + context)
+            Cleaned windows of one person, in µV.
+
+        Returns
+        -------
+        Tensor
+            Its shape depends on the features. `extract` takes one for each window, stacked.
+        """
         return self.features.reference(self.scale(x) for x in batches)
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
-        """Do the same as `extract`."""
+        """Do the same as `extract`.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, context + n_times + context)
+            Cleaned windows, in µV.
+        reference : Tensor or None
+            What aligns the person of each window, from `reference`.
+
+        Returns
+        -------
+        Tensor, shape (batch, ...)
+            The features of each window, of shape `feature_shape`.
+        """
         return self.extract(x, reference)

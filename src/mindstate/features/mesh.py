@@ -1,7 +1,13 @@
-"""The 10 × 11 electrode mesh of Zhang et al. 2017, as De Lorenzo et al. 2021 use it."""
+"""The 10 × 11 electrode mesh of Zhang et al. 2017, as De Lorenzo et al. 2021 use it.
 
+The mesh is the head seen from above. The letters of a 10-10 name give the row, from front to back. Its number gives
+the column: z is the midline, odd numbers go to the left and even ones to the right.
+"""
+
+import math
 import re
 from itertools import product
+from typing import NamedTuple
 
 import torch
 from pydantic import PositiveInt
@@ -26,57 +32,140 @@ _ROWS = {
     "O": 8,
     "I": 9,
 }
-_SIZE = (10, 11)
+_N_ROWS = 10
+_N_COLUMNS = 11
+_MIDLINE = 5  # the column of Fz, Cz and Pz
+_NARROW_ROWS = (_ROWS["AF"], _ROWS["PO"])  # these have cells for z, 3, 4, 7 and 8 alone
+_ROW_DISTANCE = 2  # in columns, so that a displaced electrode would rather stay in its row
+_ELECTRODE_NAME = re.compile(rf"({'|'.join(_ROWS)})(z|\d+)")
+
+
+class _Place(NamedTuple):
+    """Where an electrode belongs, and whether the mesh means that cell for it."""
+
+    row: int
+    column: int
+    has_cell: bool
 
 
 def mesh_cells(ch_names: list[str]) -> list[tuple[int, int]]:
-    """Row and column of each electrode. One that the mesh has no cell for takes the nearest free one."""
-    names = {name: re.fullmatch(rf"({'|'.join(_ROWS)})(z|\d+)", name) for name in ch_names}
-    if unknown := [name for name, match in names.items() if not match]:
+    """Place electrodes on the mesh. One that the mesh has no cell for takes the nearest free one.
+
+    Parameters
+    ----------
+    ch_names : list of str
+        Names of the 10-10 system, such as `Fp1`.
+
+    Returns
+    -------
+    list of (int, int)
+        The row and the column of each electrode.
+
+    Raises
+    ------
+    MindstateError
+        If a name is not of the 10-10 system.
+    """
+    places = {}
+    unknown = []
+    for name in ch_names:
+        match = _ELECTRODE_NAME.fullmatch(name)
+        if match:
+            places[name] = _place(letters=match[1], suffix=match[2])
+        elif name not in unknown:
+            unknown.append(name)
+    if unknown:
         raise MindstateError(
             f"The electrode mesh has no place for {listing(unknown)}: it needs 10-10 names such as Fp1.\n"
             "Leave them out with data.channels, or use model=bilstm."
         )
-    wanted, guests = {}, set()
-    for name, match in names.items():
-        assert match
-        row, number = _ROWS[match[1]], 0 if match[2] == "z" else int(match[2])
-        steps = (number + 1) // 2
-        if row in (1, 7):  # these rows have cells for 3, 4, 7 and 8 alone
-            guests |= {name} if steps % 2 else set()
-            steps = (steps + 1) // 2
-        guests |= {name} if match[1] == "N" else set()
-        wanted[name] = (row, 5 + (-steps if number % 2 else steps))
+
+    with_cell = [name for name in ch_names if places[name].has_cell]
+    without_cell = [name for name in ch_names if not places[name].has_cell]
     cells: dict[str, tuple[int, int]] = {}
-    for name in sorted(ch_names, key=guests.__contains__):
-        free = [cell for cell in product(range(_SIZE[0]), range(_SIZE[1])) if cell not in cells.values()]
-        row, column = wanted[name]
-        cells[name] = min(free, key=lambda cell: 4 * (cell[0] - row) ** 2 + (cell[1] - column) ** 2)
+    for name in with_cell + without_cell:
+        cells[name] = _nearest_free_cell(places[name], taken=set(cells.values()))
     return [cells[name] for name in ch_names]
 
 
-class Mesh(Features):
-    """One image a sample, as (n_times, n_rows, n_columns), zero where there is no electrode.
+def _place(letters: str, suffix: str) -> _Place:
+    row = _ROWS[letters]
+    number = 0 if suffix == "z" else int(suffix)
+    steps_from_midline = math.ceil(number / 2)
+    has_cell = letters != "N"  # the nasion's row is that of Fp
+    if row in _NARROW_ROWS:
+        has_cell = steps_from_midline % 2 == 0
+        steps_from_midline = math.ceil(steps_from_midline / 2)
+    is_left = number % 2 == 1
+    column = _MIDLINE - steps_from_midline if is_left else _MIDLINE + steps_from_midline
+    return _Place(row, column, has_cell)
 
-    `compact` leaves out rows and columns without any electrode. Windows of more than `max_frames` samples
-    are averaged down in time.
+
+def _nearest_free_cell(place: _Place, taken: set[tuple[int, int]]) -> tuple[int, int]:
+    def squared_distance(cell: tuple[int, int]) -> int:
+        row, column = cell
+        return (_ROW_DISTANCE * (row - place.row)) ** 2 + (column - place.column) ** 2
+
+    free = [cell for cell in product(range(_N_ROWS), range(_N_COLUMNS)) if cell not in taken]
+    return min(free, key=squared_distance)
+
+
+class Mesh(Features):
+    """Lay the channels out as an image of the scalp, one image for each sample (`features=mesh`).
+
+    A window gives frames of shape (n_frames, n_rows, n_columns), in µV, with zeros where there is no electrode.
+
+    Parameters
+    ----------
+    ch_names : list of str
+        The channels, by their names in the 10-10 system.
+    compact : bool
+        Whether to leave out rows and columns without any electrode. Otherwise a frame is 10 × 11.
+    max_frames : int
+        Windows of more samples than this are averaged down in time.
+
+    Raises
+    ------
+    MindstateError
+        If a name is not of the 10-10 system.
+
+    References
+    ----------
+    Zhang et al. 2017, as used by De Lorenzo et al. 2021.
     """
 
-    kind, axes = "mesh", ("n_times", "n_rows", "n_columns")
-    placing: Tensor
+    kind = "mesh"
+    axes = ("n_times", "n_rows", "n_columns")
+    placing: Tensor  # (n_chans, n_rows, n_columns): 1 in each channel's cell
 
     def __init__(self, ch_names: list[str], *, compact: bool = True, max_frames: PositiveInt = 64) -> None:
         super().__init__()
-        placing = torch.zeros(len(ch_names), *_SIZE)
-        for channel, cell in enumerate(mesh_cells(ch_names)):
-            placing[channel][cell] = 1
+        placing = torch.zeros(len(ch_names), _N_ROWS, _N_COLUMNS)
+        for channel, (row, column) in enumerate(mesh_cells(ch_names)):
+            placing[channel, row, column] = 1
         if compact:
-            placing = placing[:, placing.any(0).any(1)][:, :, placing.any(0).any(0)]
+            occupied = placing.any(dim=0)
+            placing = placing[:, occupied.any(dim=1), :]
+            placing = placing[:, :, occupied.any(dim=0)]
         self.register_buffer("placing", placing, persistent=False)
         self.max_frames = max_frames
 
     def compute(self, x: Tensor) -> Tensor:
-        return (average_down(x, self.max_frames).mT @ self.placing.flatten(1)).unflatten(-1, self.placing.shape[1:])
+        """Put each channel's values in its cell.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The windows, in µV.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_frames, n_rows, n_columns)
+            Up to `max_frames` frames, in µV.
+        """
+        frames = average_down(x, self.max_frames).mT  # (batch, n_frames, n_chans)
+        cells = frames @ self.placing.flatten(1)
+        return cells.unflatten(-1, self.placing.shape[1:])
 
 
 PART = Mesh

@@ -10,63 +10,167 @@ from mindstate.features.base import Features, average_down, inverse_root, mean_o
 from mindstate.features.covariance import Covariance, geometric_means, shrink_covariances
 
 N_MATRICES = 4
-_EDGES = (1, 2.5, 4, 6, 8, 10, 12, 15, 20, 25, 30, 35, 45)
-_WIDE_BANDS = (slice(0, 4), slice(4, 8), slice(8, 12), slice(0, 12))  # to 8, 20 and 45 Hz, and all
-_EVOKED_RATE, _EVOKED_POINTS = 32, 48
+
+_NARROW_EDGES = (1, 2.5, 4, 6, 8, 10, 12, 15, 20, 25, 30, 35, 45)  # Hz
+_WIDE_BANDS = (slice(0, 4), slice(4, 8), slice(8, 12), slice(0, 12))  # of the narrow ones: to 8, 20 and 45 Hz, and all
+_NARROW_SHRINKAGE = 1e-6
+_WIDE_SHRINKAGE = 0.002
+_LOWEST_LEVEL = 1e-4  # of the strongest band, so that one which the filters have emptied is not raised without bound
+_EVOKED_SFREQ = 32  # Hz
+_MIN_EVOKED_POINTS = 2
+_MAX_EVOKED_POINTS = 48
+_POWER_FLOOR = 1e-12  # keeps the time course of a flat channel finite
 
 
 class MultiView(Features):
-    """(n_chans, n_columns). Its columns are, in order:
+    """Put covariances, band power and the time course side by side (`features=multiview`).
 
-    - four covariance matrices of wide bands, in which every narrow band weighs the same on the training data;
-    - the log power of twelve narrow bands;
-    - for epochs around markers, the time course at about 32 Hz, scaled to unit power.
+    A window gives a matrix of shape (n_chans, n_columns). Its columns are, in order:
+
+    - `4 * n_chans` for the covariances at 1-8, 8-20, 20-45 and 1-45 Hz. They have no unit, because each narrow band
+      in them is divided by its level on the training data, so that all weigh the same;
+    - `n_bands` for the power of twelve narrow bands, as the natural logarithm of µV². Bands above `sfreq / 2` are
+      left out;
+    - for epochs around markers, up to 48 for the time course at about 32 Hz, scaled to unit power.
+
+    Parameters
+    ----------
+    n_chans : int
+        The number of channels.
+    n_times : int
+        The samples in a window.
+    sfreq : float
+        The sampling rate, in Hz.
+    tmin : float or None
+        Where an epoch starts, in seconds from its marker. None for windows of continuous signal.
+
+    References
+    ----------
+    The combination is mindstate's own. Its covariances follow Barachant et al. 2012, and their alignment Zanini et
+    al. 2018.
     """
 
-    kind, axes = "multiview", ("n_chans", "n_columns")
-    levels: Tensor
+    kind = "multiview"
+    axes = ("n_chans", "n_columns")
+    levels: Tensor  # (n_bands,): the geometric mean of each narrow band's power over the training windows
 
     def __init__(self, n_chans: int, n_times: int, sfreq: float, tmin: float | None = None) -> None:
         super().__init__()
-        self.narrow = Covariance(n_times, sfreq, bands=tuple(pairwise(_EDGES)), shrinkage=1e-6)
+        narrow_bands = tuple(pairwise(_NARROW_EDGES))
+        self.narrow = Covariance(n_times, sfreq, bands=narrow_bands, shrinkage=_NARROW_SHRINKAGE)
         self.n_bands = len(self.narrow.bins)
-        self.n_points = 0 if tmin is None else min(_EVOKED_POINTS, max(2, round(n_times / sfreq * _EVOKED_RATE)))
+        self.n_points = 0
+        if tmin is not None:
+            n_points = round(n_times / sfreq * _EVOKED_SFREQ)
+            self.n_points = min(_MAX_EVOKED_POINTS, max(_MIN_EVOKED_POINTS, n_points))
         self.sizes = [N_MATRICES * n_chans, self.n_bands]
-        self.extra_sizes = self.facts = {"n_bands": self.n_bands}
+        self.extra_sizes = {"n_bands": self.n_bands}
+        self.facts = self.extra_sizes
         self.register_buffer("levels", torch.ones(self.n_bands))
 
     def fit(self, batches: Iterable[Tensor]) -> None:
-        self.levels.copy_(mean_of(self.narrow(x).diagonal(dim1=-2, dim2=-1).mean(-1).log() for x in batches).exp())
+        """Learn the level of each narrow band.
 
-    def _parts(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        narrow = self.narrow(x)
-        # A band that the filters have emptied is not raised without bound.
-        even = narrow / self.levels.clamp(min=1e-4 * self.levels.max())[:, None, None]
-        wide = torch.stack([(even[:, band] if band.start < self.n_bands else even).mean(1) for band in _WIDE_BANDS], 1)
-        return shrink_covariances(wide, 0.002), narrow.diagonal(dim1=-2, dim2=-1).log().mT
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, n_times)
+            The training windows, in µV.
+        """
+        log_levels = mean_of(self._log_band_levels(x) for x in batches)
+        self.levels.copy_(log_levels.exp())
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
-        matrices, power = self._parts(x)
+        """Compute the views, and align the covariances and the band power.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The windows, in µV.
+        reference : Tensor of shape (batch, n_chans, 4 * n_chans + n_bands), or None
+            For each window, what the method `reference` gave for its person. None aligns nothing.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_chans, n_columns)
+            The views, side by side.
+        """
+        covariances, log_power = self._spectral_views(x)
         if reference is not None:
-            whitener, centre = reference.split(self.sizes, dim=-1)
-            matrices, power = unpacked(whitener) @ matrices @ unpacked(whitener), power - centre
-        views = [_packed(matrices), power]
+            packed_whiteners, mean_log_power = reference.split(self.sizes, dim=-1)
+            whiteners = unpacked(packed_whiteners)
+            covariances = whiteners @ covariances @ whiteners
+            log_power = log_power - mean_log_power
+        views = [_packed(covariances), log_power]
         if self.n_points:
-            views.append(average_down(x / (x.square().mean(-1, keepdim=True) + 1e-12).sqrt(), self.n_points))
+            views.append(self._time_course(x))
         return torch.cat(views, dim=-1)
 
     def reference(self, batches: Iterable[Tensor]) -> Tensor:
-        """Riemannian alignment of the matrices, and the mean of the log power."""
-        matrices, power = map(torch.cat, zip(*map(self._parts, batches), strict=True))
-        return torch.cat([_packed(inverse_root(geometric_means(matrices)).float()), power.mean(0)], dim=-1)
+        """Compute what aligns one person with the others.
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, n_times)
+            Windows of one person, in µV.
+
+        Returns
+        -------
+        Tensor, shape (n_chans, 4 * n_chans + n_bands)
+            The four matrices of Riemannian alignment, then the mean log power.
+        """
+        covariances, log_power = self._spectral_views_of_all(batches)
+        whiteners = inverse_root(geometric_means(covariances)).float()
+        return torch.cat([_packed(whiteners), log_power.mean(0)], dim=-1)
+
+    def _log_band_levels(self, x: Tensor) -> Tensor:
+        """Compute the log of the channels' mean power, as (batch, n_bands)."""
+        power = self.narrow(x).diagonal(dim1=-2, dim2=-1)
+        return power.mean(-1).log()
+
+    def _spectral_views(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Compute wide covariances, (batch, 4, n_chans, n_chans), and log power, (batch, n_chans, n_bands)."""
+        narrow = self.narrow(x)
+        levels = self.levels.clamp(min=_LOWEST_LEVEL * self.levels.max())
+        levelled = narrow / levels[:, None, None]
+        wide = torch.stack([self._average_bands(levelled, bands) for bands in _WIDE_BANDS], dim=1)
+        covariances = shrink_covariances(wide, _WIDE_SHRINKAGE)
+        log_power = narrow.diagonal(dim1=-2, dim2=-1).log().mT
+        return covariances, log_power
+
+    def _spectral_views_of_all(self, batches: Iterable[Tensor]) -> tuple[Tensor, Tensor]:
+        views = [self._spectral_views(x) for x in batches]
+        covariances, log_power = zip(*views, strict=True)
+        return torch.cat(covariances), torch.cat(log_power)
+
+    def _average_bands(self, narrow: Tensor, bands: slice) -> Tensor:
+        """Average some narrow bands, or all if the sampling rate is too low for any of those."""
+        if bands.start >= self.n_bands:
+            return narrow.mean(1)
+        return narrow[:, bands].mean(1)
+
+    def _time_course(self, x: Tensor) -> Tensor:
+        power = x.square().mean(-1, keepdim=True) + _POWER_FLOOR
+        return average_down(x / power.sqrt(), self.n_points)
 
 
 def _packed(matrices: Tensor) -> Tensor:
+    """Put matrices side by side, which `unpacked` undoes."""
     return matrices.transpose(-2, -3).flatten(-2)
 
 
 def unpacked(columns: Tensor) -> Tensor:
-    """(..., n_chans, 4 n_chans) -> (..., 4, n_chans, n_chans)."""
+    """Take the four covariance matrices out of the columns that hold them side by side.
+
+    Parameters
+    ----------
+    columns : Tensor, shape (..., n_chans, 4 * n_chans)
+        The first columns of `MultiView` features.
+
+    Returns
+    -------
+    Tensor, shape (..., 4, n_chans, n_chans)
+        A view of the same values.
+    """
     return columns.unflatten(-1, (N_MATRICES, -1)).transpose(-2, -3)
 
 

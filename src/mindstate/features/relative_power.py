@@ -3,14 +3,42 @@
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
-from mindstate.features.base import LogFeatures, average_down, frequencies
+from mindstate.features.base import WAVELET_POWER_FLOOR, LogFeatures, average_down, frequencies
 from mindstate.features.cwt import MorletCWT
 
 
 class RelativePower(LogFeatures):
-    """The logarithm of that ratio, as (n_chans, n_freqs, n_times). Windows without such a time give log power."""
+    """Compute wavelet power relative to its mean before the stimulus (`features=relative_power`).
 
-    kind, axes, pooled = "image", ("n_chans", "n_freqs", "n_times"), (0, 1, 3)
+    An epoch gives an image of shape (n_chans, n_freqs, n_columns): the natural logarithm of that ratio, which has no
+    unit. Windows without any time before a stimulus give the natural logarithm of the power in µV².
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate, in Hz.
+    tmin : float or None
+        Where an epoch starts, in seconds from its marker. If it is negative, the time up to the marker is the
+        baseline. None for windows of continuous signal.
+    f_min : float
+        The lowest frequency, in Hz.
+    f_max : float
+        The highest frequency, in Hz. It is lowered to `0.45 * sfreq` if it lies above that.
+    n_freqs : int
+        The number of frequencies, which are evenly spaced.
+    n_cycles : float
+        The width of the wavelets. More cycles resolve frequency better and time worse, and need more context.
+    max_columns : int
+        Windows of more samples than this are averaged down in time.
+
+    References
+    ----------
+    Knyazeva et al. 2018.
+    """
+
+    kind = "image"
+    axes = ("n_chans", "n_freqs", "n_times")
+    pooled = (0, 1, 3)
 
     def __init__(
         self,
@@ -24,14 +52,31 @@ class RelativePower(LogFeatures):
         max_columns: PositiveInt = 64,
     ) -> None:
         super().__init__()
-        self.cwt = MorletCWT(sfreq, frequencies(f_min, f_max, n_freqs, sfreq), n_cycles)
-        self.context, self.max_columns = self.cwt.context, max_columns
-        self.n_baseline = max(0, -round((tmin or 0) * sfreq))
+        freqs = frequencies(f_min, f_max, n_freqs, sfreq)
+        self.cwt = MorletCWT(sfreq, freqs, n_cycles)
+        self.context = self.cwt.context
+        self.max_columns = max_columns
+        self.n_baseline = 0 if tmin is None else max(0, round(-tmin * sfreq))
 
     def compute(self, x: Tensor) -> Tensor:
+        """Compute the log power, less that of the baseline.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, context + n_times + context)
+            The windows, in µV.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_chans, n_freqs, n_columns)
+            Up to `max_columns` columns. A value of 0 means as much power as in the baseline.
+        """
         power = self.cwt(x, self.context)
-        image = (average_down(power, self.max_columns) + 1e-4).log()
-        return image - (power[..., : self.n_baseline].mean(-1, keepdim=True) + 1e-4).log() if self.n_baseline else image
+        log_power = (average_down(power, self.max_columns) + WAVELET_POWER_FLOOR).log()
+        if self.n_baseline == 0:
+            return log_power
+        baseline = power[..., : self.n_baseline].mean(-1, keepdim=True)
+        return log_power - (baseline + WAVELET_POWER_FLOOR).log()
 
 
 PART = RelativePower
