@@ -13,12 +13,28 @@ from mindstate.io import limits
 from mindstate.preprocess.artefacts import Spans, annotated_spans, flat_spans
 from mindstate.preprocess.filters import filter_stretch, resample
 
+_MICROVOLTS_PER_VOLT = 1e6
+_MAX_MICROVOLTS = 1e15  # far beyond any voltage, yet its square still fits float32
+_VALUES_AT_ONCE = 2**22  # cleaning a few channels at a time bounds the float64 copies
+
 
 @dataclass
 class Layout:
-    """What windows must respect in one recording."""
+    """What windows must respect in one recording.
 
-    borders: list[int]  # samples at which unbroken stretches begin, and the end of the last
+    Attributes
+    ----------
+    borders : list of int
+        The samples of the cleaned signal at which unbroken stretches begin, and the end of the last.
+    markers : list of Annotation
+        The annotations that mark events, with their times in seconds.
+    spoilt : dict of str to list of (float, float)
+        The spans that each artefact rule found, in seconds.
+    epoched : bool
+        Whether the file was cut into epochs already.
+    """
+
+    borders: list[int]
     markers: list[ann.Annotation]
     spoilt: dict[str, Spans]
     epoched: bool
@@ -27,28 +43,74 @@ class Layout:
 def clean_raw(
     name: str, raw: mne.io.BaseRaw, ch_names: list[str], sfreq: float, clean: Clean
 ) -> tuple[np.ndarray, Layout]:
-    """Return the channels `ch_names` at `sfreq`, filtered, as (n_times, n_chans) float32 in µV."""
-    if missing := [ch for ch in ch_names if ch not in raw.ch_names]:
+    """Pick, resample and filter the channels of a recording, and find its spoilt spans.
+
+    Each unbroken stretch is resampled and filtered alone, so that nothing is smeared across a gap. Spoilt signal is
+    listed, not removed.
+
+    Parameters
+    ----------
+    name : str
+        What error messages call the recording.
+    raw : mne.io.BaseRaw
+        The recording, in volts.
+    ch_names : list of str
+        The channels to pick, in the order in which they are wanted.
+    sfreq : float
+        The sampling rate of the result, in Hz.
+    clean : Clean
+        The settings of the filters.
+
+    Returns
+    -------
+    signal : ndarray of float32, shape (n_times, n_chans)
+        The cleaned signal, in µV. Time comes first.
+    layout : Layout
+        Its breaks, markers and spoilt spans.
+
+    Raises
+    ------
+    MindstateError
+        If the recording lacks a channel, is too large, or holds values such as NaN.
+    """
+    _check_channels(name, raw, ch_names)
+    raw_sfreq = raw.info["sfreq"]
+    annotations = ann.annotations_of(raw)
+    limits.check_values(name, len(ch_names), raw.n_times * sfreq / raw_sfreq)
+    raw_borders = ann.segment_borders(annotations, raw_sfreq, raw.n_times)
+    borders = [round(border * sfreq / raw_sfreq) for border in raw_borders]
+    spoilt = annotated_spans(annotations)
+
+    signal = np.empty((borders[-1], len(ch_names)), np.float32)
+    chans_at_once = max(1, _VALUES_AT_ONCE // raw.n_times)
+    for first in range(0, len(ch_names), chans_at_once):
+        picks = slice(first, first + chans_at_once)
+        values = _read_microvolts(name, raw, ch_names[picks])
+        for channel in values:
+            spoilt.setdefault("flat", []).extend(flat_spans(channel, raw_sfreq))
+        for (raw_start, raw_stop), (start, stop) in zip(pairwise(raw_borders), pairwise(borders), strict=True):
+            if stop > start:  # a very short stretch can vanish at a lower rate
+                stretch = resample(values[:, raw_start:raw_stop], sfreq / raw_sfreq, stop - start)
+                signal[start:stop, picks] = filter_stretch(stretch, clean, sfreq).T
+
+    markers = [annotation for annotation in annotations if ann.is_marker(annotation.description)]
+    epoched = any(annotation.description == ann.EPOCH_BORDER for annotation in annotations)
+    return signal, Layout(sorted(set(borders)), markers, spoilt, epoched)
+
+
+def _check_channels(name: str, raw: mne.io.BaseRaw, ch_names: list[str]) -> None:
+    missing = [ch for ch in ch_names if ch not in raw.ch_names]
+    if missing:
         raise MindstateError(
             f"{name} lacks the channels {listing(missing)}; it has {listing(raw.ch_names, 20)}.\n"
             "Leave the file out, or train with data.channels set to channels that every file has."
         )
-    own, notes = raw.info["sfreq"], ann.annotations_of(raw)
-    limits.check_values(name, len(ch_names), raw.n_times * sfreq / own)
-    old = ann.segment_borders(notes, own, raw.n_times)
-    new = [round(border * sfreq / own) for border in old]
-    spoilt = annotated_spans(notes)
-    signal = np.empty((new[-1], len(ch_names)), np.float32)
-    step = max(1, 2**22 // raw.n_times)  # a few channels at a time bound the float64 copies
-    for first in range(0, len(ch_names), step):
-        values = 1e6 * raw.get_data([raw.ch_names.index(ch) for ch in ch_names[first : first + step]])
-        if not (np.abs(values) < 1e15).all():
-            raise MindstateError(f"{name} holds values that are no voltages.\nCut them out or repair them.")
-        spoilt["flat"] = spoilt.get("flat", []) + [s for channel in values for s in flat_spans(channel, own)]
-        for (a, b), (c, d) in zip(pairwise(old), pairwise(new), strict=True):
-            if d > c:
-                stretch = resample(values[:, a:b], sfreq / own, d - c)
-                signal[c:d, first : first + step] = filter_stretch(stretch, clean, sfreq).T
-    markers = [note for note in notes if ann.is_marker(note.description)]
-    epoched = any(note.description == ann.EPOCH_BORDER for note in notes)
-    return signal, Layout(sorted(set(new)), markers, spoilt, epoched)
+
+
+def _read_microvolts(name: str, raw: mne.io.BaseRaw, ch_names: list[str]) -> np.ndarray:
+    """Read channels as (n_chans, n_times), and refuse NaN and absurdly large values."""
+    picks = [raw.ch_names.index(ch) for ch in ch_names]
+    values = _MICROVOLTS_PER_VOLT * raw.get_data(picks)
+    if not (np.abs(values) < _MAX_MICROVOLTS).all():
+        raise MindstateError(f"{name} holds values that are no voltages.\nCut them out or repair them.")
+    return values

@@ -9,34 +9,74 @@ from scipy import signal
 from mindstate.config import Clean
 from mindstate.errors import MindstateError
 
-_ORDER = 4
-_NOTCH_QUALITY = 20.0
+_BUTTERWORTH_ORDER = 4
+_NOTCH_QUALITY = 20.0  # a notch's frequency over its width
+_HIGHEST_CUTOFF = 0.49  # as a share of the sampling rate, just below the Nyquist frequency
+_PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)  # the second-order section that changes nothing
+_PAD_PERIODS = 3  # of the high-pass cut-off, in which a zero-phase filter settles
+_PAD_FREQ = 3  # Hz; stands in for that cut-off where there is no high-pass
+_MAX_DENOMINATOR = 20_000  # of the resampling ratio; the polyphase filter grows with it
 
 
 def design(clean: Clean, sfreq: float) -> np.ndarray:
-    """Second-order sections, (n_sections, 6). A low-pass or notch that the rate cannot hold is left out."""
+    """Design the Butterworth high-pass and low-pass and the notches as one cascade.
+
+    A low-pass or a notch that the sampling rate cannot hold is left out.
+
+    Parameters
+    ----------
+    clean : Clean
+        Its `l_freq`, `h_freq` and `notch` count.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    ndarray, shape (n_sections, 6)
+        Second-order sections, as `scipy.signal.sosfilt` takes them.
+
+    Raises
+    ------
+    MindstateError
+        If the high-pass would leave nothing of the signal.
+    """
     return _sections(clean.l_freq, clean.h_freq, tuple(clean.notch), sfreq).copy()
 
 
 @lru_cache(maxsize=16)  # each of a recording's thousands of epochs asks for the same filter
 def _sections(l_freq: float | None, h_freq: float | None, notch: tuple[float, ...], sfreq: float) -> np.ndarray:
-    top = 0.49 * sfreq
-    sections = [np.array([[1.0, 0, 0, 1, 0, 0]])]
+    highest = _HIGHEST_CUTOFF * sfreq
+    sections = []
     if l_freq:
-        if l_freq >= top:
+        if l_freq >= highest:
             raise MindstateError(
                 f"clean.l_freq={l_freq:g} leaves nothing of a signal at {sfreq:g} Hz.\n"
                 "Use a cut-off such as clean.l_freq=1."
             )
-        sections.append(signal.butter(_ORDER, l_freq, "highpass", fs=sfreq, output="sos"))
-    if h_freq and h_freq < top:
-        sections.append(signal.butter(_ORDER, h_freq, "lowpass", fs=sfreq, output="sos"))
-    sections += [signal.tf2sos(*signal.iirnotch(f, _NOTCH_QUALITY, sfreq)) for f in notch if f < top]
-    return np.concatenate(sections[1:] or sections)
+        sections.append(signal.butter(_BUTTERWORTH_ORDER, l_freq, "highpass", fs=sfreq, output="sos"))
+    if h_freq and h_freq < highest:
+        sections.append(signal.butter(_BUTTERWORTH_ORDER, h_freq, "lowpass", fs=sfreq, output="sos"))
+    for freq in notch:
+        if freq < highest:
+            numerator, denominator = signal.iirnotch(freq, _NOTCH_QUALITY, sfreq)
+            sections.append(signal.tf2sos(numerator, denominator))
+    if not sections:
+        return np.array([_PASS_THROUGH])
+    return np.concatenate(sections)
 
 
 class CausalFilter:
-    """Filters a stretch piece by piece, with the same result however it is cut."""
+    """Filter a stretch piece by piece, with the same result however it is cut.
+
+    Call it with each piece in turn. It carries its state from one to the next, so a new stretch needs a new filter.
+
+    Parameters
+    ----------
+    clean : Clean
+        Its `l_freq`, `h_freq` and `notch` count.
+    sfreq : float
+        The sampling rate, in Hz.
+    """
 
     def __init__(self, clean: Clean, sfreq: float) -> None:
         self._sections = design(clean, sfreq)
@@ -44,6 +84,18 @@ class CausalFilter:
         self._offset: np.ndarray | None = None
 
     def __call__(self, piece: np.ndarray) -> np.ndarray:
+        """Filter the next piece.
+
+        Parameters
+        ----------
+        piece : ndarray, shape (n_chans, n_times)
+            The samples that follow those of the last call, in µV.
+
+        Returns
+        -------
+        ndarray, shape (n_chans, n_times)
+            The filtered piece, in µV.
+        """
         if self._offset is None:
             # Starting from the first value spares the filter a step of hundreds of microvolts.
             self._offset = piece[:, :1].copy()
@@ -53,17 +105,51 @@ class CausalFilter:
 
 
 def filter_stretch(values: np.ndarray, clean: Clean, sfreq: float) -> np.ndarray:
+    """Filter a whole stretch: forwards only if `clean.causal`, otherwise in both directions for zero phase.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_chans, n_times)
+        The stretch, in µV.
+    clean : Clean
+        Its `l_freq`, `h_freq`, `notch` and `causal` count.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    ndarray, shape (n_chans, n_times)
+        The filtered stretch, in µV.
+    """
     if clean.causal:
         return CausalFilter(clean, sfreq)(values)
-    pad = min(values.shape[1] - 1, round(3 * sfreq / (clean.l_freq or 3)))
-    return signal.sosfiltfilt(design(clean, sfreq), values, padtype="even", padlen=pad)
+    slowest_freq = clean.l_freq or _PAD_FREQ
+    n_settling = round(_PAD_PERIODS * sfreq / slowest_freq)
+    n_pad = min(values.shape[1] - 1, n_settling)
+    return signal.sosfiltfilt(design(clean, sfreq), values, padtype="even", padlen=n_pad)
 
 
 def resample(values: np.ndarray, ratio: float, n_times: int) -> np.ndarray:
-    """Change the rate by `ratio`, to exactly `n_times` samples."""
+    """Change the sampling rate with SciPy's polyphase filter.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_chans, n_raw_times)
+        The stretch, in any unit.
+    ratio : float
+        The new sampling rate over the old.
+    n_times : int
+        The samples that the result must have. It is cut to that length, or its last value is repeated.
+
+    Returns
+    -------
+    ndarray, shape (n_chans, n_times)
+        The resampled stretch, or `values` itself if `ratio` is 1.
+    """
     if ratio == 1:
         return values
-    step = Fraction(ratio).limit_denominator(20_000)
-    offset = values.mean(axis=1, keepdims=True)
-    changed = signal.resample_poly(values - offset, step.numerator, step.denominator, axis=1, padtype="edge")
-    return np.pad(changed[:, :n_times], ((0, 0), (0, max(0, n_times - changed.shape[1]))), "edge") + offset
+    fraction = Fraction(ratio).limit_denominator(_MAX_DENOMINATOR)
+    offset = values.mean(axis=1, keepdims=True)  # the filter would turn a large offset into ripple
+    resampled = signal.resample_poly(values - offset, fraction.numerator, fraction.denominator, axis=1, padtype="edge")
+    n_missing = max(0, n_times - resampled.shape[1])
+    return np.pad(resampled[:, :n_times], ((0, 0), (0, n_missing)), "edge") + offset

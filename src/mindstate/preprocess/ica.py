@@ -1,5 +1,6 @@
 """Infomax ICA, through MNE. Signals are (n_chans, n_times) in µV."""
 
+import math
 import warnings
 
 import mne
@@ -7,42 +8,121 @@ import numpy as np
 
 from mindstate.errors import MindstateError
 
-_MOST_SAMPLES = 30_000
-_MOST_COMPONENTS = 20
+_EYE_ROWS = (("Fp1", "Fp2", "Fpz"), ("AF7", "AF8", "AF3", "AF4"))  # the nearest first
+_MIN_CHANNELS = 3
+_MAX_FIT_SAMPLES = 30_000
+_MAX_SCORED_SAMPLES = 300_000  # over which components are compared with the eye channels
+_MAX_ITERATIONS = 200
+_MIN_COMPONENTS = 2
+_MAX_COMPONENTS = 20
+_RANK_TOLERANCE = 1e-5  # a direction with less than this share of the largest variance counts as empty
 _EYE_CORRELATION = 0.7
+_MAX_EYE_COMPONENTS = 2
 
 
 def eye_channels(ch_names: list[str]) -> list[str]:
-    """The electrodes nearest the eyes, which stand in for an EOG."""
-    for row in (("Fp1", "Fp2", "Fpz"), ("AF7", "AF8", "AF3", "AF4")):
-        found: list[str] = [ch for ch in row if ch in ch_names]
-        if found and len(ch_names) > 2:
-            return found
+    """Choose the electrodes nearest the eyes, which stand in for an EOG.
+
+    Parameters
+    ----------
+    ch_names : list of str
+        The channels of the study.
+
+    Returns
+    -------
+    list of str
+        Its Fp electrodes or, if it has none, its AF electrodes.
+
+    Raises
+    ------
+    MindstateError
+        If there is no such electrode, or there are fewer than three channels.
+    """
+    if len(ch_names) >= _MIN_CHANNELS:
+        for row in _EYE_ROWS:
+            present: list[str] = [ch for ch in row if ch in ch_names]
+            if present:
+                return present
     raise MindstateError(
         "ICA finds eye components by an Fp or AF electrode, among three channels or more.\nUse clean.ica=false."
     )
 
 
-def _raw(signal: np.ndarray, ch_names: list[str], sfreq: float) -> mne.io.BaseRaw:
-    return mne.io.RawArray(signal * 1e-6, mne.create_info(ch_names, sfreq, "eeg"), verbose="error")
-
-
 def fit_ica(signal: np.ndarray, ch_names: list[str], sfreq: float, seed: int) -> mne.preprocessing.ICA:
-    variances = np.linalg.eigvalsh(np.cov(signal))
-    rank = int(np.clip(np.sum(variances > 1e-5 * variances[-1]), 2, _MOST_COMPONENTS))
+    """Fit an Infomax ICA with as many components as the signal's rank, from 2 to 20.
+
+    Parameters
+    ----------
+    signal : ndarray, shape (n_chans, n_times)
+        The filtered signal, in µV. Up to 30,000 of its samples are used, taken at even steps.
+    ch_names : list of str
+        The channels, in order.
+    sfreq : float
+        The sampling rate, in Hz.
+    seed : int
+        The seed of the fit.
+
+    Returns
+    -------
+    mne.preprocessing.ICA
+        The fitted decomposition.
+    """
+    variances = np.linalg.eigvalsh(np.cov(signal))  # in rising order
+    rank = np.count_nonzero(variances > _RANK_TOLERANCE * variances[-1])
+    n_components = int(np.clip(rank, _MIN_COMPONENTS, _MAX_COMPONENTS))
+    step = math.ceil(signal.shape[1] / _MAX_FIT_SAMPLES)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # MNE cannot know that the signal is filtered already
-        ica = mne.preprocessing.ICA(rank, method="infomax", random_state=seed, max_iter=200, verbose="error")
-        return ica.fit(_raw(signal[:, :: -(-signal.shape[1] // _MOST_SAMPLES)], ch_names, sfreq), verbose="error")
+        ica = mne.preprocessing.ICA(
+            n_components, method="infomax", random_state=seed, max_iter=_MAX_ITERATIONS, verbose="error"
+        )
+        return ica.fit(_as_raw(signal[:, ::step], ch_names, sfreq), verbose="error")
 
 
 def without_eyes(signal: np.ndarray, ch_names: list[str], sfreq: float, seed: int) -> np.ndarray:
-    """The matrix that removes up to two components which follow the electrodes nearest the eyes."""
+    """Compute the matrix that removes up to two components which follow the electrodes nearest the eyes.
+
+    Parameters
+    ----------
+    signal : ndarray, shape (n_chans, n_times)
+        The filtered signal, in µV.
+    ch_names : list of str
+        The channels, in order.
+    sfreq : float
+        The sampling rate, in Hz.
+    seed : int
+        The seed of the ICA.
+
+    Returns
+    -------
+    ndarray, shape (n_chans, n_chans)
+        The matrix for which `matrix @ signal` lacks those components.
+
+    Raises
+    ------
+    MindstateError
+        If `eye_channels` finds no electrode near the eyes.
+    """
     ica = fit_ica(signal, ch_names, sfreq, seed)
-    raw, eyes = _raw(signal[:, : 10 * _MOST_SAMPLES], ch_names, sfreq), eye_channels(ch_names)
+    raw = _as_raw(signal[:, :_MAX_SCORED_SAMPLES], ch_names, sfreq)
+    eyes = eye_channels(ch_names)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = ica.find_bads_eog(raw, eyes, _EYE_CORRELATION, measure="correlation", verbose="error")[0]
-    probe = _raw(np.eye(len(ch_names), len(ch_names) + 1), ch_names, sfreq)  # each channel alone, then silence
-    response = 1e6 * ica.apply(probe, exclude=found[:2], verbose="error").get_data()
-    return response[:, :-1] - response[:, -1:]
+        components, _ = ica.find_bads_eog(raw, eyes, _EYE_CORRELATION, measure="correlation", verbose="error")
+    return _removal_matrix(ica, components[:_MAX_EYE_COMPONENTS], ch_names, sfreq)
+
+
+def _removal_matrix(ica: mne.preprocessing.ICA, components: list[int], ch_names: list[str], sfreq: float) -> np.ndarray:
+    # MNE removes components by a matrix and an offset. Its response to 1 µV on each channel alone is a column of the
+    # matrix plus the offset, and its response to a last sample of silence is the offset.
+    n_chans = len(ch_names)
+    impulses = _as_raw(np.eye(n_chans, n_chans + 1), ch_names, sfreq)
+    cleaned = ica.apply(impulses, exclude=components, verbose="error")
+    microvolts = 1e6 * cleaned.get_data()
+    offset = microvolts[:, -1:]
+    return microvolts[:, :-1] - offset
+
+
+def _as_raw(signal: np.ndarray, ch_names: list[str], sfreq: float) -> mne.io.BaseRaw:
+    volts = signal * 1e-6
+    return mne.io.RawArray(volts, mne.create_info(ch_names, sfreq, "eeg"), verbose="error")

@@ -9,37 +9,91 @@ from scipy.ndimage import maximum_filter1d
 
 from mindstate.preprocess.artefacts import flat_spans
 
+_MAX_CHANCE_EXTREMES = 4  # samples; more than this at a channel's minimum or maximum means clipping
+_PEAK_SECONDS = 0.5  # a peak is the steepest rise in this much signal around it
+_MIN_DISTANCE_SECONDS = 0.2  # closer peaks are ties, as in a clipped or periodic signal
+_DISTANCES_PER_LANDMARK = 6
+_DIGEST_BASE = 521  # a prime whose sixth power fits a 64-bit integer
+
 
 @dataclass
 class Quality:
-    flat: dict[str, float]  # share of the time, by channel
+    """What a recording is like before it is cleaned.
+
+    Attributes
+    ----------
+    flat : dict of str to float
+        For each channel, the share of the time in which it holds one value.
+    clipped : dict of str to float
+        For each channel, the share of the time in which it is at its rail.
+    landmarks : list of int
+        Digests of short runs of the signal. Recordings that share many of them share signal.
+    started : str or None
+        When the recording began, as an ISO date and time, if the file says.
+    """
+
+    flat: dict[str, float]
     clipped: dict[str, float]
     landmarks: list[int]
-    started: str | None  # ISO date and time
+    started: str | None
 
 
 def assess_quality(raw: mne.io.BaseRaw, ch_names: list[str]) -> Quality:
+    """Measure how much of each channel is flat or clipped, and find the recording's landmarks.
+
+    Parameters
+    ----------
+    raw : mne.io.BaseRaw
+        The unfiltered recording.
+    ch_names : list of str
+        The channels to assess.
+
+    Returns
+    -------
+    Quality
+        The shares by channel, the landmarks and the time of the start.
+    """
     sfreq = raw.info["sfreq"]
-    flat, clipped, total = {}, {}, np.zeros(raw.n_times)
+    flat = {}
+    clipped = {}
+    channel_sum = np.zeros(raw.n_times)
     for name in ch_names:
         channel = raw.get_data([raw.ch_names.index(name)])[0]
-        flat[name] = min(1.0, sum(b - a for a, b in flat_spans(channel, sfreq)) * sfreq / raw.n_times)
-        low, high = channel.min(), channel.max()
-        at_rail = int(np.sum((channel == low) | (channel == high)))
-        clipped[name] = at_rail / raw.n_times if high > low and at_rail > 4 else 0.0
-        total += channel
+        flat_seconds = sum(stop - start for start, stop in flat_spans(channel, sfreq))
+        flat[name] = min(1.0, flat_seconds * sfreq / raw.n_times)
+        n_clipped = _count_clipped(channel)
+        clipped[name] = n_clipped / raw.n_times if n_clipped else 0.0
+        channel_sum += channel
     date = raw.info["meas_date"]
-    return Quality(flat, clipped, _landmarks(np.diff(total), sfreq), date.isoformat() if date else None)
+    started = date.isoformat() if date else None
+    return Quality(flat, clipped, _landmarks(channel_sum, sfreq), started)
 
 
-def _landmarks(slope: np.ndarray, sfreq: float) -> list[int]:
-    """Digests of the distances between steep rises. They survive cropping, rescaling and rounding."""
-    peaks = np.flatnonzero((slope == maximum_filter1d(slope, round(0.5 * sfreq) | 1)) & (slope > 0))
-    if len(peaks) < 7:
+def _count_clipped(channel: np.ndarray) -> int:
+    lowest = channel.min()
+    highest = channel.max()
+    n_extremes = int(np.count_nonzero((channel == lowest) | (channel == highest)))
+    if highest > lowest and n_extremes > _MAX_CHANCE_EXTREMES:
+        return n_extremes
+    return 0
+
+
+# A copy of a recording may be cropped, rescaled or rounded, so its values do not give it away. But its steepest rises
+# keep their distances from each other. Each run of six such distances, read as the digits of one number, is a landmark.
+def _landmarks(signal: np.ndarray, sfreq: float) -> list[int]:
+    slope = np.diff(signal)
+    n_around = round(_PEAK_SECONDS * sfreq)
+    if n_around % 2 == 0:
+        n_around += 1  # an odd length has a centre
+    is_steepest = slope == maximum_filter1d(slope, n_around)
+    peaks = np.flatnonzero(is_steepest & (slope > 0))
+    distances = np.diff(peaks)
+    if len(distances) < _DISTANCES_PER_LANDMARK:
         return []
-    runs = sliding_window_view(np.diff(peaks), 6)
-    runs = runs[runs.min(axis=1) > 0.2 * sfreq]  # closer peaks are ties, as in a clipped or periodic signal
-    return np.unique(runs @ 521 ** np.arange(6)).tolist()
+    runs = sliding_window_view(distances, _DISTANCES_PER_LANDMARK)
+    runs = runs[runs.min(axis=1) > _MIN_DISTANCE_SECONDS * sfreq]
+    place_values = _DIGEST_BASE ** np.arange(_DISTANCES_PER_LANDMARK)
+    return np.unique(runs @ place_values).tolist()
 
 
 # Names of release 0.1.
