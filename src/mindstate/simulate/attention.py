@@ -8,25 +8,58 @@ from mindstate.config import Simulation
 from mindstate.simulate.person import Person
 
 _CHANNELS = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2".split()  # noqa: SIM905
-_SFREQ, _PERIOD, _TASK = 500, 10, (1.2, 6.2)  # seconds; the task follows a word and a pause
-_ALPHA = {"sensory": -0.6, "mental": 0.6}  # attention turned inwards raises alpha
+_SFREQ = 500  # Hz
+_TRIAL_SECONDS = 10
+_MARKER_SECONDS = 2  # from the start of a trial
+_TASK_START = 1.2  # seconds from the marker; the task follows a word and a pause
+_TASK_STOP = 6.2
+_ALPHA_CHANGE = {"sensory": -0.6, "mental": 0.6}  # attention turned inwards raises alpha
 
 
 def write_cohort(root: Path, settings: Simulation) -> None:
-    import edfio
+    """Write one EDF file for each person, and `recordings.csv`.
 
+    A person does `n_trials` trials of sensory and as many of mental attention, in random order.
+
+    Parameters
+    ----------
+    root : Path
+        The folder to write into, which must exist.
+    settings : Simulation
+        The number of people and of trials, the size of the effect, and the seed.
+    """
     rows = ["path,subject"]
     for number in range(1, settings.n_subjects + 1):
         person = Person(settings.seed, number, _CHANNELS, _SFREQ)
-        kinds = person.rng.permutation(np.repeat(list(_ALPHA), settings.n_trials)).tolist()
-        alpha = np.zeros((len(kinds), _PERIOD * _SFREQ))
-        alpha[:, round((2 + _TASK[0]) * _SFREQ) : round((2 + _TASK[1]) * _SFREQ)] = [[_ALPHA[kind]] for kind in kinds]
-        signal = person.record(alpha.size, {"alpha": settings.effect * alpha.ravel()}).signal
-        channels = [
-            edfio.EdfSignal(x, _SFREQ, label=ch, physical_dimension="uV")
-            for x, ch in zip(signal, _CHANNELS, strict=True)
-        ]
-        markers = [edfio.EdfAnnotation(2 + i * _PERIOD, None, kind) for i, kind in enumerate(kinds)]
-        edfio.Edf(channels, annotations=markers).write(root / f"simulated_sim{number:02d}.edf")
-        rows.append(f"simulated_sim{number:02d}.edf,sim{number:02d}")
-    (root / "recordings.csv").write_text("\n".join([*rows, ""]))
+        ordered_labels = np.repeat(list(_ALPHA_CHANGE), settings.n_trials)
+        labels = person.rng.permutation(ordered_labels).tolist()
+        alpha = settings.effect * _alpha_course(labels)
+        signal = person.record(len(alpha), {"alpha": alpha}).signal
+        subject = f"sim{number:02d}"
+        file_name = f"simulated_{subject}.edf"
+        _write_edf(root / file_name, signal, labels)
+        rows.append(f"{file_name},{subject}")
+    (root / "recordings.csv").write_text("\n".join(rows) + "\n")
+
+
+def _alpha_course(labels: list[str]) -> np.ndarray:
+    """Compute the change of alpha at each sample, which is zero outside the tasks."""
+    task_start = round((_MARKER_SECONDS + _TASK_START) * _SFREQ)
+    task_stop = round((_MARKER_SECONDS + _TASK_STOP) * _SFREQ)
+    change = np.zeros((len(labels), _TRIAL_SECONDS * _SFREQ))
+    for trial, label in enumerate(labels):
+        change[trial, task_start:task_stop] = _ALPHA_CHANGE[label]
+    return change.ravel()
+
+
+def _write_edf(path: Path, signal: np.ndarray, labels: list[str]) -> None:
+    import edfio
+
+    channels = [
+        edfio.EdfSignal(values, _SFREQ, label=name, physical_dimension="uV")
+        for values, name in zip(signal, _CHANNELS, strict=True)
+    ]
+    markers = [
+        edfio.EdfAnnotation(_MARKER_SECONDS + trial * _TRIAL_SECONDS, None, label) for trial, label in enumerate(labels)
+    ]
+    edfio.Edf(channels, annotations=markers).write(path)

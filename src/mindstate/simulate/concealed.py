@@ -8,30 +8,70 @@ from mindstate.config import Simulation
 from mindstate.simulate.person import Person
 
 _CHANNELS = "Fz FC1 FC2 C3 Cz C4 CP5 CP1 CP2 CP6 P3 Pz P4 O1 Oz O2".split()  # noqa: SIM905
-_SFREQ, _PERIOD = 250, 775  # an image for 1.1 s, then 2 s of blank screen
-_PROBE, _TARGET, _IRRELEVANT = 1, 2, 3
+_EOG_SITES = {"VEOG": "Fp1", "HEOG": "AF7"}  # the electrode that each is simulated as
+_SFREQ = 250  # Hz
+_TRIAL_SAMPLES = 775  # an image for 1.1 s, then 2 s of blank screen
+
+# The marker of each kind of image, and the ten images of a round.
+_PROBE = 1
+_TARGET = 2
+_IRRELEVANT = 3
 _ROUND = [_PROBE] + [_TARGET] * 2 + [_IRRELEVANT] * 7
+
+_P300_AMPLITUDE = 45  # µV
+_P300_LATENCY = 0.4  # seconds
+_P300_LATENCY_SD = 0.03
+_P300_SECONDS = 0.08  # the deviation of its bell
+_P300_POSITION = -0.4  # parietal
 
 
 def write_cohort(root: Path, settings: Simulation) -> None:
-    """A session shows each of ten images `n_trials` times. Targets evoke a P300, and so does the probe if known."""
-    import pybv
+    """Write an innocent and a guilty session for each person, and `recordings.csv`.
 
+    A session shows each of ten images `n_trials` times. Targets evoke a P300, and so does the probe if the person
+    knows it.
+
+    Parameters
+    ----------
+    root : Path
+        The folder to write into, which must exist.
+    settings : Simulation
+        The number of people and of trials, the size of the effect, and the seed.
+    """
     rows = ["path,subject,label,session"]
     for number in range(1, settings.n_subjects + 1):
-        person = Person(settings.seed, number, [*_CHANNELS, "Fp1", "AF7"], _SFREQ)  # the last two serve as EOG
-        for session, label in enumerate(person.rng.permutation(["innocent", "guilty"]), 1):
-            codes = np.concatenate([person.rng.permutation(_ROUND) for _ in range(settings.n_trials)])
-            onsets = _PERIOD * np.arange(1, len(codes) + 1)
-            signal = person.record(onsets[-1] + _PERIOD, {}).signal
-            for onset, code in zip(onsets, codes, strict=True):
-                size = 1.0 if code == _TARGET else settings.effect * (code == _PROBE and label == "guilty")
-                peak = int(onset) + round(person.rng.normal(0.4, 0.03) * _SFREQ)
-                person.add_wave(signal, peak, 45 * size * person.response * person.topography(-0.4), 0.08)
-            name, events = f"simulated_sim{number:02d}_{label}", np.column_stack([onsets, codes])
-            names = [*_CHANNELS, "VEOG", "HEOG"]
-            pybv.write_brainvision(
-                data=signal * 1e-6, sfreq=_SFREQ, ch_names=names, fname_base=name, folder_out=root, events=events
-            )
-            rows.append(f"{name}.vhdr,sim{number:02d},{label},{session}")
-    (root / "recordings.csv").write_text("\n".join([*rows, ""]))
+        person = Person(settings.seed, number, [*_CHANNELS, *_EOG_SITES.values()], _SFREQ)
+        subject = f"sim{number:02d}"
+        labels = person.rng.permutation(["innocent", "guilty"])
+        for session, label in enumerate(labels, start=1):
+            probe_size = settings.effect if label == "guilty" else 0.0
+            signal, events = _record_session(person, settings.n_trials, probe_size)
+            name = f"simulated_{subject}_{label}"
+            _write_brainvision(root, name, signal, events)
+            rows.append(f"{name}.vhdr,{subject},{label},{session}")
+    (root / "recordings.csv").write_text("\n".join(rows) + "\n")
+
+
+def _record_session(person: Person, n_rounds: int, probe_size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Simulate the signal and its events, as rows of a sample and a marker. A target's P300 has the size 1."""
+    markers = np.concatenate([person.rng.permutation(_ROUND) for _ in range(n_rounds)])
+    onsets = _TRIAL_SAMPLES * np.arange(1, len(markers) + 1)
+    n_times = onsets[-1] + _TRIAL_SAMPLES
+    signal = person.record(n_times, state={}).signal
+
+    p300_sizes = {_PROBE: probe_size, _TARGET: 1.0, _IRRELEVANT: 0.0}
+    for onset, marker in zip(onsets, markers, strict=True):
+        latency = person.rng.normal(_P300_LATENCY, _P300_LATENCY_SD)
+        peak = int(onset) + round(latency * _SFREQ)
+        amplitudes = _P300_AMPLITUDE * p300_sizes[marker] * person.response * person.topography(_P300_POSITION)
+        samples, p300 = person.wave(n_times, peak, amplitudes, _P300_SECONDS)
+        signal[:, samples] += p300
+    return signal, np.column_stack([onsets, markers])
+
+
+def _write_brainvision(root: Path, name: str, signal: np.ndarray, events: np.ndarray) -> None:
+    import pybv
+
+    volts = signal * 1e-6
+    ch_names = [*_CHANNELS, *_EOG_SITES]
+    pybv.write_brainvision(data=volts, sfreq=_SFREQ, ch_names=ch_names, fname_base=name, folder_out=root, events=events)

@@ -10,22 +10,63 @@ from mindstate.io.matlab import EMOTIV_CHANNELS
 from mindstate.simulate.person import Person
 
 STATES = ("focused", "unfocused", "drowsy")
+
+# How much each rhythm is raised in each of the states.
 _CHANGES = {"theta": (0.0, 0.2, 0.6), "alpha": (0.0, 0.4, 0.8), "beta": (0.0, -0.4, -0.5)}
-_SFREQ, _FILES_EACH = 128.0, 4
+_SFREQ = 128.0  # Hz
+_TRIAL_SECONDS = 15.0
+_MAX_FILES_PER_PERSON = 4
+
+# The table in an Emotiv file.
+_N_COLUMNS = 25
+_COUNTER_COLUMN = 0
+_COUNTER_PERIOD = 129  # samples
+_EEG_COLUMNS = slice(3, 17)
+_EEG_OFFSET = 4200  # µV
 
 
 def state_seconds(settings: Simulation) -> float:
-    return 15.0 * (settings.n_trials + 1)
+    """Compute how long each state lasts.
+
+    Parameters
+    ----------
+    settings : Simulation
+        Its `n_trials` counts.
+
+    Returns
+    -------
+    float
+        The duration in seconds: 15 for each trial, and 15 more.
+    """
+    return _TRIAL_SECONDS * (settings.n_trials + 1)
 
 
 def write_cohort(root: Path, settings: Simulation, records: list[tuple[int, int]]) -> None:
-    """`records` gives each person's first and last file number."""
-    n_each = round(state_seconds(settings) * _SFREQ)
-    state = {band: settings.effect * np.repeat(changes, n_each) for band, changes in _CHANGES.items()}
-    for number, (first, last) in enumerate(records[: settings.n_subjects], 1):
+    """Write up to four files for each person. Each goes through the three states in order.
+
+    Parameters
+    ----------
+    root : Path
+        The folder to write into, which must exist.
+    settings : Simulation
+        The number of people and of trials, the size of the effect, and the seed.
+    records : list of (int, int)
+        Each person's first and last file number. There are no more people than it lists.
+    """
+    samples_per_state = round(state_seconds(settings) * _SFREQ)
+    n_times = len(STATES) * samples_per_state
+    state = {band: settings.effect * np.repeat(changes, samples_per_state) for band, changes in _CHANGES.items()}
+    for number, (first, last) in enumerate(records[: settings.n_subjects], start=1):
         person = Person(settings.seed, number, EMOTIV_CHANNELS, _SFREQ)
-        for record in range(first, last + 1)[:_FILES_EACH]:
-            data = np.zeros((len(STATES) * n_each, 25))
-            data[:, 0] = np.arange(len(data)) % 129
-            data[:, 3:17] = 4200 + person.record(len(data), state).signal.T
-            savemat(root / f"simulated_eeg_record{record}.mat", {"o": {"sampFreq": _SFREQ, "data": data}})
+        file_numbers = range(first, last + 1)
+        for file_number in file_numbers[:_MAX_FILES_PER_PERSON]:
+            signal = person.record(n_times, state).signal
+            _write_emotiv(root / f"simulated_eeg_record{file_number}.mat", signal)
+
+
+def _write_emotiv(path: Path, signal: np.ndarray) -> None:
+    n_times = signal.shape[1]
+    table = np.zeros((n_times, _N_COLUMNS))
+    table[:, _COUNTER_COLUMN] = np.arange(n_times) % _COUNTER_PERIOD
+    table[:, _EEG_COLUMNS] = _EEG_OFFSET + signal.T
+    savemat(path, {"o": {"sampFreq": _SFREQ, "data": table}})
