@@ -1,8 +1,8 @@
-"""Delimited text: find the header, then read chosen columns, naming the line of any bad cell."""
+"""Find the header of a table in delimited text, and read chosen columns."""
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,199 +11,310 @@ import polars as pl
 
 from mindstate.errors import MindstateError, warn
 from mindstate.io import limits
+from mindstate.io.cells import Cells
+from mindstate.io.numerals import to_numbers
+
+__all__ = ["DELIMITERS", "Cells", "Table", "column_key", "head_lines", "split", "to_numbers"]
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-_HEAD_BYTES = 1 << 20
+
+# How much of a file's start is searched for the header, and how much of its end shows the width of a row.
+_HEAD_BYTES = 2**20
 _HEAD_LINES = 200
+_TAIL_BYTES = 2**18
+_TAIL_LINES = 200
+_BLANK_ROW_BYTES = b"\n \t,;"
 
 
 def column_key(name: str) -> str:
-    """A column name without regard to letter case, spaces and punctuation."""
+    """Spell a column's title without regard to letter case, spaces and punctuation.
+
+    Parameters
+    ----------
+    name : str
+        The title, such as `RAW_TP9`.
+
+    Returns
+    -------
+    str
+        Its letters and digits in lower case, such as `rawtp9`.
+    """
     return re.sub(r"[\W_]+", "", name).lower()
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Split one line into cells, by the rules of CSV.
+
+    Parameters
+    ----------
+    line : str
+        The line.
+    delimiter : str
+        The character between cells.
+
+    Returns
+    -------
+    list of str
+        The trimmed cells, or an empty list if the line cannot be read.
+    """
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+        cells = next(reader)
     except (csv.Error, StopIteration):
         return []
+    return [cell.strip() for cell in cells]
 
 
 def head_lines(data: bytes) -> list[bytes]:
-    return data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
+    """Return the lines at the start of a file, among which a header is looked for.
+
+    Parameters
+    ----------
+    data : bytes
+        The file's text, as `read_text` returns it.
+
+    Returns
+    -------
+    list of bytes
+        At most 200 lines from the first MiB, without their line ends.
+    """
+    lines = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)
+    return lines[:_HEAD_LINES]
 
 
 @dataclass
 class Table:
-    """A table whose rows begin at line `first_line` (counted from 1) of `data`, which is UTF-8."""
+    """A table in a text file, whose header is known and whose rows are yet to be read.
+
+    Attributes
+    ----------
+    name : str
+        The file's name, for messages.
+    data : bytes
+        The whole file, as UTF-8.
+    delimiter : str
+        The character between cells.
+    header : list of str
+        The title of each column.
+    first_line : int
+        The line on which the rows begin, counted from 1.
+    ragged : bool
+        Whether the rows differ in length by design, so that a short last row is no sign of damage.
+    """
 
     name: str
     data: bytes
     delimiter: str
     header: list[str]
     first_line: int
-    ragged: bool = False  # rows differ in length by design
+    ragged: bool = False
 
     @classmethod
     def find(cls, name: str, data: bytes, is_header: Callable[[list[str]], bool]) -> "Table | None":
-        """The table under the first line that passes `is_header`; whatever stands above is a title."""
+        """Find the table under the first line that passes as its header.
+
+        Parameters
+        ----------
+        name : str
+            The file's name, for messages.
+        data : bytes
+            The file's text, as `read_text` returns it.
+        is_header : callable
+            Takes the cells of a line, and tells whether they are the header.
+
+        Returns
+        -------
+        Table or None
+            The table, or None if no line near the start passes.
+
+        Raises
+        ------
+        MindstateError
+            If a line has too many cells, as in a table with one column a sample.
+        """
         lines = [line.decode(errors="replace") for line in head_lines(data)]
-        # Spaces and single columns come last: a title can look like either.
-        for delimiters, fewest in ((DELIMITERS[:-1], 2), (" ", 2), (";", 1)):
-            for number, line in enumerate(lines):
-                options = [(split(line, d), d) for d in delimiters if fewest == 1 or d in line]
-                cells, delimiter = max(options, key=lambda option: len(option[0]), default=([], ""))
+        # Spaces and single columns come last, because a line of prose can look like either. A single column is
+        # read with semicolons, which leaves its decimal commas whole.
+        punctuation = [delimiter for delimiter in DELIMITERS if delimiter != " "]
+        searches = ((punctuation, 2), ([" "], 2), ([";"], 1))
+        for delimiters, min_cells in searches:
+            for line_number, line in enumerate(lines, start=1):
+                candidates = delimiters
+                if min_cells > 1:
+                    candidates = [delimiter for delimiter in delimiters if delimiter in line]
+                cells, delimiter = _split_into_most_cells(line, candidates)
                 if len(cells) > limits.MAX_COLUMNS:
                     raise MindstateError(
                         f"{name} has {len(cells):,} columns, past the limit of {limits.MAX_COLUMNS:,}.\n"
                         "Save it with one row a sample and one column an electrode."
                     )
-                if len(cells) >= fewest and is_header(cells):
-                    return cls(name, data, delimiter, cells, number + 2)
+                if len(cells) >= min_cells and is_header(cells):
+                    return cls(name, data, delimiter, header=cells, first_line=line_number + 1)
         return None
 
     @property
     def preamble(self) -> str:
-        return b"\n".join(head_lines(self.data)[: self.first_line - 1]).decode(errors="replace")
+        """The text above the first row, including the header."""
+        lines = head_lines(self.data)[: self.first_line - 1]
+        return b"\n".join(lines).decode(errors="replace")
 
     def column(self, *names: str) -> int | None:
-        """Position of the first of `names` that the header holds."""
-        keys = [column_key(cell) for cell in self.header]
-        return next((keys.index(column_key(name)) for name in names if column_key(name) in keys), None)
+        """Find a column by its title, without regard to letter case, spaces and punctuation.
 
-    def read(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> "Cells":
-        """Read columns by position. With `spare`, rows may hold one more cell than the header."""
-        beyond = len(self.header) + spare
-        frame = self._parse({**dict.fromkeys([*texts, beyond], pl.String), **dict.fromkeys(numbers, pl.Float64)})
-        if not self.ragged and self._last_row_is_short and frame.height:
-            last = self.first_line + frame.height - 1
-            warn(f"{self.name}: the last row (line {last}) is cut short and was dropped.")
+        Parameters
+        ----------
+        *names : str
+            The titles that the column may have, with the preferred one first.
+
+        Returns
+        -------
+        int or None
+            The column's position, or None if the header has none of the titles.
+        """
+        keys = [column_key(title) for title in self.header]
+        for name in names:
+            if column_key(name) in keys:
+                return keys.index(column_key(name))
+        return None
+
+    def columns(self, names: Sequence[str]) -> list[int]:
+        """Find several columns by their titles.
+
+        Parameters
+        ----------
+        names : sequence of str
+            One title for each column.
+
+        Returns
+        -------
+        list of int
+            The positions of those that the header has, in the order of `names`.
+        """
+        positions = [self.column(name) for name in names]
+        return [position for position in positions if position is not None]
+
+    def read(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> Cells:
+        """Read columns by their positions.
+
+        Parameters
+        ----------
+        numbers : sequence of int
+            The columns that should hold numbers.
+        texts : sequence of int, optional
+            The columns to read as text.
+        spare : bool, default False
+            Whether a row may hold one more cell than the header.
+
+        Returns
+        -------
+        Cells
+            The columns. A last row that is cut short is dropped, with a warning.
+
+        Raises
+        ------
+        MindstateError
+            If the text is not a table, or a row has too many cells.
+        """
+        # One column past the last is read too. Anything in it shows that a row is too long.
+        surplus_column = len(self.header) + 1 if spare else len(self.header)
+        dtypes: dict[int, type[pl.DataType]] = dict.fromkeys([*texts, surplus_column], pl.String)
+        dtypes.update(dict.fromkeys(numbers, pl.Float64))
+        frame = self._parse(dtypes)
+
+        if not self.ragged and self._is_last_row_short() and frame.height:
+            last_line = self.first_line + frame.height - 1
+            warn(f"{self.name}: the last row (line {last_line}) is cut short and was dropped.")
             frame = frame.head(-1)
+
         cells = Cells(self, frame)
-        surplus = np.flatnonzero(cells.text(beyond).is_not_null().to_numpy())
-        if surplus.size:
+        is_too_long = cells.text(surplus_column).is_not_null()
+        long_rows = np.flatnonzero(is_too_long.to_numpy())
+        if long_rows.size:
             raise MindstateError(
-                f"{self.name}, line {self.first_line + surplus[0]}: the row has more cells than the header.\n"
+                f"{self.name}, line {self.first_line + long_rows[0]}: the row has more cells than the header.\n"
                 "Repair or delete that line. Decimal commas need semicolons or tabs between cells."
             )
         return cells
 
-    def _parse(self, kinds: dict[int, type[pl.DataType]]) -> pl.DataFrame:
-        data = self.data[: self._end] if self._end < len(self.data) - 1 else self.data
-        if self.delimiter == " ":
-            data = re.sub(rb"(?m)^ +| +$", b"", re.sub(rb" +", b" ", data))
-        if not any(line.strip() for line in head_lines(data)[self.first_line - 1 :]):
-            return pl.DataFrame(schema={str(i): kind for i, kind in kinds.items()})
+    def _parse(self, dtypes: dict[int, type[pl.DataType]]) -> pl.DataFrame:
+        """Parse the columns of `dtypes`, in the fastest way that succeeds."""
+        data = self._tidy_data()
+        first_rows = head_lines(data)[self.first_line - 1 :]
+        if not any(line.strip() for line in first_rows):
+            return pl.DataFrame(schema={str(column): dtype for column, dtype in dtypes.items()})
+
+        all_columns = range(max(dtypes) + 1)
+        typed_schema = {str(column): dtypes.get(column, pl.String) for column in all_columns}
+        text_schema = {str(column): pl.String for column in all_columns}
+        # Numbers in any but the plainest spelling fail the first attempt, and are converted from text later.
+        # A stray quotation mark fails the second too.
+        attempts = ((typed_schema, '"'), (text_schema, '"'), (text_schema, None))
         problem = ""
-        # Numbers in any but the plainest spelling fail the first pass, and are converted from text later.
-        for plain, quote in ((True, '"'), (False, '"'), (False, None)):
-            schema = {str(i): kinds.get(i, pl.String) if plain else pl.String for i in range(max(kinds) + 1)}
+        for schema, quote_char in attempts:
             try:
                 rows = pl.scan_csv(
                     data,
                     has_header=False,
                     skip_lines=self.first_line - 1,
                     separator=self.delimiter,
-                    quote_char=quote,
+                    quote_char=quote_char,
                     schema=schema,
                     missing_columns="insert",
                     extra_columns="ignore",
                     truncate_ragged_lines=True,
                 )
-                return rows.select(str(i) for i in kinds).collect()
+                return rows.select(str(column) for column in dtypes).collect()
             except pl.exceptions.PolarsError as error:
                 problem = str(error).splitlines()[0]
         raise MindstateError(f"{self.name} is not a readable table ({problem}).\nExport the recording again.")
 
+    def _tidy_data(self) -> bytes:
+        """Return the text without blank rows at its end, and without the spaces that only align columns."""
+        data = self.data
+        if self._end_of_rows < len(data) - 1:  # one last line end is not worth a copy of the file
+            data = data[: self._end_of_rows]
+        if self.delimiter == " ":
+            data = re.sub(rb" +", b" ", data)
+            data = re.sub(rb"(?m)^ +| +$", b"", data)
+        return data
+
     @cached_property
-    def _end(self) -> int:
-        """Where the last row that holds anything ends."""
-        end = len(self.data)
-        while end and self.data[end - 1] in b"\n \t,;":
-            end -= 1
-        line_end = self.data.find(b"\n", end)
+    def _end_of_rows(self) -> int:
+        """The position in `data` at which the last row that holds anything ends."""
+        content_end = len(self.data)
+        while content_end and self.data[content_end - 1] in _BLANK_ROW_BYTES:
+            content_end -= 1
+        line_end = self.data.find(b"\n", content_end)
         return len(self.data) if line_end < 0 else line_end
 
-    def _last_lines(self) -> Iterator[str]:
-        start = max(0, self._end - _HEAD_BYTES // 4)
-        lines = self.data[start : self._end].split(b"\n")[1 if start else self.first_line - 1 :]
-        return (line.decode(errors="replace") for line in lines[-_HEAD_LINES:] if line.strip())
+    def _last_rows(self) -> list[str]:
+        start = max(0, self._end_of_rows - _TAIL_BYTES)
+        lines = self.data[start : self._end_of_rows].split(b"\n")
+        # The tail begins with a piece of a line or, in a small file, with the preamble.
+        n_skipped = 1 if start > 0 else self.first_line - 1
+        rows = lines[n_skipped:]
+        return [row.decode(errors="replace") for row in rows[-_TAIL_LINES:] if row.strip()]
 
-    @property
-    def _last_row_is_short(self) -> bool:
-        widths = [len(split(line, self.delimiter)) for line in self._last_lines()]
-        return len(widths) > 1 and widths[-1] < min(np.quantile(widths[:-1], 0.25), len(self.header))
-
-
-@dataclass
-class Cells:
-    """Columns read from a table. Row `i` stands on line `table.first_line + i`."""
-
-    table: Table
-    frame: pl.DataFrame
-
-    def text(self, column: int) -> pl.Series:
-        """Trimmed text; null where the cell is empty."""
-        cells = self.frame[str(column)].cast(pl.String)
-        if cells.null_count() == len(cells):
-            return cells
-        cells = cells.str.strip_chars(' \t"\u00a0')
-        return cells.set(cells == "", None)
-
-    def numbers(self, column: int, strict: bool = True) -> np.ndarray:
-        """Numbers; NaN where the cell is empty or says so. Without `strict`, also where it is bad."""
-        cells = self.frame[str(column)]
-        if cells.dtype == pl.String:
-            cells = self.text(column)
-            values = to_numbers(cells)
-            bad = (values.is_null() & cells.is_not_null()).arg_true()
-            if strict and len(bad):
-                raise self.bad_cell(bad[0], column, "is not a number")
-            cells = values
-        return cells.to_numpy()
-
-    def bad_cell(self, row: int, column: int, cause: str) -> MindstateError:
-        header = self.table.header
-        value = self.frame[str(column)][int(row)]
-        return MindstateError(
-            f"{self.table.name}, line {self.table.first_line + row}, column "
-            f"{header[column] if column < len(header) else column + 1}: "
-            f"{'an empty cell' if value is None else repr(str(value)[:40])} {cause}.\n"
-            "Correct the cell or delete the line, or export the recording again."
-        )
-
-    def samples(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the values (n_columns, n_samples), and their rows. Rows without any value are left out."""
-        numbers = [self.numbers(column) for column in columns]
-        rows = np.flatnonzero(~np.all([np.isnan(own) for own in numbers], axis=0))
-        if not rows.size:
-            raise MindstateError(
-                f"{self.table.name} is empty: it holds a header but no samples.\n"
-                "Check that the headset is connected and streaming, and record again."
-            )
-        values = np.empty((len(numbers), len(rows)))
-        for own, kept in zip(numbers, values, strict=True):
-            own.take(rows, out=kept, mode="clip")  # any other mode makes a copy first
-        bad = ~(np.abs(values) < 1e30)
-        if bad.any():
-            row, column = np.argwhere(bad.T)[0]
-            raise self.bad_cell(rows[row], columns[column], "is not a sample value")
-        return values, rows
+    def _is_last_row_short(self) -> bool:
+        """Tell whether the last row has fewer cells than the header, and than most rows before it."""
+        widths = [len(split(row, self.delimiter)) for row in self._last_rows()]
+        if len(widths) < 2:
+            return False
+        *earlier_widths, last_width = widths
+        lower_quartile = np.quantile(earlier_widths, 0.25)
+        return last_width < min(lower_quartile, len(self.header))
 
 
-def to_numbers(cells: pl.Series) -> pl.Series:
-    """Numbers from text, with a decimal point or comma and any grouping of thousands."""
-    cells = cells.str.replace_all("[\u00a0\u202f'’]", "").str.replace("−", "-", literal=True)
-    cells = cells.str.replace_all(r"(\d) (\d{3})", "${1}${2}")
-    # A comma is the decimal mark unless the column has points that cannot be grouping marks.
-    points = cells.str.contains(r"\.\d*$") & ~cells.str.contains(r"^[-+]?[1-9]\d{0,2}(\.\d{3})+$")
-    if cells.str.contains(",", literal=True).any():
-        if points.any():
-            grouped = cells.str.contains(r"^[-+]?\d{1,3}(,\d{3})+(\.\d*)?$")
-            cells = cells.str.replace_all(",", "", literal=True).zip_with(grouped.fill_null(False), cells)
-        else:
-            cells = cells.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
-    return cells.cast(pl.Float64, strict=False)
+def _split_into_most_cells(line: str, delimiters: Sequence[str]) -> tuple[list[str], str]:
+    """Return the cells under the delimiter that gives the most, and that delimiter."""
+    best_cells: list[str] = []
+    best_delimiter = ""
+    for delimiter in delimiters:
+        cells = split(line, delimiter)
+        if len(cells) > len(best_cells):
+            best_cells = cells
+            best_delimiter = delimiter
+    return best_cells, best_delimiter
 
 
 # Names of release 0.1.
