@@ -1,4 +1,4 @@
-"""The common road for tables with a row per sample and a column per electrode."""
+"""Read a table with one row a sample and one column an electrode, once a reader has chosen its columns."""
 
 from collections.abc import Sequence
 
@@ -24,43 +24,94 @@ def read_columns(
     stated: bool = False,
     filled: int | None = None,
 ) -> Recording:
-    """Read the electrodes `eeg` (position -> name). A marker column may lie just past the header.
+    """Read the samples, the clock and the markers from the given columns of a table.
 
-    `stated` says that `sfreq` comes from the file. The column `filled` flags samples that the device made up.
+    Parameters
+    ----------
+    kind : str
+        The name of the format.
+    table : Table
+        The table. Its columns are given by their positions, counted from 0.
+    eeg : dict of int to str
+        The column and the name of each electrode.
+    time : int or None
+        The column of timestamps, if there is one.
+    markers : sequence of int
+        The columns of markers. One may lie just past the header's last cell.
+    sfreq : float or None
+        The rate that the file or the user gave, in Hz.
+    rates : sequence of float, optional
+        The rates that the device offers, in Hz, with the usual one first.
+    stated : bool, default False
+        Whether `sfreq` comes from the file, so that the timestamps only check it.
+    filled : int, optional
+        The column that flags samples which the device made up. They are annotated as `BAD_interpolated`.
+
+    Returns
+    -------
+    Recording
+        The recording, with its values taken to be µV.
+
+    Raises
+    ------
+    MindstateError
+        If a cell cannot be read, or the rate is unknown or too low.
     """
-    texts = [column for column in (time, filled, *markers) if column is not None]
-    cells = table.read(list(eeg), texts, spare=len(table.header) in markers)
-    values, rows = cells.samples(list(eeg))
+    eeg_columns = list(eeg)
+    text_columns = [column for column in (time, filled, *markers) if column is not None]
+    has_untitled_marker = len(table.header) in markers
+    cells = table.read(eeg_columns, text_columns, spare=has_untitled_marker)
+    values, rows = cells.samples(eeg_columns)
+
     if time is not None:
         times, start = read_times(cells, time, rows)
-        remedy = (
-            f"Export the raw signal at its full rate. If the column {table.header[time]} counts "
-            "milliseconds, name it time_ms; if it counts samples, name it sample and give data.sfreq."
-        )
-        name = table.name
-        clock = stated_clock(name, times, sfreq) if stated and sfreq else read_clock(name, times, sfreq, rates, remedy)
-        expected = cells.text(time).is_not_null().to_numpy()
+        if stated and sfreq:
+            clock = stated_clock(table.name, times, sfreq)
+        else:
+            remedy = (
+                f"Export the raw signal at its full rate. If the column {table.header[time]} counts "
+                "milliseconds, name it time_ms; if it counts samples, name it sample and give data.sfreq."
+            )
+            clock = read_clock(table.name, times, sfreq, rates, remedy)
     elif sfreq is not None:
-        clock, start = Clock(float(sfreq), {}), None
-        expected = cells.text(next(iter(eeg))).is_not_null().to_numpy()
+        start = None
+        clock = Clock(float(sfreq), {})
     else:
         raise MindstateError(
             f"{table.name} has no time column, so its sampling rate is unknown.\n"
             "State it with data.sfreq (--sfreq, or sfreq= in Python)."
         )
-    notes = [note for column in markers for note in _markers(cells, column, rows, clock.sfreq)]
+
+    annotations = []
+    for column in markers:
+        annotations += _read_markers(cells, column, rows, clock.sfreq)
     if filled is not None:
-        spans = true_runs(cells.numbers(filled)[rows] > 0) / clock.sfreq
-        notes += [Annotation(start, stop - start, "BAD_interpolated") for start, stop in spans]
-    ignored = [cell for i, cell in enumerate(table.header) if cell and i not in (*eeg, *texts)]
-    clock = with_lost_rows(clock, cells, rows, expected)
-    return Recording(kind, values, list(eeg.values()), clock, notes, start, "uV", ignored)
+        annotations += _read_interpolated(cells, filled, rows, clock.sfreq)
+
+    # A row should hold a sample if it has a time or, without times, anything under the first electrode.
+    telling_column = eeg_columns[0] if time is None else time
+    expects_sample = cells.text(telling_column).is_not_null().to_numpy()
+    clock = with_lost_rows(clock, cells, rows, expects_sample)
+
+    used_columns = {*eeg_columns, *text_columns}
+    ignored = [title for column, title in enumerate(table.header) if title and column not in used_columns]
+    return Recording(kind, values, list(eeg.values()), clock, annotations, start, unit="uV", ignored=ignored)
 
 
-def _markers(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[Annotation]:
+def _read_markers(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[Annotation]:
+    """Read a column of codes, words or both. A value that is held counts once."""
     text = cells.text(column).gather(rows)
-    numbers = to_numbers(text)
-    words = (numbers.is_null() & text.is_not_null() & text.ne_missing(text.shift())).arg_true()
-    return markers_from_column(numbers.to_numpy(), sfreq) + [
-        Annotation(i / sfreq, 0.0, MARKER + text[i]) for i in words
-    ]
+    codes = to_numbers(text)
+    code_markers = markers_from_column(codes.to_numpy(), sfreq)
+
+    is_word = codes.is_null() & text.is_not_null()
+    has_changed = text.ne_missing(text.shift())
+    word_starts = (is_word & has_changed).arg_true()
+    word_markers = [Annotation(sample / sfreq, 0.0, MARKER + text[sample]) for sample in word_starts]
+    return code_markers + word_markers
+
+
+def _read_interpolated(cells: Cells, column: int, rows: np.ndarray, sfreq: float) -> list[Annotation]:
+    is_interpolated = cells.numbers(column)[rows] > 0
+    spans = true_runs(is_interpolated) / sfreq
+    return [Annotation(start, stop - start, "BAD_interpolated") for start, stop in spans]

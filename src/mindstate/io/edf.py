@@ -1,4 +1,9 @@
-"""EDF and BDF, through MNE."""
+"""Read EDF and BDF files through MNE.
+
+After its header, such a file is a series of records, each with the same stretch of time of every channel. In a
+discontinuous file (EDF+D) there may be pauses between records. MNE does not report those, nor how many records
+the file should have, so both are read here.
+"""
 
 from dataclasses import replace
 from itertools import accumulate
@@ -16,80 +21,183 @@ from mindstate.io.from_mne import markers_from_triggers, pick_scalp, recording_o
 from mindstate.io.recording import Recording
 from mindstate.io.table import column_key
 
-_TRIGGERS = ("status", "trigger", "marker", "markervalueint", "stim", "sti014")
+_TRIGGER_KEYS = ("status", "trigger", "marker", "markervalueint", "stim", "sti014")
+
+# The header has one block for the file, and as many bytes again for each channel.
+_BLOCK_BYTES = 256
+_CONTINUITY_FIELD = slice(195, 197)
+_N_RECORDS_FIELD = slice(236, 244)
+_N_CHANNELS_FIELD = slice(252, None)
+# The channels' fields come one after another: all labels first, and later all counts of samples a record.
+_LABEL_BYTES = 16
+_BYTES_BEFORE_COUNT = 216  # for each channel
+_COUNT_BYTES = 8
+_SAMPLE_BYTES = {"EDF": 2, "BDF": 3}
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    return head.startswith(b"\xffBIOSEMI") or (head.startswith(b"0       ") and head[252:].strip().isdigit())
+    """Tell whether a file is EDF or BDF.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    head : bytes
+        Its first 256 bytes.
+
+    Returns
+    -------
+    bool
+        True if it begins with the header of either format.
+    """
+    is_bdf = head.startswith(b"\xffBIOSEMI")
+    is_edf = head.startswith(b"0       ") and head[_N_CHANNELS_FIELD].strip().isdigit()
+    return is_bdf or is_edf
 
 
 def read(path: Path) -> Recording:
+    """Read an EDF or BDF file.
+
+    Parameters
+    ----------
+    path : Path
+        The file. If it is cut short, its whole records are read, with a warning.
+
+    Returns
+    -------
+    Recording
+        The scalp channels, the annotations, the markers of trigger channels, and the pauses between records.
+    """
     limits.check_bytes(path.name, path.stat().st_size)
     header = _Header(path)
-    if header.n_stated > header.n_records:
-        warn(f"{path.name} is cut short: it holds {header.n_records} of its {header.n_stated} records.")
-    names = [label for label in header.labels if not label.endswith("Annotations")]
-    eeg = [names[i] for i in pick_scalp(path.name, names, ["eeg"] * len(names))]
-    # MNE brings all channels that it reads to the highest rate among them, so the EEG is read alone.
-    recording = recording_of(path.name, header.kind, _open(path, header.kind, include=eeg, stim_channel=False))
-    recording.ignored = [name for name in names if name not in eeg]
-    if header.discontinuous:
+    if header.n_stated_records > header.n_records:
+        warn(f"{path.name} is cut short: it holds {header.n_records} of its {header.n_stated_records} records.")
+
+    ch_names = [label for label in header.labels if not label.endswith("Annotations")]
+    scalp = pick_scalp(path.name, ch_names, ["eeg"] * len(ch_names))
+    eeg_names = [ch_names[position] for position in scalp]
+    recording = _read_eeg(path, header.format_name, eeg_names)
+    recording.ignored = [name for name in ch_names if name not in eeg_names]
+    if header.is_discontinuous:
         recording = _with_gaps(recording, header)
-    if triggers := [name for name in names if column_key(name) in _TRIGGERS]:
-        raw = _open(path, header.kind, include=triggers, stim_channel=triggers)
-        recording.notes += markers_from_triggers(raw, list(range(len(triggers))))
+
+    trigger_names = [name for name in ch_names if column_key(name) in _TRIGGER_KEYS]
+    if trigger_names:
+        triggers = _open_raw(path, header.format_name, include=trigger_names, stim_channel=trigger_names)
+        recording.notes += markers_from_triggers(triggers, list(range(len(trigger_names))))
     return recording
 
 
-def _open(path: Path, kind: str, **options: Any) -> mne.io.BaseRaw:
-    def load(encoding: str) -> mne.io.BaseRaw:
-        read_raw = mne.io.read_raw_bdf if kind == "BDF" else mne.io.read_raw_edf
-        if path.suffix.lower() == f".{kind.lower()}":
+def _read_eeg(path: Path, format_name: str, eeg_names: list[str]) -> Recording:
+    """Read the EEG alone, because MNE brings all channels that it reads to the highest rate among them."""
+    raw = _open_raw(path, format_name, include=eeg_names, stim_channel=False)
+    return recording_of(path.name, format_name, raw)
+
+
+def _open_raw(path: Path, format_name: str, **options: Any) -> mne.io.BaseRaw:
+    """Open the file with MNE, whatever its suffix and the encoding of its annotations."""
+    read_raw = mne.io.read_raw_bdf if format_name == "BDF" else mne.io.read_raw_edf
+
+    def open_as(encoding: str) -> mne.io.BaseRaw:
+        if path.suffix.lower() == f".{format_name.lower()}":
             return read_raw(path, encoding=encoding, **options)
-        with path.open("rb") as file:
+        with path.open("rb") as file:  # MNE refuses a path with another suffix, but not an open file
             return read_raw(file, encoding=encoding, preload=True, **options)
 
     try:
-        return load("utf8")
+        return open_as("utf8")
     except Exception:  # MNE's error for annotations in another encoding has no class of its own
-        return load("latin1")
+        return open_as("latin1")
 
 
 class _Header:
-    """What MNE does not report: the count of records, and when each began."""
+    """The layout of the file's records."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
         with path.open("rb") as file:
-            fixed = file.read(256)
-            n = int(fixed[252:].strip(b"\0 "))
-            fields = file.read(256 * n)
-        self.kind, width = ("BDF", 3) if fixed[0] == 0xFF else ("EDF", 2)
-        self.labels = [fields[16 * i : 16 * i + 16].strip().decode("latin1") for i in range(n)]
-        counts = [int(fields[216 * n + 8 * i :][:8].strip(b"\0 ")) for i in range(n)]
-        self.offsets = list(accumulate((width * count for count in counts), initial=0))
-        self.size, self.n_stated = 256 * (n + 1), int(fixed[236:244].strip(b"\0 "))
-        self.n_records = (path.stat().st_size - self.size) // self.offsets[-1]
-        self.discontinuous = fixed[195:197] == b"+D"
+            file_block = file.read(_BLOCK_BYTES)
+            n_chans = _to_int(file_block[_N_CHANNELS_FIELD])
+            channel_blocks = file.read(_BLOCK_BYTES * n_chans)
+        self.path = path
+        self.n_bytes = _BLOCK_BYTES * (n_chans + 1)
+        self.format_name = "BDF" if file_block.startswith(b"\xff") else "EDF"
+        self.is_discontinuous = file_block[_CONTINUITY_FIELD] == b"+D"
 
-    def texts(self) -> list[bytes]:
-        """Each record's annotations. The first of them is the time at which the record began."""
-        i = next(i for i, label in enumerate(self.labels) if label.endswith("Annotations"))
-        records = np.memmap(self.path, np.uint8, "r", self.size, (self.n_records, self.offsets[-1]))
-        return [row.tobytes() for row in records[:, self.offsets[i] : self.offsets[i + 1]]]
+        label_fields = _channel_fields(channel_blocks, 0, _LABEL_BYTES, n_chans)
+        self.labels = [field.strip().decode("latin1") for field in label_fields]
+
+        count_fields = _channel_fields(channel_blocks, _BYTES_BEFORE_COUNT * n_chans, _COUNT_BYTES, n_chans)
+        channel_bytes = [_SAMPLE_BYTES[self.format_name] * _to_int(field) for field in count_fields]
+        self.channel_offsets = list(accumulate(channel_bytes, initial=0))  # within a record
+        self.record_bytes = self.channel_offsets[-1]
+
+        self.n_stated_records = _to_int(file_block[_N_RECORDS_FIELD])
+        self.n_records = (path.stat().st_size - self.n_bytes) // self.record_bytes
+
+    def read_annotation_channel(self) -> list[bytes]:
+        """Return the bytes of the annotation channel in each record."""
+        channel = next(i for i, label in enumerate(self.labels) if label.endswith("Annotations"))
+        start = self.channel_offsets[channel]
+        stop = self.channel_offsets[channel + 1]
+        shape = (self.n_records, self.record_bytes)
+        records = np.memmap(self.path, dtype=np.uint8, mode="r", offset=self.n_bytes, shape=shape)
+        return [row.tobytes() for row in records[:, start:stop]]
+
+
+def _channel_fields(blocks: bytes, offset: int, width: int, n_chans: int) -> list[bytes]:
+    starts = range(offset, offset + n_chans * width, width)
+    return [blocks[start : start + width] for start in starts]
+
+
+def _to_int(field: bytes) -> int:
+    return int(field.strip(b"\0 "))
+
+
+# The annotation channel holds entries of the form: onset [DURATION_MARK duration] TEXT_MARK text TEXT_MARK ...
+# Each ends in a zero byte. The onset of a record's first entry is the time at which that record began.
+_DURATION_MARK = "\x15"
+_TEXT_MARK = "\x14"
 
 
 def _with_gaps(recording: Recording, header: _Header) -> Recording:
     """Mark the pauses between records, and move the annotations from the wall clock to the sample clock."""
-    sfreq, per_record, texts = recording.clock.sfreq, recording.values.shape[1] // header.n_records, header.texts()
-    began = np.array([float(text.partition(b"\x14")[0]) for text in texts])
-    lost = np.diff(began) - per_record / sfreq
-    gaps = {int(i + 1) * per_record: float(lost[i]) for i in np.flatnonzero(lost > 0.5 / sfreq)}
-    notes = []
-    for item in (item for text in texts for item in text.split(b"\0") if item):
-        timing, *words = item.decode(errors="replace").split("\x14")
-        onset, _, duration = timing.partition("\x15")
-        record = max(0, int(np.searchsorted(began, float(onset), "right")) - 1)
-        at = record * per_record / sfreq + min(float(onset) - began[record], per_record / sfreq)
-        notes += [Annotation(at, float(duration or 0), word) for word in words if word]
-    return replace(recording, clock=Clock(sfreq, gaps), notes=notes)
+    sfreq = recording.clock.sfreq
+    record_samples = recording.values.shape[1] // header.n_records
+    record_seconds = record_samples / sfreq
+    record_texts = header.read_annotation_channel()
+    record_starts = np.array([_record_start(text) for text in record_texts])
+
+    pauses = np.diff(record_starts) - record_seconds
+    half_a_sample = 0.5 / sfreq
+    gaps = {}
+    for record in np.flatnonzero(pauses > half_a_sample).tolist():
+        sample_after = (record + 1) * record_samples
+        gaps[sample_after] = float(pauses[record])
+
+    annotations = []
+    for annotation in _parse_annotations(record_texts):
+        n_records_begun = int(np.searchsorted(record_starts, annotation.onset, side="right"))
+        record = max(0, n_records_begun - 1)
+        # What happened during a pause is placed at the end of the record before it.
+        seconds_into_record = min(annotation.onset - record_starts[record], record_seconds)
+        onset = record * record_samples / sfreq + seconds_into_record
+        annotations.append(annotation._replace(onset=onset))
+    return replace(recording, clock=Clock(sfreq, gaps), notes=annotations)
+
+
+def _record_start(record_text: bytes) -> float:
+    onset, _, _ = record_text.partition(_TEXT_MARK.encode())
+    return float(onset)
+
+
+def _parse_annotations(record_texts: list[bytes]) -> list[Annotation]:
+    """List the annotations with their onsets as the file has them, on the wall clock."""
+    annotations = []
+    for record_text in record_texts:
+        entries = [entry for entry in record_text.split(b"\0") if entry]
+        for entry in entries:
+            timing, *descriptions = entry.decode(errors="replace").split(_TEXT_MARK)
+            onset_text, _, duration_text = timing.partition(_DURATION_MARK)
+            onset = float(onset_text)
+            annotations += [Annotation(onset, float(duration_text or 0), text) for text in descriptions if text]
+    return annotations
