@@ -1,4 +1,12 @@
-"""Read and clean a study's files once. The cache is keyed on their content and on the settings."""
+"""Read and clean a study's files once, and keep the result on disk.
+
+A cache entry is a folder with two files. `signals.f32` holds all cleaned recordings end to end, and `meta.json` says
+where each lies. The folder's name is a digest of the files' content and of the settings that change the signal, so
+an edited file or another filter gets a new entry, while another window length or label finds the old one.
+
+Parallel jobs share the cache. The first to take an entry's lock builds it, under another name until it is complete,
+and the others wait. An entry whose checksums do not match is built again.
+"""
 
 import json
 import os
@@ -20,99 +28,202 @@ from mindstate.study.source import Source
 
 _VERSION = 1  # raise it whenever a reader or a filter changes its output
 _DEFAULT_LIMIT_GB = 20.0
+_BYTES_PER_GB = 1e9
+_SIGNALS_FILE = "signals.f32"
+_META_FILE = "meta.json"
 
 
 @dataclass
 class Cached:
+    """A study's cleaned signals, and what is known of each recording.
+
+    Attributes
+    ----------
+    signals : Signals
+        All recordings end to end, in µV.
+    ch_names : list of str
+        The channels, in order.
+    sfreq : float
+        The sampling rate, in Hz.
+    layouts : dict of str to Layout
+        Each recording's breaks, markers and spoilt spans, in the order in which the recordings lie in `signals`.
+    qualities : dict of str to Quality
+        What was measured on each recording before it was filtered.
+    warnings : list of str
+        What reading and cleaning warned of.
+    """
+
     signals: Signals
     ch_names: list[str]
     sfreq: float
-    layouts: dict[str, Layout]  # in the order in which the recordings lie in `signals`
+    layouts: dict[str, Layout]
     qualities: dict[str, Quality]
     warnings: list[str]
 
 
 def load(source: Source, data: Data, clean: Clean) -> Cached:
-    settings = data.model_dump(include={"name", "sfreq", "unit", "resample", "channels"})
-    settings |= clean.model_dump(include={"l_freq", "h_freq", "notch", "causal"})
-    folder = cache_dir() / "signals" / digest([_VERSION, list(source.digests.items()), settings])
+    """Open a study's cleaned signals, after building them if the cache lacks them.
+
+    Parameters
+    ----------
+    source : Source
+        The recordings.
+    data : Data
+        The channels, the unit and the rates.
+    clean : Clean
+        The filters.
+
+    Returns
+    -------
+    Cached
+        Its signals are mapped from disk, and not read into memory.
+
+    Raises
+    ------
+    MindstateError
+        If recordings cannot be read or lack a channel. It lists all of them.
+    """
+    folder = _entry_folder(source, data, clean)
     folder.parent.mkdir(parents=True, exist_ok=True)
     with _lock(folder):
         meta = _read_meta(folder)
         if meta is None:
-            for stale in (folder, *folder.parent.glob(f"{PARTIAL}*-{folder.name}")):
-                remove(stale)
-            with atomic(folder) as scratch:
-                scratch.mkdir()
-                meta = _fill(scratch / "signals.f32", source, data, clean, data.resample)
-                (scratch / "meta.json").write_text(json.dumps({"meta": meta, "digest": digest(meta)}))
+            meta = _build(folder, source, data, clean)
             trim(size_limit(), keep=folder)
-        os.utime(folder)
-        signals = Signals(folder / "signals.f32", len(meta["ch_names"]))
-    layouts = {
-        name: Layout(**(layout | {"markers": [Annotation(*note) for note in layout["markers"]]}))
-        for name, layout in meta["layouts"].items()
-    }
-    qualities = {name: Quality(**quality) for name, quality in meta["qualities"].items()}
+        os.utime(folder)  # tells `trim` that it was used
+        signals = Signals(folder / _SIGNALS_FILE, len(meta["ch_names"]))
+    layouts = {name: _layout_from_json(stored) for name, stored in meta["layouts"].items()}
+    qualities = {name: Quality(**stored) for name, stored in meta["qualities"].items()}
     return Cached(signals, meta["ch_names"], meta["sfreq"], layouts, qualities, meta["warnings"])
+
+
+def _entry_folder(source: Source, data: Data, clean: Clean) -> Path:
+    settings = data.model_dump(include={"name", "sfreq", "unit", "resample", "channels"})
+    settings |= clean.model_dump(include={"l_freq", "h_freq", "notch", "causal"})
+    key = digest([_VERSION, list(source.digests.items()), settings])
+    return cache_dir() / "signals" / key
 
 
 def _lock(folder: Path) -> FileLock:
     return FileLock(folder.with_suffix(".lock"))
 
 
+def _layout_from_json(stored: dict[str, Any]) -> Layout:
+    markers = [Annotation(*marker) for marker in stored["markers"]]
+    fields: dict[str, Any] = {**stored, "markers": markers}
+    return Layout(**fields)
+
+
 def _read_meta(folder: Path) -> dict[str, Any] | None:
-    """The description of a cache entry, unless the entry is missing or damaged."""
+    """Read the description of a cache entry, unless the entry is missing or damaged."""
     try:
-        stored = json.loads((folder / "meta.json").read_text())
+        stored = json.loads((folder / _META_FILE).read_text())
         meta = stored["meta"]
-        whole = stored["digest"] == digest(meta) and meta["signals"] == file_digest(folder / "signals.f32")
+        is_intact = stored["digest"] == digest(meta) and meta["signals"] == file_digest(folder / _SIGNALS_FILE)
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return meta if whole else None
+    return meta if is_intact else None
+
+
+def _build(folder: Path, source: Source, data: Data, clean: Clean) -> dict[str, Any]:
+    """Write a cache entry in place of any damaged or unfinished one, and return its description."""
+    unfinished = list(folder.parent.glob(f"{PARTIAL}*-{folder.name}"))
+    for stale in [folder, *unfinished]:
+        remove(stale)
+    with atomic(folder) as scratch:
+        scratch.mkdir()
+        meta = _fill(scratch / _SIGNALS_FILE, source, data, clean, data.resample)
+        (scratch / _META_FILE).write_text(json.dumps({"meta": meta, "digest": digest(meta)}))
+    return meta
 
 
 def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | None) -> dict[str, Any]:
-    ch_names = [normalize(ch) for ch in data.channels or []]
-    layouts, qualities, rates, problems = {}, {}, set(), []
-    first = ""
+    """Clean the recordings into one file, with only one of them in memory at a time."""
+    ch_names = [normalize(name) for name in data.channels or []]
+    first_recording = ""
+    layouts = {}
+    qualities = {}
+    rates = set()
+    problems = []
     with collect_warnings() as warnings, path.open("wb") as file:
         for name in source.digests:
             try:
                 raw = source.read_recording(name)
-                first, ch_names, sfreq = first or name, ch_names or raw.ch_names, sfreq or raw.info["sfreq"]
+                # The first recording decides what the settings leave open.
+                first_recording = first_recording or name
+                ch_names = ch_names or raw.ch_names
+                sfreq = sfreq or raw.info["sfreq"]
                 rates.add(raw.info["sfreq"])
-                if not data.channels and (extra := [ch for ch in raw.ch_names if ch not in ch_names]):
-                    raise MindstateError(
-                        f"{first} lacks the channels {listing(extra)}, which {name} has.\n"
-                        "Leave a file out, or set data.channels to channels that every file has."
-                    )
+                if not data.channels:
+                    _refuse_extra_channels(name, raw.ch_names, first_recording, ch_names)
                 signal, layout = clean_raw(name, raw, ch_names, sfreq, clean)
             except MindstateError as error:
-                problems.append(str(error) if name in str(error) else f"{name}: {error}")
+                message = str(error)
+                problems.append(message if name in message else f"{name}: {message}")
                 continue
             file.write(signal.data)
-            layouts[name], qualities[name] = asdict(layout), asdict(assess_quality(raw, ch_names))
+            layouts[name] = asdict(layout)
+            qualities[name] = asdict(assess_quality(raw, ch_names))
     raise_all(problems, f"The study in {source.place}")
+
+    # The lowest rate is known only now. If the first recording had a higher one, the work starts over.
     if not data.resample and sfreq != min(rates):
         return _fill(path, source, data, clean, min(rates))
     if not data.resample and len(rates) > 1:
-        found = listing(f"{rate:g}" for rate in sorted(rates))
-        warnings.append(f"The recordings differ in rate ({found} Hz). All were resampled to the lowest.")
-    meta = {"ch_names": ch_names, "sfreq": sfreq, "layouts": layouts, "qualities": qualities}
-    return meta | {"warnings": warnings, "signals": file_digest(path)}
+        all_rates = listing(f"{rate:g}" for rate in sorted(rates))
+        warnings.append(f"The recordings differ in rate ({all_rates} Hz). All were resampled to the lowest.")
+    return {
+        "ch_names": ch_names,
+        "sfreq": sfreq,
+        "layouts": layouts,
+        "qualities": qualities,
+        "warnings": warnings,
+        "signals": file_digest(path),
+    }
+
+
+def _refuse_extra_channels(name: str, ch_names: list[str], first_recording: str, first_ch_names: list[str]) -> None:
+    extra = [channel for channel in ch_names if channel not in first_ch_names]
+    if extra:
+        raise MindstateError(
+            f"{first_recording} lacks the channels {listing(extra)}, which {name} has.\n"
+            "Leave a file out, or set data.channels to channels that every file has."
+        )
 
 
 def size_limit() -> float:
-    """The bytes that cleaned signals may take: MINDSTATE_CACHE_GB, or 20 GB."""
-    text = os.environ.get("MINDSTATE_CACHE_GB") or _DEFAULT_LIMIT_GB
+    """Look up how much room cleaned signals may take.
+
+    Returns
+    -------
+    float
+        Bytes: the environment variable `MINDSTATE_CACHE_GB`, or 20 GB.
+
+    Raises
+    ------
+    MindstateError
+        If the variable is not a number.
+    """
+    gigabytes = os.environ.get("MINDSTATE_CACHE_GB") or _DEFAULT_LIMIT_GB
     try:
-        return float(text) * 1e9
+        return float(gigabytes) * _BYTES_PER_GB
     except ValueError:
-        raise MindstateError(f"MINDSTATE_CACHE_GB={text} is not a number. Give gigabytes, such as 20.") from None
+        raise MindstateError(f"MINDSTATE_CACHE_GB={gigabytes} is not a number. Give gigabytes, such as 20.") from None
 
 
 def folder_size(folder: Path) -> int:
+    """Add up the sizes of all files below a folder.
+
+    Parameters
+    ----------
+    folder : Path
+        The folder, which need not exist.
+
+    Returns
+    -------
+    int
+        Bytes.
+    """
     try:
         return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     except FileNotFoundError:  # another job has just removed it
@@ -120,20 +231,35 @@ def folder_size(folder: Path) -> int:
 
 
 def trim(limit: float, keep: Path | None = None) -> None:
-    """Remove the least recently used studies until the rest fit. One that is being built is spared."""
-    used = {}
-    for folder in (cache_dir() / "signals").glob("*"):
-        try:
-            if folder.is_dir():
-                used[folder] = folder.stat().st_mtime
-        except FileNotFoundError:
-            continue
-    total = sum(map(folder_size, used))
-    for folder in sorted(used, key=used.__getitem__):
-        if total > limit and folder != keep:
+    """Remove the least recently used studies until the rest fit. One that is being built is spared.
+
+    Parameters
+    ----------
+    limit : float
+        The bytes that may remain.
+    keep : Path or None
+        The folder of an entry that stays in any case.
+    """
+    folders = _least_recently_used_first()
+    total_bytes = sum(folder_size(folder) for folder in folders)
+    for folder in folders:
+        if total_bytes > limit and folder != keep:
+            # An unfinished entry's name ends in that of the finished one, whose lock guards both.
+            key = folder.name.rpartition("-")[2]
             try:
-                with _lock(folder.with_name(folder.name.rpartition("-")[2])).acquire(timeout=0):
-                    total -= folder_size(folder)
+                with _lock(folder.with_name(key)).acquire(timeout=0):
+                    total_bytes -= folder_size(folder)
                     remove(folder)
             except Timeout:
                 continue
+
+
+def _least_recently_used_first() -> list[Path]:
+    last_used = {}
+    for folder in (cache_dir() / "signals").glob("*"):
+        try:
+            if folder.is_dir():
+                last_used[folder] = folder.stat().st_mtime
+        except FileNotFoundError:  # another job has just removed it
+            continue
+    return sorted(last_used, key=lambda folder: last_used[folder])

@@ -1,105 +1,234 @@
-"""Warnings of what ruins a study."""
+"""Warn of what ruins a study: copies, dead channels, and classes that differ in something other than the state."""
 
 from collections import Counter, defaultdict
-from itertools import combinations
+from itertools import combinations, groupby
 
 import pandas as pd
 
 from mindstate.errors import listing, warn
 from mindstate.preprocess.quality import Quality
 
-_FLAT_SHARE = 0.1
-_CLIPPED_SHARE = 0.005
-_SHARED_LANDMARKS = 0.25
+_FLAT_SHARE = 0.1  # of a recording's time
+_CLIPPED_SHARE = 0.005  # of a recording's time
+_SHARED_LANDMARKS = 0.25  # of the landmarks of the recording that has fewer
+_FEWEST_SHARED_LANDMARKS = 3  # fewer can agree by chance
+_DATE_LENGTH = len("2021-03-01")  # an ISO time begins with its date
+
+# A rule is uneven if it drops more than this share of a class, at least this many windows, and a share more than this
+# many times that of any other class.
+_UNEVEN_SHARE = 0.05
+_UNEVEN_WINDOWS = 5
+_UNEVEN_RATIO = 2
 
 
 def check_study(cut: pd.DataFrame, kept: pd.DataFrame, qualities: dict[str, Quality], digests: dict[str, str]) -> None:
-    """`cut` is the window table before cleaning, and `kept` after it."""
+    """Warn of copies, poor channels, lost recordings, missing classes, and confounds with day or order.
+
+    Parameters
+    ----------
+    cut : DataFrame
+        The window table before cleaning.
+    kept : DataFrame
+        The window table after cleaning.
+    qualities : dict of str to Quality
+        What was measured on each recording.
+    digests : dict of str to str
+        The digest of each recording's files.
+    """
     check_copies(qualities, digests)
     check_channels(qualities)
-    if lost := sorted(set(cut["recording"].unique()) - set(kept["recording"].unique())):
-        warn(f"Cleaning dropped every window of {listing(lost)}.")
-    classes = set(cut["label"].unique())
-    has = kept.groupby("subject")["label"].unique()
-    lacking = {s: sorted(classes - set(has.get(s, []))) for s in cut["subject"].unique()}
-    if people := [f"{subject} (no {', '.join(names)})" for subject, names in lacking.items() if names]:
-        warn(f"Some people lack a class, so a model can tell the class by the person: {listing(people)}.")
-    _confounds(cut, qualities)
+    _check_lost_recordings(cut, kept)
+    _check_missing_classes(cut, kept)
+    _check_confounds(cut, qualities)
 
 
 def check_channels(qualities: dict[str, Quality]) -> None:
-    for state, key, limit in (("flat", "flat", _FLAT_SHARE), ("clipping", "clipped", _CLIPPED_SHARE)):
-        shares = {name: getattr(quality, key) for name, quality in qualities.items()}
-        bad = {name: [f"{ch} {s:.0%}" for ch, s in of.items() if s > limit] for name, of in shares.items()}
-        if found := [f"{name} ({listing(channels, 4)})" for name, channels in bad.items() if channels]:
-            warn(f"Channels are {state} for part of the time in {listing(found, 4)}. Check the electrodes' fit.")
+    """Warn of channels that are flat or clipping for part of the time.
+
+    Parameters
+    ----------
+    qualities : dict of str to Quality
+        What was measured on each recording.
+    """
+    flat_shares = {name: quality.flat for name, quality in qualities.items()}
+    _warn_of_channels("flat", flat_shares, _FLAT_SHARE)
+    clipped_shares = {name: quality.clipped for name, quality in qualities.items()}
+    _warn_of_channels("clipping", clipped_shares, _CLIPPED_SHARE)
+
+
+def _warn_of_channels(state: str, shares_by_recording: dict[str, dict[str, float]], limit: float) -> None:
+    recordings = []
+    for name, shares in shares_by_recording.items():
+        channels = [f"{channel} {share:.0%}" for channel, share in shares.items() if share > limit]
+        if channels:
+            recordings.append(f"{name} ({listing(channels, 4)})")
+    if recordings:
+        warn(f"Channels are {state} for part of the time in {listing(recordings, 4)}. Check the electrodes' fit.")
 
 
 def is_copy(shared: int, a: int, b: int) -> bool:
-    """Whether recordings with `a` and `b` landmarks, `shared` of them in common, hold the same signal."""
-    return shared >= max(3, _SHARED_LANDMARKS * min(a, b))
+    """Tell from their landmarks whether two recordings hold the same signal.
+
+    A landmark is a digest of the distances between steep rises, which survives cropping, rescaling and rounding.
+
+    Parameters
+    ----------
+    shared : int
+        The number of landmarks that both have.
+    a, b : int
+        The number of landmarks that each has.
+
+    Returns
+    -------
+    bool
+    """
+    return shared >= max(_FEWEST_SHARED_LANDMARKS, _SHARED_LANDMARKS * min(a, b))
 
 
 def check_copies(qualities: dict[str, Quality], digests: dict[str, str]) -> None:
-    owners: dict[int | str, list[str]] = defaultdict(list)
+    """Warn of each pair of recordings that hold the same signal.
+
+    Parameters
+    ----------
+    qualities : dict of str to Quality
+        What was measured on each recording, with its landmarks.
+    digests : dict of str to str
+        The digest of each recording's files.
+    """
+    # The digest counts as one more landmark, so that identical files meet even if they have no other.
+    recordings_by_landmark: dict[int | str, list[str]] = defaultdict(list)
     for name, quality in qualities.items():
-        for mark in [*quality.landmarks, digests[name]]:
-            owners[mark].append(name)  # type: ignore[index]
-    shared = Counter(pair for names in owners.values() for pair in combinations(names, 2))
-    for (a, b), count in shared.items():
-        same = digests[a] == digests[b]
-        if same or is_copy(count, len(qualities[a].landmarks), len(qualities[b].landmarks)):
+        for landmark in quality.landmarks:
+            recordings_by_landmark[landmark].append(name)
+        recordings_by_landmark[digests[name]].append(name)
+
+    shared_by_pair: Counter[tuple[str, str]] = Counter()
+    for names in recordings_by_landmark.values():
+        shared_by_pair.update(combinations(names, 2))
+
+    for (first, second), n_shared in shared_by_pair.items():
+        identical = digests[first] == digests[second]
+        if identical or is_copy(n_shared, len(qualities[first].landmarks), len(qualities[second].landmarks)):
+            kind = "duplicates" if identical else "near-duplicates"
             warn(
-                f"{a} and {b} are {'duplicates' if same else 'near-duplicates'}: they hold the same signal, "
+                f"{first} and {second} are {kind}: they hold the same signal, "
                 "which can land on both sides of a split. Remove one."
             )
 
 
-def _confounds(table: pd.DataFrame, qualities: dict[str, Quality]) -> None:
+def _check_lost_recordings(cut: pd.DataFrame, kept: pd.DataFrame) -> None:
+    lost = sorted(set(cut["recording"].unique()) - set(kept["recording"].unique()))
+    if lost:
+        warn(f"Cleaning dropped every window of {listing(lost)}.")
+
+
+def _check_missing_classes(cut: pd.DataFrame, kept: pd.DataFrame) -> None:
+    classes = set(cut["label"].unique())
+    classes_by_subject = kept.groupby("subject")["label"].unique()
+    people = []
+    for subject in cut["subject"].unique():
+        missing = sorted(classes - set(classes_by_subject.get(subject, [])))
+        if missing:
+            people.append(f"{subject} (no {', '.join(missing)})")
+    if people:
+        warn(f"Some people lack a class, so a model can tell the class by the person: {listing(people)}.")
+
+
+def _check_confounds(table: pd.DataFrame, qualities: dict[str, Quality]) -> None:
+    """Warn if the class goes with the day of recording, or with the order within a visit."""
+    # One row for each class in each recording: where its first and last windows start, and when the recording did.
     spans = table.groupby(["subject", "recording", "label"], sort=False)["start"].agg(["min", "max"]).reset_index()
     spans["started"] = [qualities[name].started or "" for name in spans["recording"]]
-    by_day, orders = [], []
-    people = [(subject, own) for subject, own in spans.groupby("subject") if own["label"].nunique() > 1]
-    for subject, own in people:
-        dated = own["started"].all()
-        days = {label: set(rows["started"].str[:10]) for label, rows in own.groupby("label")}
-        if dated and any(all(not days[a] & days[b] for b in days if b != a) for a in days):
-            by_day.append(subject)
-        timed = dated and own["started"].nunique() == own["recording"].nunique()
-        if timed or own["label"].nunique() == own.groupby("recording").size().min():
-            orders.append(_order(own, timed))
-    if by_day:
+
+    confounded_with_day = []
+    orders = set()
+    for subject, subject_spans in spans.groupby("subject"):
+        if subject_spans["label"].nunique() > 1:
+            if _has_class_on_separate_day(subject_spans):
+                confounded_with_day.append(subject)
+            orders.add(_class_order(subject_spans))
+
+    if confounded_with_day:
         warn(
-            f"Class is confounded with recording day for {listing(by_day)}: a class was recorded on a day of "
-            "its own, so a model may learn the day. Record every class on each day."
+            f"Class is confounded with recording day for {listing(confounded_with_day)}: a class was recorded on a "
+            "day of its own, so a model may learn the day. Record every class on each day."
         )
-    if len(orders) == len(people) > 0 and len(set(orders)) == 1 and orders[0]:
+    common_order = _only_order(orders)
+    if common_order:
         warn(
-            f"Class is confounded with order: everyone was recorded in the order {', '.join(orders[0])}, so a "
+            f"Class is confounded with order: everyone was recorded in the order {', '.join(common_order)}, so a "
             "model may learn fatigue or drift. Vary the order between people."
         )
 
 
-def _order(spans: pd.DataFrame, timed: bool) -> tuple[str, ...]:
-    """The order of one person's classes, if each is over before the next begins; else nothing."""
-    found = set()
-    for _, part in [(None, spans)] if timed else spans.groupby("recording"):
-        ends = sorted((row["started"], row[end], row["label"]) for _, row in part.iterrows() for end in ("min", "max"))
-        labels = [label for i, (_, _, label) in enumerate(ends) if not i or label != ends[i - 1][2]]
-        found.add(tuple(labels) if len(labels) == len(set(labels)) else ())
-    return found.pop() if len(found) == 1 else ()
+def _has_class_on_separate_day(spans: pd.DataFrame) -> bool:
+    """Tell whether one of a person's classes shares no day with any other."""
+    if not spans["started"].all():
+        return False
+    days_by_class = {label: set(rows["started"].str[:_DATE_LENGTH]) for label, rows in spans.groupby("label")}
+    for label, days in days_by_class.items():
+        days_of_others = [other_days for other, other_days in days_by_class.items() if other != label]
+        if days.isdisjoint(set().union(*days_of_others)):
+            return True
+    return False
+
+
+def _class_order(spans: pd.DataFrame) -> tuple[str, ...]:
+    """Give the order of one person's classes, or nothing if they have none or it cannot be known."""
+    all_dated = spans["started"].all()
+    if all_dated and spans["started"].nunique() == spans["recording"].nunique():
+        return _order_in_time(spans)
+
+    # The recordings cannot be put in order, but each of them may hold all the classes.
+    by_recording = spans.groupby("recording")
+    if by_recording.size().min() == spans["label"].nunique():
+        return _only_order({_order_in_time(recording_spans) for _, recording_spans in by_recording})
+    return ()
+
+
+def _order_in_time(spans: pd.DataFrame) -> tuple[str, ...]:
+    """Give the order of the classes if each is over before the next begins, and else nothing."""
+    moments = []
+    for _, span in spans.iterrows():
+        moments.append((span["started"], span["min"], span["label"]))
+        moments.append((span["started"], span["max"], span["label"]))
+    labels_in_time = [label for _, _, label in sorted(moments)]
+    order = tuple(label for label, _ in groupby(labels_in_time))
+    a_class_returns = len(order) > len(set(order))
+    return () if a_class_returns else order
+
+
+def _only_order(orders: set[tuple[str, ...]]) -> tuple[str, ...]:
+    return next(iter(orders)) if len(orders) == 1 else ()
 
 
 def uneven_drops(dropped: dict[str, dict[str, int]], n_cut: dict[str, int]) -> list[str]:
-    """A warning for each rule that falls mostly on one class."""
+    """Word a warning for each cleaning rule that falls mostly on one class.
+
+    Parameters
+    ----------
+    dropped : dict
+        For each rule, the number of windows that it dropped of each class.
+    n_cut : dict of str to int
+        The number of windows of each class before any was dropped.
+
+    Returns
+    -------
+    list of str
+        The warnings, for the caller to show.
+    """
     messages = []
     for rule, counts in dropped.items():
-        shares = {label: counts[label] / n for label, n in n_cut.items() if n}
-        most = max(shares, key=shares.__getitem__)
-        rest = [share for label, share in shares.items() if label != most]
-        if rest and shares[most] > 0.05 and counts[most] >= 5 and shares[most] > 2 * max(rest):
+        shares = {label: counts[label] / n_windows for label, n_windows in n_cut.items() if n_windows}
+        worst_class = max(shares, key=shares.__getitem__)
+        worst_share = shares.pop(worst_class)
+        if not shares:
+            continue
+        next_share = max(shares.values())
+        drops_many = worst_share > _UNEVEN_SHARE and counts[worst_class] >= _UNEVEN_WINDOWS
+        if drops_many and worst_share > _UNEVEN_RATIO * next_share:
             messages.append(
-                f"The {rule} rule falls mostly on one class: it drops {shares[most]:.0%} of {most} and at most "
-                f"{max(rest):.0%} of any other. The classes differ in artefacts, which a model can learn."
+                f"The {rule} rule falls mostly on one class: it drops {worst_share:.0%} of {worst_class} and at most "
+                f"{next_share:.0%} of any other. The classes differ in artefacts, which a model can learn."
             )
     return messages

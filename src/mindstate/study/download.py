@@ -12,71 +12,174 @@ from tqdm import tqdm
 from mindstate.errors import MindstateError
 from mindstate.storage import cache_dir, write_text
 
+_TIMEOUT_SECONDS = 30
+
 
 class Client:
-    """Downloads from `url` into `folder`. A file that is whole already is not fetched again."""
+    """Download files from one address into one folder. A file that is whole already is not fetched again.
+
+    Parameters
+    ----------
+    url : str
+        The address that the files' names are appended to. It ends with a slash.
+    folder : Path
+        Where the files go.
+    """
 
     def __init__(self, url: str, folder: Path) -> None:
-        self.url, self.folder = url, folder
+        self.url = url
+        self.folder = folder
 
     def file(self, name: str, checksum: str | None = None, progress: bool = False) -> Path:
+        """Download one file.
+
+        Parameters
+        ----------
+        name : str
+            Its name, on the server and in the folder.
+        checksum : str or None
+            What it must match, such as `sha256:…`. With None it is not checked.
+        progress : bool
+            Whether to show a progress bar on a terminal.
+
+        Returns
+        -------
+        Path
+            The file in the folder.
+        """
         import pooch
 
-        downloader = pooch.HTTPDownloader(progressbar=progress and sys.stderr.isatty(), timeout=30)
+        downloader = pooch.HTTPDownloader(progressbar=progress and sys.stderr.isatty(), timeout=_TIMEOUT_SECONDS)
         logger = pooch.get_logger()  # it is not among the logging module's named loggers
-        level = logger.level
+        former_level = logger.level
         logger.setLevel("ERROR")
         try:
             return Path(pooch.retrieve(self.url + name, checksum, name, self.folder, downloader=downloader))
         finally:
-            logger.setLevel(level)
+            logger.setLevel(former_level)
 
     def files(self, checksums: dict[str, str | None]) -> None:
+        """Download several files, under one progress bar.
+
+        Parameters
+        ----------
+        checksums : dict
+            Each file's name, and its checksum or None.
+        """
         for name, checksum in tqdm(checksums.items(), "downloading", unit="file", disable=None, leave=False):
             self.file(name, checksum)
 
     def listed(self, list_name: str, suffix: str) -> None:
-        """Every file with this suffix in the publisher's list of SHA-256 checksums."""
-        path = self.file(list_name)
-        pairs = [line.split() for line in path.read_text(errors="replace").splitlines()]
-        path.unlink()
-        names = {p[1]: p[0] for p in pairs if len(p) == 2 and p[1].endswith(suffix) and Path(p[1]).name == p[1]}
-        if not names:
+        """Download every file of one type in the publisher's list of SHA-256 checksums.
+
+        Parameters
+        ----------
+        list_name : str
+            The name of the list, whose lines hold a checksum and a name. Names in subfolders are passed over.
+        suffix : str
+            How the wanted names end, such as ".edf".
+
+        Raises
+        ------
+        ValueError
+            If the list has no such name.
+        """
+        list_file = self.file(list_name)
+        lines = list_file.read_text(errors="replace").splitlines()
+        list_file.unlink()
+
+        checksums: dict[str, str | None] = {}
+        for line in lines:
+            words = line.split()
+            if len(words) != 2:
+                continue
+            checksum, name = words
+            is_plain_name = Path(name).name == name
+            if name.endswith(suffix) and is_plain_name:
+                checksums[name] = f"sha256:{checksum}"
+        if not checksums:
             raise ValueError(f"{list_name} lists no {suffix} file")
-        self.files({name: f"sha256:{checksum}" for name, checksum in names.items()})
+        self.files(checksums)
 
     def unzipped(self, name: str, inner: str) -> None:
-        """The files below the folder `inner` of an archive. The archive's own checksums guard them."""
-        path = self.file(name, progress=True)
+        """Download a zip archive, and keep only the files below one of its folders.
+
+        Parameters
+        ----------
+        name : str
+            The archive's name. Its own checksums guard the files.
+        inner : str
+            The folder, as a path below the archive's top folder.
+        """
+        archive_file = self.file(name, progress=True)
         try:
-            with zipfile.ZipFile(path) as archive:
+            with zipfile.ZipFile(archive_file) as archive:
                 for member in archive.infolist():
-                    below = PurePosixPath(member.filename.replace("\\", "/").partition(f"/{inner}/")[2])
-                    if below.parts and not member.is_dir() and not below.is_absolute() and ".." not in below.parts:
-                        (self.folder / below).parent.mkdir(parents=True, exist_ok=True)
-                        with archive.open(member) as packed, (self.folder / below).open("wb") as file:
-                            shutil.copyfileobj(packed, file)
+                    relative_path = _path_below(member, inner)
+                    if relative_path is None:
+                        continue
+                    target = self.folder / relative_path
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    with archive.open(member) as packed, target.open("wb") as file:
+                        shutil.copyfileobj(packed, file)
         finally:
-            path.unlink()
+            archive_file.unlink()
+
+
+def _path_below(member: zipfile.ZipInfo, folder: str) -> PurePosixPath | None:
+    """Give a packed file's path from `folder`, or None if it lies elsewhere or would be written elsewhere."""
+    _, _, below = member.filename.replace("\\", "/").partition(f"/{folder}/")
+    path = PurePosixPath(below)
+    if not path.parts or member.is_dir():
+        return None
+    if path.is_absolute() or ".." in path.parts:
+        return None
+    return path
 
 
 def download(name: str, url: str, credit: str, fetch: Callable[[Client], None]) -> Path:
+    """Download a dataset into the cache, unless it is there already.
+
+    An interrupted download goes on with the files that it lacks.
+
+    Parameters
+    ----------
+    name : str
+        The dataset's name, which becomes that of its folder.
+    url : str
+        The address that the files' names are appended to.
+    credit : str
+        Who made the recordings. It is printed, and written into the folder's `README.txt`.
+    fetch : callable
+        It is given a `Client`, and asks that for the files.
+
+    Returns
+    -------
+    Path
+        The complete folder.
+
+    Raises
+    ------
+    MindstateError
+        If the server cannot be reached, or a file is damaged.
+    """
     folder = cache_dir() / "downloads" / name
     folder.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            print(f"Downloading {name} from {url}\n{credit}", file=sys.stderr)
-            unfinished = folder.with_name(f".unfinished-{name}")
-            try:
-                fetch(Client(url, unfinished))
-            except (OSError, ValueError, zipfile.BadZipFile) as error:
-                cause = "a checksum does not match" if "hash" in str(error) else type(error).__name__
-                raise MindstateError(
-                    f"{name} could not be downloaded from {url} ({cause}).\n"
-                    "Try again, or fetch the files yourself and name their folder with data.root=DIR."
-                ) from None
-            for leftover in unfinished.glob("tmp*"):  # of a download that was killed
-                leftover.unlink()
-            write_text(unfinished / "README.txt", f"{credit}\nDownloaded from {url}\n")
-            unfinished.rename(folder)
+        if folder.exists():
+            return folder
+        print(f"Downloading {name} from {url}\n{credit}", file=sys.stderr)
+        unfinished = folder.with_name(f".unfinished-{name}")
+        try:
+            fetch(Client(url, unfinished))
+        except (OSError, ValueError, zipfile.BadZipFile) as error:
+            cause = "a checksum does not match" if "hash" in str(error) else type(error).__name__
+            raise MindstateError(
+                f"{name} could not be downloaded from {url} ({cause}).\n"
+                "Try again, or fetch the files yourself and name their folder with data.root=DIR."
+            ) from None
+        for leftover in unfinished.glob("tmp*"):  # of a download that was killed
+            leftover.unlink()
+        write_text(unfinished / "README.txt", f"{credit}\nDownloaded from {url}\n")
+        unfinished.rename(folder)
     return folder

@@ -10,51 +10,136 @@ from mindstate.study.source import Entry
 _SUFFIXES = (".csv", ".tsv", ".txt", ".zip", ".gz", ".edf", ".bdf", ".vhdr", ".set", ".fif", ".xdf", ".xdfz", ".mat")
 _NOT_RECORDINGS = ("recordings.", "readme", "license", "licence", "simulated.txt", "sha256sums", "subject-info")
 _FIELDS = ("subject", "label", "session", "task", "trial")
+_FILES_OF_A_RUN = {"config.yaml", "identity.json"}
 
 
 def recordings_in(root: Path) -> list[str]:
-    """Paths from `root` of all files that may be recordings. Hidden folders and runs are passed over."""
-    found, seen = [], set()
-    for folder, folders, files in os.walk(root, followlinks=True):
-        real = os.path.realpath(folder)
-        if real in seen or {"config.yaml", "identity.json"} <= set(files):
-            folders.clear()
+    """List all files below a folder that may be recordings, judging by their names.
+
+    Parameters
+    ----------
+    root : Path
+        The folder. Links are followed, and hidden folders and mindstate's own runs are passed over.
+
+    Returns
+    -------
+    list of str
+        The paths from `root`, with forward slashes, sorted.
+    """
+    recordings = []
+    visited = set()  # links can lead in a circle
+    for folder, subfolders, files in os.walk(root, followlinks=True):
+        real_folder = os.path.realpath(folder)
+        if real_folder in visited or _FILES_OF_A_RUN.issubset(files):
+            subfolders.clear()  # os.walk enters only those that stay in this list
             continue
-        seen.add(real)
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        names = [
-            n for n in files if n.lower().endswith(_SUFFIXES) and not n.lower().startswith((".", *_NOT_RECORDINGS))
-        ]
-        found += [Path(folder, name).relative_to(root).as_posix() for name in names]
-    return sorted(found)
+        visited.add(real_folder)
+        subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
+        for name in files:
+            if _may_be_recording(name):
+                recordings.append(Path(folder, name).relative_to(root).as_posix())
+    return sorted(recordings)
+
+
+def _may_be_recording(file_name: str) -> bool:
+    name = file_name.lower()
+    return name.endswith(_SUFFIXES) and not name.startswith((".", *_NOT_RECORDINGS))
 
 
 def by_pattern(root: Path, pattern: str) -> list[Entry]:
-    """Entries from paths such as `{subject}/{label}_*.csv`. The pattern is matched at the end of the path."""
-    expression = ""
-    for i, piece in enumerate(re.split(r"\{(\w*)\}", pattern.replace("\\", "/"))):
-        if i % 2 == 0:
-            expression += re.escape(piece).replace(r"\*", "[^/]*")
-        elif piece in _FIELDS:
-            expression += f"(?P={piece})" if f"<{piece}>" in expression else f"(?P<{piece}>[^/]+?)"
+    """List the recordings in a folder, and read from their paths whose they are and what they hold.
+
+    Parameters
+    ----------
+    root : Path
+        The folder, which is searched with all its subfolders for files in a format of recordings.
+    pattern : str
+        How the paths end, such as `{subject}/{label}_*.csv`. It must have the field `{subject}`, and may have
+        `{label}`, `{session}`, `{task}` and `{trial}`. A field takes as few characters as it can, and one that
+        stands twice must have the same text both times. `*` stands for any text. Neither reaches across a slash.
+        Letter case is disregarded.
+
+    Returns
+    -------
+    list of Entry
+        One for each file that matches, sorted by path. Recordings that do not match are named in a warning.
+
+    Raises
+    ------
+    MindstateError
+        If the pattern lacks `{subject}` or has an unknown field, or if there are recordings but none matches.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from mindstate.datasets import by_pattern
+    >>> with TemporaryDirectory() as folder:
+    ...     Path(folder, "s01_rest.edf").touch()
+    ...     Path(folder, "s01_task.edf").touch()
+    ...     entries = by_pattern(Path(folder), "{subject}_{label}.edf")
+    >>> [(entry.path, entry.subject, entry.label) for entry in entries]
+    [('s01_rest.edf', 's01', 'rest'), ('s01_task.edf', 's01', 'task')]
+    """
+    expression = _regular_expression(pattern)
+    entries = []
+    unmatched = []
+    for path in recordings_in(root):
+        match = re.search(expression, path, re.IGNORECASE)
+        if match:
+            entries.append(Entry(path, **match.groupdict()))
         else:
-            raise MindstateError(f"data.pattern has the field {{{piece}}}.\nKnown fields: {', '.join(_FIELDS)}.")
-    if "<subject>" not in expression:
-        raise MindstateError(f"data.pattern={pattern} names no {{subject}}.\nAn example: {{subject}}_{{label}}.csv")
-    matches = {name: re.search(f"(?:^|/){expression}$", name, re.IGNORECASE) for name in recordings_in(root)}
-    others = [name for name, match in matches.items() if not match]
-    if others and any(matches.values()):
-        warn(f"Not named like {pattern}, and so not used: {listing(others)}.")
-    elif others:
+            unmatched.append(path)
+
+    if unmatched and not entries:
         raise MindstateError(
-            f"No file in {root} is named like {pattern}; it holds {listing(others, 4)}.\n"
+            f"No file in {root} is named like {pattern}; it holds {listing(unmatched, 4)}.\n"
             "Check data.root and the dataset's name or data.pattern."
         )
-    return [Entry(name, **match.groupdict()) for name, match in matches.items() if match]
+    if unmatched:
+        warn(f"Not named like {pattern}, and so not used: {listing(unmatched)}.")
+    return entries
+
+
+def _regular_expression(pattern: str) -> str:
+    """Translate a pattern into an expression that matches the end of a path, with a named group for each field."""
+    pieces = re.split(r"\{(\w*)\}", pattern.replace("\\", "/"))  # plain text and fields' names alternate
+    expression = ""
+    for position, piece in enumerate(pieces):
+        is_plain_text = position % 2 == 0
+        if is_plain_text:
+            expression += re.escape(piece).replace(r"\*", "[^/]*")
+        elif piece not in _FIELDS:
+            raise MindstateError(f"data.pattern has the field {{{piece}}}.\nKnown fields: {', '.join(_FIELDS)}.")
+        elif f"<{piece}>" in expression:
+            expression += f"(?P={piece})"  # the same text as the first time
+        else:
+            expression += f"(?P<{piece}>[^/]+?)"
+    if "<subject>" not in expression:
+        raise MindstateError(f"data.pattern={pattern} names no {{subject}}.\nAn example: {{subject}}_{{label}}.csv")
+    return f"(?:^|/){expression}$"
 
 
 def translate_label(entry: Entry, labels: dict[str, str]) -> str:
-    """The label that a publisher's code in the file name stands for."""
+    """Look up the label that a publisher's code in a file's name stands for.
+
+    Parameters
+    ----------
+    entry : Entry
+        Its `label` is the code. Letter case is disregarded.
+    labels : dict of str to str
+        The label for each code.
+
+    Returns
+    -------
+    str
+        The label.
+
+    Raises
+    ------
+    MindstateError
+        If the code is unknown.
+    """
     for code, label in labels.items():
         if code.lower() == entry.label.lower():
             return label

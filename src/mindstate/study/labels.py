@@ -1,5 +1,6 @@
 """Turn what a manifest or the settings say of a recording into labelled spans of samples."""
 
+import math
 from typing import NamedTuple
 
 from mindstate.config import Data
@@ -9,101 +10,258 @@ from mindstate.preprocess.cleaning import Layout
 from mindstate.study.source import Entry, EpochEntry
 
 FILE_LABEL = "file"  # as a value in data.events: the epoch takes the label of its file
+_STOP_TOLERANCE_SECONDS = 0.5  # a span may overshoot its recording by so much without a warning
+
+_Interval = tuple[float, float]  # start and stop, in seconds
 
 
 class Span(NamedTuple):
+    """A labelled stretch of one recording.
+
+    Attributes
+    ----------
+    start : int
+        Its first sample in the recording.
+    stop : int
+        The sample after its last.
+    label : str
+        Its class.
+    trial : str
+        The name of its trial, or an empty text.
+    """
+
     start: int
     stop: int
     label: str
     trial: str
 
 
+class _SpanInSeconds(NamedTuple):
+    start: float
+    stop: float
+    label: str
+    trial: str
+
+
 def matching(markers: list[Annotation], name: str) -> list[Annotation]:
-    """Markers by name. `1` also finds `Marker/1` and `Stimulus/S  1`."""
-    wanted = _spellings(name)[0]
+    """Find markers by name.
+
+    Parameters
+    ----------
+    markers : list of Annotation
+        A recording's markers.
+    name : str
+        Letter case and spaces are disregarded, and `1` also finds `Marker/1` and `Stimulus/S  1`.
+
+    Returns
+    -------
+    list of Annotation
+        Those of that name, in their order.
+    """
+    wanted = _plain(name)
     return [marker for marker in markers if wanted in _spellings(marker.description)]
 
 
-def _spellings(name: str) -> list[str]:
-    whole = "".join(name.lower().split()).strip("/")
-    last = whole.rpartition("/")[2]
-    return [whole, last, last[1:] if last[:1] == "s" and last[1:].isdigit() else last]
+def _plain(name: str) -> str:
+    return "".join(name.lower().split()).strip("/")
+
+
+def _spellings(description: str) -> list[str]:
+    """List the names that a marker answers to, such as stimulus/s1, s1 and 1."""
+    whole = _plain(description)
+    last_piece = whole.rpartition("/")[2]
+    spellings = [whole, last_piece]
+    if last_piece.startswith("s") and last_piece[1:].isdigit():  # a stimulus code of BrainVision
+        spellings.append(last_piece[1:])
+    return spellings
 
 
 def labelled_spans(entry: Entry, layout: Layout, data: Data, sfreq: float, n_times: int) -> list[Span]:
-    """The spans of one entry. With `data.events`, each is an epoch of `n_times` samples."""
+    """Find the labelled spans of one entry.
+
+    The entry's `start` and `stop`, and `data.crop`, say which times of the recording are used. Within them, the
+    labels come from the first of these that is given: `data.events`, with one epoch at each marker; `data.spans`;
+    or the entry's own label.
+
+    Parameters
+    ----------
+    entry : Entry
+        A recording or a span of it.
+    layout : Layout
+        The recording's length and markers.
+    data : Data
+        Its `crop`, `events`, `tmin` and `spans` count.
+    sfreq : float
+        The sampling rate, in Hz.
+    n_times : int
+        The samples in an epoch.
+
+    Returns
+    -------
+    list of Span
+        Sorted by their start. An epoch may reach past either end of the recording.
+
+    Raises
+    ------
+    MindstateError
+        If a start or a stop names a marker that the recording lacks, or if the start lies past its end.
+    """
     if isinstance(entry, EpochEntry):
-        return [Span(layout.borders[entry.position], layout.borders[entry.position + 1], entry.label, entry.trial)]
-    length = layout.borders[-1] / sfreq
-    low, high = (end if end is None or end >= 0 else max(0.0, length + end) for end in data.crop)
-    low, high = low or 0.0, length if high is None else min(high, length)
-    own = _between(entry.path, layout.markers, entry.start, entry.stop, length)
-    found: list[tuple[float, float, str, str]] = []
+        start = layout.borders[entry.position]
+        stop = layout.borders[entry.position + 1]
+        return [Span(start, stop, entry.label, entry.trial)]
+
+    duration = layout.borders[-1] / sfreq
+    crop = _crop_interval(data.crop, duration)
+    intervals = _between(entry.path, layout.markers, entry.start, entry.stop, duration)
     if data.events:
-        for name, label in data.events.items():
-            for onset, _, _ in matching(layout.markers, name):
-                first = round(onset * sfreq) + round(data.tmin * sfreq)
-                if any(max(a, low) <= onset < min(b, high) for a, b in own):
-                    text = entry.label if label == FILE_LABEL else label
-                    found.append((first / sfreq, (first + n_times) / sfreq, text, f"{onset:.3f}"))
-        if not found:
-            warn(_no_marker(entry.path, listing(data.events), layout.markers) + " It gives no windows.")
-        low, high = -float("inf"), float("inf")
-    elif data.spans:
-        for label, ends in data.spans.items():
-            spans = _of_setting(entry.path, layout.markers, ends, length)
-            for i, (start, stop) in enumerate(spans):
-                trial = f"{label} {i + 1}" if len(spans) > 1 else ""
-                found += [(max(start, a), min(stop, b), label, trial) for a, b in own]
+        # Only an epoch's marker must lie within the crop. The epoch itself stays whole.
+        cropped_intervals = [_intersection(interval, crop) for interval in intervals]
+        epochs = _epochs(entry, layout.markers, cropped_intervals, data.events, data.tmin, sfreq, n_times)
+        return sorted(epochs)
+
+    if data.spans:
+        spans_in_seconds = _spans_from_settings(entry.path, layout.markers, intervals, data.spans, duration)
     else:
-        for i, (start, stop) in enumerate(own):
-            trial = f"{entry.trial or entry.label} {i + 1}" if len(own) > 1 else entry.trial
-            found.append((start, stop, entry.label, trial))
-    cut = [Span(round(max(a, low) * sfreq), round(min(b, high) * sfreq), *rest) for a, b, *rest in found]
-    return sorted(span for span in cut if span.stop > span.start)
+        spans_in_seconds = _spans_from_entry(entry, intervals)
+    spans = []
+    for span in spans_in_seconds:
+        start_seconds, stop_seconds = _intersection((span.start, span.stop), crop)
+        start = round(start_seconds * sfreq)
+        stop = round(stop_seconds * sfreq)
+        if stop > start:
+            spans.append(Span(start, stop, span.label, span.trial))
+    return sorted(spans)
 
 
-def _no_marker(path: str, name: str, markers: list[Annotation]) -> str:
-    present = listing(dict.fromkeys(marker.description for marker in markers)) or "none"
-    return f"{path} has no marker {name}; its markers: {present}."
+def _intersection(interval: _Interval, other: _Interval) -> _Interval:
+    """Give the time that two intervals share. If there is none, its stop is not after its start."""
+    return max(interval[0], other[0]), min(interval[1], other[1])
 
 
-def _of_setting(
-    path: str, markers: list[Annotation], ends: list[float | str], length: float
-) -> list[tuple[float, float]]:
-    """The spans of one item of data.spans. A file need not hold every class."""
-    start = ends[0]
-    if len(ends) == 1:
+def _crop_interval(crop: tuple[float | None, float | None], duration: float) -> _Interval:
+    """Resolve `data.crop`, in which None is an end of the recording and a negative time counts from its end."""
+    start, stop = crop
+    if start is None:
+        start = 0.0
+    elif start < 0:
+        start = max(0.0, duration + start)
+    if stop is None:
+        stop = duration
+    elif stop < 0:
+        stop = max(0.0, duration + stop)
+    return start, min(stop, duration)
+
+
+def _epochs(
+    entry: Entry,
+    markers: list[Annotation],
+    intervals: list[_Interval],
+    events: dict[str, str],
+    tmin: float,
+    sfreq: float,
+    n_times: int,
+) -> list[Span]:
+    """Cut an epoch at each marker of `events` that lies in one of the intervals. Its time names its trial."""
+    epochs = []
+    for name, event_label in events.items():
+        label = entry.label if event_label == FILE_LABEL else event_label
+        for marker in matching(markers, name):
+            if any(start <= marker.onset < stop for start, stop in intervals):
+                first_sample = round(marker.onset * sfreq) + round(tmin * sfreq)
+                epochs.append(Span(first_sample, first_sample + n_times, label, trial=f"{marker.onset:.3f}"))
+    if not epochs:
+        warn(_no_marker(entry.path, listing(events), markers) + " It gives no windows.")
+    return epochs
+
+
+def _spans_from_entry(entry: Entry, intervals: list[_Interval]) -> list[_SpanInSeconds]:
+    """Give each interval the entry's label. If there are several, they are numbered as trials."""
+    spans = []
+    for number, (start, stop) in enumerate(intervals, start=1):
+        trial = f"{entry.trial or entry.label} {number}" if len(intervals) > 1 else entry.trial
+        spans.append(_SpanInSeconds(start, stop, entry.label, trial))
+    return spans
+
+
+def _spans_from_settings(
+    path: str,
+    markers: list[Annotation],
+    entry_intervals: list[_Interval],
+    bounds_by_label: dict[str, list[float | str]],
+    duration: float,
+) -> list[_SpanInSeconds]:
+    """Label the entry's intervals by `data.spans`. If a class occurs several times, they are numbered as trials."""
+    spans = []
+    for label, bounds in bounds_by_label.items():
+        class_intervals = _class_intervals(path, markers, bounds, duration)
+        for number, class_interval in enumerate(class_intervals, start=1):
+            trial = f"{label} {number}" if len(class_intervals) > 1 else ""
+            for entry_interval in entry_intervals:
+                start, stop = _intersection(class_interval, entry_interval)
+                spans.append(_SpanInSeconds(start, stop, label, trial))
+    return spans
+
+
+def _class_intervals(
+    path: str, markers: list[Annotation], bounds: list[float | str], duration: float
+) -> list[_Interval]:
+    """Find the intervals of one item of `data.spans`. A file need not hold every class."""
+    start = bounds[0]
+    if len(bounds) == 1:  # the name of markers that have a duration
         name = start if isinstance(start, str) else f"{start:g}"
-        return [(onset, onset + duration) for onset, duration, _ in matching(markers, name)]
-    if not (matching(markers, start) if isinstance(start, str) else start < length):
+        return [(marker.onset, marker.onset + marker.duration) for marker in matching(markers, name)]
+
+    start_occurs = bool(matching(markers, start)) if isinstance(start, str) else start < duration
+    if not start_occurs:
         return []
-    return _between(path, markers, start, ends[1] if isinstance(ends[1], str) else min(ends[1], length), length)
+    stop = bounds[1]
+    if not isinstance(stop, str):
+        stop = min(stop, duration)
+    return _between(path, markers, start, stop, duration)
 
 
 def _between(
-    path: str, markers: list[Annotation], start: float | str | None, stop: float | str | None, length: float
-) -> list[tuple[float, float]]:
-    """From each `start` to the next `stop`, in seconds."""
-    times = []
-    for end, default in ((start, 0.0), (stop, length)):
-        if isinstance(end, str):
-            times.append([marker.onset for marker in matching(markers, end)])
-            if not times[-1]:
-                raise MindstateError(_no_marker(path, end, markers) + "\nCorrect the start or stop.")
-        else:
-            times.append([default if end is None else end])
-    if times[0][0] >= length:
+    path: str, markers: list[Annotation], start: float | str | None, stop: float | str | None, duration: float
+) -> list[_Interval]:
+    """Find the intervals from each `start` to the next `stop`. A start within an interval is passed over."""
+    start_times = _times_of(path, markers, start, default=0.0)
+    stop_times = _times_of(path, markers, stop, default=duration)
+    if start_times[0] >= duration:
         raise MindstateError(
-            f"{path} lasts {length:.1f} s, so no span can start at {start}.\nGive start and stop in seconds."
+            f"{path} lasts {duration:.1f} s, so no span can start at {start}.\nGive start and stop in seconds."
         )
-    if times[1][0] > length + 0.5:
-        warn(f"{path} lasts {length:.1f} s, so the span that should stop at {stop} s stops there.")
-    spans: list[tuple[float, float]] = []
-    for a in times[0]:
-        b = next((b for b in times[1] if b > a), None)
-        if b is None and not (start == stop and spans):
-            warn(f"{path}: no {stop} follows the start at {a:.1f} s, so that span is left out.")
-        elif b is not None and (not spans or a >= spans[-1][1]):
-            spans.append((a, min(b, length)))
-    return spans
+    if stop_times[0] > duration + _STOP_TOLERANCE_SECONDS:
+        warn(f"{path} lasts {duration:.1f} s, so the span that should stop at {stop} s stops there.")
+
+    intervals: list[_Interval] = []
+    previous_stop = -math.inf
+    for start_time in start_times:
+        stop_time = next((time for time in stop_times if time > start_time), None)
+        if stop_time is None:
+            # Where one marker both starts and stops the spans, its last occurrence is only a stop.
+            closes_last_interval = start == stop and len(intervals) > 0
+            if not closes_last_interval:
+                warn(f"{path}: no {stop} follows the start at {start_time:.1f} s, so that span is left out.")
+        elif start_time >= previous_stop:
+            previous_stop = min(stop_time, duration)
+            intervals.append((start_time, previous_stop))
+    return intervals
+
+
+def _times_of(path: str, markers: list[Annotation], bound: float | str | None, default: float) -> list[float]:
+    """List the seconds that a start or a stop stands for. A marker's name may stand for several."""
+    if bound is None:
+        return [default]
+    if not isinstance(bound, str):
+        return [bound]
+    onsets = [marker.onset for marker in matching(markers, bound)]
+    if not onsets:
+        raise MindstateError(_no_marker(path, bound, markers) + "\nCorrect the start or stop.")
+    return onsets
+
+
+def _no_marker(path: str, name: str, markers: list[Annotation]) -> str:
+    descriptions = dict.fromkeys(marker.description for marker in markers)
+    present = listing(descriptions) or "none"
+    return f"{path} has no marker {name}; its markers: {present}."

@@ -30,8 +30,19 @@ class References:
     owner: Tensor
 
     def of(self, rows: Tensor) -> Tensor:
-        """Look up the references of these rows of the window table, on the device of `rows`."""
-        return self.values.to(rows.device)[self.owner.to(rows.device)[rows]]
+        """Look up the references of these rows of the window table, on the device of `rows`.
+
+        Parameters
+        ----------
+        rows : Tensor of int, shape (n_rows,)
+            Rows of the window table.
+
+        Returns
+        -------
+        Tensor, shape (n_rows, ...)
+        """
+        positions = self.owner.to(rows.device)[rows]
+        return self.values.to(rows.device)[positions]
 
 
 class WindowReader:
@@ -53,20 +64,58 @@ class WindowReader:
         self.references = references
 
     def batches(self, rows: np.ndarray) -> Iterator[tuple[Tensor, Tensor | None]]:
-        """Yield windows in µV, of shape (batch, n_chans, context + n_times + context), and their references."""
+        """Gather windows with their context, a batch at a time, on the extractor's device.
+
+        Parameters
+        ----------
+        rows : ndarray of int, shape (n_rows,)
+            Rows of the window table.
+
+        Yields
+        ------
+        signal : Tensor, shape (batch, n_chans, context + n_times + context)
+            The windows, in µV.
+        reference : Tensor of shape (batch, ...), or None
+            What aligns the person of each window, if the run adapts.
+        """
         device = self.extractor.offset.device
         for batch_rows in self.study.parts(rows):
-            signal = torch.from_numpy(self.study.gather(batch_rows, self.extractor.context)).to(device)
-            reference = self.references.of(torch.from_numpy(batch_rows)).to(device) if self.references else None
+            windows = self.study.gather(batch_rows, self.extractor.context)
+            signal = torch.from_numpy(windows).to(device)
+            reference = None
+            if self.references:
+                reference = self.references.of(torch.from_numpy(batch_rows)).to(device)
             yield signal, reference
 
     @torch.no_grad()
     def features(self, rows: np.ndarray) -> Tensor:
-        """Compute the features of these rows, as one tensor of shape (n_rows, *feature_shape)."""
-        return torch.cat([self.extractor.extract(*batch) for batch in self.batches(rows)])
+        """Compute the features of some windows.
+
+        Parameters
+        ----------
+        rows : ndarray of int, shape (n_rows,)
+            Rows of the window table.
+
+        Returns
+        -------
+        Tensor, shape (n_rows, ...)
+            Each window's features, in the extractor's `feature_shape`.
+        """
+        return torch.cat([self.extractor.extract(signal, reference) for signal, reference in self.batches(rows)])
 
     def too_variable(self, rows: np.ndarray) -> np.ndarray:
-        """Mark the rows that the fitted variance rule drops, in a mask of shape (n_rows,)."""
+        """Mark the rows that the fitted variance rule drops.
+
+        Parameters
+        ----------
+        rows : ndarray of int, shape (n_rows,)
+            Rows of the window table.
+
+        Returns
+        -------
+        ndarray of bool, shape (n_rows,)
+            True where a window is dropped. All are False while the rule is off.
+        """
         limit = self.extractor.variance_limit.item()
         if np.isinf(limit) or not len(rows):
             return np.zeros(len(rows), bool)
@@ -75,7 +124,20 @@ class WindowReader:
 
 
 def sample_evenly(rows: np.ndarray, most: int) -> np.ndarray:
-    """Pick at most `most` of the rows, at even distances from the first to the last."""
+    """Pick some of the rows, at even distances from the first to the last.
+
+    Parameters
+    ----------
+    rows : ndarray, shape (n_rows,)
+        The rows to pick from.
+    most : int
+        How many to pick at most.
+
+    Returns
+    -------
+    ndarray, shape (min(n_rows, most),)
+    """
     if len(rows) <= most:
         return rows
-    return rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+    positions = np.linspace(0, len(rows) - 1, most).astype(int)
+    return rows[positions]

@@ -8,7 +8,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 class Signals:
-    """`values` is (n_times, n_chans) float32 in µV; a file of them is memory-mapped."""
+    """Hold a study's cleaned recordings end to end, in memory or mapped from a file.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_samples, n_chans), or Path
+        The signal, as float32 in µV, or a file of just those numbers.
+    n_chans : int
+        The number of channels.
+
+    Attributes
+    ----------
+    values : ndarray, shape (n_samples, n_chans)
+        The signal, in µV. It is read-only if it comes from a file.
+    """
 
     def __init__(self, values: np.ndarray | Path, n_chans: int) -> None:
         self._origin = values
@@ -21,21 +34,40 @@ class Signals:
         return Signals, (self._origin, self.n_chans)  # another process maps the file for itself
 
     def gather(self, places: np.ndarray, n_times: int, context: int = 0) -> np.ndarray:
-        """Windows as (n_windows, n_chans, context + n_times + context).
+        """Copy windows out of the signal, with context on either side.
 
-        `places` has a row for each window: its first sample, and the start and stop of the unbroken
-        stretch that it lies in. Context outside that stretch is zero.
+        Parameters
+        ----------
+        places : ndarray of int, shape (n_windows, 3)
+            For each window its first sample, and the start and the stop of the unbroken stretch that it lies in.
+            These are the window table's `first`, `low` and `high`.
+        n_times : int
+            The samples in a window.
+        context : int
+            The samples to add on either side. Context outside the unbroken stretch is zero.
+
+        Returns
+        -------
+        ndarray, shape (n_windows, n_chans, context + n_times + context)
+            The windows, as float32 in µV.
         """
-        first, low, high = (places - np.array([context, 0, 0])).T
+        window_starts, lows, highs = places.T
+        starts = window_starts - context
         length = n_times + 2 * context
-        inside = (first >= low) & (first + length <= high)
+        is_inside = (starts >= lows) & (starts + length <= highs)
+
+        # Most windows lie inside their stretch with all their context, and one indexing copies them together.
+        # The others get a placeholder here, and are filled one by one below.
         if length <= len(self.values):
-            views = sliding_window_view(self.values, length, axis=0)
-            windows = np.ascontiguousarray(views[np.where(inside, first, 0)])
+            every_window = sliding_window_view(self.values, length, axis=0)
+            windows = np.ascontiguousarray(every_window[np.where(is_inside, starts, 0)])
         else:
             windows = np.empty((len(places), self.n_chans, length), np.float32)
-        for i in np.flatnonzero(~inside):
-            a, b = max(first[i], low[i]), min(first[i] + length, high[i])
-            windows[i] = 0
-            windows[i, :, a - first[i] : b - first[i]] = self.values[a:b].T
+
+        for row in np.flatnonzero(~is_inside):
+            start = starts[row]
+            copy_start = max(start, lows[row])
+            copy_stop = min(start + length, highs[row])
+            windows[row] = 0
+            windows[row, :, copy_start - start : copy_stop - start] = self.values[copy_start:copy_stop].T
         return windows

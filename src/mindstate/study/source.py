@@ -13,11 +13,43 @@ from mindstate.storage import digest, file_digest
 
 @dataclass(frozen=True)
 class Entry:
-    """A file or a span of it. `start` and `stop` are seconds, or the names of markers."""
+    """A recording or a span of it, with whose it is and what it holds.
 
-    path: str  # relative to the root, with forward slashes
+    An entry is what one row of a manifest says. Several entries may name one file, if their spans do not overlap.
+
+    Attributes
+    ----------
+    path : str
+        The file, relative to the dataset's folder and with forward slashes.
+    subject : str
+        Whose recording it is. Protocols keep people apart by this name.
+    label : str
+        The class. It stays empty where `data.spans` or `data.events` give the labels.
+    session : str
+        The visit or the day, for `split=cross_session` and `adapt.by=session`.
+    task : str
+        What the person was doing, where that is not the class. Trials are held out evenly from each task.
+    trial : str
+        The trial's name within the recording. Protocols that split by trial keep its windows together.
+    start : float, str or None
+        Where the span begins: seconds from the file's start, or the name of a marker. With a marker that occurs
+        several times, each occurrence begins a trial. None is the file's start.
+    stop : float, str or None
+        Where the span ends: seconds from the file's start, or the name of a marker, whose next occurrence counts.
+        None is the file's end.
+
+    Examples
+    --------
+    One file with a minute of rest, and then a task between two markers:
+
+    >>> from mindstate.datasets import Entry
+    >>> rest = Entry("s01.edf", subject="s01", label="rest", stop=60.0)
+    >>> task = Entry("s01.edf", subject="s01", label="task", start="Marker/1", stop="Marker/2")
+    """
+
+    path: str
     subject: str
-    label: str = ""  # empty where data.spans or data.events give the labels
+    label: str = ""
     session: str = ""
     task: str = ""
     trial: str = ""
@@ -27,18 +59,44 @@ class Entry:
 
 @dataclass(frozen=True)
 class EpochEntry(Entry):
-    """One epoch of a recording whose epochs were laid end to end."""
+    """One epoch of a recording whose epochs were laid end to end.
 
-    position: int = 0  # among the recording's epochs
-    onset: float = 0.0  # where it began in the signal that it was cut from, in seconds
+    Attributes
+    ----------
+    position : int
+        Its place among the recording's epochs, counted from 0.
+    onset : float
+        Where it began in the signal that it was cut from, in seconds.
+    """
+
+    position: int = 0
+    onset: float = 0.0
 
 
 @dataclass
 class Source:
+    """A study's recordings, found but not yet read.
+
+    Attributes
+    ----------
+    root : Path
+        The folder that the entries' paths start from.
+    entries : list of Entry
+        The recordings or spans to use.
+    read : callable
+        It reads a file into an `mne.io.Raw`.
+    sidecars : callable
+        It lists the other files that `read` depends on for a file.
+    simulated : bool
+        Whether the recordings are simulated.
+    credit : str
+        Who made the recordings, and under which licence.
+    """
+
     root: Path
     entries: list[Entry]
     read: Callable[[Path], mne.io.BaseRaw]
-    sidecars: Callable[[Path], list[Path]]  # other files that `read` depends on
+    sidecars: Callable[[Path], list[Path]]
     simulated: bool = False
     credit: str = ""
 
@@ -48,20 +106,32 @@ class Source:
         return str(self.root)
 
     def read_recording(self, name: str) -> mne.io.BaseRaw:
-        """Read the recording that an entry's `path` names."""
+        """Read the recording that an entry's `path` names.
+
+        Parameters
+        ----------
+        name : str
+            The path from `root`.
+
+        Returns
+        -------
+        mne.io.Raw
+            The unfiltered signal, in volts.
+        """
         return self.read(self.root / name)
 
     @cached_property
     def digests(self) -> dict[str, str]:
-        """The content of each recording, by its path."""
-        found = {}
-        for name in dict.fromkeys(entry.path for entry in self.entries):
+        """A digest of each recording's content, with its companion files and sidecars, by its path."""
+        names = dict.fromkeys(entry.path for entry in self.entries)
+        digests = {}
+        for name in names:
             path = self.root / name
-            parts = [path, *companions(path), *self.sidecars(path)]
-            found[name] = digest([file_digest(part) for part in parts if part.is_file()])
-        return found
+            files = [path, *companions(path), *self.sidecars(path)]
+            digests[name] = digest([file_digest(file) for file in files if file.is_file()])
+        return digests
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes with any file's content and with anything said about it."""
+        """A digest that changes with any file's content and with anything said about it."""
         return digest([self.digests, [astuple(entry) for entry in self.entries]])

@@ -18,21 +18,44 @@ from mindstate.study.source import Source
 from mindstate.study.windows import PLACE, cut_windows, drop_reasons, window_size
 
 Counts = dict[str, dict[str, int]]  # rule -> class -> windows
-_BATCH_VALUES = 2**19
+_BATCH_VALUES = 2**17  # values of signal in a batch; its features can be many times larger
+_SMALLEST_BATCH = 4  # windows
+_LARGEST_BATCH = 128  # windows
 
 
 @dataclass
 class Study:
+    """The cleaned signals of a study, and the table of its usable windows.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The window table, as `mindstate.study.windows` describes it, without the dropped windows.
+    signals : Signals
+        All recordings end to end, in µV.
+    shape : Shape
+        The channels, the rate, the length and the classes of the windows.
+    n_cut : dict of str to int
+        The number of windows of each class before any was dropped.
+    dropped : dict
+        For each cleaning rule, the number of windows that it dropped of each class.
+    warnings : list of str
+        What the user should know of the study.
+    qualities : dict of str to Quality
+        What was measured on each recording before it was filtered.
+    """
+
     table: pd.DataFrame
     signals: Signals
     shape: Shape
-    n_cut: dict[str, int] = field(default_factory=dict)  # windows of each class before any was dropped
+    n_cut: dict[str, int] = field(default_factory=dict)
     dropped: Counts = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     qualities: dict[str, Quality] = field(default_factory=dict)
 
     @cached_property
     def places(self) -> np.ndarray:
+        """Where each window lies in `signals`: its `first`, `low` and `high`, of shape (n_windows, 3)."""
         return self.table[PLACE].to_numpy()
 
     @cached_property
@@ -41,53 +64,152 @@ class Study:
         return pd.Index(self.shape.classes).get_indexer(self.table["label"])
 
     def gather(self, rows: np.ndarray, context: int = 0) -> np.ndarray:
+        """Copy some windows out of the signals.
+
+        Parameters
+        ----------
+        rows : ndarray of int, shape (n_rows,)
+            Rows of the window table.
+        context : int
+            The samples to add on either side. Context outside a window's unbroken stretch is zero.
+
+        Returns
+        -------
+        ndarray, shape (n_rows, n_chans, context + n_times + context)
+            The windows, as float32 in µV.
+        """
         return self.signals.gather(self.places[rows], self.shape.n_times, context)
 
     def parts(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """`rows` in order, in parts that are small enough for any features."""
-        size = int(np.clip(_BATCH_VALUES // (self.signals.n_chans * self.shape.n_times * 4), 4, 128))
-        return (rows[i : i + size] for i in range(0, len(rows), size))
+        """Divide rows into batches that are small enough for any features.
+
+        Parameters
+        ----------
+        rows : ndarray of int, shape (n_rows,)
+            Rows of the window table.
+
+        Returns
+        -------
+        iterator of ndarray of int
+            The rows of each batch, in their order.
+        """
+        values_per_window = self.signals.n_chans * self.shape.n_times
+        batch_size = int(np.clip(_BATCH_VALUES // values_per_window, _SMALLEST_BATCH, _LARGEST_BATCH))
+        return (rows[start : start + batch_size] for start in range(0, len(rows), batch_size))
 
     def relabelled(self, labels: np.ndarray) -> "Study":
+        """Make a study of the same windows with other labels.
+
+        Parameters
+        ----------
+        labels : ndarray of str, shape (n_windows,)
+            Each window's new class.
+
+        Returns
+        -------
+        Study
+            It shares the signals with this one.
+        """
         return replace(self, table=self.table.assign(label=labels))
 
 
 def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Study:
+    """Clean the recordings or find them in the cache, cut the windows, and drop the spoilt ones.
+
+    Parameters
+    ----------
+    source : Source
+        The recordings.
+    data : Data
+        Which channels, spans and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+
+    Returns
+    -------
+    Study
+        Warnings are not shown, but gathered in its `warnings`.
+
+    Raises
+    ------
+    MindstateError
+        If a recording cannot be read or labelled, or if no window is left.
+    """
     cached = cache.load(source, data, clean)
-    with collect_warnings() as warnings:
+    with collect_warnings() as study_warnings:
         table = cut_windows(source.entries, cached.layouts, data, window, cached.sfreq)
-        present = sorted(table["label"].unique())
-        classes = data.classes or present
-        named = data.events.values() if data.events else data.spans or ()
-        if not data.classes and (absent := sorted(set(named) - {FILE_LABEL, *present})):
-            warn(f"No file holds a window of {listing(absent)}. Check its markers or times with `mindstate inspect`.")
-        table = table[table["label"].isin(classes)].reset_index(drop=True)
-        if table.empty:
-            raise MindstateError(f"No window has a class of data.classes={classes}.\nFound: {listing(present)}.")
+        table, classes = _choose_classes(table, data)
         reasons = drop_reasons(table, cached.layouts, cached.signals, clean, cached.sfreq)
-        n_cut = count_classes(table["label"], classes)
-        dropped = {
-            rule: count_classes(table["label"][reasons == rule], classes) for rule in sorted(set(reasons) - {""})
-        }
         kept = table[reasons == ""].reset_index(drop=True)
         checks.check_study(table, kept, cached.qualities, source.digests)
-    n_times = window_size(window, cached.sfreq)[0]
-    shape = Shape(cached.ch_names, cached.sfreq, n_times, classes, data.tmin if data.events else None)
-    warnings = cached.warnings + warnings + checks.uneven_drops(dropped, n_cut)
+
+    n_cut = count_classes(table["label"], classes)
+    rules = sorted(set(reasons) - {""})
+    dropped = {rule: count_classes(table["label"][reasons == rule], classes) for rule in rules}
+    warnings = cached.warnings + study_warnings + checks.uneven_drops(dropped, n_cut)
     if kept.empty:
-        raise MindstateError(
-            "\n".join([*warnings, f"Cleaning dropped every window (rules: {listing(dropped)})."])
-            + "\nLeave out a dead channel with data.channels, or ease clean.drop and clean.max_amplitude."
-        )
+        cause = f"Cleaning dropped every window (rules: {listing(dropped)})."
+        remedy = "Leave out a dead channel with data.channels, or ease clean.drop and clean.max_amplitude."
+        raise MindstateError("\n".join([*warnings, cause, remedy]))
+
+    n_times, _ = window_size(window, cached.sfreq)
+    tmin = data.tmin if data.events else None
+    shape = Shape(cached.ch_names, cached.sfreq, n_times, classes, tmin)
     return Study(kept, cached.signals, shape, n_cut, dropped, warnings, cached.qualities)
 
 
+def _choose_classes(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[str]]:
+    """Give the windows of the classes in use, and those classes: `data.classes`, or else all that occur."""
+    present = sorted(table["label"].unique())
+    if not data.classes:
+        expected = set(data.events.values()) if data.events else set(data.spans or ())
+        absent = sorted(expected - {FILE_LABEL, *present})
+        if absent:
+            warn(f"No file holds a window of {listing(absent)}. Check its markers or times with `mindstate inspect`.")
+
+    classes = data.classes or present
+    chosen = table[table["label"].isin(classes)].reset_index(drop=True)
+    if chosen.empty:
+        raise MindstateError(f"No window has a class of data.classes={classes}.\nFound: {listing(present)}.")
+    return chosen, classes
+
+
 def count_classes(labels: pd.Series, classes: list[str]) -> dict[str, int]:
+    """Count the windows of each class.
+
+    Parameters
+    ----------
+    labels : Series of str
+        Each window's class.
+    classes : list of str
+        The classes to count.
+
+    Returns
+    -------
+    dict of str to int
+        A count for each of `classes`, in their order, also if it is 0.
+    """
     counts = labels.value_counts()
     return {name: int(counts.get(name, 0)) for name in classes}
 
 
 def covered_seconds(table: pd.DataFrame, sfreq: float) -> np.ndarray:
-    """For each row, the signal that the row before it does not cover."""
-    sizes, first = (table["stop"] - table["start"]).to_numpy(), table["first"].to_numpy()
-    return np.minimum(sizes, np.diff(first, prepend=-np.inf)) / sfreq
+    """Measure how much signal each window adds to the one before it.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table, or some rows of it in their order.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    ndarray, shape (n_windows,)
+        Seconds. Their sum is the time that the windows cover, with overlaps counted once.
+    """
+    lengths = (table["stop"] - table["start"]).to_numpy()
+    steps = np.diff(table["first"].to_numpy(), prepend=-np.inf)
+    return np.minimum(lengths, steps) / sfreq
