@@ -13,53 +13,152 @@ TEST_SIGNAL_USED = {
     "recenter": "all of each test person's unlabelled signal",
     "finetune": "a little labelled signal of each test person, set aside and never scored",
 }
+_ROUNDING_SECONDS = 1e-9  # allows for the rounding error in a sum of durations
 
 
 def reference_groups(table: pd.DataFrame, adapt: Adapt) -> np.ndarray:
-    """Number the people, or their sessions: whose signal makes one reference."""
-    return table.groupby(["subject"] if adapt.by == "subject" else ["subject", "session"]).ngroup().to_numpy(copy=True)
+    """Give a number to each person or session whose signal makes one reference.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table, or some rows of it.
+    adapt : Adapt
+        Its `by` says whether a person or a session is a group.
+
+    Returns
+    -------
+    ndarray of int, shape (n_windows,)
+        Each row's group, counted from 0 in the order of the names.
+    """
+    columns = ["subject"] if adapt.by == "subject" else ["subject", "session"]
+    return table.groupby(columns).ngroup().to_numpy(copy=True)
 
 
 def first_seconds(table: pd.DataFrame, rows: np.ndarray, seconds: float, sfreq: float) -> np.ndarray:
-    """The first of `rows` that together cover `seconds`, and at least one."""
-    return rows[: max(1, np.sum(np.cumsum(covered_seconds(table.iloc[rows], sfreq)) <= seconds + 1e-9))]
+    """Take the first rows that together cover a given time.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table.
+    rows : ndarray of int, shape (n_rows,)
+        The rows to take from, in ascending order.
+    seconds : float
+        The most signal to cover, in seconds. Where windows overlap, the signal counts once.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    ndarray of int
+        The beginning of `rows`. The first row is taken even if it is longer than `seconds`.
+    """
+    elapsed = np.cumsum(covered_seconds(table.iloc[rows], sfreq))
+    n_fitting = np.count_nonzero(elapsed <= seconds + _ROUNDING_SECONDS)
+    return rows[: max(1, int(n_fitting))]
 
 
 def calibration_windows(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
-    """Of each person among `rows`: the baseline, or for fine-tuning the start of every class, in whole trials."""
+    """Choose the windows that adaptation reads of each person or session.
+
+    A baseline is the first `adapt.seconds` of signal, or of the class `adapt.label`. Fine-tuning takes the first
+    `adapt.seconds` of every class, and the rest of the trial in which they end.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table.
+    rows : ndarray of int, shape (n_rows,)
+        The rows to choose from, in ascending order.
+    adapt : Adapt
+        The kind of adaptation, and how much signal it reads.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    ndarray of int
+        The chosen rows, sorted. There are none unless `adapt.name` is "baseline" or "finetune".
+
+    Raises
+    ------
+    MindstateError
+        If someone has no window of the baseline's class.
+    """
     if adapt.name not in ("baseline", "finetune"):
         return rows[:0]
-    parts, who = [], reference_groups(table.iloc[rows], adapt)
-    for owner in np.unique(who):
-        own = rows[who == owner]
-        labels = table["label"].to_numpy()[own]
-        if adapt.name == "baseline" and adapt.label is not None and adapt.label not in labels:
-            raise MindstateError(
-                f"adapt.label={adapt.label}, but {table['subject'].iloc[own[0]]} has no such windows.\n"
-                "Name a class that everyone has."
-            )
+    groups = reference_groups(table.iloc[rows], adapt)
+    chosen = []
+    for group in np.unique(groups):
+        group_rows = rows[groups == group]
         if adapt.name == "baseline":
-            parts.append(
-                first_seconds(table, own if adapt.label is None else own[labels == adapt.label], adapt.seconds, sfreq)
-            )
-            continue
-        for label in np.unique(labels):
-            of_class = own[labels == label]
-            first = first_seconds(table, of_class, adapt.seconds, sfreq)
-            recording, trial = table.iloc[first[-1]][["recording", "trial"]]
-            rest = table.iloc[of_class]
-            parts += [first, of_class[(rest["recording"] == recording) & (rest["trial"] == trial) & bool(trial)]]
-    return np.unique(np.concatenate(parts))
+            chosen.append(_baseline_rows(table, group_rows, adapt, sfreq))
+        else:
+            chosen.append(_finetuning_rows(table, group_rows, adapt, sfreq))
+    return np.unique(np.concatenate(chosen))
+
+
+def _baseline_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
+    if adapt.label is None:
+        return first_seconds(table, group_rows, adapt.seconds, sfreq)
+    labels = table["label"].to_numpy()[group_rows]
+    if adapt.label not in labels:
+        subject = table["subject"].iloc[group_rows[0]]
+        raise MindstateError(
+            f"adapt.label={adapt.label}, but {subject} has no such windows.\nName a class that everyone has."
+        )
+    return first_seconds(table, group_rows[labels == adapt.label], adapt.seconds, sfreq)
+
+
+def _finetuning_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
+    """Take the start of every class, in whole trials. A row may come twice."""
+    labels = table["label"].to_numpy()[group_rows]
+    chosen = []
+    for label in np.unique(labels):
+        class_rows = group_rows[labels == label]
+        first_rows = first_seconds(table, class_rows, adapt.seconds, sfreq)
+        chosen.append(first_rows)
+
+        recording, trial = table.iloc[first_rows[-1]][["recording", "trial"]]
+        if trial:
+            class_windows = table.iloc[class_rows]
+            in_last_trial = (class_windows["recording"] == recording) & (class_windows["trial"] == trial)
+            chosen.append(class_rows[in_last_trial])
+    return np.concatenate(chosen)
 
 
 def baseline_classes(table: pd.DataFrame, aside: np.ndarray) -> list[str]:
-    """The classes that the baselines were taken from."""
+    """List the classes that the baselines were taken from.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table.
+    aside : ndarray of int
+        The rows of the baselines, from `calibration_windows`.
+
+    Returns
+    -------
+    list of str
+        The names of the classes, sorted.
+    """
     return sorted(table["label"].iloc[aside].unique())
 
 
 def check_baselines(table: pd.DataFrame, aside: np.ndarray) -> None:
-    """Baselines align people only if all are in the same state."""
-    if len({frozenset(labels) for _, labels in table.iloc[aside].groupby("subject")["label"]}) > 1:
+    """Warn if people's baselines come from different classes. Baselines align people only if all are in one state.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table.
+    aside : ndarray of int
+        The rows of the baselines, from `calibration_windows`.
+    """
+    labels_by_subject = table.iloc[aside].groupby("subject")["label"]
+    class_sets = {frozenset(labels) for _, labels in labels_by_subject}
+    if len(class_sets) > 1:
         warn(
             f"The baselines come from different classes ({listing(baseline_classes(table, aside))}), so aligning on "
             "them confuses the classes. Name one class for everyone with adapt.label."
@@ -67,16 +166,28 @@ def check_baselines(table: pd.DataFrame, aside: np.ndarray) -> None:
 
 
 def check_recentring(table: pd.DataFrame, adapt: Adapt) -> None:
-    """Centring signal of one class on its own mean erases the class."""
+    """Warn of people or sessions that hold one class only. Centring them on their own mean erases the class.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table.
+    adapt : Adapt
+        Its `by` says whether people or sessions are centred.
+
+    Raises
+    ------
+    MindstateError
+        If every one of them holds one class only.
+    """
     groups = table.groupby(reference_groups(table, adapt))
-    alone = groups["subject"].first()[groups["label"].nunique() == 1]
-    if len(alone) == groups.ngroups:
-        raise MindstateError(
-            f"adapt=recenter would erase the classes: each {adapt.by} holds only one.\n"
-            f"Use {'adapt.by=subject' if adapt.by == 'session' else 'adapt=none'}."
-        )
-    if len(alone):
-        warn(f"Recentring erases the class where a {adapt.by} holds only one: {listing(alone.unique())}.")
+    has_one_class = groups["label"].nunique() == 1
+    affected_subjects = groups["subject"].first()[has_one_class]
+    if len(affected_subjects) == groups.ngroups:
+        remedy = "adapt.by=subject" if adapt.by == "session" else "adapt=none"
+        raise MindstateError(f"adapt=recenter would erase the classes: each {adapt.by} holds only one.\nUse {remedy}.")
+    if len(affected_subjects):
+        warn(f"Recentring erases the class where a {adapt.by} holds only one: {listing(affected_subjects.unique())}.")
 
 
 # Names of release 0.1.

@@ -17,13 +17,38 @@ _SOUND_SPLITS = ["subject_kfold", "recording_kfold", "within_subject"]
 
 
 def open_protocol(config: Config) -> Protocol:
-    """Build the protocol that `config.split` names."""
-    return registry.find("splits", config.split.name)(config.split, config.seed)
+    """Build the protocol that `config.split` names.
+
+    Parameters
+    ----------
+    config : Config
+        Its `split` and `seed` count.
+
+    Returns
+    -------
+    Protocol
+    """
+    protocol_class = registry.find("splits", config.split.name)
+    return protocol_class(config.split, config.seed)
 
 
 def fold_seed(seed: int, number: int) -> int:
-    """Derive one fold's seed from the run's, so that a fold gives the same result alone and among the others."""
-    return int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
+    """Derive one fold's seed from the run's, so that a fold gives the same result alone and among the others.
+
+    Parameters
+    ----------
+    seed : int
+        The run's seed.
+    number : int
+        The fold's number, counted from 0.
+
+    Returns
+    -------
+    int
+        A seed of 32 bits.
+    """
+    sequence = np.random.SeedSequence([seed, number])
+    return int(sequence.generate_state(1)[0])
 
 
 def make_folds(study: Study, config: Config, context: int) -> list[Fold]:
@@ -56,8 +81,10 @@ def make_folds(study: Study, config: Config, context: int) -> list[Fold]:
         check_baselines(table, baseline)
         rows = _clear_of_calibration(study, all_rows, baseline, config, context)
         folds = _split(table.iloc[rows], sfreq, config, context)
+        # These folds count positions among `rows`, which become rows of the whole table again.
         return [
-            replace(f, train=rows[f.train], val=rows[f.val], test=rows[f.test], calibration=baseline) for f in folds
+            replace(fold, train=rows[fold.train], val=rows[fold.val], test=rows[fold.test], calibration=baseline)
+            for fold in folds
         ]
 
     folds = _split(table, sfreq, config, context)
@@ -74,15 +101,15 @@ def _clear_of_calibration(
 ) -> np.ndarray:
     """Drop the rows near the calibration windows, and refuse if that leaves nothing of someone."""
     gap = round(config.split.purge_seconds * study.shape.sfreq)
-    rest = purge_overlapping(study.table, rows, calibration, context, gap)
+    remaining = purge_overlapping(study.table, rows, calibration, context, gap)
     subjects = study.table["subject"]
-    lost = sorted(set(subjects.iloc[rows].unique()) - set(subjects.iloc[rest].unique()))
+    lost = sorted(set(subjects.iloc[rows].unique()) - set(subjects.iloc[remaining].unique()))
     if lost:
         raise MindstateError(
             f"adapt.seconds={config.adapt.seconds:g} leaves nothing of {listing(lost)} to score.\n"
             "Use a smaller adapt.seconds."
         )
-    return rest
+    return remaining
 
 
 def _split(table: pd.DataFrame, sfreq: float, config: Config, context: int) -> list[Fold]:
@@ -97,6 +124,6 @@ def _split(table: pd.DataFrame, sfreq: float, config: Config, context: int) -> l
                 open_protocol(other).folds(table, context, sfreq)
             except MindstateError:
                 continue
-            shared = " split.per_subject=false" if config.split.per_subject else ""
-            raise MindstateError(f"{refusal}\nsplit={name}{shared} works with this study.") from None
+            one_model = " split.per_subject=false" if config.split.per_subject else ""
+            raise MindstateError(f"{refusal}\nsplit={name}{one_model} works with this study.") from None
         raise MindstateError(f"{refusal}\nAdd recordings, or use a smaller window.seconds and features=raw.") from None

@@ -1,4 +1,9 @@
-"""Group the window table's rows into people, recordings, trials or blocks, and deal those out."""
+"""Group the window table's rows into people, sessions, recordings, trials or blocks, and deal those out.
+
+A unit is a kind of group, such as "subject". Groups are dealt out whole, and stratum by stratum, so that every side
+of a split gets its share of each class. A stratum is a set of groups that hold the same classes: with one class a
+recording, all recordings of rest are one stratum and all recordings of the task another.
+"""
 
 from collections import defaultdict
 
@@ -7,77 +12,186 @@ import pandas as pd
 
 # From coarse to fine. A block is any contiguous run of a recording's windows.
 UNITS = ["subject", "session", "recording", "trial", "block"]
-_KEYS = {"subject": ["subject"], "session": ["session"], "recording": ["recording"], "trial": ["recording", "trial"]}
+_GROUP_COLUMNS = {
+    "subject": ["subject"],
+    "session": ["session"],
+    "recording": ["recording"],
+    "trial": ["recording", "trial"],
+}
+_PERMUTATION_STREAM = 1  # part of a seed, which marks the random numbers that permute labels
 
 
 def group_numbers(table: pd.DataFrame, unit: str) -> np.ndarray:
-    """Number the rows' groups in order of appearance. Below a trial, each window is its own group."""
-    if unit not in _KEYS:
+    """Give the rows' groups numbers, in order of appearance.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table, or some rows of it.
+    unit : str
+        The kind of group. Below a trial, that is for "block" and "window", each window is its own group.
+
+    Returns
+    -------
+    ndarray of int, shape (n_windows,)
+        Each row's group, counted from 0.
+    """
+    if unit not in _GROUP_COLUMNS:
         return np.arange(len(table))
-    return table.groupby(_KEYS[unit], sort=False).ngroup().to_numpy(copy=True)
+    return table.groupby(_GROUP_COLUMNS[unit], sort=False).ngroup().to_numpy(copy=True)
 
 
 def strata(table: pd.DataFrame, unit: str, by: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Each row's group, and the groups sorted into sets that hold the same values of the columns `by`."""
+    """Sort the groups into strata, whose members hold the same conditions.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table, or some rows of it.
+    unit : str
+        The kind of group.
+    by : list of str
+        The columns whose values make a condition. For blocks, a condition is always one class in one recording.
+
+    Returns
+    -------
+    groups : ndarray of int, shape (n_windows,)
+        Each row's group.
+    strata : list of ndarray of int
+        The groups of each stratum, in order of appearance.
+    """
     groups = group_numbers(table, unit)
-    values = table.groupby(["recording", "label"] if unit == "block" else by).ngroup().to_numpy()
-    if unit not in _KEYS:
-        return groups, [np.flatnonzero(values == value) for value in range(values.max() + 1)]
-    held, alike = defaultdict(list), defaultdict(list)
-    for group, value in np.unique(np.column_stack([groups, values]), axis=0).tolist():
-        held[group].append(value)
-    for group, kind in held.items():
-        alike[tuple(kind)].append(group)
-    return groups, [np.array(alike[kind]) for kind in sorted(alike)]
+    condition_columns = ["recording", "label"] if unit == "block" else by
+    conditions = table.groupby(condition_columns).ngroup().to_numpy()
+    if unit not in _GROUP_COLUMNS:  # each window is a group, with a single condition
+        n_conditions = conditions.max() + 1
+        return groups, [np.flatnonzero(conditions == condition) for condition in range(n_conditions)]
+
+    distinct_pairs = np.unique(np.column_stack([groups, conditions]), axis=0)
+    conditions_by_group = defaultdict(list)
+    for group, condition in distinct_pairs.tolist():
+        conditions_by_group[group].append(condition)
+
+    groups_by_conditions = defaultdict(list)
+    for group, group_conditions in conditions_by_group.items():
+        groups_by_conditions[tuple(group_conditions)].append(group)
+    return groups, [np.array(groups_by_conditions[key]) for key in sorted(groups_by_conditions)]
 
 
 def assign_folds(table: pd.DataFrame, unit: str, n_parts: int, rng: np.random.Generator | None) -> np.ndarray:
-    """Each row's part, with the classes spread evenly. Without `rng`, parts are contiguous in time."""
-    groups, sets = strata(table, unit, ["label"])
-    parts, dealt = np.empty(groups.max() + 1, int), 0
+    """Deal whole groups into folds, with the classes spread evenly.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table, or some rows of it.
+    unit : str
+        The kind of group.
+    n_parts : int
+        The number of folds. With too few groups, fewer are filled.
+    rng : Generator or None
+        It shuffles the groups. With None, each fold is a run of consecutive groups of every stratum.
+
+    Returns
+    -------
+    ndarray of int, shape (n_windows,)
+        The fold in which each row is tested.
+    """
+    groups, all_strata = strata(table, unit, ["label"])
+    fold_of_group = np.empty(groups.max() + 1, int)
     if rng is None:
-        n_parts = min(n_parts, max(2, *(len(members) for members in sets)))
-    for members in sets:
-        ranks = np.arange(len(members))
-        if rng is None:
-            parts[members] = ranks * n_parts // len(members)
-        else:
-            parts[rng.permutation(members)] = (dealt + ranks) % n_parts
-            dealt += len(members)
-    return parts[groups]
+        largest_stratum = max(len(members) for members in all_strata)
+        n_folds = min(n_parts, max(2, largest_stratum))
+        for members in all_strata:
+            ranks = np.arange(len(members))
+            fold_of_group[members] = ranks * n_folds // len(members)
+    else:
+        # As with cards, the deal goes on from one stratum to the next, so that the folds end up equally large.
+        n_dealt = 0
+        for members in all_strata:
+            ranks = np.arange(len(members))
+            fold_of_group[rng.permutation(members)] = (n_dealt + ranks) % n_parts
+            n_dealt += len(members)
+    return fold_of_group[groups]
 
 
 def hold_out(
     table: pd.DataFrame, unit: str, fraction: float, rng: np.random.Generator | None, turn: int = 0
 ) -> np.ndarray:
-    """Mask of about `fraction` of each condition's groups: the last ones, or with `rng` random ones.
+    """Hold out a share of the groups of every stratum.
 
-    Each further `turn` takes the next such share.
+    A stratum gives at least one group, but never all, so a stratum of one group gives none. Trials are stratified
+    by their task as well as by their class.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table, or some rows of it.
+    unit : str
+        The kind of group.
+    fraction : float
+        The share to hold out, between 0 and 1.
+    rng : Generator or None
+        It shuffles the groups. With None, the last ones are held out.
+    turn : int
+        Which share to take. Turn 1 takes the groups that follow those of turn 0, given an equally seeded `rng`.
+
+    Returns
+    -------
+    ndarray of bool, shape (n_windows,)
+        True for the rows that are held out.
     """
-    groups, sets = strata(table, unit, ["label", "task"] if unit == "trial" else ["label"])
-    chosen = np.zeros(groups.max() + 1, bool)
-    for members in sets:
-        order = members[::-1] if rng is None else rng.permutation(members)
-        count = min(max(1, round(fraction * len(members))), len(members) - 1)
-        chosen[np.roll(order, -round(turn * max(1, fraction * len(members))))[:count]] = True
-    return chosen[groups]
+    condition_columns = ["label", "task"] if unit == "trial" else ["label"]
+    groups, all_strata = strata(table, unit, condition_columns)
+    is_held_out = np.zeros(groups.max() + 1, bool)
+    for members in all_strata:
+        queue = members[::-1] if rng is None else rng.permutation(members)
+        groups_per_turn = max(1, fraction * len(members))
+        n_held_out = min(round(groups_per_turn), len(members) - 1)
+        n_skipped = round(turn * groups_per_turn)
+        chosen = np.roll(queue, -n_skipped)[:n_held_out]
+        is_held_out[chosen] = True
+    return is_held_out[groups]
 
 
 def permuted_labels(table: pd.DataFrame, seed: int) -> np.ndarray:
-    """Labels shuffled among each person's recordings, or their trials or spans where a recording holds several.
+    """Shuffle the labels among whole groups, so that a sound pipeline scores at chance.
 
-    If everyone has one class only, they are shuffled among people.
+    Labels are shuffled among each person's recordings, or among their trials or spans where a recording holds
+    several classes. If everyone has one class only, they are shuffled among people.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table.
+    seed : int
+        It decides the shuffle.
+
+    Returns
+    -------
+    ndarray of str, shape (n_windows,)
+        Each row's new label.
     """
-    rng = np.random.default_rng([seed, 1])
-    between = table.groupby("subject")["label"].nunique().max() == 1
-    mixed = table.groupby("recording")["label"].nunique().max() > 1
-    keys = ["subject"] if between else ["recording", "trial", "label"] if mixed else ["recording"]
-    units = table.groupby(keys, sort=False).ngroup().to_numpy()
-    first = table.iloc[np.unique(units, return_index=True)[1]]
-    labels = first["label"].to_numpy().copy()
-    for own in [np.arange(len(first))] if between else first.groupby("subject").indices.values():
-        labels[own] = rng.permutation(labels[own])
-    return labels[units]
+    rng = np.random.default_rng([seed, _PERMUTATION_STREAM])
+    between_subjects = table.groupby("subject")["label"].nunique().max() == 1
+    mixed_recordings = table.groupby("recording")["label"].nunique().max() > 1
+    if between_subjects:
+        group_columns = ["subject"]
+    elif mixed_recordings:
+        group_columns = ["recording", "trial", "label"]
+    else:
+        group_columns = ["recording"]
+
+    groups = table.groupby(group_columns, sort=False).ngroup().to_numpy()
+    _, first_rows = np.unique(groups, return_index=True)
+    first_windows = table.iloc[first_rows]
+    group_labels = first_windows["label"].to_numpy().copy()
+    if between_subjects:
+        group_labels = rng.permutation(group_labels)
+    else:
+        for subject_groups in first_windows.groupby("subject").indices.values():
+            group_labels[subject_groups] = rng.permutation(group_labels[subject_groups])
+    return group_labels[groups]
 
 
 # Names of release 0.1.

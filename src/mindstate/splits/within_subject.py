@@ -1,17 +1,48 @@
-"""One model a person, tested on whole trials, or else on contiguous blocks behind a purge gap."""
+"""Each person's own signal is split, with one model a person."""
 
 import pandas as pd
 
 from mindstate.splits.base import Protocol
 
 
-class WithinSubject(Protocol):
-    unit, tested_on = "trial", "unseen stretches of each model's own person"
-    personal = contiguous = True
+class WithinSubject(Protocol):  # numpydoc ignore=PR02
+    """Train a model for each person, and test it on other stretches of their signal (`split=within_subject`).
+
+    It says how a model will do after training on its user. The folds are runs of whole trials. Where a person has
+    no trials, they are contiguous blocks of each recording, with `split.purge_seconds` left unused between the sides.
+
+    Parameters
+    ----------
+    settings : Split
+        The `split` section of the config: `n_folds` or `test_fraction`, `n_repeats`, and the settings of validation.
+    seed : int
+        It decides which trials are held out under `split.test_fraction`. The k folds do not depend on it.
+    """
+
+    unit = "trial"
+    tested_on = "unseen stretches of each model's own person"
+    personal = True
+    contiguous = True
 
     def unit_for(self, table: pd.DataFrame) -> str:
+        """Choose between whole trials and contiguous blocks.
+
+        Parameters
+        ----------
+        table : DataFrame
+            The window table, or one person's rows of it.
+
+        Returns
+        -------
+        {"trial", "block"}
+            Trials, if every window lies in one and every class has at least two.
+        """
         trials = table[["label", "recording", "trial"]].drop_duplicates()
-        return "trial" if (trials["trial"] != "").all() and trials["label"].value_counts().min() > 1 else "block"
+        all_in_trials = (trials["trial"] != "").all()
+        trials_per_class = trials["label"].value_counts()
+        if all_in_trials and trials_per_class.min() > 1:
+            return "trial"
+        return "block"
 
 
 PART = WithinSubject
