@@ -18,39 +18,145 @@ from mindstate.study.source import Entry, Source
 
 SIMULATED_NOTE = "SIMULATED.txt"
 _SIMULATOR_VERSION = 1  # raise it whenever a simulator changes its output
+_KEY_LENGTH = 8  # characters of the digest in a simulated cohort's folder name
 
 
-class EEGDataModule(FoldDataModule):
-    """The base of all datasets. A dataset says where its files are (`fetch`) and what each holds (`entries`)."""
+class EEGDataModule(FoldDataModule):  # numpydoc ignore=PR02
+    """The base of all datasets. A dataset says where its files are and what each holds.
+
+    Cleaning, caching, cutting windows, splitting and serving batches are inherited. A subclass overrides only what
+    is particular to its files:
+
+    - `entries` lists the recordings in a folder, with their people and labels. By default it reads a manifest.
+    - `fetch` downloads or simulates the files, for when the user names no `data.root`.
+    - `read` opens a format that `mindstate.read_raw` does not know, and `sidecars` lists any further files it needs.
+
+    To choose the dataset with `data=NAME`, put the class in `mindstate/datasets/NAME.py`, bind it to `PART` there,
+    and add `conf/data/NAME.yaml`. Keyword-only arguments of its constructor become settings under `data`.
+
+    Parameters
+    ----------
+    data : Data
+        Which recordings, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+
+    Attributes
+    ----------
+    credit : str
+        Who made the recordings, and under which licence. A run on real recordings carries it along.
+
+    Examples
+    --------
+    A dataset with a folder for each person, and a file for each class:
+
+    >>> from mindstate.datasets import EEGDataModule, by_pattern
+    >>> class MyLab(EEGDataModule):
+    ...     credit = "Recordings by my lab."
+    ...
+    ...     def entries(self, root):
+    ...         return by_pattern(root, "{subject}/{label}.edf")
+    >>> PART = MyLab
+    """
 
     credit: ClassVar[str] = ""
 
     @property
     def needs_file_labels(self) -> bool:
-        return FILE_LABEL in self.data.events.values() if self.data.events else not self.data.spans
+        """Whether each entry must have a label, because `data.spans` or `data.events` do not give them all."""
+        if self.data.events:
+            return FILE_LABEL in self.data.events.values()
+        return not self.data.spans
 
     def entries(self, root: Path) -> list[Entry]:
+        """List the recordings in a folder, and say whose each is and what it holds.
+
+        By default, this reads the manifest `recordings.csv` or `recordings.xlsx`.
+
+        Parameters
+        ----------
+        root : Path
+            The dataset's folder.
+
+        Returns
+        -------
+        list of Entry
+            One for each file, or for each labelled span of a file. Their paths are relative to `root`.
+
+        Raises
+        ------
+        MindstateError
+            If the manifest is missing or has mistakes.
+        """
         return read_manifest(root, labelled=self.needs_file_labels)
 
     def fetch(self) -> Path:
-        """The folder to read when the user names none."""
+        """Provide the recordings when the user names no `data.root`, by downloading or simulating them.
+
+        Returns
+        -------
+        Path
+            The folder that holds them.
+
+        Raises
+        ------
+        MindstateError
+            Unless a subclass overrides this. The message asks for `data.root`.
+        """
         raise MindstateError(f"data={self.data.name} needs your recordings.\nName their folder with data.root=DIR.")
 
     def read(self, path: Path) -> mne.io.BaseRaw:
+        """Read one recording.
+
+        The cleaned signal is cached by the files' content and the settings, not by this code. After changing
+        an override, run `mindstate cache --clear`.
+
+        Parameters
+        ----------
+        path : Path
+            The recording's file.
+
+        Returns
+        -------
+        mne.io.Raw
+            The unfiltered EEG channels, in volts, with the markers as annotations.
+        """
         return read_raw(path, self.data.sfreq, unit=self.data.unit)
 
     def sidecars(self, path: Path) -> list[Path]:
-        """Further files that `read` takes a recording's description from."""
+        """List the further files that `read` takes a recording's description from.
+
+        Parameters
+        ----------
+        path : Path
+            The recording's file.
+
+        Returns
+        -------
+        list of Path
+            When one of them changes, the recording is read again. By default there are none.
+        """
         return []
 
     def source(self) -> Source:
-        """Find the files, without reading them."""
+        """Find the files, without reading them.
+
+        Returns
+        -------
+        Source
+            The folder, the entries of the chosen people, and how to read them.
+
+        Raises
+        ------
+        MindstateError
+            If `data.root` is not a folder, or holds no recordings in this dataset's layout.
+        """
         root = self.fetch() if self.data.root is None else Path(self.data.root).expanduser()
         if self.data.root == "" or not root.is_dir():
-            raise MindstateError(
-                f"data.root={self.data.root} {'is not a folder' if root.exists() else 'does not exist'}.\n"
-                "Name the folder that holds the recordings."
-            )
+            problem = "is not a folder" if root.exists() else "does not exist"
+            raise MindstateError(f"data.root={self.data.root} {problem}.\nName the folder that holds the recordings.")
         entries = self.entries(root)
         if not entries:
             raise MindstateError(
@@ -59,11 +165,25 @@ class EEGDataModule(FoldDataModule):
             )
         entries = self.chosen_entries(entries)
         simulated = (root / SIMULATED_NOTE).exists()
-        return Source(root, entries, self.read, self.sidecars, simulated, "" if simulated else self.credit)
+        credit = "" if simulated else self.credit
+        return Source(root, entries, self.read, self.sidecars, simulated, credit)
 
     def simulated(self, write: Callable[[Path, Simulation], None], variant: object = None) -> Path:
-        """The folder of a cohort that `write` makes once for each `variant`, in the user's cache."""
-        key = digest([_SIMULATOR_VERSION, self.data.simulate.model_dump(), variant])[:8]
+        """Write a simulated cohort into the user's cache, unless it is there already.
+
+        Parameters
+        ----------
+        write : callable
+            It is called with an empty folder and `data.simulate`, and writes the recordings there.
+        variant : object
+            Whatever else the cohort depends on, as JSON can hold it. Each value gets a folder of its own.
+
+        Returns
+        -------
+        Path
+            The folder. It also holds `SIMULATED.txt`, which marks every run on it as simulated.
+        """
+        key = digest([_SIMULATOR_VERSION, self.data.simulate.model_dump(), variant])[:_KEY_LENGTH]
         folder = cache_dir() / "simulated" / f"{self.data.name}-{key}"
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):
@@ -75,7 +195,23 @@ class EEGDataModule(FoldDataModule):
         return folder
 
     def chosen_entries(self, entries: list[Entry]) -> list[Entry]:
-        """Keep the entries of the people in `data.subjects`, or all of them if it names nobody."""
+        """Keep the entries of the people in `data.subjects`, or all of them if it names nobody.
+
+        Parameters
+        ----------
+        entries : list of Entry
+            All entries of the dataset.
+
+        Returns
+        -------
+        list of Entry
+            The chosen ones, in their order.
+
+        Raises
+        ------
+        MindstateError
+            If `data.subjects` names someone who has no entry.
+        """
         if not self.data.subjects:
             return entries
         known = list(dict.fromkeys(entry.subject for entry in entries))
@@ -84,8 +220,10 @@ class EEGDataModule(FoldDataModule):
 
 
 def _find_subject(name: str, known: list[str]) -> str:
-    # The command line turns 01 into the number 1.
-    close = [name] if name in known else [k for k in known if k.isdigit() and name.isdigit() and int(k) == int(name)]
-    if len(close) != 1:
-        raise MindstateError(f"data.subjects names {name}, who is not in the study.\nFound: {listing(known, 20)}.")
-    return close[0]
+    if name in known:
+        return name
+    if name.isdigit():  # the command line turns 01 into the number 1
+        same_number = [subject for subject in known if subject.isdigit() and int(subject) == int(name)]
+        if len(same_number) == 1:
+            return same_number[0]
+    raise MindstateError(f"data.subjects names {name}, who is not in the study.\nFound: {listing(known, 20)}.")

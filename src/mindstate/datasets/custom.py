@@ -14,12 +14,52 @@ from mindstate.study.source import Entry
 
 
 class Custom(EEGDataModule):
+    """Your own recordings (`data=custom data.root=DIR`).
+
+    The first of these three layouts that applies says whose each file is, and what it holds:
+
+    1. The files' names, if `pattern` is given.
+    2. A manifest in the folder, `recordings.csv` or `recordings.xlsx`. It has the columns `path`, `subject` and
+       `label`, and optionally `session`, `task`, `trial`, `start` and `stop`.
+    3. BIDS, which is recognised by its `dataset_description.json`. A recording's task is its label.
+
+    In each layout, `data.spans` or `data.events` can give the labels instead.
+
+    Parameters
+    ----------
+    data : Data
+        Which recordings, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+    pattern : str or None
+        How the files are named, such as `{subject}_{label}.csv`. `by_pattern` lists the fields.
+    """
+
     def __init__(self, data: Data, window: Window, clean: Clean, *, pattern: str | None = None) -> None:
         super().__init__(data, window, clean)
         self.pattern = pattern
-        self._bids_root: Path | None = None
+        self._bids_root: Path | None = None  # set once `entries` has recognised BIDS
 
     def entries(self, root: Path) -> list[Entry]:
+        """List the recordings by the pattern, the manifest or BIDS.
+
+        Parameters
+        ----------
+        root : Path
+            The dataset's folder.
+
+        Returns
+        -------
+        list of Entry
+            One for each file, or for each row of the manifest.
+
+        Raises
+        ------
+        MindstateError
+            If no layout applies, or if the pattern or the manifest has a mistake.
+        """
         if self.pattern:
             if "{label}" not in self.pattern and self.needs_file_labels:
                 raise MindstateError(
@@ -32,11 +72,38 @@ class Custom(EEGDataModule):
         return super().entries(root)
 
     def read(self, path: Path) -> mne.io.BaseRaw:
-        raw = super().read(path)
-        return bids.described(raw, path, self._bids_root) if self._bids_root else raw
+        """Read one recording, and under BIDS also its tables of events and channels.
+
+        Parameters
+        ----------
+        path : Path
+            The recording's file.
+
+        Returns
+        -------
+        mne.io.Raw
+            The signal, in volts, with its markers as annotations.
+        """
+        if self._bids_root is None:
+            return super().read(path)
+        return bids.read_with_sidecars(super().read, path, self._bids_root)
 
     def sidecars(self, path: Path) -> list[Path]:
-        return list(bids.sidecars(path, self._bids_root).values()) if self._bids_root else []
+        """List the BIDS tables that `read` applies to a recording.
+
+        Parameters
+        ----------
+        path : Path
+            The recording's file.
+
+        Returns
+        -------
+        list of Path
+            Its tables of events and channels. Outside BIDS there are none.
+        """
+        if self._bids_root is None:
+            return []
+        return list(bids.sidecars(path, self._bids_root).values())
 
 
 PART = Custom

@@ -12,9 +12,36 @@ from mindstate.simulate.drowsiness import STATES, state_seconds, write_cohort
 from mindstate.study.folders import by_pattern
 from mindstate.study.source import Entry
 
+_MOST_DIGITS = 9  # file numbers are padded to this width, so that 2 sorts before 10
+
 
 class EmotivAttention(EEGDataModule):
-    """`records` gives each person's first and last file number. Their first `habituation` files are left out."""
+    """Five people focused, unfocused and drowsy, recorded with an Emotiv headset (`data=emotiv_attention`).
+
+    The recordings are by Acı et al. 2019, and Zhang et al. 2019 use them. They are on Kaggle and are not downloaded:
+    without `data.root`, a cohort is simulated. The folder holds numbered MATLAB files::
+
+        eeg_record1.mat
+        eeg_record2.mat
+
+    Each file is one session, in which the three states follow one another. A file's name does not say whose it is,
+    so `records` does.
+
+    Parameters
+    ----------
+    data : Data
+        Which recordings, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+    records : dict of str to (int, int), or None
+        Each person's first and last file number, such as `{"s1": (1, 7), "s2": (8, 14)}`.
+    habituation : int
+        How many of each person's first files are left out.
+    state_minutes : float
+        How long each state lasts in a real recording, in minutes.
+    """
 
     credit = "Recordings by Acı et al. 2019, from Kaggle: inancigdem/eeg-data-for-mental-attention-state-detection."
 
@@ -29,29 +56,75 @@ class EmotivAttention(EEGDataModule):
         state_minutes: PositiveFloat = 10.0,
     ) -> None:
         super().__init__(data, window, clean)
-        self.records, self.habituation, self.state_minutes = records or {}, habituation, state_minutes
+        self.records = records or {}
+        self.habituation = habituation
+        self.state_minutes = state_minutes
 
     def fetch(self) -> Path:
-        return self.simulated(partial(write_cohort, records=list(self.records.values())), self.records)
+        """Simulate a cohort, unless it is in the cache already.
+
+        Returns
+        -------
+        Path
+            The folder in the cache.
+        """
+        write = partial(write_cohort, records=list(self.records.values()))
+        return self.simulated(write, variant=self.records)
 
     def entries(self, root: Path) -> list[Entry]:
-        seconds = state_seconds(self.data.simulate) if (root / SIMULATED_NOTE).exists() else 60 * self.state_minutes
-        owners = {str(n): (who, n - a + 1) for who, (a, b) in self.records.items() for n in range(a, b + 1)}
-        entries, left_out = [], []
-        for file in sorted(by_pattern(root, "*eeg_record{subject}.mat"), key=lambda e: e.subject.zfill(9)):
-            if file.subject not in owners:
-                raise MindstateError(f"{file.path} belongs to nobody in data.records.\nAdd its number there.")
-            subject, session = owners[file.subject]
+        """Find whose session each file is, and divide it into the three states.
+
+        Parameters
+        ----------
+        root : Path
+            The dataset's folder.
+
+        Returns
+        -------
+        list of Entry
+            Three for each file. Files of habituation are left out, and named in a warning.
+
+        Raises
+        ------
+        MindstateError
+            If a file's number lies in nobody's range of `records`.
+        """
+        is_simulated = (root / SIMULATED_NOTE).exists()
+        seconds_per_state = state_seconds(self.data.simulate) if is_simulated else 60 * self.state_minutes
+        sessions = self._sessions_by_file_number()
+
+        entries = []
+        left_out = []
+        for number, path in _numbered_files(root):
+            if number not in sessions:
+                raise MindstateError(f"{path} belongs to nobody in data.records.\nAdd its number there.")
+            subject, session = sessions[number]
             if session <= self.habituation:
-                left_out.append(file.subject)
+                left_out.append(number)
                 continue
-            for i, label in enumerate(STATES):
-                entries.append(
-                    Entry(file.path, subject, label, str(session), start=i * seconds, stop=(i + 1) * seconds)
-                )
+            for position, label in enumerate(STATES):
+                start = position * seconds_per_state
+                stop = (position + 1) * seconds_per_state
+                entries.append(Entry(path, subject, label, str(session), start=start, stop=stop))
         if left_out:
             warn(f"Left out as habituation (data.habituation): records {listing(left_out, 12)}.")
         return entries
+
+    def _sessions_by_file_number(self) -> dict[str, tuple[str, int]]:
+        """Give each file's person, and which of their sessions it is, counted from 1."""
+        sessions = {}
+        for subject, (first, last) in self.records.items():
+            for session, number in enumerate(range(first, last + 1), start=1):
+                sessions[str(number)] = (subject, session)
+        return sessions
+
+
+def _numbered_files(root: Path) -> list[tuple[str, str]]:
+    """List each file's number and path, in the order of the numbers."""
+    # A pattern must have a {subject} field, which here catches the number.
+    files = by_pattern(root, "*eeg_record{subject}.mat")
+    files.sort(key=lambda file: file.subject.zfill(_MOST_DIGITS))
+    return [(file.subject, file.path) for file in files]
 
 
 PART = EmotivAttention

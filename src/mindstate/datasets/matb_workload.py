@@ -10,16 +10,56 @@ from mindstate.study.folders import by_pattern
 from mindstate.study.source import Entry
 
 
-class MatbWorkload(EEGDataModule):
+class MatbWorkload(EEGDataModule):  # numpydoc ignore=PR02
+    """Easy, medium and difficult workload in the MATB-II task (`data=matb_workload`).
+
+    The recordings are those of the Passive BCI Hackathon 2021 (Roy et al. 2022, Zenodo record 5055046), which
+    De Lorenzo et al. 2021 use. They are not downloaded: without `data.root`, a cohort is simulated. The folder holds
+    EEGLAB files of epochs, by person and session::
+
+        P01/S1/eeg/*_MATBeasy.set
+        P01/S1/eeg/*_MATBmed.set
+        P01/S1/eeg/*_MATBdiff.set
+
+    Parameters
+    ----------
+    data : Data
+        Which recordings, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+    """
+
     credit = "Recordings of the Passive BCI Hackathon 2021 (Roy et al. 2022), Zenodo record 5055046."
 
     def fetch(self) -> Path:
+        """Simulate a cohort, unless it is in the cache already.
+
+        Returns
+        -------
+        Path
+            The folder in the cache.
+        """
         return self.simulated(write_cohort)
 
     def entries(self, root: Path) -> list[Entry]:
+        """Read the person, the session and the workload from each file's path.
+
+        Parameters
+        ----------
+        root : Path
+            The dataset's folder.
+
+        Returns
+        -------
+        list of Entry
+            One for each file of the task. Resting and unlabelled files are named in a warning.
+        """
         entries = by_pattern(root, "{subject}/{session}/eeg/*_{label}.set")
-        if others := [entry.path for entry in entries if entry.label not in LEVELS]:
-            warn(f"Resting or unlabelled, and so not used: {listing(others, 3)}.")
+        unused = [entry.path for entry in entries if entry.label not in LEVELS]
+        if unused:
+            warn(f"Resting or unlabelled, and so not used: {listing(unused, 3)}.")
         return [replace(entry, label=LEVELS[entry.label]) for entry in entries if entry.label in LEVELS]
 
 

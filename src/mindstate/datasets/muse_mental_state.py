@@ -1,5 +1,6 @@
 """Relaxed, neutral and concentrating, recorded with a Muse (Bird et al. 2018)."""
 
+from itertools import product
 from pathlib import Path
 
 from mindstate.datasets.base import EEGDataModule
@@ -9,23 +10,66 @@ from mindstate.study.folders import by_pattern
 from mindstate.study.source import Entry
 
 _COPY = "name-concentrating-1.csv"
+_SUBJECTS = ("subjecta", "subjectb", "subjectc", "subjectd")
+_LABELS = ("concentrating", "neutral", "relaxed")
+_TAKES = (1, 2)
 
 
-class MuseMentalState(EEGDataModule):
+class MuseMentalState(EEGDataModule):  # numpydoc ignore=PR02
+    """Four people relaxed, neutral and concentrating, recorded with a Muse (`data=muse_mental_state`).
+
+    The recordings are by Bird et al. 2018, who state no licence. Three of the people did "concentrating" on a day
+    of its own and with far larger artefacts, so scores partly measure that. Without `data.root`, the files are
+    downloaded from GitHub. The folder holds two takes of each person and class::
+
+        subjecta-relaxed-1.csv
+        subjecta-relaxed-2.csv
+        subjecta-neutral-1.csv
+
+    Parameters
+    ----------
+    data : Data
+        Which recordings, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+    """
+
     url = "https://raw.githubusercontent.com/jordan-bird/eeg-feature-generation/368947ac49/dataset/original_data/"
     credit = "Recordings by Bird et al. 2018, github.com/jordan-bird/eeg-feature-generation. No licence is stated."
 
     def fetch(self) -> Path:
-        labels = ("concentrating", "neutral", "relaxed")
-        names = [f"subject{who}-{label}-{take}.csv" for who in "abcd" for label in labels for take in (1, 2)]
-        return download(self.data.name, self.url, self.credit, lambda client: client.files(dict.fromkeys(names)))
+        """Download the recordings, unless they are in the cache already.
+
+        Returns
+        -------
+        Path
+            The folder in the cache.
+        """
+        names = [f"{subject}-{label}-{take}.csv" for subject, label, take in product(_SUBJECTS, _LABELS, _TAKES)]
+        without_checksums: dict[str, str | None] = dict.fromkeys(names)
+        return download(self.data.name, self.url, self.credit, lambda client: client.files(without_checksums))
 
     def entries(self, root: Path) -> list[Entry]:
+        """Read the person and the class from each file's name.
+
+        Parameters
+        ----------
+        root : Path
+            The dataset's folder.
+
+        Returns
+        -------
+        list of Entry
+            One for each file, except a copy that the publisher's folder holds.
+        """
         # A person's two takes lie minutes apart, so they are not sessions.
         entries = by_pattern(root, "{subject}-{label}-*.csv")
-        if any(entry.path.endswith(_COPY) for entry in entries):
+        originals = [entry for entry in entries if not entry.path.endswith(_COPY)]
+        if len(originals) < len(entries):
             warn(f"{_COPY} is not used: it is a copy of subjecta-concentrating-1.csv.")
-        return [entry for entry in entries if not entry.path.endswith(_COPY)]
+        return originals
 
 
 PART = MuseMentalState

@@ -7,17 +7,56 @@ from mindstate.study.download import download
 from mindstate.study.folders import by_pattern
 from mindstate.study.source import Entry
 
+_ARCHIVE = "5ee39e4f91.zip"  # the whole repository at one commit
+_P300_FOLDER = "data/visual/P300"
 
-class MuseP300(EEGDataModule):
+
+class MuseP300(EEGDataModule):  # numpydoc ignore=PR02
+    """Targets and non-targets of a visual oddball task, recorded with a Muse (`data=muse_p300`).
+
+    The recordings are by Barachant and NeuroTechX, under the licence BSD-3-Clause. Without `data.root`, they are
+    downloaded from GitHub. The folder holds several recordings for each person and session::
+
+        subject1/session1/*.csv
+
+    An epoch is cut at each marker: 1 is a non-target and 2 a target. About one epoch in six is a target.
+
+    Parameters
+    ----------
+    data : Data
+        Which recordings, channels and classes to use.
+    window : Window
+        The length and the overlap of the windows.
+    clean : Clean
+        Filters and artefact rules.
+    """
+
     url = "https://github.com/NeuroTechX/eeg-notebooks_v0.1/archive/"
     credit = "Recordings by Barachant and NeuroTechX, github.com/NeuroTechX/eeg-notebooks_v0.1. Licence: BSD-3-Clause."
 
     def fetch(self) -> Path:
-        return download(
-            self.data.name, self.url, self.credit, lambda c: c.unzipped("5ee39e4f91.zip", "data/visual/P300")
-        )
+        """Download the recordings, unless they are in the cache already.
+
+        Returns
+        -------
+        Path
+            The folder in the cache.
+        """
+        return download(self.data.name, self.url, self.credit, lambda client: client.unzipped(_ARCHIVE, _P300_FOLDER))
 
     def entries(self, root: Path) -> list[Entry]:
+        """Read the person and the session from each file's folders.
+
+        Parameters
+        ----------
+        root : Path
+            The dataset's folder.
+
+        Returns
+        -------
+        list of Entry
+            One for each file, without a label, since the markers give those.
+        """
         return by_pattern(root, "{subject}/{session}/*.csv")
 
 
