@@ -1,5 +1,6 @@
-"""The predictions table: one row for each scored window."""
+"""The predictions table: one row for each scored window. `Run.predictions` describes its columns."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -8,35 +9,103 @@ import pandas as pd
 from mindstate.errors import MindstateError
 from mindstate.storage import write_text
 
-_TEXT = ["subject", "session", "recording", "label", "predicted", "trial", "role", "stage", "channel"]
+# In any table of a run, these columns hold names. They are never parsed, so "01" and "NA" stay as they are.
+_TEXT_COLUMNS = ["subject", "session", "recording", "label", "predicted", "trial", "role", "stage", "channel"]
+_PROBABILITY_DECIMALS = 7  # about the precision of float32
+
+
+def probability_columns(classes: Iterable[str]) -> list[str]:
+    """Name the columns that hold the probabilities of classes.
+
+    Parameters
+    ----------
+    classes : iterable of str
+        The names of the classes.
+
+    Returns
+    -------
+    list of str
+        `p_<class>` for each.
+    """
+    return [f"p_{name}" for name in classes]
 
 
 def prediction_table(
     windows: pd.DataFrame, probabilities: np.ndarray, classes: list[str], sfreq: float, fold: int
 ) -> pd.DataFrame:
-    """`windows` are rows of the window table."""
-    columns = {"fold": np.full(len(windows), fold)}
-    columns |= {name: windows[name].to_numpy() for name in ("subject", "session", "recording")}
-    columns |= {name: windows[name].to_numpy() / sfreq for name in ("start", "stop")}
-    columns |= {
+    """Put windows and their probabilities into one table.
+
+    Parameters
+    ----------
+    windows : DataFrame
+        Rows of the window table, with `start` and `stop` in samples.
+    probabilities : ndarray, shape (n_windows, n_classes)
+        The probability of each class.
+    classes : list of str
+        The names of the classes, in the order of `probabilities`.
+    sfreq : float
+        The sampling rate, in Hz.
+    fold : int
+        The number of the fold whose model gave the probabilities.
+
+    Returns
+    -------
+    DataFrame
+        One row a window, with the columns of `Run.predictions`. Here `start` and `stop` are in seconds.
+    """
+    columns = {
+        "fold": np.full(len(windows), fold),
+        "subject": windows["subject"].to_numpy(),
+        "session": windows["session"].to_numpy(),
+        "recording": windows["recording"].to_numpy(),
+        "start": windows["start"].to_numpy() / sfreq,
+        "stop": windows["stop"].to_numpy() / sfreq,
         "label": windows["label"].to_numpy(),
         "predicted": np.array(classes, object)[probabilities.argmax(axis=1)],
     }
-    columns |= {f"p_{name}": probabilities[:, i].astype(float).round(7) for i, name in enumerate(classes)}
-    return pd.DataFrame(columns | {"trial": windows["trial"].to_numpy()})
+    for k, column in enumerate(probability_columns(classes)):
+        columns[column] = probabilities[:, k].astype(float).round(_PROBABILITY_DECIMALS)
+    columns["trial"] = windows["trial"].to_numpy()
+    return pd.DataFrame(columns)
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    """For programs: every name exactly as the user wrote it."""
+    """Write a table as CSV for programs, with every name exactly as the user wrote it.
+
+    Parameters
+    ----------
+    path : Path
+        The file to write.
+    table : DataFrame
+        The table. Its index is not written.
+    """
     write_text(path, table.to_csv(index=False, lineterminator="\n"))
 
 
 def read_table(path: Path) -> pd.DataFrame:
+    """Read a table that `write_table` wrote.
+
+    Parameters
+    ----------
+    path : Path
+        The CSV file.
+
+    Returns
+    -------
+    DataFrame
+        Names are text, even if they look like numbers. Every other column is numeric, with NaN for an empty cell.
+
+    Raises
+    ------
+    MindstateError
+        If the file is missing or damaged.
+    """
     try:
-        table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT, object), keep_default_na=False)
-        for name in table.columns.difference(_TEXT):
-            if not pd.api.types.is_numeric_dtype(table[name]):
-                table[name] = pd.to_numeric(table[name].mask(table[name] == ""))
+        table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, object), keep_default_na=False)
+        for name in table.columns.difference(_TEXT_COLUMNS):
+            column = table[name]
+            if not pd.api.types.is_numeric_dtype(column):
+                table[name] = pd.to_numeric(column.mask(column == ""))
     except (OSError, ValueError) as error:
         raise MindstateError(f"{path} is missing or damaged ({error}).\nCopy the run folder again.") from None
     return table

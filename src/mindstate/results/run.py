@@ -12,17 +12,32 @@ from filelock import FileLock
 
 from mindstate.config import Config, parse_config
 from mindstate.errors import MindstateError
-from mindstate.results.predictions import read_table
+from mindstate.results.predictions import probability_columns, read_table
 from mindstate.storage import PARTIAL, write_json, write_text
 
 FORMAT_VERSION = 1
-_REQUIRED: dict[str, type] = {"format_version": int, "classes": list, "folds": list}
-_REQUIRED |= dict.fromkeys(["metrics", "subjects", "signal", "statistics"], dict)
-_REQUIRED |= dict.fromkeys(["simulated", "leaky", "uses_test_signals"], bool)
+_REQUIRED_RESULTS: dict[str, type] = {
+    "format_version": int,
+    "classes": list,
+    "folds": list,
+    "metrics": dict,
+    "subjects": dict,
+    "signal": dict,
+    "statistics": dict,
+    "simulated": bool,
+    "leaky": bool,
+    "uses_test_signals": bool,
+}
+_REQUIRED_COLUMNS = ["fold", "subject", "recording", "trial", "label", "predicted"]
+_MOST_CHANGES_SHOWN = 3
 
 
 class Run:
-    """A run's folder. Its files are read when they are first asked for.
+    """A run's folder, with its scores, predictions, settings and models.
+
+    `mindstate.train` returns one, and `Run(path)` opens an earlier one. Start from `results` for the scores, and from
+    `predictions` for an analysis of your own. Files are read when they are first asked for. A run can be given
+    wherever a path is expected.
 
     Parameters
     ----------
@@ -30,6 +45,14 @@ class Run:
         The folder.
     trust : bool
         Whether the run's model may be opened if it is a user's own, which runs code from the folder.
+
+    Attributes
+    ----------
+    path : Path
+        The folder. It holds `report.html`, `results.json`, `predictions.csv`, `config.yaml`, and each fold's model
+        under `folds/`. It holds no raw signal, and can be moved.
+    trust : bool
+        As given.
     """
 
     def __init__(self, path: str | PathLike[str], trust: bool = False) -> None:
@@ -42,82 +65,44 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
 
-    def checkpoints(self, number: int | str) -> Path:
-        """Name the folder from which an unfinished fold goes on."""
-        return self.path / ".work" / str(number)
-
-    def logs(self, number: int | str) -> Path:
-        """Name the folder of what Lightning logged for a fold."""
-        return self.path / "logs" / str(number)
-
-    def fold(self, number: int | str) -> Path:
-        return self.path / "folds" / str(number)
-
-    def lock(self, name: str) -> FileLock:
-        """Held by one process at a time, and freed by the system if that process dies."""
-        (self.path / ".work").mkdir(parents=True, exist_ok=True)
-        return FileLock(self.path / ".work" / f"{name}.lock")
-
     @property
     def finished(self) -> bool:
+        """Whether all folds are trained and their results are written."""
         return (self.path / "results.json").exists()
-
-    def claim(self, config: Config, identity: dict[str, Any], simulated: bool) -> None:
-        """Make the folder this run's, or refuse if it holds anything else."""
-        self.check(identity)
-        with self.lock("run"):
-            self.check(identity)
-            if not (self.path / "identity.json").exists():
-                write_json(self.path / "identity.json", identity)
-            if not (self.path / "config.yaml").exists():
-                text = yaml.safe_dump(
-                    config.model_dump(mode="json", exclude={"fold"}), sort_keys=False, allow_unicode=True
-                )
-                write_text(self.path / "config.yaml", "# The data of this run are simulated.\n" * simulated + text)
-
-    def check(self, identity: dict[str, Any]) -> None:
-        remedy = "Nothing was changed. Name another folder with out=DIR."
-        if self.path.exists() and not self.path.is_dir():
-            raise MindstateError(f"{self.path} is a file.\n{remedy}")
-        others = [p for p in self.path.glob("*") if not p.name.startswith((".", PARTIAL))]
-        if not (self.path / "identity.json").exists():
-            if others:
-                raise MindstateError(f"{self.path} holds other files, such as {others[0].name}.\n{remedy}")
-            return
-        stored = self.read_json("identity.json")
-        if stored != identity:
-            old, new = stored.get("settings", {}), identity["settings"]
-            changed = [
-                f"{key}={old.get(key, 'default')} there, {new.get(key, 'default')} here"
-                for key in sorted({*old, *new})
-                if old.get(key) != new.get(key)
-            ]
-            cause = f"other settings ({'; '.join(changed[:3])})" if changed else "other data"
-            raise MindstateError(f"{self.path} holds a run with {cause}.\n{remedy}")
-
-    def read_json(self, name: str | Path) -> dict[str, Any]:
-        try:
-            value = json.loads((self.path / name).read_text(encoding="utf-8"))
-        except (OSError, ValueError, RecursionError) as error:
-            raise self.damaged(name, error) from None
-        if not isinstance(value, dict):
-            raise self.damaged(name, "it holds no mapping")
-        return value
-
-    def damaged(self, name: str | Path, cause: object) -> MindstateError:
-        cause = getattr(cause, "strerror", None) or str(cause).partition("\n")[0]
-        return MindstateError(
-            f"{self.path / name} is missing or damaged ({cause}).\nCopy the run again, or train again."
-        )
 
     @cached_property
     def results(self) -> dict[str, Any]:
+        """The scores and how they came about, from results.json.
+
+        These are the main keys:
+
+        - `statistics`: the score to quote. It holds the `balanced_accuracy` on test, its 95% `interval`, and the
+          `p_value` against chance, over `n_units` of one `unit` ("subject", "recording" or "trial"), each of which
+          weighs the same. With too few units, the interval and the p-value are None.
+        - `metrics`: `accuracy`, `balanced_accuracy`, `precision`, `recall`, `specificity`, `f1`, `g_measure`, `auc`,
+          `confusion_matrix` and `n_windows`, pooled over all test windows. An undefined score is None.
+        - `subjects`: the same for each person, by name. `subject_mean` has the means over people.
+        - `chance`: the `accuracy`, `balanced_accuracy` and `auc` of a model that ignores the signal.
+        - `validation`: the `balanced_accuracy` on validation. Choose among runs by this, and not by the test score.
+        - `classes`: the names of the classes, in the order of the confusion matrix, whose rows are the true class.
+        - `simulated`, `leaky`, `uses_test_signals` and `permuted_labels`: the marks. Quote any that is true along
+          with the score.
+        - `cleaning`: each class's number of `windows` cut, and how many each rule `dropped`.
+        - `warnings`: what you should know of the study and its split.
+        - `signal`: the `ch_names`, `sfreq` (in Hz) and `n_times` (in samples) of a window.
+        - `data`, `model`, `seed`, `data_fingerprint` and `versions`: what was run, on what, and with what.
+
+        Raises
+        ------
+        MindstateError
+            If the run is unfinished, damaged, or from a newer release.
+        """
         if not self.finished:
-            begun = (self.path / "identity.json").exists()
-            raise MindstateError(
-                f"{self.path} is not a finished run: it has no results.json.\n"
-                + ("Run its command again with the same out= to finish it." if begun else "Name a run's folder.")
-            )
+            remedy = "Name a run's folder."
+            if (self.path / "identity.json").exists():
+                remedy = "Run its command again with the same out= to finish it."
+            raise MindstateError(f"{self.path} is not a finished run: it has no results.json.\n{remedy}")
+
         results = self.read_json("results.json")
         version = results.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
@@ -125,34 +110,244 @@ class Run:
                 f"{self.path} is a run of format version {version}, from a newer release; this one reads up to "
                 f"version {FORMAT_VERSION}.\nUpgrade mindstate."
             )
-        for key, kind in _REQUIRED.items():
-            if not isinstance(results.get(key), kind):
+        for key, expected_type in _REQUIRED_RESULTS.items():
+            if not isinstance(results.get(key), expected_type):
                 raise self.damaged("results.json", f"it lacks {key}")
         return results
 
     @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """The table of test windows, from predictions.csv. Every test score derives from it.
+
+        It has one row for each window that a fold tested, and these columns:
+
+        - `fold`: the number of the fold, from 0.
+        - `subject`, `session` and `recording`: where the window comes from. `recording` is the path from `data.root`.
+        - `start` and `stop`: its place in the recording, in seconds.
+        - `label` and `predicted`: the names of the true and of the likeliest class.
+        - `p_<class>`: the probability of each class.
+        - `trial`: the trial within the recording. Like `session`, it is empty text if the study has none.
+
+        `table("validation.csv")` gives the same for the validation windows.
+        """
+        return self.table("predictions.csv")
+
+    @cached_property
     def config(self) -> Config:
-        """Read as plain values: no tag, interpolation or class name in the file has any effect."""
+        """Every setting of the finished run, from config.yaml, such as `config.window.seconds`.
+
+        The file is read as plain values: no tag, interpolation or class name in it has any effect.
+        """
         assert self.results  # an unfinished or newer run is refused as such
         try:
-            return parse_config(yaml.safe_load((self.path / "config.yaml").read_text(encoding="utf-8")))
+            text = (self.path / "config.yaml").read_text(encoding="utf-8")
+            return parse_config(yaml.safe_load(text))
         except (OSError, ValueError, yaml.YAMLError, RecursionError) as error:
             raise self.damaged("config.yaml", error) from None
 
-    @cached_property
-    def predictions(self) -> pd.DataFrame:
-        return self.table("predictions.csv")
-
     def electrode_errors(self) -> pd.DataFrame | None:
-        """All folds' errors by person and electrode, if the model has a classifier for each electrode."""
+        """Read the error of each electrode, if the model has a classifier for each.
+
+        Returns
+        -------
+        DataFrame or None
+            One row for each fold, `subject` and `channel`, with `val_error` and `test_error` from 0 to 1, and
+            whether the electrode was `chosen` for the predictions. None for any other model.
+        """
         tables = [read_table(path) for path in sorted(self.path.glob("folds/[0-9]*/electrodes.csv"))]
         return pd.concat(tables) if tables else None
 
     def table(self, name: str | Path) -> pd.DataFrame:
+        """Read one of the run's CSV files.
+
+        Parameters
+        ----------
+        name : str or Path
+            Its path within the run, such as "validation.csv", "splits.csv" or "folds/0/curves.csv".
+
+        Returns
+        -------
+        DataFrame
+            The table, in which the names of people and classes are always text.
+
+        Raises
+        ------
+        MindstateError
+            If the file is missing or damaged.
+        """
         table = read_table(self.path / name)
         if name in ("predictions.csv", "validation.csv"):
-            needed = ["fold", "subject", "recording", "trial", "label", "predicted"]
-            needed += [f"p_{label}" for label in self.results["classes"]]
-            if not set(needed) <= set(table.columns) or table[needed].isna().any(axis=None):
+            required = _REQUIRED_COLUMNS + probability_columns(self.results["classes"])
+            has_columns = set(required) <= set(table.columns)
+            if not has_columns or table[required].isna().any(axis=None):
                 raise self.damaged(name, "columns or values are missing")
         return table
+
+    def read_json(self, name: str | Path) -> dict[str, Any]:
+        """Read one of the run's JSON files.
+
+        Parameters
+        ----------
+        name : str or Path
+            Its path within the run, such as "folds/0/fold.json".
+
+        Returns
+        -------
+        dict
+            Its content.
+
+        Raises
+        ------
+        MindstateError
+            If the file is missing or damaged.
+        """
+        try:
+            content = json.loads((self.path / name).read_text(encoding="utf-8"))
+        except (OSError, ValueError, RecursionError) as error:
+            raise self.damaged(name, error) from None
+        if not isinstance(content, dict):
+            raise self.damaged(name, "it holds no mapping")
+        return content
+
+    def damaged(self, name: str | Path, cause: object) -> MindstateError:
+        """Make the error for a file that cannot be used.
+
+        Parameters
+        ----------
+        name : str or Path
+            The file's path within the run.
+        cause : str or Exception
+            What is wrong. Only its first line is shown.
+
+        Returns
+        -------
+        MindstateError
+            The error, for the caller to raise.
+        """
+        reason = str(cause).partition("\n")[0]
+        if isinstance(cause, OSError) and cause.strerror:
+            reason = cause.strerror  # without the path, which the message already has
+        return MindstateError(
+            f"{self.path / name} is missing or damaged ({reason}).\nCopy the run again, or train again."
+        )
+
+    def fold(self, number: int | str) -> Path:
+        """Name the folder of a finished fold's model and tables.
+
+        Parameters
+        ----------
+        number : int or str
+            The fold's number, or "all" for the model refitted on all data.
+
+        Returns
+        -------
+        Path
+        """
+        return self.path / "folds" / str(number)
+
+    def logs(self, number: int | str) -> Path:
+        """Name the folder of what Lightning logged for a fold.
+
+        Parameters
+        ----------
+        number : int or str
+            The fold's number, or "all".
+
+        Returns
+        -------
+        Path
+        """
+        return self.path / "logs" / str(number)
+
+    def checkpoints(self, number: int | str) -> Path:
+        """Name the folder from which an unfinished fold goes on.
+
+        Parameters
+        ----------
+        number : int or str
+            The fold's number, or "all".
+
+        Returns
+        -------
+        Path
+        """
+        return self.path / ".work" / str(number)
+
+    def lock(self, name: str) -> FileLock:
+        """Make a lock that one process holds at a time, and that the system frees if the process dies.
+
+        Parameters
+        ----------
+        name : str
+            What it guards, such as "run".
+
+        Returns
+        -------
+        FileLock
+            The lock, not yet acquired.
+        """
+        folder = self.path / ".work"
+        folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(folder / f"{name}.lock")
+
+    def claim(self, config: Config, identity: dict[str, Any], simulated: bool) -> None:
+        """Make the folder this run's, or refuse as `check` does.
+
+        Parameters
+        ----------
+        config : Config
+            The settings to store in config.yaml.
+        identity : dict
+            The `settings` and the fingerprint of the `data` that tell this run from any other.
+        simulated : bool
+            Whether config.yaml should say that the data are simulated.
+        """
+        self.check(identity)  # before the lock, which would leave a file in someone else's folder
+        with self.lock("run"):
+            self.check(identity)
+            if not (self.path / "identity.json").exists():
+                write_json(self.path / "identity.json", identity)
+            if not (self.path / "config.yaml").exists():
+                settings = config.model_dump(mode="json", exclude={"fold"})
+                text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+                if simulated:
+                    text = "# The data of this run are simulated.\n" + text
+                write_text(self.path / "config.yaml", text)
+
+    def check(self, identity: dict[str, Any]) -> None:
+        """Check that the folder is new, is empty, or holds this same run.
+
+        Parameters
+        ----------
+        identity : dict
+            The `settings` and the fingerprint of the `data` that tell this run from any other.
+
+        Raises
+        ------
+        MindstateError
+            If the path holds anything else.
+        """
+        remedy = "Nothing was changed. Name another folder with out=DIR."
+        if self.path.exists() and not self.path.is_dir():
+            raise MindstateError(f"{self.path} is a file.\n{remedy}")
+        # List first: another process of this run may begin to write at any time, and it writes identity.json first.
+        contents = [path for path in self.path.glob("*") if not path.name.startswith((".", PARTIAL))]
+        if not (self.path / "identity.json").exists():
+            if contents:
+                raise MindstateError(f"{self.path} holds other files, such as {contents[0].name}.\n{remedy}")
+            return
+        stored = self.read_json("identity.json")
+        if stored != identity:
+            difference = _describe_difference(stored.get("settings", {}), identity["settings"])
+            raise MindstateError(f"{self.path} holds a run with {difference}.\n{remedy}")
+
+
+def _describe_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
+    """Say how two different runs differ, given their settings."""
+    changes = []
+    for key in sorted({*stored, *wanted}):
+        if stored.get(key) != wanted.get(key):
+            changes.append(f"{key}={stored.get(key, 'default')} there, {wanted.get(key, 'default')} here")
+    if not changes:
+        return "other data"
+    return f"other settings ({'; '.join(changes[:_MOST_CHANGES_SHOWN])})"

@@ -10,10 +10,31 @@ from mindstate.results import metrics, statistics
 
 _PACKAGES = ["mindstate", "torch", "lightning", "mne", "numpy", "scipy", "scikit-learn"]
 _PLURALS = {"subject": "people", "recording": "recordings", "trial": "trials"}
+_MARKS = [
+    "simulated",
+    "leaky",
+    "uses_test_signals",
+    "permuted_labels",
+    "includes_training_data",
+    "trained_on_simulated",
+]
 
 
 def scores(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
-    """The part of results.json that derives from the predictions."""
+    """Compute the part of results.json that derives from the predictions.
+
+    Parameters
+    ----------
+    predictions : DataFrame
+        A predictions table, with one row a test window.
+    classes : list of str
+        The names of the classes.
+
+    Returns
+    -------
+    dict
+        `classes`, `metrics`, `subject_mean`, `chance`, `statistics` and `subjects`, as `Run.results` describes them.
+    """
     subjects = metrics.by_subject(predictions, classes)
     return {
         "classes": classes,
@@ -26,23 +47,69 @@ def scores(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    """Look up the versions of Python and of the packages that bear on a score.
+
+    Returns
+    -------
+    dict
+        The version for each name.
+    """
+    packages = {name: version(name) for name in _PACKAGES}
+    return {"python": platform.python_version(), **packages}
 
 
 def subject_table(results: dict[str, Any]) -> pd.DataFrame:
-    rows = [{"subject": name, **own} for name, own in results["subjects"].items()]
+    """Tabulate each person's scores.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    DataFrame
+        One row a person, with `subject`, `n_windows`, the metrics, and the marks `simulated`, `leaky` and
+        `uses_test_signals`.
+    """
+    rows = [{"subject": name, **subject_scores} for name, subject_scores in results["subjects"].items()]
     table = pd.DataFrame(rows)[["subject", "n_windows", *metrics.NAMES]]
-    return table.assign(**{flag: results[flag] for flag in ("simulated", "leaky", "uses_test_signals")})
+    marks = {mark: results[mark] for mark in ("simulated", "leaky", "uses_test_signals")}
+    return table.assign(**marks)
 
 
 def tags(results: dict[str, Any]) -> list[str]:
-    flags = ("simulated", "leaky", "uses_test_signals", "permuted_labels", "includes_training_data")
-    found = [flag for flag in (*flags, "trained_on_simulated") if results.get(flag)]
-    return [flag for flag in found if flag != "leaky" or "includes_training_data" not in found]
+    """List the marks that a score carries, such as `simulated` or `leaky`.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    list of str
+        The marks that are set. `includes_training_data` says more than `leaky`, and replaces it.
+    """
+    marks = [mark for mark in _MARKS if results.get(mark)]
+    if "includes_training_data" in marks and "leaky" in marks:
+        marks.remove("leaky")
+    return marks
 
 
 def caveats(results: dict[str, Any]) -> list[str]:
-    """What a reader must know before quoting the score."""
+    """Say what a reader must know before quoting the score.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    list of str
+        A sentence for each of its marks.
+    """
     texts = {
         "simulated": "Simulated data: the figures say nothing about real people.",
         "leaky": "Leaky split: test windows share signal with training windows, so the score is inflated.",
@@ -51,27 +118,52 @@ def caveats(results: dict[str, Any]) -> list[str]:
         "includes_training_data": "These recordings include the run's training data, so the score is inflated.",
         "trained_on_simulated": "The model was trained on simulated data.",
     }
-    return [texts[tag] for tag in tags(results)]
+    return [texts[mark] for mark in tags(results)]
 
 
 def headline(results: dict[str, Any]) -> str:
-    """What was tested on whom, the score, its interval, and chance."""
-    found, n = results["statistics"], len(results["subjects"])
-    units = f"{found['n_units']} {_PLURALS[found['unit']] if found['n_units'] > 1 else found['unit']}"
-    who = f"{n} {'simulated ' * results['simulated']}{'people' if n > 1 else 'person'}"
-    *others, last = results["classes"]
-    text = (
-        f"{results['model']} told apart {', '.join(others)} and {last} in {who}, tested on {results['tested_on']}, "
-        f"with a balanced accuracy of {found['balanced_accuracy']:.3f}"
-    )
+    """Say what was tested on whom, and give the score, its interval and chance.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    str
+        A few sentences.
+    """
+    estimate = results["statistics"]
+    p_value = estimate["p_value"]
+    units = _count_units(estimate["n_units"], estimate["unit"])
     chance = f"chance is {results['chance']['balanced_accuracy']:.3f}"
-    if found["p_value"] is None:
+    *other_classes, last_class = results["classes"]
+    text = (
+        f"{results['model']} told apart {', '.join(other_classes)} and {last_class} in {_count_people(results)}, "
+        f"tested on {results['tested_on']}, with a balanced accuracy of {estimate['balanced_accuracy']:.3f}"
+    )
+    if p_value is None:
         return f"{text}; {chance}. There are too few units ({units}) or classes to conclude anything."
-    low, high = found["interval"]
-    verdict = "above" if found["p_value"] <= statistics.ALPHA else "not clearly above"
+
+    low, high = estimate["interval"]
     text += f" (95% interval {low:.3f} to {high:.3f}) averaged over {units}; {chance}."
     if not results["leaky"]:
-        text += f" That is {verdict} chance (p = {found['p_value']:.2g})."
-    if found["unit"] != "subject":
+        verdict = "above" if p_value <= statistics.ALPHA else "not clearly above"
+        text += f" That is {verdict} chance (p = {p_value:.2g})."
+    if estimate["unit"] != "subject":
         text += " There are too few people to conclude anything about other people."
     return text
+
+
+def _count_units(n_units: int, unit: str) -> str:
+    noun = _PLURALS[unit] if n_units > 1 else unit
+    return f"{n_units} {noun}"
+
+
+def _count_people(results: dict[str, Any]) -> str:
+    n_people = len(results["subjects"])
+    noun = "people" if n_people > 1 else "person"
+    if results["simulated"]:
+        return f"{n_people} simulated {noun}"
+    return f"{n_people} {noun}"
