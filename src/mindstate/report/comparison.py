@@ -1,115 +1,185 @@
 """A comparison of runs as CSV, Markdown, LaTeX and a page."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from tabulate import tabulate
 
 from mindstate.report.page import Section, cell_text, write_page
-from mindstate.report.style import panels, styled
+from mindstate.report.style import panels, styled, text_colour
 from mindstate.results import summary
 from mindstate.results.compare import Ranking
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_text
 
 INFLATION = "Inflation by a leaky split"
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}"}
-_LATEX |= {">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}"} | {c: "\\" + c for c in "&%$#_{}"}
+
+# tabulate lays the tables out, but the escaping is ours. It escapes nothing in Markdown, and in LaTeX it leaves "|",
+# which prints as a dash, and "[", which at the start of a row is read as an option of the line break.
+_MARKDOWN_SPECIALS = re.compile(
+    r"""
+    [\\`*<>|\[\]&$~]
+    | (?<![^\W_])_ | _(?![^\W_])  # an underscore is harmless only between two letters or digits
+    """,
+    re.VERBOSE,
+)
+_LATEX_ESCAPES = str.maketrans(
+    {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "[": "{[}",
+        **{character: "\\" + character for character in "&%$#_{}"},
+    }
+)
+_NARROWEST_COLOUR_SCALE = 1e-6  # for runs that all score the same
 
 
 def write_comparison(folder: Path, rankings: list[Ranking], inflation: pd.DataFrame) -> None:
-    rows = [r.table.assign(rank=range(1, len(r.table) + 1), ranked_within=r.title) for r in rankings]
-    write_spreadsheet(folder / "comparison.csv", pd.concat(rows).round(4))
-    tables = [(r.title, r.table.drop(columns="run")) for r in rankings] + [(INFLATION, inflation)] * (
-        not inflation.empty
-    )
-    write_text(folder / "comparison.md", "\n".join(_markdown(*table) for table in tables))
-    write_text(folder / "comparison.tex", "\n".join(_latex(*table) for table in tables))
-    everywhere = set.intersection(*(set(summary.tags(r.runs[0].results)) for r in rankings))
-    with styled():
-        sections = [section for ranking in rankings for section in _sections(ranking)]
-        if not inflation.empty:
-            sections.append(Section(INFLATION, "The same settings under a sound and a leaky split.", table=inflation))
-        lead = f"{rankings[0].title}. {rankings[0].notes[0]}"
-        caveats = summary.caveats(rankings[0].runs[0].results)
-        write_page(folder / "comparison.html", "Comparison", lead, caveats, sections, ", ".join(sorted(everywhere)))
+    """Write comparison.csv, comparison.md, comparison.tex and comparison.html.
+
+    Parameters
+    ----------
+    folder : Path
+        Where to write them.
+    rankings : list of Ranking
+        What `mindstate.results.compare.rank` returns. The page leads with the first.
+    inflation : DataFrame
+        What `mindstate.results.compare.inflation` returns. It is left out if it is empty.
+    """
+    write_spreadsheet(folder / "comparison.csv", _one_table(rankings))
+
+    titled_tables = [(ranking.title, ranking.table.drop(columns="run")) for ranking in rankings]
+    if not inflation.empty:
+        titled_tables.append((INFLATION, inflation))
+    write_text(folder / "comparison.md", "\n".join(_markdown(title, table) for title, table in titled_tables))
+    write_text(folder / "comparison.tex", "\n".join(_latex(title, table) for title, table in titled_tables))
+
+    _write_html(folder / "comparison.html", rankings, inflation)
 
 
-def _cells(table: pd.DataFrame) -> list[list[str]]:
-    return [[" ".join(cell_text(v).split()) for v in row] for row in [table.columns, *table.itertuples(index=False)]]
+def _one_table(rankings: list[Ranking]) -> pd.DataFrame:
+    tables = []
+    for ranking in rankings:
+        ranks = range(1, len(ranking.table) + 1)
+        tables.append(ranking.table.assign(rank=ranks, ranked_within=ranking.title))
+    return pd.concat(tables).round(4)
 
 
 def _markdown(title: str, table: pd.DataFrame) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"[\\`*<>|\[\]&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
-
-    header, *rows = ["| " + " | ".join(map(escaped, row)) + " |" for row in _cells(table)]
-    return "\n".join([f"### {escaped(title)}", "", header, "|---" * table.shape[1] + "|", *rows, ""])
+    body = _tabulate(table, "github", _escape_markdown)
+    return f"### {_escape_markdown(title)}\n\n{body}\n"
 
 
 def _latex(title: str, table: pd.DataFrame) -> str:
-    escapes = str.maketrans(_LATEX)
-    header, *rows = [" & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in _cells(table)]
-    body = [
-        rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}",
-        r"\hline",
-        header,
-        r"\hline",
-        *rows,
-        r"\hline",
-        r"\end{tabular}",
-    ]
-    return "\n".join([r"\begin{table}", rf"\caption{{{title.translate(escapes)}}}", *body, r"\end{table}", ""])
+    body = _tabulate(table, "latex_raw", _escape_latex)
+    caption = r"\caption{" + _escape_latex(title) + "}"
+    return "\n".join([r"\begin{table}", caption, body, r"\end{table}", ""])
 
 
-def _sections(ranking: Ranking) -> Iterator[Section]:
-    yield Section(ranking.title, items=ranking.notes, table=ranking.table)
+def _escape_markdown(text: str) -> str:
+    return _MARKDOWN_SPECIALS.sub(r"\\\g<0>", text)
+
+
+def _escape_latex(text: str) -> str:
+    return text.translate(_LATEX_ESCAPES)
+
+
+def _tabulate(table: pd.DataFrame, table_format: str, escape: Callable[[str], str]) -> str:
+    """Lay out a table in which every cell is one line of escaped text, so that a name such as 01 is no number."""
+
+    def as_text(value: object) -> str:
+        one_line = " ".join(cell_text(value).split())
+        return escape(one_line)
+
+    header = [as_text(name) for name in table.columns]
+    rows = [list(map(as_text, row)) for row in table.itertuples(index=False)]
+    return tabulate(rows, header, tablefmt=table_format, disable_numparse=True)
+
+
+def _write_html(path: Path, rankings: list[Ranking], inflation: pd.DataFrame) -> None:
+    first = rankings[0]
+    lead = f"{first.title}. {first.notes[0]}"
+    caveats = summary.caveats(first.runs[0].results)
+    marks_by_ranking = [set(summary.tags(ranking.runs[0].results)) for ranking in rankings]
+    shared_marks = sorted(set.intersection(*marks_by_ranking))
+    with styled():
+        sections = []
+        for ranking in rankings:
+            sections += _sections(ranking)
+        if not inflation.empty:
+            sections.append(Section(INFLATION, "The same settings under a sound and a leaky split.", table=inflation))
+        write_page(path, "Comparison", lead, caveats, sections, stamp=", ".join(shared_marks))
+
+
+def _sections(ranking: Ranking) -> list[Section]:
+    """Show a ranking's table, and the figures that its runs allow."""
+    sections = [Section(ranking.title, items=ranking.notes, table=ranking.table)]
+    grid = _grid(ranking)
+
+    window_settings = grid[["seconds", "overlap"]].drop_duplicates()
+    if len(window_settings) > 1:
+        text = "Balanced accuracy on test, with that on validation in brackets. A star marks the best on validation."
+        sections.append(Section(f"Window and overlap: {ranking.title}", text, _heat_maps(grid)))
+
+    by_features = grid.pivot(index=["model", "seconds", "overlap"], columns="features", values="test")
+    pairs = by_features.reindex(columns=["raw", "scalogram"]).dropna()
+    if len(pairs) > 0:
+        text = (
+            "One grey line for each window and overlap. "
+            f"Means: raw {pairs['raw'].mean():.3f}, scalogram {pairs['scalogram'].mean():.3f}."
+        )
+        sections.append(Section(f"Raw against scalogram: {ranking.title}", text, _paired_lines(pairs)))
+    return sections
+
+
+def _grid(ranking: Ranking) -> pd.DataFrame:
+    """Give the scores of the best run on validation for each model, features, window and overlap."""
     configs = [run.config for run in ranking.runs]
     grid = ranking.table[["validation", "test"]].assign(
-        model=[c.model.name for c in configs],
-        features=[c.features.name for c in configs],
-        seconds=[c.window.seconds for c in configs],
-        overlap=[c.window.overlap for c in configs],
+        model=[config.model.name for config in configs],
+        features=[config.features.name for config in configs],
+        seconds=[config.window.seconds for config in configs],
+        overlap=[config.window.overlap for config in configs],
     )
-    grid = grid.drop_duplicates(["model", "features", "seconds", "overlap"])  # keeps the best on validation
-    if len(grid[["seconds", "overlap"]].drop_duplicates()) > 1:
-        text = "Balanced accuracy on test, with that on validation in brackets. A star marks the best on validation."
-        yield Section(f"Window and overlap: {ranking.title}", text, _heat_maps(grid))
-    paired = grid.pivot(index=["model", "seconds", "overlap"], columns="features", values="test")
-    if {"raw", "scalogram"} <= set(paired) and len(paired := paired[["raw", "scalogram"]].dropna()):
-        figure, (axes,) = panels()
-        axes.plot(["raw", "scalogram"], paired.T, ".-", color="grey", linewidth=0.8)
-        axes.plot(["raw", "scalogram"], paired.mean(), "o-", linewidth=2.5)
-        axes.set(ylabel="balanced accuracy on test", xlim=(-0.3, 1.3))
-        text = f"One grey line for each window and overlap. Means: raw {paired['raw'].mean():.3f}, "
-        yield Section(
-            f"Raw against scalogram: {ranking.title}", text + f"scalogram {paired['scalogram'].mean():.3f}.", figure
-        )
+    return grid.drop_duplicates(["model", "features", "seconds", "overlap"], keep="first")
+
+
+def _paired_lines(pairs: pd.DataFrame) -> Figure:
+    figure, (axes,) = panels()
+    axes.plot(["raw", "scalogram"], pairs.T, ".-", color="grey", linewidth=0.8)
+    axes.plot(["raw", "scalogram"], pairs.mean(), "o-", linewidth=2.5)
+    axes.set(ylabel="balanced accuracy on test", xlim=(-0.3, 1.3))
+    return figure
 
 
 def _heat_maps(grid: pd.DataFrame) -> Figure:
+    """Draw window length against overlap for each model and features, on one colour scale."""
     groups = list(grid.groupby(["model", "features"]))
-    seconds, overlaps = sorted(set(grid["seconds"])), sorted(set(grid["overlap"]))
-    low, high = grid["test"].min(), grid["test"].max()
+    lengths = sorted(set(grid["seconds"]))
+    overlaps = sorted(set(grid["overlap"]))
+    low = grid["test"].min()
+    high = max(grid["test"].max(), low + _NARROWEST_COLOUR_SCALE)
+
     figure, all_axes = panels(len(groups), height=3.6)
-    for axes, ((model, features), rows) in zip(all_axes, groups, strict=True):
-        values = np.full((len(seconds), len(overlaps)), np.nan)
-        for row in rows.itertuples():
-            i, j = seconds.index(row.seconds), overlaps.index(row.overlap)
-            values[i, j], shade = row.test, "white" if row.test > low + 0.6 * (high - low) else "black"
-            axes.text(
-                j,
-                i,
-                f"{row.test:.3f}{'*' * (row.Index == 0)}\n({row.validation:.3f})",
-                ha="center",
-                va="center",
-                color=shade,
-            )
-        axes.imshow(values, cmap="Blues", vmin=low, vmax=max(high, low + 1e-6), aspect="auto")
+    for axes, ((model, features), runs) in zip(all_axes, groups, strict=True):
+        scores = np.full((len(lengths), len(overlaps)), np.nan)
+        for run in runs.itertuples():
+            row = lengths.index(run.seconds)
+            column = overlaps.index(run.overlap)
+            scores[row, column] = run.test
+            star = "*" if run.Index == 0 else ""  # the index is the place in the ranking
+            label = f"{run.test:.3f}{star}\n({run.validation:.3f})"
+            axes.text(column, row, label, ha="center", va="center", color=text_colour(run.test, low, high))
+        axes.imshow(scores, cmap="Blues", vmin=low, vmax=high, aspect="auto")
         axes.set_xticks(range(len(overlaps)), [f"{overlap:.0%}" for overlap in overlaps])
-        axes.set_yticks(range(len(seconds)), [f"{length:g}" for length in seconds])
+        axes.set_yticks(range(len(lengths)), [f"{length:g}" for length in lengths])
         axes.set(xlabel="overlap", ylabel="window, seconds", title=f"{model}, {features}")
     return figure

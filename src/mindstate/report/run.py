@@ -1,6 +1,8 @@
 """report.html, made from a run's folder alone."""
 
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -15,77 +17,131 @@ from mindstate.results.run import Run
 
 
 def write_report(run: Run) -> None:
+    """Write report.html into a run's folder.
+
+    The page gives the scores, then how they were reached, then what the signal looks like, and last the settings.
+
+    Parameters
+    ----------
+    run : Run
+        A finished run that has its overview.json.
+
+    Raises
+    ------
+    MindstateError
+        If a file of the run is missing or damaged.
+    """
     results = run.results
-    title, stamp = f"{results['model']} on {results['data']}", ", ".join(summary.tags(results))
     with styled():
-        sections = [*_scores(run), *_method(run), *_signals(run), _settings(run)]
         write_page(
-            run.path / "report.html", title, summary.headline(results), summary.caveats(results), sections, stamp
+            run.path / "report.html",
+            title=f"{results['model']} on {results['data']}",
+            lead=summary.headline(results),
+            caveats=summary.caveats(results),
+            sections=[*_score_sections(run), *_method_sections(run), *_signal_sections(run), _settings_section(run)],
+            stamp=", ".join(summary.tags(results)),
         )
 
 
-def _scores(run: Run) -> Iterator[Section]:
+def _fold_files(run: Run, name: str) -> list[Path]:
+    """Find the file of this name in each numbered fold that has it, as paths within the run."""
+    return [path.relative_to(run.path) for path in sorted(run.path.glob(f"folds/[0-9]*/{name}"))]
+
+
+def _score_sections(run: Run) -> Iterator[Section]:
     results = run.results
-    rows = [*results["subjects"].items(), ("subject mean", results["subject_mean"]), ("pooled", results["metrics"])]
-    rows.append(("chance", results["chance"]))
-    table = pd.DataFrame([[name, str(own.get("n_windows", "")), *map(own.get, metrics.NAMES)] for name, own in rows])
-    table.columns = pd.Index(["subject", "windows", *(name.replace("_", " ") for name in metrics.NAMES)])
     classes = results["classes"]
     text = f"The positive class is {classes[1]}." if len(classes) == 2 else "Scores of single classes are averaged."
-    yield Section("Scores by person", text, scores.subjects(results), table)
-    whole = by_recording(run.predictions, classes)
+    yield Section("Scores by person", text, scores.subjects(results), _score_table(results))
+
+    recordings = by_recording(run.predictions, classes)
     text = (
-        f"All test windows together. With each recording's windows averaged into one answer, "
-        f"{whole['accuracy']:.0%} of {whole['n']} recordings are right. One with several classes counts for each."
+        "All test windows together. With each recording's windows averaged into one answer, "
+        f"{recordings['accuracy']:.0%} of {recordings['n']} recordings are right. "
+        "One with several classes counts for each."
     )
     yield Section("Errors and calibration", text, scores.errors(run.predictions, results))
-    if paths := sorted(run.path.glob("folds/[0-9]*/finetune.csv")):
-        curve = pd.concat(run.table(path.relative_to(run.path)) for path in paths)
+
+    fine_tuning_curves = [run.table(path) for path in _fold_files(run, "finetune.csv")]
+    if fine_tuning_curves:
         text = "Each person in grey, and the mean. Every point is scored on the same windows."
-        yield Section("Accuracy against calibration time", text, scores.fine_tuning(curve))
-    if (errors := run.electrode_errors()) is not None:
+        yield Section("Accuracy against calibration time", text, scores.fine_tuning(pd.concat(fine_tuning_curves)))
+
+    errors = run.electrode_errors()
+    if errors is not None:
         text = "Predictions use the electrodes chosen on validation data. The last column flatters them."
         yield Section("Best electrodes by person", text, table=electrodes.best_by_person(errors))
         yield Section("Electrodes ranked by validation error", table=electrodes.ranking(errors))
 
 
-def _method(run: Run) -> Iterator[Section]:
+def _score_table(results: dict[str, Any]) -> pd.DataFrame:
+    named_scores = [
+        *results["subjects"].items(),
+        ("subject mean", results["subject_mean"]),
+        ("pooled", results["metrics"]),
+        ("chance", results["chance"]),
+    ]
+    rows = []
+    for name, values in named_scores:
+        n_windows = str(values.get("n_windows", ""))
+        metric_values = [values.get(metric) for metric in metrics.NAMES]
+        rows.append([name, n_windows, *metric_values])
+    metric_titles = [metric.replace("_", " ") for metric in metrics.NAMES]
+    return pd.DataFrame(rows, columns=["subject", "windows", *metric_titles])
+
+
+def _method_sections(run: Run) -> Iterator[Section]:
     results = run.results
     curves = [run.table(f"folds/{fold['fold']}/curves.csv") for fold in results["folds"]]
-    if len(curves[0]):
-        yield Section(
-            "Learning curves", "One line a fold. Each keeps its best epoch on validation.", scores.curves(curves)
-        )
+    if len(curves[0]) > 0:  # only a model that trains in epochs has curves
+        text = "One line a fold. Each keeps its best epoch on validation."
+        yield Section("Learning curves", text, scores.curves(curves))
+
     text = "The samples that each role reads, wavelet context included. "
     text += "The roles overlap: this split is leaky." if results["leaky"] else "The audit found no sample in two roles."
     yield Section("The split", text, scores.split(run.table("splits.csv")))
+
+    text = "" if results["cleaning"]["dropped"] else "Nothing."
+    yield Section("What cleaning dropped", text, table=_cleaning_table(results))
+
+    text = "" if results["warnings"] else "None."
+    yield Section("Warnings about the study", text, items=results["warnings"])
+
+
+def _cleaning_table(results: dict[str, Any]) -> pd.DataFrame:
     cleaning = results["cleaning"]
-    counts = {"windows cut": cleaning["windows"]} | {f"dropped: {rule}": n for rule, n in cleaning["dropped"].items()}
-    table = pd.DataFrame([[name, *n.values()] for name, n in counts.items()], columns=["", *results["classes"]])
-    yield Section("What cleaning dropped", "" if cleaning["dropped"] else "Nothing.", table=table)
-    yield Section("Warnings about the study", "" if results["warnings"] else "None.", items=results["warnings"])
+    rows = [["windows cut", *cleaning["windows"].values()]]
+    for rule, counts in cleaning["dropped"].items():
+        rows.append([f"dropped: {rule}", *counts.values()])
+    return pd.DataFrame(rows, columns=["", *results["classes"]])
 
 
-def _signals(run: Run) -> Iterator[Section]:
-    overview, classes, signal = run.read_json("overview.json"), run.results["classes"], run.results["signal"]
-    start = signal["tmin"] or 0.0
-    span = (start, start + signal["n_times"] / signal["sfreq"])
+def _signal_sections(run: Run) -> Iterator[Section]:
+    overview = run.read_json("overview.json")
+    classes = run.results["classes"]
+    signal = run.results["signal"]
+    tmin = signal["tmin"] or 0.0
+    span = (tmin, tmin + signal["n_times"] / signal["sfreq"])
+
     text = "Means over channels and over a sample of each class's windows."
     yield Section("The classes' spectra and scalograms", text, signals.class_means(overview, classes, span))
+
     text = "One dot is one window's scalogram. Where people part more clearly than classes, a new person is hard."
     yield Section("Principal components", text, signals.pca(overview["pca"]))
+
     if "ica" in overview and has_positions(signal["ch_names"]):
         maps = signals.ica_maps(overview["ica"], classes, signal["ch_names"])
         yield Section("ICA components", "Infomax on each class's windows; the largest components first.", maps)
-    paths = sorted(run.path.glob("folds/[0-9]*/insights.json"))
-    if insights := [run.read_json(path.relative_to(run.path)) for path in paths]:
+
+    insights = [run.read_json(path) for path in _fold_files(run, "insights.json")]
+    if insights:
         text = "A band or an electrode is swapped among test windows. This shows what the model leans on, not a cause."
         yield Section("What the model used", text, signals.importance(insights, span))
 
 
-def _settings(run: Run) -> Section:
+def _settings_section(run: Run) -> Section:
+    # A report gets passed around, so it names no folder of the machine that made it.
     settings = flatten(run.config.model_dump(mode="json", exclude={"out": True, "fold": True, "data": {"root"}}))
+    lines = [f"{key}: {value}" for key, value in settings.items()]
     versions = ", ".join(f"{name} {version}" for name, version in run.results["versions"].items())
-    return Section(
-        "Settings", f"{run.results['credit']} {versions}.", code="\n".join(f"{k}: {v}" for k, v in settings.items())
-    )
+    return Section("Settings", f"{run.results['credit']} {versions}.", code="\n".join(lines))

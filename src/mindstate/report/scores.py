@@ -8,100 +8,196 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
-from mindstate.report.style import colour, legend, panels
+from mindstate.report.style import PAGE_WIDTH, colour, legend, panels, text_colour
 from mindstate.results.calibration import calibration_error, reliability
+
+_SUBJECT_CHARACTERS = 20  # a longer name is cut on an axis
+_CLASS_CHARACTERS = 16
+_MOST_LEVEL_NAMES = 10  # the names of more people are turned upright
+_ROLES = ["train", "val", "test"]
+_STRIP_HEIGHT = 0.27  # of one role, in a fold's row of height 1
 
 
 def subjects(results: dict[str, Any]) -> Figure:
+    """Draw each person's balanced accuracy as a bar, with lines for the mean and for chance.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    Figure
+    """
     names = list(results["subjects"])
-    figure, (axes,) = panels(width=9.2, height=2.8)
-    axes.bar(range(len(names)), [own["balanced_accuracy"] for own in results["subjects"].values()])
+    accuracies = [scores["balanced_accuracy"] for scores in results["subjects"].values()]
+    positions = range(len(names))
+    figure, (axes,) = panels(width=PAGE_WIDTH, height=2.8)
+    axes.bar(positions, accuracies)
     axes.axhline(results["chance"]["balanced_accuracy"], color="black", linestyle="--", label="chance")
     axes.axhline(results["subject_mean"]["balanced_accuracy"], color=colour(1), label="mean")
-    axes.set_xticks(range(len(names)), [name[:20] for name in names], rotation=90 * (len(names) > 10))
+    _name_people(axes, positions, names)
     axes.set(ylim=(0, 1), ylabel="balanced accuracy")
     figure.legend(loc="outside right upper")
     return figure
 
 
+def _name_people(axes: Any, positions: Any, names: list[str]) -> None:
+    rotation = 90 if len(names) > _MOST_LEVEL_NAMES else 0
+    axes.set_xticks(positions, [name[:_SUBJECT_CHARACTERS] for name in names], rotation=rotation)
+
+
 def errors(predictions: pd.DataFrame, results: dict[str, Any]) -> Figure:
-    """Confusion matrix, ROC and calibration."""
-    classes, counts = results["classes"], np.array(results["metrics"]["confusion_matrix"])
-    figure, (matrix, roc, calibration) = panels(3, 3.3, 3.2)
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    matrix.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    for (i, j), share in np.ndenumerate(shares):
-        matrix.text(
-            j, i, f"{share:.0%}\n{counts[i, j]}", ha="center", va="center", color="white" if share > 0.6 else "black"
-        )
-    matrix.set_xticks(range(len(classes)), [name[:16] for name in classes], rotation=20 * (len(classes) > 2))
-    matrix.set_yticks(range(len(classes)), [name[:16] for name in classes])
-    matrix.set(xlabel="predicted", ylabel="true", title="Confusion matrix")
+    """Draw the confusion matrix, the ROC curves and the calibration of all test windows.
 
-    shown = [name for name in classes[len(classes) == 2 :] if 0 < (predictions["label"] == name).mean() < 1]
-    lines = [roc.plot(*roc_curve(predictions["label"] == name, predictions[f"p_{name}"])[:2])[0] for name in shown]
-    legend(roc, lines, shown, loc="lower right")
-    roc.set(
-        xlabel="false positive rate",
-        ylabel="true positive rate",
-        title=f"ROC, AUC {results['metrics']['auc'] or np.nan:.3f}",
-    )
+    Parameters
+    ----------
+    predictions : DataFrame
+        A run's predictions table, as in `Run.predictions`.
+    results : dict
+        Its results, as in `Run.results`.
 
-    bins = reliability(predictions, classes)
-    calibration.plot(bins["confidence"], bins["accuracy"])
-    calibration.scatter(bins["confidence"], bins["accuracy"], s=5 + 300 * bins["share"])
-    calibration.set(
-        xlabel="stated probability", ylabel="share right", title=f"Calibration, error {calibration_error(bins):.3f}"
-    )
-    for axes in (roc, calibration):
+    Returns
+    -------
+    Figure
+    """
+    classes = results["classes"]
+    figure, (matrix_axes, roc_axes, calibration_axes) = panels(3, width=3.3, height=3.2)
+    _draw_confusion(matrix_axes, np.array(results["metrics"]["confusion_matrix"]), classes)
+    _draw_roc(roc_axes, predictions, classes, results["metrics"]["auc"])
+    _draw_calibration(calibration_axes, predictions, classes)
+    for axes in (roc_axes, calibration_axes):
         axes.plot([0, 1], [0, 1], "k--", linewidth=0.8)
     return figure
 
 
+def _draw_confusion(axes: Any, counts: np.ndarray, classes: list[str]) -> None:
+    class_sizes = counts.sum(axis=1, keepdims=True)
+    shares = counts / np.maximum(class_sizes, 1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), share in np.ndenumerate(shares):
+        label = f"{share:.0%}\n{counts[row, column]}"
+        axes.text(column, row, label, ha="center", va="center", color=text_colour(share, 0, 1))
+    names = [name[:_CLASS_CHARACTERS] for name in classes]
+    axes.set_xticks(range(len(classes)), names, rotation=20 if len(classes) > 2 else 0)
+    axes.set_yticks(range(len(classes)), names)
+    axes.set(xlabel="predicted", ylabel="true", title="Confusion matrix")
+
+
+def _draw_roc(axes: Any, predictions: pd.DataFrame, classes: list[str], auc: float | None) -> None:
+    """Draw each class against the rest. Of two classes, the second says it all."""
+    positive_classes = classes[1:] if len(classes) == 2 else classes
+    lines = []
+    names = []
+    for name in positive_classes:
+        is_positive = predictions["label"] == name
+        if is_positive.any() and not is_positive.all():
+            false_positive_rate, true_positive_rate, _ = roc_curve(is_positive, predictions[f"p_{name}"])
+            lines += axes.plot(false_positive_rate, true_positive_rate)
+            names.append(name)
+    legend(axes, lines, names, loc="lower right")
+    axes.set(xlabel="false positive rate", ylabel="true positive rate", title=f"ROC, AUC {auc or np.nan:.3f}")
+
+
+def _draw_calibration(axes: Any, predictions: pd.DataFrame, classes: list[str]) -> None:
+    bins = reliability(predictions, classes)
+    dot_areas = 5 + 300 * bins["share"]
+    axes.plot(bins["confidence"], bins["accuracy"])
+    axes.scatter(bins["confidence"], bins["accuracy"], s=dot_areas)
+    title = f"Calibration, error {calibration_error(bins):.3f}"
+    axes.set(xlabel="stated probability", ylabel="share right", title=title)
+
+
 def curves(folds: list[pd.DataFrame]) -> Figure:
+    """Draw the losses of each stage of training, and the last stage's balanced accuracy on validation.
+
+    Parameters
+    ----------
+    folds : list of DataFrame
+        Each fold's curves.csv, with `stage`, `epoch`, `train_loss`, `val_loss` and `val_balanced_accuracy`.
+
+    Returns
+    -------
+    Figure
+    """
     stages = list(folds[0]["stage"].unique())
-    figure, axes = panels(len(stages) + 1, 9.2 / (len(stages) + 1), 2.8)
+    n_panels = len(stages) + 1
+    figure, all_axes = panels(n_panels, width=PAGE_WIDTH / n_panels, height=2.8)
+    *loss_axes, accuracy_axes = all_axes
+
+    for axes, stage in zip(loss_axes, stages, strict=True):
+        for fold in folds:
+            epochs = fold[fold["stage"] == stage]
+            axes.plot(epochs["epoch"], epochs["train_loss"], ".-", color=colour(0), alpha=0.6)
+            axes.plot(epochs["epoch"], epochs["val_loss"], ".-", color=colour(1), alpha=0.6)
+        axes.set(title=f"Loss of the {stage}")
+    legend(loss_axes[0], loss_axes[0].lines[:2], ["training", "validation"])
+
     for fold in folds:
-        for own, stage in zip(axes, stages, strict=False):
-            rows = fold[fold["stage"] == stage]
-            lines = own.plot(rows["epoch"], rows["train_loss"], ".-", color=colour(0), alpha=0.6)
-            lines += own.plot(rows["epoch"], rows["val_loss"], ".-", color=colour(1), alpha=0.6)
-            own.set(title=f"Loss of the {stage}")
-        axes[-1].plot(rows["epoch"], rows["val_balanced_accuracy"], ".-", color=colour(1), alpha=0.6)
-    legend(axes[0], lines, ["training", "validation"])
-    axes[-1].set(title="Balanced accuracy on validation", ylim=(0, 1.02))
-    for own in axes:
-        own.set_xlabel("epoch")
-        own.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        epochs = fold[fold["stage"] == stages[-1]]
+        accuracy_axes.plot(epochs["epoch"], epochs["val_balanced_accuracy"], ".-", color=colour(1), alpha=0.6)
+    accuracy_axes.set(title="Balanced accuracy on validation", ylim=(0, 1.02))
+
+    for axes in all_axes:
+        axes.set_xlabel("epoch")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
 
 
 def split(splits: pd.DataFrame) -> Figure:
-    """The recordings end to end, person by person, with one row a fold and a strip for each role."""
-    lengths = splits.groupby(["subject", "recording"])["stop"].max()
-    offsets = (lengths.cumsum() - lengths).droplevel(0)
-    n_folds, roles = splits["fold"].nunique(), ["train", "val", "test"]
-    figure, (axes,) = panels(width=9.2, height=min(7, 1.4 + 0.25 * n_folds))
-    handles = {}
-    for (fold, role), rows in splits.groupby(["fold", "role"]):
-        spans = np.column_stack([offsets[rows["recording"]].to_numpy() + rows["start"], rows["stop"] - rows["start"]])
-        i = roles.index(role)
-        handles[role] = axes.broken_barh(spans, (fold - 0.4 + 0.27 * i, 0.27), facecolor=colour(i))
-    people = lengths.groupby("subject").sum()
-    axes.vlines(people.cumsum(), -0.5, n_folds - 0.5, color="grey", linewidth=0.5)
-    axes.set_xticks(
-        people.cumsum() - people / 2, [name[:20] for name in people.index], rotation=90 * (len(people) > 10)
-    )
-    axes.set(ylabel="fold", ylim=(n_folds - 0.5, -0.5), xlim=(0, people.sum()))
+    """Draw which signal each fold trains, validates and tests on.
+
+    The recordings lie end to end, person by person. Each fold has a row, with a strip for each role.
+
+    Parameters
+    ----------
+    splits : DataFrame
+        A run's splits.csv, with `fold`, `role`, `subject`, `recording`, and `start` and `stop` in seconds.
+
+    Returns
+    -------
+    Figure
+    """
+    durations = splits.groupby(["subject", "recording"])["stop"].max()
+    recording_starts = (durations.cumsum() - durations).droplevel("subject")
+    n_folds = splits["fold"].nunique()
+    figure, (axes,) = panels(width=PAGE_WIDTH, height=min(7, 1.4 + 0.25 * n_folds))
+
+    strips = {}
+    for (fold, role), footprints in splits.groupby(["fold", "role"]):
+        lefts = recording_starts[footprints["recording"]].to_numpy() + footprints["start"]
+        widths = footprints["stop"] - footprints["start"]
+        role_number = _ROLES.index(role)
+        top = fold - 0.4 + _STRIP_HEIGHT * role_number
+        spans = np.column_stack([lefts, widths])
+        strips[role] = axes.broken_barh(spans, (top, _STRIP_HEIGHT), facecolor=colour(role_number))
+
+    subject_durations = durations.groupby("subject").sum()
+    subject_ends = subject_durations.cumsum()
+    axes.vlines(subject_ends, -0.5, n_folds - 0.5, color="grey", linewidth=0.5)
+    _name_people(axes, subject_ends - subject_durations / 2, list(subject_durations.index))
+    axes.set(ylabel="fold", ylim=(n_folds - 0.5, -0.5), xlim=(0, subject_durations.sum()))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    legend(figure, [handles[role] for role in roles], ["training", "validation", "test"], loc="outside right upper")
+    legend(figure, [strips[role] for role in _ROLES], ["training", "validation", "test"], loc="outside right upper")
     return figure
 
 
 def fine_tuning(curve: pd.DataFrame) -> Figure:
+    """Draw balanced accuracy against the amount of signal for fine-tuning, for each person and as a mean.
+
+    Parameters
+    ----------
+    curve : DataFrame
+        The rows of all folds' finetune.csv, with `subject`, `seconds` and `balanced_accuracy`.
+
+    Returns
+    -------
+    Figure
+    """
+    accuracies = curve.pivot_table(values="balanced_accuracy", index="seconds", columns="subject")
     figure, (axes,) = panels()
-    people = curve.pivot_table("balanced_accuracy", "seconds", "subject")
-    axes.plot(people.index, people, color="grey", linewidth=0.6)
-    axes.plot(people.index, people.mean(axis=1), "o-", linewidth=2.5)
+    axes.plot(accuracies.index, accuracies, color="grey", linewidth=0.6)
+    axes.plot(accuracies.index, accuracies.mean(axis=1), "o-", linewidth=2.5)
     axes.set(xlabel="labelled seconds of each class", ylabel="balanced accuracy", ylim=(0, 1.02))
     return figure

@@ -1,5 +1,6 @@
 """Figures of what the signal looks like, and of what the model used."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,69 +8,164 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mindstate.report.scalp import draw_scalp, has_positions
-from mindstate.report.style import legend, panels
+from mindstate.report.style import COLOURS, MOST_COLUMNS, NAME_CHARACTERS, legend, panels, signed_colours
 from mindstate.training.insights import BANDS
+
+_WIDTH = 9.6  # of these figures, in inches
 
 
 def class_means(overview: dict[str, Any], classes: list[str], span: tuple[float, float]) -> Figure:
-    images, freqs = np.array(overview["scalograms"]), overview["freqs"]
-    figure, (spectra, *others) = panels(len(classes) + 1, 9.6 / min(4, len(classes) + 1), 2.8)
-    legend(spectra, spectra.plot(freqs, images.mean(axis=2).T), classes)
-    spectra.set(xlabel="Hz", ylabel="wavelet power, dB", title="Spectra")
-    differences = images - images.mean(axis=(0, 2), keepdims=True)
-    top = np.abs(differences).max() or 1
-    for axes, name, image in zip(others, classes, differences, strict=True):
-        extent = (*span, freqs[0], freqs[-1])
-        drawn = axes.imshow(image, origin="lower", aspect="auto", extent=extent, cmap="RdBu_r", vmin=-top, vmax=top)
-        axes.set(title=name[:30], xlabel="seconds")
-    figure.colorbar(drawn, ax=others[-1], label="dB from the mean spectrum")
+    """Draw each class's spectrum, and how its mean scalogram differs from the mean spectrum of all.
+
+    Parameters
+    ----------
+    overview : dict
+        A run's overview.json, with `freqs` in Hz and `scalograms` in dB, of shape (n_classes, n_freqs, n_columns).
+    classes : list of str
+        The names of the classes.
+    span : tuple of float
+        The start and the end of a window, in seconds.
+
+    Returns
+    -------
+    Figure
+    """
+    scalograms = np.array(overview["scalograms"])
+    freqs = overview["freqs"]
+    n_panels = len(classes) + 1
+    figure, (spectrum_axes, *class_axes) = panels(n_panels, width=_WIDTH / min(MOST_COLUMNS, n_panels), height=2.8)
+
+    lines = spectrum_axes.plot(freqs, scalograms.mean(axis=2).T)
+    legend(spectrum_axes, lines, classes)
+    spectrum_axes.set(xlabel="Hz", ylabel="wavelet power, dB", title="Spectra")
+
+    differences = scalograms - scalograms.mean(axis=(0, 2), keepdims=True)
+    colours = signed_colours(differences)
+    extent = (*span, freqs[0], freqs[-1])
+    for axes, name, difference in zip(class_axes, classes, differences, strict=True):
+        image = axes.imshow(difference, origin="lower", aspect="auto", extent=extent, **colours)
+        axes.set(title=name[:NAME_CHARACTERS], xlabel="seconds")
+    figure.colorbar(image, ax=class_axes[-1], label="dB from the mean spectrum")
     return figure
 
 
 def pca(view: dict[str, Any]) -> Figure:
+    """Draw windows on their first two principal components, coloured once by class and once by person.
+
+    Parameters
+    ----------
+    view : dict
+        The `pca` of a run's overview.json: `points` of shape (n_windows, 2), the two `shares` of the variance, and
+        each window's `label` and `subject`.
+
+    Returns
+    -------
+    Figure
+    """
     points = np.array(view["points"])
-    figure, both = panels(2)
-    for axes, key, title in zip(both, ("label", "subject"), ("By class", "By person"), strict=True):
-        names = sorted(set(view[key]))
-        dots = [axes.scatter(*points[np.array(view[key]) == name].T, s=7, alpha=0.7) for name in names]
-        if len(names) <= 7:
-            legend(axes, dots, names, loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0, borderaxespad=0)
-        first, second = view["shares"]
-        axes.set(title=title, xlabel=f"first component ({first:.0%})", ylabel=f"second component ({second:.0%})")
+    first_share, second_share = view["shares"]
+    xlabel = f"first component ({first_share:.0%})"
+    ylabel = f"second component ({second_share:.0%})"
+    figure, (class_axes, subject_axes) = panels(2)
+    _scatter_groups(class_axes, points, view["label"])
+    class_axes.set(title="By class", xlabel=xlabel, ylabel=ylabel)
+    _scatter_groups(subject_axes, points, view["subject"])
+    subject_axes.set(title="By person", xlabel=xlabel, ylabel=ylabel)
     return figure
+
+
+def _scatter_groups(axes: Any, points: np.ndarray, groups: list[str]) -> None:
+    names = sorted(set(groups))
+    dots = []
+    for name in names:
+        x, y = points[np.array(groups) == name].T
+        dots.append(axes.scatter(x, y, s=7, alpha=0.7))
+    if len(names) <= len(COLOURS):  # beyond that the colours repeat
+        legend(axes, dots, names, loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0, borderaxespad=0)
 
 
 def importance(insights: list[dict[str, Any]], span: tuple[float, float]) -> Figure:
-    bands, electrodes = (pd.DataFrame([fold[key] for fold in insights]) for key in ("bands", "electrodes"))
-    attends = "attention" in insights[0]
-    figure, axes = panels(2 + attends, 9.6 / (2 + attends), 3.1)
-    axes[0].bar(
-        [f"{name}\n{low}+" if high > 999 else f"{name}\n{low}-{high}" for name, (low, high) in BANDS.items()],
-        bands.mean(),
-    )
-    axes[0].plot(range(len(BANDS)), bands.T, "k.", markersize=3)
-    axes[0].set(title="By band, in Hz (dots: folds)", ylabel="fall in the true class's probability")
-    names, means = list(electrodes), electrodes.mean().to_numpy()
-    if has_positions(names):
-        figure.colorbar(draw_scalp(axes[1], names, means, named=True), ax=axes[1], shrink=0.7)
-    else:
-        axes[1].barh(names, means)
-    axes[1].set_title("By electrode")
-    if attends:
-        classes = sorted({name for fold in insights for name in fold["attention"]})
-        weights = np.array(
-            [np.mean([f["attention"][c] for f in insights if c in f["attention"]], axis=0) for c in classes]
-        )
-        times = np.linspace(*span, 2 * weights.shape[1] + 1)[1::2]
-        legend(axes[2], axes[2].plot(times, weights.T, ".-"), classes)
-        axes[2].set(title="Attention over time", xlabel="seconds", ylabel="weight", ylim=(0, 1.4 * weights.max()))
+    """Draw the importance of each band and electrode, and the model's attention over time if it has any.
+
+    Parameters
+    ----------
+    insights : list of dict
+        Each fold's insights.json, with `bands`, `electrodes` and perhaps `attention`.
+    span : tuple of float
+        The start and the end of a window, in seconds.
+
+    Returns
+    -------
+    Figure
+    """
+    has_attention = "attention" in insights[0]
+    n_panels = 3 if has_attention else 2
+    figure, axes = panels(n_panels, width=_WIDTH / n_panels, height=3.1)
+    _draw_bands(axes[0], pd.DataFrame([fold["bands"] for fold in insights]))
+    _draw_electrodes(figure, axes[1], pd.DataFrame([fold["electrodes"] for fold in insights]))
+    if has_attention:
+        _draw_attention(axes[2], [fold["attention"] for fold in insights], span)
     return figure
 
 
+def _draw_bands(axes: Any, by_fold: pd.DataFrame) -> None:
+    labels = []
+    for name, (low, high) in BANDS.items():
+        limits = f"{low}+" if math.isinf(high) else f"{low}-{high}"
+        labels.append(f"{name}\n{limits}")
+    axes.bar(labels, by_fold.mean())
+    axes.plot(range(len(BANDS)), by_fold.T, "k.", markersize=3)
+    axes.set(title="By band, in Hz (dots: folds)", ylabel="fall in the true class's probability")
+
+
+def _draw_electrodes(figure: Figure, axes: Any, by_fold: pd.DataFrame) -> None:
+    ch_names = list(by_fold.columns)
+    means = by_fold.mean().to_numpy()
+    if has_positions(ch_names):
+        scalp = draw_scalp(axes, ch_names, means, named=True)
+        figure.colorbar(scalp, ax=axes, shrink=0.7)
+    else:
+        axes.barh(ch_names, means)
+    axes.set_title("By electrode")
+
+
+def _draw_attention(axes: Any, by_fold: list[dict[str, list[float]]], span: tuple[float, float]) -> None:
+    """Draw each class's attention weights, averaged over the folds that tested the class."""
+    classes = sorted({name for fold in by_fold for name in fold})
+    class_weights = []
+    for name in classes:
+        fold_weights = [fold[name] for fold in by_fold if name in fold]
+        class_weights.append(np.mean(fold_weights, axis=0))
+    weights = np.array(class_weights)
+
+    n_steps = weights.shape[1]
+    edges_and_centres = np.linspace(*span, 2 * n_steps + 1)
+    centres = edges_and_centres[1::2]
+    lines = axes.plot(centres, weights.T, ".-")
+    legend(axes, lines, classes)
+    axes.set(title="Attention over time", xlabel="seconds", ylabel="weight", ylim=(0, 1.4 * weights.max()))
+
+
 def ica_maps(maps: list[list[list[float]]], classes: list[str], ch_names: list[str]) -> Figure:
-    figure = Figure((9.6, 1.5 * len(classes)))
-    for row, name, components in zip(figure.subfigures(len(classes), squeeze=False)[:, 0], classes, maps, strict=True):
+    """Draw a row of ICA components for each class.
+
+    Parameters
+    ----------
+    maps : nested list of float, shape (n_classes, n_components, n_chans)
+        The `ica` of a run's overview.json.
+    classes : list of str
+        The names of the classes.
+    ch_names : list of str
+        The electrodes, which must have places in the 10-05 system.
+
+    Returns
+    -------
+    Figure
+    """
+    figure = Figure((_WIDTH, 1.5 * len(classes)))
+    rows = figure.subfigures(len(classes), squeeze=False)[:, 0]
+    for row, name, components in zip(rows, classes, maps, strict=True):
         row.suptitle(name, x=0.01, ha="left")
-        for axes, values in zip(row.subplots(1, len(components)), components, strict=True):
-            draw_scalp(axes, ch_names, np.array(values))
+        for axes, component in zip(row.subplots(1, len(components)), components, strict=True):
+            draw_scalp(axes, ch_names, np.array(component))
     return figure

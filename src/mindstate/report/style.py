@@ -2,16 +2,24 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
 
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"]  # safe for colour-blind readers
+DPI = 110
+PAGE_WIDTH = 9.2  # of a figure that spans the page, in inches
+MOST_COLUMNS = 4  # of panels in a figure
+NAME_CHARACTERS = 30  # a longer name is cut in a legend or a title
+_STAMP_RED = "#b3261e"  # as the page's caveats
+_DARK_FROM = 0.6  # the share of a colour scale above which black text is hard to read
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.right": False,
@@ -26,36 +34,131 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Apply the shared look to the figures that are made and saved inside a `with` block.
+
+    Yields
+    ------
+    None
+    """
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the page's tables show every name in full
         yield
 
 
 def colour(i: int) -> str:
+    """Pick one of `COLOURS`, starting over after the last.
+
+    Parameters
+    ----------
+    i : int
+        The number of the line or class, from 0.
+
+    Returns
+    -------
+    str
+        A hexadecimal colour.
+    """
     return COLOURS[i % len(COLOURS)]
 
 
+def text_colour(value: float, low: float, high: float) -> str:
+    """Pick a colour that can be read on a cell of a heat map that runs from light to dark.
+
+    Parameters
+    ----------
+    value : float
+        The cell's value.
+    low, high : float
+        The ends of the colour scale.
+
+    Returns
+    -------
+    {"white", "black"}
+    """
+    return "white" if value > low + _DARK_FROM * (high - low) else "black"
+
+
+def signed_colours(values: np.ndarray) -> dict[str, Any]:
+    """Make a colour scale that is red for positive values, white at zero, and blue for negative ones.
+
+    Parameters
+    ----------
+    values : ndarray
+        All values that the scale must cover.
+
+    Returns
+    -------
+    dict
+        `cmap`, `vmin` and `vmax`, for Matplotlib.
+    """
+    limit = float(np.abs(values).max()) or 1.0
+    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+
+
 def panels(n: int = 1, width: float = 4.6, height: float = 3.2, **options: Any) -> tuple[Figure, list[Any]]:
-    """A figure of `n` panels, each of the given size in inches, in rows of up to four."""
-    columns = min(n, 4)
-    rows = -(-n // columns)
-    figure = Figure((width * columns, height * rows))
-    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    """Make a figure of equal panels, in rows of up to four.
+
+    Parameters
+    ----------
+    n : int
+        The number of panels.
+    width, height : float
+        The size of each, in inches.
+    **options : dict
+        Passed on to `Figure.subplots`.
+
+    Returns
+    -------
+    figure : Figure
+        The figure.
+    axes : list of matplotlib.axes.Axes
+        Its `n` panels, row by row.
+    """
+    n_columns = min(n, MOST_COLUMNS)
+    n_rows = math.ceil(n / n_columns)
+    figure = Figure((width * n_columns, height * n_rows))
+    axes = list(figure.subplots(n_rows, n_columns, squeeze=False, **options).flat)
     for spare in axes[n:]:
         spare.remove()
     return figure, axes[:n]
 
 
 def data_uri(figure: Figure, stamp: str = "") -> str:
-    """The figure as a PNG for a page. `stamp` travels with the picture when it is copied."""
+    """Render a figure as a PNG that a page can hold within itself.
+
+    Parameters
+    ----------
+    figure : Figure
+        The figure.
+    stamp : str
+        A text that is drawn into a corner of `figure`, so that it travels with the picture when that is copied.
+
+    Returns
+    -------
+    str
+        A data URI, for the `src` of an image.
+    """
     if stamp:
-        figure.supxlabel(stamp, x=0.99, ha="right", color="#b3261e", fontsize=8)
+        figure.supxlabel(stamp, x=0.99, ha="right", color=_STAMP_RED, fontsize=8)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=DPI, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def legend(owner: Any, handles: list[Any], names: list[str], **options: Any) -> None:
-    """A legend that also shows names with a leading underscore, which Matplotlib would hide."""
+    """Add a legend that also shows names with a leading underscore, which Matplotlib would hide.
+
+    Parameters
+    ----------
+    owner : Figure or matplotlib.axes.Axes
+        What gets the legend.
+    handles : list of matplotlib.artist.Artist
+        The lines or dots to explain. Without any, no legend is drawn.
+    names : list of str
+        Their names.
+    **options : dict
+        Passed on to Matplotlib's `legend`.
+    """
     if handles:
-        owner.legend(handles, [f" {name[:30]}" for name in names], **options)
+        labels = [f" {name[:NAME_CHARACTERS]}" for name in names]
+        owner.legend(handles, labels, **options)

@@ -6,30 +6,57 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mindstate.report.page import Section, write_page
-from mindstate.report.style import legend, panels, styled
+from mindstate.report.style import PAGE_WIDTH, legend, panels, styled
+from mindstate.results.predictions import probability_columns
+
+_MOST_VERDICTS_IN_LEAD = 4
 
 
 def write_timeline(path: Path, predictions: dict[str, Any]) -> None:
-    """`predictions` maps the names of files to what `predict` gave for them."""
-    notes = next(iter(predictions.values())).notes
+    """Write a page with each recording's verdict, and the probabilities of its windows over time.
+
+    Parameters
+    ----------
+    path : Path
+        The HTML file.
+    predictions : dict of str to Prediction
+        For the name of each file, what one predictor's `predict` gave for it. There must be at least one.
+    """
+    first_prediction = next(iter(predictions.values()))
+    caveats = first_prediction.notes  # they concern the model, so they are the same for every file
+
+    verdicts = [f"{Path(name).name}: {prediction.verdict}" for name, prediction in predictions.items()]
+    lead = "; ".join(verdicts[:_MOST_VERDICTS_IN_LEAD])
+    if len(verdicts) > _MOST_VERDICTS_IN_LEAD:
+        lead += "; …"
+
     with styled():
-        sections = []
-        for name, found in predictions.items():
-            shares = ", ".join(f"{label} {p:.2f}" for label, p in found.probabilities.items())
-            text = f"Because {found.reason}. " * bool(found.reason) + f"Mean probabilities: {shares}. "
-            text += f"{found.usable_fraction:.0%} of the windows are usable; the others are grey."
-            sections.append(Section(f"{name}: {found.verdict}", text, _figure(found) if len(found.windows) else None))
-        lead = "; ".join(f"{Path(name).name}: {found.verdict}" for name, found in list(predictions.items())[:4])
-        write_page(path, "Predictions", lead + "; …" * (len(predictions) > 4), notes, sections, "research use only")
+        sections = [_section(name, prediction) for name, prediction in predictions.items()]
+        write_page(path, "Predictions", lead, caveats, sections, stamp="research use only")
 
 
-def _figure(found: Any) -> Figure:
-    windows, classes = found.windows, list(found.probabilities)
-    middle, shares = (windows["start"] + windows["stop"]) / 2, windows[[f"p_{name}" for name in classes]]
-    figure, (axes,) = panels(width=9.2, height=2.4)
-    lines = axes.plot(middle, shares, ".-", linewidth=0.7, markersize=2)
-    bad = windows[windows["dropped"] != ""]
-    axes.broken_barh(list(zip(bad["start"], bad["stop"] - bad["start"], strict=True)), (0, 1), color="0.88", zorder=0)
+def _section(name: str, prediction: Any) -> Section:
+    sentences = []
+    if prediction.reason:
+        sentences.append(f"Because {prediction.reason}.")
+    means = ", ".join(f"{label} {probability:.2f}" for label, probability in prediction.probabilities.items())
+    sentences.append(f"Mean probabilities: {means}.")
+    sentences.append(f"{prediction.usable_fraction:.0%} of the windows are usable; the others are grey.")
+    figure = _probabilities_over_time(prediction) if len(prediction.windows) > 0 else None
+    return Section(f"{name}: {prediction.verdict}", " ".join(sentences), figure)
+
+
+def _probabilities_over_time(prediction: Any) -> Figure:
+    windows = prediction.windows
+    classes = list(prediction.probabilities)
+    centres = (windows["start"] + windows["stop"]) / 2
+    figure, (axes,) = panels(width=PAGE_WIDTH, height=2.4)
+    lines = axes.plot(centres, windows[probability_columns(classes)], ".-", linewidth=0.7, markersize=2)
+
+    dropped = windows[windows["dropped"] != ""]
+    durations = dropped["stop"] - dropped["start"]
+    axes.broken_barh(list(zip(dropped["start"], durations, strict=True)), (0, 1), color="0.88", zorder=0)
+
     axes.set(xlabel="seconds", ylabel="probability", ylim=(-0.03, 1.03), xlim=(0, windows["stop"].max()))
     legend(figure, lines, classes, loc="outside right upper")
     return figure
