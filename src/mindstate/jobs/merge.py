@@ -19,27 +19,61 @@ from mindstate.study.checks import uneven_drops
 
 
 def merge(plan: Plan, run: Run) -> None:
-    config, study, classes = plan.config, plan.study, plan.study.shape.classes
-    folders = [Path("folds", str(k)) for k in range(len(plan.folds))]
+    """Join the folds' tables, score them, and write the files of the whole run.
+
+    Parameters
+    ----------
+    plan : Plan
+        What was trained.
+    run : Run
+        Its folder, in which every fold is finished.
+
+    Raises
+    ------
+    MindstateError
+        If a fold's file is damaged, or if the variance rule left no window to score.
+    """
+    fold_folders = [Path("folds", str(number)) for number in range(len(plan.folds))]
     tables = {}
     for name in ("predictions.csv", "validation.csv", "splits.csv"):
-        parts = [part for folder in folders if len(part := run.table(folder / name))]
-        if not parts:
-            raise MindstateError("The variance rule dropped every test window.\nUse clean.variance_sd=null.")
-        tables[name] = pd.concat(parts, ignore_index=True)
+        tables[name] = _join_tables(run, fold_folders, name)
         write_table(run.path / name, tables[name])
-    folds = [run.read_json(folder / "fold.json") for folder in folders]
-    warnings, dropped = list(plan.warnings), dict(study.dropped)
-    if config.clean.variance_sd:
-        offered, counts = (
-            {c: sum(fold[key][c] for fold in folds) for c in classes} for key in ("offered", "too_variable")
-        )
-        dropped["variance"] = counts
-        warnings += uneven_drops({"variance": counts}, offered)
-        tested = {s for fold in plan.folds for s in study.table["subject"].iloc[fold.test].unique()}
-        if lost := sorted(tested - set(tables["predictions.csv"]["subject"])):
-            warnings.append(f"The variance rule dropped every test window of {listing(lost)}.")
-    validation = statistics.recalls(tables["validation.csv"], "subject").to_numpy()
+
+    fold_records = [run.read_json(folder / "fold.json") for folder in fold_folders]
+    results = _results(plan, fold_records, tables["predictions.csv"], tables["validation.csv"])
+    _write_recordings(plan, run)
+    _write_electrode_tables(plan, run)
+    write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
+    write_json(run.path / "results.json", results)  # last: it marks the run as finished
+
+
+def _join_tables(run: Run, fold_folders: list[Path], name: str) -> pd.DataFrame:
+    tables = [run.table(folder / name) for folder in fold_folders]
+    with_rows = [table for table in tables if len(table) > 0]
+    if not with_rows:
+        raise MindstateError("The variance rule dropped every test window.\nUse clean.variance_sd=null.")
+    return pd.concat(with_rows, ignore_index=True)
+
+
+def _results(
+    plan: Plan, fold_records: list[dict[str, Any]], predictions: pd.DataFrame, validation: pd.DataFrame
+) -> dict[str, Any]:
+    """Gather the content of results.json."""
+    config = plan.config
+    study = plan.study
+    classes = study.shape.classes
+
+    warnings = list(plan.warnings)
+    dropped = dict(study.dropped)
+    if config.clean.variance_sd:  # this rule is fitted in each fold, so only now is it known what it dropped
+        offered = _sum_over_folds(fold_records, "offered", classes)
+        dropped["variance"] = _sum_over_folds(fold_records, "too_variable", classes)
+        warnings += uneven_drops({"variance": dropped["variance"]}, offered)
+        unscored = _unscored_subjects(plan, predictions)
+        if unscored:
+            warnings.append(f"The variance rule dropped every test window of {listing(unscored)}.")
+
+    validation_recalls = statistics.recalls(validation, "subject").to_numpy()
     results: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         **plan.flags,
@@ -48,13 +82,13 @@ def merge(plan: Plan, run: Run) -> None:
         "data": config.data.name,
         "model": config.model.name,
         "tested_on": plan.protocol.tested_on,
-        **summary.scores(tables["predictions.csv"], classes),
-        "validation": {"balanced_accuracy": float(statistics.balanced(validation))},
+        **summary.scores(predictions, classes),
+        "validation": {"balanced_accuracy": float(statistics.balanced(validation_recalls))},
         "cleaning": {"windows": study.n_cut, "dropped": dropped},
         "warnings": warnings,
         "signal": {key: value for key, value in vars(study.shape).items() if key != "classes"},
         "traits": signal_check.training_ranges(study),
-        "folds": folds,
+        "folds": fold_records,
         "seed": config.seed,
         "data_fingerprint": plan.source.fingerprint,
         "credit": plan.source.credit,
@@ -63,12 +97,37 @@ def merge(plan: Plan, run: Run) -> None:
     if config.adapt.name == "baseline":
         results["baseline_classes"] = baseline_classes(study.table, plan.folds[0].calibration)
         results["adaptation_reads"] += f" (recorded during {listing(results['baseline_classes'])})"
-    known = {
-        name: {"digest": d, "landmarks": study.qualities[name].landmarks} for name, d in plan.source.digests.items()
-    }
-    write_text(run.path / "recordings.json", json.dumps(known))
-    if (errors := run.electrode_errors()) is not None:
-        write_spreadsheet(run.path / "electrode_ranking.csv", electrodes.ranking(errors).assign(**plan.flags))
-        write_spreadsheet(run.path / "best_electrodes.csv", electrodes.best_by_person(errors).assign(**plan.flags))
-    write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
-    write_json(run.path / "results.json", results)  # last: it marks the run as finished
+    return results
+
+
+def _sum_over_folds(fold_records: list[dict[str, Any]], key: str, classes: list[str]) -> dict[str, int]:
+    """Add up a count that each fold keeps for each class."""
+    totals = {}
+    for name in classes:
+        totals[name] = sum(record[key][name] for record in fold_records)
+    return totals
+
+
+def _unscored_subjects(plan: Plan, predictions: pd.DataFrame) -> list[str]:
+    """List the people whom a fold was to test, but who have no prediction."""
+    subjects = plan.study.table["subject"]
+    tested = set()
+    for fold in plan.folds:
+        tested.update(subjects.iloc[fold.test].unique())
+    return sorted(tested - set(predictions["subject"]))
+
+
+def _write_recordings(plan: Plan, run: Run) -> None:
+    """Store the fingerprints by which an evaluation recognises the run's training data."""
+    fingerprints = {}
+    for name, digest in plan.source.digests.items():
+        fingerprints[name] = {"digest": digest, "landmarks": plan.study.qualities[name].landmarks}
+    write_text(run.path / "recordings.json", json.dumps(fingerprints))
+
+
+def _write_electrode_tables(plan: Plan, run: Run) -> None:
+    errors = run.electrode_errors()
+    if errors is None:
+        return
+    write_spreadsheet(run.path / "electrode_ranking.csv", electrodes.ranking(errors).assign(**plan.flags))
+    write_spreadsheet(run.path / "best_electrodes.csv", electrodes.best_by_person(errors).assign(**plan.flags))

@@ -11,42 +11,82 @@ from mindstate.preprocess.ica import fit_ica
 from mindstate.study.reader import sample_evenly
 from mindstate.study.study import Study
 
-_WINDOWS = 600
-_COMPONENTS = 8
+_N_WINDOWS = 600  # about so many are sampled, in equal shares from the classes
+_MOST_ICA_COMPONENTS = 8
+_FEWEST_ICA_CHANNELS = 3
+_DECIBELS_PER_LOG = 10 / np.log(10)  # from the natural logarithm of power
+_DECIMALS = 3  # enough for a figure
 
 
 def overview(study: Study, ica_maps: bool) -> dict[str, Any]:
+    """Summarise a sample of each class's windows.
+
+    Parameters
+    ----------
+    study : Study
+        The cleaned signals and the window table.
+    ica_maps : bool
+        Whether to fit an ICA to each class. It takes at least three channels.
+
+    Returns
+    -------
+    dict
+        The content of overview.json, in plain lists:
+
+        - `freqs`: the frequencies of the scalograms, in Hz.
+        - `scalograms`: each class's mean over windows and channels, in dB, of shape (n_classes, n_freqs, n_columns).
+        - `pca`: the windows' `points` on two principal components, the components' `shares` of the variance, and each
+          window's `label` and `subject`.
+        - `ica`, if asked for: each class's scalp maps, of shape (n_components, n_chans).
+    """
     shape = study.shape
-    own = [
-        sample_evenly(np.flatnonzero(study.labels == k), _WINDOWS // len(shape.classes) + 1)
-        for k in range(len(shape.classes))
-    ]
-    rows = np.concatenate(own)
+    n_classes = len(shape.classes)
+    n_per_class = _N_WINDOWS // n_classes + 1
+    rows_by_class = [sample_evenly(np.flatnonzero(study.labels == k), n_per_class) for k in range(n_classes)]
+    rows = np.concatenate(rows_by_class)
+
     scalogram = Scalogram(shape.sfreq, f_min=min(4, shape.sfreq / 8), f_max=45, n_freqs=24, max_columns=16)
-    images = torch.cat(
-        [scalogram(torch.from_numpy(study.gather(part, scalogram.context))) for part in study.parts(rows)]
-    )
-    decibels = images.numpy() * (10 / np.log(10))
-    flat = decibels.reshape(len(rows), -1)
-    with np.errstate(invalid="ignore"):
-        pca = PCA(2, random_state=0).fit(flat)
-    found = {
+    decibels = _scalograms_in_decibels(study, rows, scalogram)
+    labels = study.labels[rows]
+    class_means = [decibels[labels == k].mean(axis=(0, 1)) for k in range(n_classes)]
+
+    summaries = {
         "freqs": scalogram.cwt.freqs.tolist(),
-        "scalograms": [_plain(decibels[study.labels[rows] == k].mean(axis=(0, 1))) for k in range(len(shape.classes))],
-        "pca": {
-            "points": _plain(pca.transform(flat)),
-            "shares": _plain(pca.explained_variance_ratio_),
-            "label": study.table["label"].iloc[rows].tolist(),
-            "subject": study.table["subject"].iloc[rows].tolist(),
-        },
+        "scalograms": [_for_json(mean) for mean in class_means],
+        "pca": _principal_components(study, rows, decibels),
     }
-    if ica_maps and len(shape.ch_names) > 2:
-        signals = (np.concatenate(study.gather(part), axis=1).astype(float) for part in own)
-        found["ica"] = [
-            _plain(fit_ica(s, shape.ch_names, shape.sfreq, 0).get_components().T[:_COMPONENTS]) for s in signals
-        ]
-    return found
+    if ica_maps and len(shape.ch_names) >= _FEWEST_ICA_CHANNELS:
+        summaries["ica"] = [_ica_maps(study, class_rows) for class_rows in rows_by_class]
+    return summaries
 
 
-def _plain(values: np.ndarray) -> list[Any]:
-    return np.nan_to_num(values).astype(float).round(3).tolist()
+def _scalograms_in_decibels(study: Study, rows: np.ndarray, scalogram: Scalogram) -> np.ndarray:
+    """Transform windows, into the shape (n_windows, n_chans, n_freqs, n_columns)."""
+    log_power = []
+    for batch in study.parts(rows):
+        windows = torch.from_numpy(study.gather(batch, scalogram.context))
+        log_power.append(scalogram(windows))
+    return torch.cat(log_power).numpy() * _DECIBELS_PER_LOG
+
+
+def _principal_components(study: Study, rows: np.ndarray, decibels: np.ndarray) -> dict[str, Any]:
+    vectors = decibels.reshape(len(rows), -1)
+    with np.errstate(invalid="ignore"):  # identical windows have no variance to share out
+        pca = PCA(2, random_state=0).fit(vectors)
+    return {
+        "points": _for_json(pca.transform(vectors)),
+        "shares": _for_json(pca.explained_variance_ratio_),
+        "label": study.table["label"].iloc[rows].tolist(),
+        "subject": study.table["subject"].iloc[rows].tolist(),
+    }
+
+
+def _ica_maps(study: Study, rows: np.ndarray) -> list[Any]:
+    """Fit an ICA to windows laid end to end, and give the scalp maps of its first components."""
+    signal = np.concatenate(study.gather(rows), axis=1).astype(float)
+    ica = fit_ica(signal, study.shape.ch_names, study.shape.sfreq, 0)
+    return _for_json(ica.get_components().T[:_MOST_ICA_COMPONENTS])
+
+
+def _for_json(values: np.ndarray) -> list[Any]:
+    return np.nan_to_num(values).astype(float).round(_DECIMALS).tolist()
