@@ -46,7 +46,7 @@ def prediction_table(
     sfreq : float
         The sampling rate, in Hz.
     fold : int
-        The number of the fold whose model gave the probabilities.
+        The number of the fold whose model gave the probabilities, or -1 for recordings outside the run.
 
     Returns
     -------
