@@ -1,6 +1,12 @@
-"""The fitted pipelines of a run, used together."""
+"""Load the fitted pipelines of a run, and use them together.
 
-from collections.abc import Callable, Iterator, Sequence
+Cross-validation leaves one pipeline for each fold. None of them is better founded than another, so new signal goes
+through all of them and their probabilities are averaged. A run with `trainer.refit=true` also has a pipeline that was
+fitted on all data, which then serves alone.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,16 +27,52 @@ from mindstate.study.study import Shape, Study
 from mindstate.training.finetune import Correction, embed
 from mindstate.training.pipeline import Pipeline
 
+_MOST_SUBJECTS_LISTED = 20  # in an error message
+
 
 def shape_of(run: Run) -> Shape:
+    """Read what a run's windows look like.
+
+    Parameters
+    ----------
+    run : Run
+        A finished run.
+
+    Returns
+    -------
+    Shape
+        The channels, sampling rate, window length and classes that it was trained with.
+
+    Raises
+    ------
+    MindstateError
+        If the run's results.json is damaged.
+    """
+    fields = run.results["signal"] | {"classes": run.results["classes"]}
     try:
-        return TypeAdapter(Shape).validate_python(run.results["signal"] | {"classes": run.results["classes"]})
+        return TypeAdapter(Shape).validate_python(fields)
     except ValidationError:
         raise run.damaged("results.json", "its description of the signal is incomplete") from None
 
 
 def open_user_model(run: Run) -> UserModel | None:
-    """Find the user's own model that a run was trained with, if the run is trusted. None for one of our models."""
+    """Find the user's own model that a run was trained with.
+
+    Parameters
+    ----------
+    run : Run
+        A run folder.
+
+    Returns
+    -------
+    UserModel or None
+        None if the run uses one of mindstate's models.
+
+    Raises
+    ------
+    MindstateError
+        If the run holds a user's model and was opened without trust.
+    """
     model = run.config.model
     if model.target is None:
         return None
@@ -44,96 +86,262 @@ def open_user_model(run: Run) -> UserModel | None:
 
 
 def restore_pipeline(config: Config, shape: Shape, path: Path, user_model: UserModel | None = None) -> Pipeline:
-    """Build a pipeline, and load the weights at `path` into it."""
+    """Build a pipeline and load saved weights into it, leaving torch's random state as it was.
+
+    Parameters
+    ----------
+    config : Config
+        The settings that the pipeline was trained with.
+    shape : Shape
+        The windows that it reads.
+    path : Path
+        The file of weights, a model.pt.
+    user_model : UserModel, optional
+        The user's own model, in place of one of mindstate's.
+
+    Returns
+    -------
+    Pipeline
+        The fitted pipeline.
+    """
     with torch.random.fork_rng(devices=[]):
-        model = build_model(config, FeatureExtractor(config.features, shape), user_model) if user_model else None
+        model = None
+        if user_model:
+            extractor = FeatureExtractor(config.features, shape)
+            model = build_model(config, extractor, user_model)
         return Pipeline(config, shape, model).restore(path)
 
 
 def load_pipeline(run: Run, name: int | str) -> Pipeline:
-    """Load the pipeline of one of a finished run's folds."""
-    return restore_pipeline(run.config, shape_of(run), run.fold(name) / "model.pt", open_user_model(run))
+    """Load one of the pipelines of a finished run.
+
+    Parameters
+    ----------
+    run : Run
+        A finished run.
+    name : int or str
+        The number of a fold, or what `refit_name` gives.
+
+    Returns
+    -------
+    Pipeline
+        The fitted pipeline.
+    """
+    shape = shape_of(run)
+    weights = run.fold(name) / "model.pt"
+    return restore_pipeline(run.config, shape, weights, open_user_model(run))
 
 
 def own_subjects(run: Run) -> list[str]:
-    """The people who have models of their own; none for a group run."""
-    return sorted({fold["subject"] for fold in run.results["folds"] if fold["subject"] is not None})
+    """List the people who have models of their own.
+
+    Parameters
+    ----------
+    run : Run
+        A finished run.
+
+    Returns
+    -------
+    list of str
+        Their names, sorted. It is empty for a run with one model for everyone.
+    """
+    subjects = {fold["subject"] for fold in run.results["folds"]}
+    return sorted(subjects - {None})
+
+
+def refit_name(person: int | None) -> str:
+    """Name the folder, beside those of the folds, of a model that was fitted on all data.
+
+    Parameters
+    ----------
+    person : int or None
+        The person's position in `own_subjects`, or None for a model of everyone.
+
+    Returns
+    -------
+    str
+        The folder's name.
+    """
+    return "all" if person is None else f"all-{person}"
 
 
 @dataclass
 class Ensemble:
-    """Averages the calibrated probabilities of its pipelines."""
+    """Fitted pipelines whose calibrated probabilities are averaged.
+
+    Attributes
+    ----------
+    pipelines : list of Pipeline
+        At least one. All read windows of the same shape.
+    references : list of Tensor or None
+        For each pipeline, the reference by which it aligns one person's features.
+    corrections : list of Correction or None
+        For each pipeline, the change to its last layer that fine-tunes it to one person.
+    """
 
     pipelines: list[Pipeline]
-    references: list[Tensor] | None = None  # of one person, for each pipeline
+    references: list[Tensor] | None = None
     corrections: list[Correction] | None = None
 
     @classmethod
     def of(cls, run: Run, subject: str | None = None) -> "Ensemble":
-        """A group run's folds, or its refitted model; for a per-person run, the models of `subject`."""
+        """Load the pipelines of a run's folds, or its refitted pipeline if it has one.
+
+        Parameters
+        ----------
+        run : Run
+            A finished run.
+        subject : str, optional
+            Whose pipelines to load, for a run with one model a person.
+
+        Returns
+        -------
+        Ensemble
+            It is not yet adapted to anyone.
+
+        Raises
+        ------
+        MindstateError
+            If `subject` is needed and is missing or unknown, or if it is given for a model of everyone.
+        """
         people = own_subjects(run)
         if people and subject not in people:
+            none_for_subject = f", and none for {subject}" if subject else ""
             raise MindstateError(
-                f"{run.path} holds one model a person{f', and none for {subject}' if subject else ''}.\n"
-                f"Name whose to use (--subject, or subject=): {listing(people, 20)}."
+                f"{run.path} holds one model a person{none_for_subject}.\n"
+                f"Name whose to use (--subject, or subject=): {listing(people, _MOST_SUBJECTS_LISTED)}."
             )
         if subject and not people:
             raise MindstateError(f"{run.path} holds one model for everyone.\nLeave the subject out.")
-        names: Sequence[int | str] = [k for k, fold in enumerate(run.results["folds"]) if fold["subject"] == subject]
+
         if run.config.trainer.refit:
-            names = [refit_name(people.index(subject) if subject else None)]
-        return cls([load_pipeline(run, name) for name in names])
+            person = people.index(subject) if subject else None
+            return cls([load_pipeline(run, refit_name(person))])
+        numbers = [number for number, fold in enumerate(run.results["folds"]) if fold["subject"] == subject]
+        return cls([load_pipeline(run, number) for number in numbers])
 
     @property
     def shape(self) -> Shape:
+        """The channels, sampling rate, window length and classes of the pipelines."""
         return self.pipelines[0].shape
 
     @property
     def context(self) -> int:
+        """The number of samples that the features read on either side of a window."""
         return self.pipelines[0].context
 
     @property
     def variance_limit(self) -> float:
-        return float(np.mean([pipeline.variance_limit.item() for pipeline in self.pipelines]))
+        """The mean of the pipelines' variance limits, in µV². It is infinite if the variance rule is off."""
+        limits = [pipeline.variance_limit.item() for pipeline in self.pipelines]
+        return float(np.mean(limits))
 
     def too_variable(self, windows: np.ndarray) -> np.ndarray:
-        """Mask of the windows, given with their context, that the variance rule drops."""
-        if np.isinf(limit := self.variance_limit):
+        """Find the windows that the variance rule drops.
+
+        Parameters
+        ----------
+        windows : ndarray, shape (n_windows, n_chans, n_times + 2 * context)
+            Filtered signal, in µV. The rule ignores the context.
+
+        Returns
+        -------
+        ndarray of bool, shape (n_windows,)
+            True for a window to drop.
+        """
+        limit = self.variance_limit
+        if np.isinf(limit):
             return np.zeros(len(windows), bool)
-        return exceeds_variance(windows[..., self.context : self.context + self.shape.n_times], self.shape.sfreq, limit)
+        without_context = windows[..., self.context : self.context + self.shape.n_times]
+        return exceeds_variance(without_context, self.shape.sfreq, limit)
 
     @torch.no_grad()
     def probabilities(self, windows: np.ndarray) -> np.ndarray:
+        """Classify windows with every pipeline, and average the probabilities.
+
+        Parameters
+        ----------
+        windows : ndarray of float32, shape (n_windows, n_chans, n_times + 2 * context)
+            Filtered signal, in µV.
+
+        Returns
+        -------
+        ndarray, shape (n_windows, n_classes)
+            The probabilities, in the order of `shape.classes`.
+        """
         x = torch.from_numpy(windows)
-        if self.corrections:
-            logits = [
-                fit(*embed(pipeline, [x])) for pipeline, fit in zip(self.pipelines, self.corrections, strict=True)
-            ]
-        else:
-            logits = [p(x, self.references[i] if self.references else None) for i, p in enumerate(self.pipelines)]
-        return torch.stack(logits).double().softmax(-1).mean(0).numpy()
+        logits = [self._logits(index, x) for index in range(len(self.pipelines))]
+        by_pipeline = torch.stack(logits).double().softmax(-1)
+        return by_pipeline.mean(0).numpy()
 
     @torch.no_grad()
     def adapted(self, given: list[tuple[Study, np.ndarray]], labels: np.ndarray | None = None) -> "Ensemble":
-        """For the person whose rows of one or more studies are `given`: aligned, or with `labels` fine-tuned."""
-        if labels is None:
-            step = -(-sum(len(rows) for _, rows in given) // REFERENCE_WINDOWS)
-            given = [(study, rows[::step]) for study, rows in given]
-            calm = [(study, rows[~self.over(study, rows, self.too_variable)]) for study, rows in given]
-            given = calm if any(len(rows) for _, rows in calm) else given
+        """Adapt to one person: by fine-tuning if there are labels, and by aligning the features otherwise.
 
-        def batches() -> Iterator[Tensor]:
-            return (torch.from_numpy(s.gather(part, self.context)) for s, rows in given for part in s.parts(rows))
+        Parameters
+        ----------
+        given : list of (Study, ndarray)
+            The person's calibration windows: one or more studies, each with rows of its window table.
+        labels : ndarray of int, shape (n_windows,), optional
+            The class of each of those windows, as its position in `shape.classes`.
 
+        Returns
+        -------
+        Ensemble
+            A new ensemble, which shares this one's pipelines.
+        """
         if labels is None:
-            return replace(self, references=[pipeline.reference(batches()) for pipeline in self.pipelines])
-        return replace(self, corrections=[Correction.fit(*embed(p, batches()), labels) for p in self.pipelines])
+            selection = self._reference_windows(given)
+            references = [pipeline.reference(self._batches(selection)) for pipeline in self.pipelines]
+            return replace(self, references=references)
+
+        corrections = []
+        for pipeline in self.pipelines:
+            embeddings, logits = embed(pipeline, self._batches(given))
+            corrections.append(Correction.fit(embeddings, logits, labels))
+        return replace(self, corrections=corrections)
 
     def over(self, study: Study, rows: np.ndarray, measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """One of the measures above, for at least one row of a study."""
-        return np.concatenate([measure(study.gather(part, self.context)) for part in study.parts(rows)])
+        """Apply a function to windows of a study, a batch at a time.
 
+        Parameters
+        ----------
+        study : Study
+            Holds the signal.
+        rows : ndarray of int, shape (n_windows,)
+            At least one row of its window table.
+        measure : callable
+            Takes windows with their context, as `probabilities` and `too_variable` do.
 
-def refit_name(person: int | None) -> str:
-    """The folder, beside the folds', of the model fitted on all data, or on all of one person's."""
-    return "all" if person is None else f"all-{person}"
+        Returns
+        -------
+        ndarray, shape (n_windows, ...)
+            The results of all batches, joined.
+        """
+        results = [measure(study.gather(batch_rows, self.context)) for batch_rows in study.parts(rows)]
+        return np.concatenate(results)
+
+    def _logits(self, index: int, x: Tensor) -> Tensor:
+        """Run one pipeline, with its adaptation."""
+        pipeline = self.pipelines[index]
+        if self.corrections:
+            embeddings, logits = embed(pipeline, [x])
+            return self.corrections[index](embeddings, logits)
+        reference = self.references[index] if self.references else None
+        return pipeline(x, reference)
+
+    def _reference_windows(self, selection: list[tuple[Study, np.ndarray]]) -> list[tuple[Study, np.ndarray]]:
+        """Thin the windows out evenly, and leave out those that are too variable unless all of them are."""
+        n_windows = sum(len(rows) for _, rows in selection)
+        step = math.ceil(n_windows / REFERENCE_WINDOWS)
+        thinned = [(study, rows[::step]) for study, rows in selection]
+        calm = []
+        for study, rows in thinned:
+            too_variable = self.over(study, rows, self.too_variable)
+            calm.append((study, rows[~too_variable]))
+        return calm if any(len(rows) for _, rows in calm) else thinned
+
+    def _batches(self, selection: list[tuple[Study, np.ndarray]]) -> Iterator[Tensor]:
+        for study, rows in selection:
+            for batch_rows in study.parts(rows):
+                yield torch.from_numpy(study.gather(batch_rows, self.context))

@@ -1,4 +1,8 @@
-"""Write a run's networks as one ONNX graph, from filtered windows in µV to probabilities."""
+"""Write a run's networks as one ONNX graph, from filtered windows in µV to probabilities.
+
+The graph holds the features, their scaling and every network of the ensemble. Filtering and the cleaning rules are
+left to whoever runs it, so the file's metadata describes them.
+"""
 
 import json
 import warnings
@@ -19,55 +23,137 @@ from mindstate.process import quiet_loggers
 from mindstate.storage import atomic
 from mindstate.study.windows import window_size
 
-TOLERANCE = 1e-4
+TOLERANCE = 1e-4  # by which a probability of the exported graph may differ from torch's
+_NOISE_AMPLITUDE = 15  # µV, about that of EEG
+_LONGEST_CAUSE = 200  # characters of torch's error that are passed on
+_ONNX_PACKAGES = ("onnx", "onnxruntime", "onnxscript")
 
 
 class _Graph(nn.Module):
+    """An ensemble as one module, which torch can trace."""
+
     def __init__(self, ensemble: Ensemble) -> None:
         super().__init__()
         self.pipelines = nn.ModuleList(ensemble.pipelines)
-        self.register_buffer("references", torch.stack(ensemble.references) if ensemble.references else None)
+        references = torch.stack(ensemble.references) if ensemble.references else None
+        self.register_buffer("references", references)
 
     def forward(self, eeg: Tensor) -> Tensor:
         references = [None] * len(self.pipelines) if self.references is None else self.get_buffer("references").unbind()
-        return torch.stack([p(eeg, r).softmax(1) for p, r in zip(self.pipelines, references, strict=True)]).mean(0)
+        probabilities = []
+        for pipeline, reference in zip(self.pipelines, references, strict=True):
+            logits = pipeline(eeg, reference)
+            probabilities.append(logits.softmax(1))
+        return torch.stack(probabilities).mean(0)
 
 
 def metadata(predictor: Predictor) -> dict[str, Any]:
-    """What a caller of the graph must know and do."""
-    shape, clean, ensemble = predictor.shape, predictor.config.clean, predictor.ensemble
-    steps = clean.model_dump(include={"l_freq", "h_freq", "notch", "causal"})
+    """Describe what a caller of the exported graph must know and do.
+
+    Parameters
+    ----------
+    predictor : Predictor
+        The run to export.
+
+    Returns
+    -------
+    dict
+        The `channels`, `sfreq` (Hz), `classes` and `unit`; the `window`, `hop` and `context` in samples; `tmin` in
+        seconds for epochs; the `filters` and the cleaning `rules` to apply first; and the run's `notes`.
+    """
+    shape = predictor.shape
+    clean = predictor.config.clean
+    ensemble = predictor.ensemble
+    _, hop = window_size(predictor.config.window, shape.sfreq)
+
+    filters = clean.model_dump(include={"l_freq", "h_freq", "notch", "causal"})
+    filters["sos"] = design(clean, shape.sfreq).tolist()
     rules = clean.model_dump(include={"drop", "max_amplitude"})
+    rules["variance_limit"] = None if np.isinf(ensemble.variance_limit) else ensemble.variance_limit
     return {
         "channels": shape.ch_names,
         "sfreq": shape.sfreq,
         "classes": shape.classes,
         "unit": "uV",
         "window": shape.n_times,
-        "hop": window_size(predictor.config.window, shape.sfreq)[1],
+        "hop": hop,
         "context": ensemble.context,
         "tmin": shape.tmin,
-        "filters": steps | {"sos": design(clean, shape.sfreq).tolist()},
-        "rules": rules | {"variance_limit": None if np.isinf(ensemble.variance_limit) else ensemble.variance_limit},
+        "filters": filters,
+        "rules": rules,
         "notes": predictor.decision_rule.notes,
     }
 
 
 def export(predictor: Predictor, path: Path) -> float:
-    """Returns the largest difference from torch on random windows. The file is kept only if that is small."""
-    ensemble, shape = predictor.ensemble, predictor.shape
+    """Write a run as an ONNX file, which is kept only if it gives the same probabilities as torch.
+
+    The graph's input `eeg` has the shape (batch, n_chans, n_times + 2 * context), and its output `probabilities`
+    has the shape (batch, n_classes).
+
+    Parameters
+    ----------
+    predictor : Predictor
+        The run to export. If it is aligned to a person, so is the graph.
+    path : Path
+        The file to write.
+
+    Returns
+    -------
+    float
+        The largest difference between the probabilities of onnxruntime and of torch, on random windows.
+
+    Raises
+    ------
+    MindstateError
+        If the model is no network, is fine-tuned or cannot be expressed in ONNX, if the ONNX packages are missing,
+        or if the difference exceeds `TOLERANCE`.
+    """
+    _check_exportable(predictor)
+    import onnx
+    import onnxruntime
+
+    ensemble = predictor.ensemble
+    model = _trace(ensemble, _random_windows(ensemble, n_windows=2))
+    for node in model.graph.node:
+        del node.metadata_props[:]  # stack traces, with paths of the exporting machine
+    properties = {key: json.dumps(value) for key, value in metadata(predictor).items()}
+    onnx.helper.set_model_props(model, properties)
+
+    # Another number of windows than was traced, to show that the batch size is free.
+    test_windows = _random_windows(ensemble, n_windows=3)
+    with atomic(path) as scratch:
+        scratch.write_bytes(model.SerializeToString())
+        session = onnxruntime.InferenceSession(scratch, providers=["CPUExecutionProvider"])
+        from_onnx = session.run(None, {"eeg": test_windows})[0]
+        from_torch = ensemble.probabilities(test_windows)
+        difference = float(np.abs(from_onnx - from_torch).max())
+        if not difference <= TOLERANCE:  # NaN fails too
+            raise MindstateError(f"The exported graph differs from torch by {difference:.2g}, so it was not kept.")
+    return difference
+
+
+def _check_exportable(predictor: Predictor) -> None:
+    ensemble = predictor.ensemble
     if isinstance(ensemble.pipelines[0].model, Classical) or ensemble.corrections:
         kind = "fine-tuned" if ensemble.corrections else f"{predictor.config.model.name}, which is no network"
         raise MindstateError(
             f"This run cannot be exported: its model is {kind}.\nUse `mindstate predict` or mindstate.load."
         )
-    if not all(map(find_spec, ["onnx", "onnxruntime", "onnxscript"])):
+    if not all(find_spec(package) for package in _ONNX_PACKAGES):
         raise MindstateError("Export needs ONNX.\nIn the checkout, run: pip install '.[export]'")
-    import onnx
-    import onnxruntime
 
-    size = (len(shape.ch_names), shape.n_times + 2 * ensemble.context)
-    example, other = (np.random.default_rng(n).normal(0, 15, (n, *size)).astype(np.float32) for n in (2, 3))
+
+def _random_windows(ensemble: Ensemble, n_windows: int) -> np.ndarray:
+    """Draw white noise in the shape that the ensemble reads."""
+    n_chans = len(ensemble.shape.ch_names)
+    n_samples = ensemble.shape.n_times + 2 * ensemble.context
+    rng = np.random.default_rng(seed=n_windows)
+    return rng.normal(0, _NOISE_AMPLITUDE, (n_windows, n_chans, n_samples)).astype(np.float32)
+
+
+def _trace(ensemble: Ensemble, example: np.ndarray) -> Any:
+    """Convert the ensemble to an `onnx.ModelProto`, without the exporter's chatter."""
     with (
         quiet_loggers("torch.onnx", "torch.export", "onnxscript", "onnx_ir"),
         warnings.catch_warnings(),
@@ -85,18 +171,9 @@ def export(predictor: Predictor, path: Path) -> float:
                 verbose=False,
             )
         except torch.onnx.errors.OnnxExporterError as error:
-            cause = str(error.__cause__ or error).strip().partition("\n")[0][:200]
+            explanation = str(error.__cause__ or error).strip()
+            first_line = explanation.partition("\n")[0]
             raise MindstateError(
-                f"torch cannot express this model in ONNX ({cause}).\nUse `mindstate predict`."
+                f"torch cannot express this model in ONNX ({first_line[:_LONGEST_CAUSE]}).\nUse `mindstate predict`."
             ) from None
-    model = program.model_proto
-    for node in model.graph.node:
-        del node.metadata_props[:]  # stack traces, with paths of the exporting machine
-    onnx.helper.set_model_props(model, {key: json.dumps(value) for key, value in metadata(predictor).items()})
-    with atomic(path) as scratch:
-        scratch.write_bytes(model.SerializeToString())
-        session = onnxruntime.InferenceSession(scratch, providers=["CPUExecutionProvider"])
-        difference = float(np.abs(session.run(None, {"eeg": other})[0] - ensemble.probabilities(other)).max())
-        if not difference <= TOLERANCE:
-            raise MindstateError(f"The exported graph differs from torch by {difference:.2g}, so it was not kept.")
-    return difference
+    return program.model_proto

@@ -1,4 +1,4 @@
-"""A finished run, applied to new recordings. It needs neither the training data nor the cache."""
+"""Apply a finished run to new recordings. This needs neither the training data nor the cache."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from mindstate.config import Data
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.inference import signal_check
 from mindstate.inference.ensemble import Ensemble
-from mindstate.inference.verdict import DecisionRule, Prediction
+from mindstate.inference.verdict import WINDOW_DECIMALS, DecisionRule, Prediction
 from mindstate.io import read_raw
 from mindstate.io.channels import normalize
 from mindstate.preprocess.cleaning import clean_raw
@@ -31,8 +31,10 @@ from mindstate.study.windows import NoWindowError, cut_windows, drop_reasons
 
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | str | PathLike[str]
 Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
-_UNNAMED = "The recording"
-_NEEDS = {
+
+_UNNAMED = "The recording"  # in messages about one that came from no file
+_ROUNDING_ERROR = 1e-6  # samples; must not make a whole number of samples one longer
+_BASELINE_NEEDED = {
     "baseline": "a baseline recording of the person, made as in the study: --baseline FILE",
     "recenter": "recordings of the person that hold every class alike: --baseline FILE for each",
     "finetune": "a labelled recording of the person for each class: --baseline CLASS=FILE for each",
@@ -42,85 +44,194 @@ _NEEDS = {
 def load(
     run: str | PathLike[str], subject: str | None = None, baseline: Baseline | None = None, *, trust: bool = False
 ) -> "Predictor":
-    """Open a run folder for predictions.
+    """Open a finished run, to classify new recordings with it.
 
-    A per-person run needs `subject`. An adapted run needs `baseline`: one or more recordings of the person,
-    as Raw objects or paths; for a fine-tuned run, a mapping from each class to one. A run of a user's own model
-    needs `trust=True`, because opening it runs code from its folder.
+    Only the run's folder is read, so it may have been moved or copied from another computer.
+
+    Parameters
+    ----------
+    run : str or path-like
+        The folder that training wrote.
+    subject : str, optional
+        Whose models to use. A run with one model a person (`split.per_subject=true`) needs it, and any other
+        run refuses it.
+    baseline : recording, list of recordings, or dict of str to recording, optional
+        Signal of the person to be classified, where a recording is an `mne.io.Raw`, an `mne.Epochs` or the path of
+        a file. What is needed depends on how the run was trained:
+
+        - `adapt=none`: nothing.
+        - `adapt=baseline`: a baseline recording, made as in the study.
+        - `adapt=recenter`: recordings that together hold every class alike.
+        - `adapt=finetune`: a dict with one recording for each class.
+    trust : bool, default False
+        Whether to open a run of a user's own model. That runs code from the run's folder, so allow it only if you
+        trust whoever made the run. The models that come with mindstate need no trust.
+
+    Returns
+    -------
+    Predictor
+        Its `predict` method gives the verdict on a recording.
+
+    Raises
+    ------
+    MindstateError
+        If the folder holds no finished run or is damaged, if `subject` or `baseline` does not suit the run, or if
+        the run needs `trust`.
     """
     return Predictor(Run(run, trust), subject, baseline)
 
 
 @renamed_attribute("judge", "decision_rule")
 class Predictor:
+    """A finished run, ready to classify new recordings.
+
+    `mindstate.load` makes one from a run's folder. It filters, cuts and cleans a recording as in training, classifies
+    each usable window with the run's models, and turns their probabilities into one verdict.
+
+    Parameters
+    ----------
+    run : Run
+        A finished run.
+    subject : str, optional
+        Whose models to use, for a run with one model a person.
+    baseline : recording, list of recordings, or dict of str to recording, optional
+        Signal of the person, for a run that was trained with adaptation. See `mindstate.load`.
+
+    Attributes
+    ----------
+    config : Config
+        The settings that the run was trained with.
+    shape : Shape
+        The channels (`ch_names`), sampling rate (`sfreq`), window length (`n_times`) and `classes` of its models.
+    ensemble : Ensemble
+        The models, adapted to the person if a baseline was given.
+    decision_rule : DecisionRule
+        Turns the windows' probabilities into a verdict.
+
+    Raises
+    ------
+    MindstateError
+        If `subject` or `baseline` does not suit the run.
+    """
+
     def __init__(self, run: Run, subject: str | None = None, baseline: Baseline | None = None) -> None:
-        self.config, self.ensemble = run.config, Ensemble.of(run, subject)
-        self.shape, self.decision_rule = self.ensemble.shape, DecisionRule(run, subject)
-        name = self.config.adapt.name
-        if name == "none" and baseline is not None:
-            raise MindstateError(f"{run.path} was trained without adaptation.\nLeave the baseline out.")
-        if name != "none":
-            if baseline is None or isinstance(baseline, Mapping) != (name == "finetune"):
-                raise MindstateError(
-                    f"{run.path} was trained with adapt={name}.\nIt needs {_NEEDS[name]} (baseline= in Python)."
-                )
-            self._adapt(baseline)
+        self.config = run.config
+        self.ensemble = Ensemble.of(run, subject)
+        self.shape = self.ensemble.shape
+        self.decision_rule = DecisionRule(run, subject)
+        _check_baseline(run, baseline)
+        if baseline is not None:
+            self.ensemble = self._adapted_ensemble(baseline)
 
     def predict(self, raw: Recording) -> Prediction:
-        """One verdict for a recording. Channels are matched by name, and the rate is changed as needed."""
-        study, dropped = self._windows(raw)
-        shape, ensemble = self.shape, self.ensemble
-        if len(rows := np.flatnonzero(dropped == "")):
-            dropped[rows[ensemble.over(study, rows, ensemble.too_variable)]] = "variance"
-        found = np.full((len(dropped), len(shape.classes)), np.nan)
-        if len(rows := np.flatnonzero(dropped == "")):
-            found[rows] = ensemble.over(study, rows, ensemble.probabilities)
-        kinds = set((self.config.data.events or {}).values()) - {FILE_LABEL}
-        trouble = "this run classifies single epochs, and not whole recordings" if len(kinds) > 1 else None
-        sample = study.gather(sample_evenly(rows, signal_check.WINDOWS)) if len(rows) else np.empty(0)
-        seconds = covered_seconds(study.table.iloc[rows], shape.sfreq).sum()
-        prediction = self.decision_rule(found[rows], sample, len(rows) / max(1, len(dropped)), seconds, trouble)
-        columns = {f"p_{name}": found[:, i].round(7) for i, name in enumerate(shape.classes)}
-        prediction.windows = (study.table[["start", "stop"]] / shape.sfreq).assign(**columns, dropped=dropped)
-        return prediction
+        """Classify a recording.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw, mne.Epochs, str or path-like
+            The unfiltered recording, or a file that `mindstate.read_raw` reads. It is left unchanged. Channels are
+            matched by name, those that the run does not read are ignored, and the rate is changed as needed.
+
+        Returns
+        -------
+        Prediction
+            The verdict on the whole recording, with each window's probabilities in `windows`. Poor or too little
+            signal raises no error: the verdict is then "inconclusive", with the reason.
+
+        Raises
+        ------
+        MindstateError
+            If the file cannot be read, if a channel of the run is missing, or if epochs do not cover the stretch
+            that the run was trained on.
+        """
+        ensemble = self.ensemble
+        study, dropped = self._cut_windows(raw)
+        clean_rows = np.flatnonzero(dropped == "")
+        if len(clean_rows):
+            too_variable = ensemble.over(study, clean_rows, ensemble.too_variable)
+            dropped[clean_rows[too_variable]] = "variance"
+
+        usable_rows = np.flatnonzero(dropped == "")
+        probabilities = np.full((len(dropped), len(self.shape.classes)), np.nan)
+        signal_sample = np.empty(0)
+        if len(usable_rows):
+            probabilities[usable_rows] = ensemble.over(study, usable_rows, ensemble.probabilities)
+            signal_sample = study.gather(sample_evenly(usable_rows, signal_check.WINDOWS))
+
+        prediction = self.decision_rule(
+            probabilities[usable_rows],
+            signal_sample,
+            fraction=len(usable_rows) / max(1, len(dropped)),
+            seconds=covered_seconds(study.table.iloc[usable_rows], self.shape.sfreq).sum(),
+            trouble=self._why_no_verdict(),
+        )
+        return replace(prediction, windows=self._window_table(study, probabilities, dropped))
 
     def nothing(self, reason: str) -> Prediction:
-        """The answer where there is no signal to judge."""
-        return replace(self.decision_rule(np.empty(0), np.empty(0), 0.0, 0.0), reason=reason)
+        """Give the answer for a recording that has no signal to classify, such as an unreadable file.
 
-    def _windows(self, recording: Recording) -> tuple[Study, np.ndarray]:
-        """All windows of a recording, and for each the rule that drops it, if any."""
-        config, shape = self.config, self.shape
-        entries = None
+        Parameters
+        ----------
+        reason : str
+            Why there is none.
+
+        Returns
+        -------
+        Prediction
+            An inconclusive one with that reason, in which all classes are equally likely.
+        """
+        without_signal = self.decision_rule(np.empty(0), np.empty(0), fraction=0.0, seconds=0.0)
+        return replace(without_signal, reason=reason)
+
+    def _why_no_verdict(self) -> str | None:
+        """Tell if the run takes its classes from markers, so that a recording has no one class."""
+        events = self.config.data.events or {}
+        marker_classes = set(events.values()) - {FILE_LABEL}
+        if len(marker_classes) > 1:
+            return "this run classifies single epochs, and not whole recordings"
+        return None
+
+    def _window_table(self, study: Study, probabilities: np.ndarray, dropped: np.ndarray) -> pd.DataFrame:
+        times = study.table[["start", "stop"]] / self.shape.sfreq
+        columns = {}
+        for index, name in enumerate(self.shape.classes):
+            columns[f"p_{name}"] = probabilities[:, index].round(WINDOW_DECIMALS)
+        return times.assign(**columns, dropped=dropped)
+
+    def _cut_windows(self, recording: Recording) -> tuple[Study, np.ndarray]:
+        """Filter a recording and cut all its windows. For each, also name the rule that drops it, or give ""."""
+        config = self.config
+        shape = self.shape
+        epoch_entries = None
         if isinstance(recording, mne.BaseEpochs):
-            recording, entries = self._end_to_end(recording)
+            recording, epoch_entries = self._join_epochs(recording)
         if isinstance(recording, mne.io.BaseRaw):
-            raw, known = recording, recording.info.get("temp")
-            name = known.get("name", _UNNAMED) if isinstance(known, dict) else _UNNAMED
-            if not set(shape.ch_names) <= set(raw.ch_names) and len({*map(normalize, raw.ch_names)}) == len(
-                raw.ch_names
-            ):
-                raw = raw.copy().rename_channels(normalize, verbose="error")
+            name = _name_of(recording)
+            raw = _with_standard_names(recording, shape.ch_names)
         else:
-            name, raw = Path(recording).name, read_raw(recording)
+            name = Path(recording).name
+            raw = read_raw(recording)
+
         signal, layout = clean_raw(name, raw, shape.ch_names, shape.sfreq, config.clean)
-        signals, data = Signals(signal, len(shape.ch_names)), Data(events=config.data.events, tmin=config.data.tmin)
+        signals = Signals(signal, len(shape.ch_names))
+        layouts = {name: layout}
+        entries = epoch_entries or [Entry(name, "")]
+        data = Data(events=config.data.events, tmin=config.data.tmin)
         try:
             with collect_warnings():
-                table = cut_windows(entries or [Entry(name, "")], {name: layout}, data, config.window, shape.sfreq)
+                table = cut_windows(entries, layouts, data, config.window, shape.sfreq)
         except NoWindowError:
-            wanted = (
-                f"epoch at the markers {listing(data.events)}"
-                if data.events
-                else f"window of {config.window.seconds:g} s"
-            )
-            warn(f"{name} holds no {wanted}.")
-            empty = pd.DataFrame(columns=["start", "stop", "first"], dtype=int)
-            return Study(empty, signals, shape), np.empty(0, object)
-        return Study(table, signals, shape), drop_reasons(table, {name: layout}, signals, config.clean, shape.sfreq)
+            if data.events:
+                warn(f"{name} holds no epoch at the markers {listing(data.events)}.")
+            else:
+                warn(f"{name} holds no window of {config.window.seconds:g} s.")
+            no_windows = pd.DataFrame(columns=["start", "stop", "first"], dtype=int)
+            return Study(no_windows, signals, shape), np.empty(0, object)
+        dropped = drop_reasons(table, layouts, signals, config.clean, shape.sfreq)
+        return Study(table, signals, shape), dropped
 
-    def _end_to_end(self, epochs: mne.BaseEpochs) -> tuple[mne.io.BaseRaw, list[Entry]]:
-        """Epochs as one recording. A run of evoked responses gets the same stretch of each as in training."""
+    def _join_epochs(self, epochs: mne.BaseEpochs) -> tuple[mne.io.BaseRaw, list[Entry]]:
+        """Lay epochs end to end. A run of evoked responses gets the same stretch of each as in training."""
         epochs = loaded_copy(epochs)
         signal = epochs.get_data(verbose="error")
         sfreq = epochs.info["sfreq"]
@@ -128,7 +239,7 @@ class Predictor:
         if self.shape.tmin is not None:
             seconds = self.shape.n_times / self.shape.sfreq
             first = round((self.shape.tmin - epochs.tmin) * sfreq)
-            stop = first + math.ceil(seconds * sfreq - 1e-6)
+            stop = first + math.ceil(seconds * sfreq - _ROUNDING_ERROR)
             if first < 0 or stop > signal.shape[2]:
                 raise MindstateError(
                     f"The epochs span {epochs.tmin:g} to {epochs.tmax:g} s, but the run reads {seconds:g} s from "
@@ -139,19 +250,63 @@ class Predictor:
         entries: list[Entry] = [EpochEntry(_UNNAMED, "", position=i, onset=onset) for i, onset in enumerate(onsets)]
         return lay_end_to_end(signal, epochs.ch_names, sfreq), entries
 
-    def _adapt(self, baseline: Baseline) -> None:
-        if isinstance(baseline, Mapping):
-            if set(baseline) != set(self.shape.classes):
-                raise MindstateError(f"Fine-tuning needs one recording of each class: {listing(self.shape.classes)}.")
-            recordings = [baseline[name] for name in self.shape.classes]
-        else:
-            recordings = (
-                [baseline] if isinstance(baseline, mne.io.BaseRaw | mne.BaseEpochs | str | PathLike) else list(baseline)
-            )
-        given = [(study, np.flatnonzero(dropped == "")) for study, dropped in map(self._windows, recordings)]
-        if not given or not all(len(rows) for _, rows in given):
+    def _adapted_ensemble(self, baseline: Baseline) -> Ensemble:
+        calibration = []
+        for recording in _list_recordings(baseline, self.shape.classes):
+            study, dropped = self._cut_windows(recording)
+            calibration.append((study, np.flatnonzero(dropped == "")))
+        n_usable = [len(rows) for _, rows in calibration]
+        if not calibration or 0 in n_usable:
             raise MindstateError("A baseline recording has no usable window.\nCheck it with `mindstate inspect`.")
-        if self.config.adapt.name == "recenter" and len(given) == 1:
+        if self.config.adapt.name == "recenter" and len(calibration) == 1:
             warn("Recentring on one recording is sound only if that holds every class alike; else it erases the class.")
-        labels = np.repeat(np.arange(len(given)), [len(rows) for _, rows in given])
-        self.ensemble = self.ensemble.adapted(given, labels if isinstance(baseline, Mapping) else None)
+
+        labels = None
+        if isinstance(baseline, Mapping):
+            labels = np.repeat(np.arange(len(calibration)), n_usable)
+        return self.ensemble.adapted(calibration, labels)
+
+
+def _check_baseline(run: Run, baseline: Baseline | None) -> None:
+    """Refuse a baseline, or the lack of one, that does not suit the run's adaptation."""
+    adaptation = run.config.adapt.name
+    if adaptation == "none":
+        if baseline is not None:
+            raise MindstateError(f"{run.path} was trained without adaptation.\nLeave the baseline out.")
+        return
+    needs_labels = adaptation == "finetune"
+    has_labels = isinstance(baseline, Mapping)
+    if baseline is None or has_labels != needs_labels:
+        raise MindstateError(
+            f"{run.path} was trained with adapt={adaptation}.\n"
+            f"It needs {_BASELINE_NEEDED[adaptation]} (baseline= in Python)."
+        )
+
+
+def _list_recordings(baseline: Baseline, classes: list[str]) -> list[Recording]:
+    """List a baseline's recordings; labelled ones come in the order of `classes`."""
+    if isinstance(baseline, Mapping):
+        if set(baseline) != set(classes):
+            raise MindstateError(f"Fine-tuning needs one recording of each class: {listing(classes)}.")
+        return [baseline[name] for name in classes]
+    if isinstance(baseline, mne.io.BaseRaw | mne.BaseEpochs | str | PathLike):
+        return [baseline]
+    return list(baseline)
+
+
+def _name_of(raw: mne.io.BaseRaw) -> str:
+    """Find the file name that `read_raw` left in a Raw."""
+    reader_info = raw.info.get("temp")
+    if isinstance(reader_info, dict):
+        return reader_info.get("name", _UNNAMED)
+    return _UNNAMED
+
+
+def _with_standard_names(raw: mne.io.BaseRaw, needed: list[str]) -> mne.io.BaseRaw:
+    """If a needed channel is missing, give a copy with standard channel names, unless two would then be the same."""
+    if set(needed) <= set(raw.ch_names):
+        return raw
+    standard_names = {normalize(ch) for ch in raw.ch_names}
+    if len(standard_names) < len(raw.ch_names):
+        return raw
+    return raw.copy().rename_channels(normalize, verbose="error")

@@ -1,4 +1,18 @@
-"""Whether a signal is like those that a run was trained on, by three coarse traits of a recording."""
+"""Check whether a signal is like those that a run was trained on.
+
+A classifier gives probabilities for anything, even for noise or for a file in the wrong unit, and often confident
+ones. So a recording is first summed up in three statistics that need no model:
+
+- The **level** is its log power. A wrong unit or a dead headset moves it far.
+- The **tilt** is how much the log power falls from 4-12 Hz to 18-28 Hz. It is clearly positive for EEG, and near 0
+  for white noise.
+- The **coupling** is the mean size of the correlation between two channels. Electrodes on one head share some
+  signal, while independent noise shares none.
+
+Training stores the least and the greatest value of each among its recordings. A new recording is refused only if it
+lies well outside those ranges, because people differ a lot. The check is therefore coarse: it catches a signal that
+is no usable EEG, but not another population or another task.
+"""
 
 import numpy as np
 import torch
@@ -7,49 +21,116 @@ from mindstate.features.bandpower import BandPower
 from mindstate.study.reader import sample_evenly
 from mindstate.study.study import Study
 
-WINDOWS = 128
-_BANDS = ((4, 12), (18, 28))
+WINDOWS = 128  # an even sample of so many windows stands for a recording
+Ranges = dict[str, list[float]]  # statistic -> [least, greatest]
+
+_BANDS = ((4, 12), (18, 28))  # Hz
+_EPSILON = 1e-12  # spares a flat channel the division by zero
+_STORED_DECIMALS = 4
+
+# Levels and tilts are natural logarithms of power.
 _LEVEL_MARGIN = np.log(3.0**2)  # three times the amplitude
 _TILT_MARGIN = 2.0
-_WHITE = 0.5  # a smaller tilt is a nearly flat spectrum
-Ranges = dict[str, list[float]]
+_WHITE_TILT = 0.5  # a smaller tilt is a nearly flat spectrum
+_WHITE_MARGIN = 0.25  # by which that must also be flatter than every training recording
+_NOISE_COUPLING = 0.06  # below this, the channels are as good as independent
 
 
 def signal_statistics(windows: np.ndarray, sfreq: float) -> dict[str, float]:
-    """Of cleaned windows in µV: log power, how much it falls from low to high frequencies, and how much the
-    channels have in common."""
+    """Compute the level, the tilt and the coupling of a recording.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (n_windows, n_chans, n_times)
+        Usable windows of the filtered recording, in µV.
+    sfreq : float
+        The sampling rate, in Hz.
+
+    Returns
+    -------
+    dict of str to float
+        "level" and "tilt", as natural logarithms of power, and "coupling", from 0 to 1. A single channel has a
+        coupling of 0.
+    """
+    _, n_chans, n_times = windows.shape
+    band_power = BandPower(n_times, sfreq, bands=_BANDS)
+    log_power = band_power(torch.from_numpy(windows)).unflatten(1, (n_chans, -1))
+    median_log_power = log_power.median(0).values.numpy()  # (n_chans, n_bands)
+    tilts = median_log_power[:, 0] - median_log_power[:, -1]
+    return {"level": float(median_log_power.mean()), "tilt": float(tilts.mean()), "coupling": _coupling(windows)}
+
+
+def _coupling(windows: np.ndarray) -> float:
+    """Correlate each pair of channels, average over windows, and take the mean size over pairs."""
     n_chans = windows.shape[1]
-    power = BandPower(windows.shape[2], sfreq, bands=_BANDS)(torch.from_numpy(windows)).unflatten(1, (n_chans, -1))
-    typical = power.median(0).values.numpy()
+    if n_chans < 2:
+        return 0.0
     centred = windows - windows.mean(-1, keepdims=True)
-    unit = centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + 1e-12)
-    shared = np.abs((unit @ unit.swapaxes(1, 2)).mean(0))[~np.eye(n_chans, dtype=bool)]
-    tilt = typical[:, 0] - typical[:, -1]
-    return {
-        "level": float(typical.mean()),
-        "tilt": float(tilt.mean()),
-        "coupling": float(shared.mean()) if shared.size else 0.0,
-    }
+    normalised = centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + _EPSILON)
+    correlations = (normalised @ normalised.swapaxes(1, 2)).mean(0)
+    off_diagonal = ~np.eye(n_chans, dtype=bool)
+    return float(np.abs(correlations)[off_diagonal].mean())
 
 
 def training_ranges(study: Study) -> Ranges:
-    """The least and the greatest of each trait among a study's recordings."""
-    recordings = study.table.groupby("recording").indices.values()
-    found = [signal_statistics(study.gather(sample_evenly(rows, WINDOWS)), study.shape.sfreq) for rows in recordings]
-    return {name: [round(f(own[name] for own in found), 4) for f in (min, max)] for name in found[0]}
+    """Find the range of each statistic among a study's recordings.
+
+    Parameters
+    ----------
+    study : Study
+        The study that a run is trained on.
+
+    Returns
+    -------
+    dict of str to list of float
+        The least and the greatest "level", "tilt" and "coupling".
+    """
+    by_recording = []
+    for rows in study.table.groupby("recording").indices.values():
+        windows = study.gather(sample_evenly(rows, WINDOWS))
+        by_recording.append(signal_statistics(windows, study.shape.sfreq))
+
+    limits = {}
+    for name in by_recording[0]:
+        values = [statistics[name] for statistics in by_recording]
+        limits[name] = [round(min(values), _STORED_DECIMALS), round(max(values), _STORED_DECIMALS)]
+    return limits
 
 
 def describe_mismatch(windows: np.ndarray, sfreq: float, known: Ranges) -> str | None:
-    """How the windows differ from every known recording, if they clearly do."""
-    level, tilt, coupling = signal_statistics(windows, sfreq).values()
-    (quietest, loudest), (flattest, steepest) = known["level"], known["tilt"]
-    if not quietest - _LEVEL_MARGIN < level < loudest + _LEVEL_MARGIN:
-        return f"it is far {'weaker' if level < quietest else 'stronger'}; check the unit and the electrodes"
-    if tilt < min(_WHITE, flattest - 0.25):
+    """Say how a recording differs from every training recording, if it clearly does.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (n_windows, n_chans, n_times)
+        Usable windows of the filtered recording, in µV.
+    sfreq : float
+        The sampling rate, in Hz.
+    known : dict of str to list of float
+        What `training_ranges` gave for the run's study.
+
+    Returns
+    -------
+    str or None
+        The first difference, as a phrase for the user, or None if the recording passes.
+    """
+    statistics = signal_statistics(windows, sfreq)
+
+    level = statistics["level"]
+    weakest, strongest = known["level"]
+    if not weakest - _LEVEL_MARGIN < level < strongest + _LEVEL_MARGIN:
+        direction = "weaker" if level < weakest else "stronger"
+        return f"it is far {direction}; check the unit and the electrodes"
+
+    tilt = statistics["tilt"]
+    flattest, steepest = known["tilt"]
+    if tilt < min(_WHITE_TILT, flattest - _WHITE_MARGIN):
         return "its spectrum is flat, like noise"
     if not flattest - _TILT_MARGIN < tilt < steepest + _TILT_MARGIN:
         return "its spectrum has another slope"
-    if coupling < min(0.06, known["coupling"][0] / 2):
+
+    least_coupling = known["coupling"][0]
+    if statistics["coupling"] < min(_NOISE_COUPLING, least_coupling / 2):
         return "its channels have nothing in common, like noise"
     return None
 

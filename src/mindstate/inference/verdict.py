@@ -1,4 +1,19 @@
-"""From the probabilities of windows to one answer, or to the reason why there is none."""
+"""Turn the probabilities of windows into one verdict, or into the reason why there is none.
+
+The probabilities of the usable windows are averaged. They are never multiplied as independent evidence, because the
+windows overlap and all come from one head: a long recording is no more certain than its typical window.
+
+The likeliest class becomes the verdict only if all of these hold. Otherwise the verdict is "inconclusive".
+
+1. Enough signal is usable: at least 40% of the windows, and at least 3 s.
+2. The signal is like the training data, by `mindstate.inference.signal_check`.
+3. That class leads both chance and the runner-up by at least 0.1.
+4. The model beat chance when it was tested, and was not trained on permuted labels.
+5. The caller knows of no other trouble, such as a stream that broke off.
+
+Each of the first three means something only if the one before it holds, so only the first of them to fail is
+reported. The last two are reported whenever they fail.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,92 +28,190 @@ from mindstate.results.run import Run
 
 INCONCLUSIVE = "inconclusive"
 DISCLAIMER = "mindstate is a research tool, validated for no clinical or legal decision."
-LEAST_USABLE = 0.4
-LEAST_SECONDS = 3.0
+LEAST_USABLE = 0.4  # share of the windows
+LEAST_SECONDS = 3.0  # of usable signal
 MARGIN = 0.1  # by which the best class's probability must beat chance and the runner-up
+
+WINDOW_DECIMALS = 7  # of one window's probabilities
+_MEAN_DECIMALS = 6
+_FRACTION_DECIMALS = 4
 
 
 @dataclass
 class Prediction:
-    """`verdict` is a class, or "inconclusive" with a `reason`. `windows` has each window's probabilities."""
+    """The verdict on a recording, with the evidence for it.
+
+    `Predictor.predict` returns one. Read `verdict` first: `probabilities` are given even where they should not be
+    believed.
+
+    Attributes
+    ----------
+    verdict : str
+        The name of a class, or "inconclusive".
+    probabilities : dict of str to float
+        Each class's probability, as the mean over the usable windows. Without any, all classes have equal shares.
+    usable_fraction : float
+        The share of the windows that no cleaning rule dropped, from 0 to 1.
+    reason : str or None
+        Why the verdict is inconclusive, such as too little usable signal, a signal unlike the training data, low
+        confidence, or a model that did not beat chance. Several reasons are joined by semicolons. None if the
+        verdict is a class.
+    notes : list of str
+        Cautions to show with any verdict of this run, for example that it was trained on simulated data.
+    windows : pandas.DataFrame or None
+        One row for each window, dropped ones included. `start` and `stop` are in seconds. `p_<class>` holds the
+        probability of each class, or NaN for a dropped window. `dropped` names the cleaning rule that dropped the
+        window, and is empty for a usable one. None in a live answer, and from `Predictor.nothing`.
+    """
 
     verdict: str
-    probabilities: dict[str, float]  # the mean over usable windows; equal shares where there is none
+    probabilities: dict[str, float]
     usable_fraction: float
     reason: str | None
     notes: list[str]
     windows: pd.DataFrame | None = field(default=None, repr=False, compare=False)
 
     def plain(self) -> dict[str, Any]:
+        """Give the prediction in a form that can be written as JSON.
+
+        Returns
+        -------
+        dict
+            Every attribute but `windows`.
+        """
         return {key: value for key, value in vars(self).items() if key != "windows"}
 
 
-def _own_p_value(run: Run, subject: str) -> float | None:
-    """Of one person's models. With too few recordings or trials for a test of their own, the run's stands in,
-    provided that the person's score is clearly above chance."""
-    own, classes = run.predictions[run.predictions["subject"] == subject], run.results["classes"]
-    if own["label"].nunique() < len(classes):
-        return None
-    found = statistics.summarise(own)
-    if found["p_value"] is None and found["balanced_accuracy"] >= 1 / len(classes) + MARGIN:
-        return run.results["statistics"]["p_value"]
-    return found["p_value"]
-
-
 class DecisionRule:
+    """The rule that gives a run's verdicts. Call it with the probabilities of the usable windows.
+
+    Parameters
+    ----------
+    run : Run
+        A finished run. Its results say what its training signal was like, and whether it beat chance.
+    subject : str or None
+        Whose models are used, for a run with one model a person. That person's own test result then counts.
+
+    Attributes
+    ----------
+    classes : list of str
+        The run's classes, in the order of the probabilities.
+    notes : list of str
+        The cautions that go with every prediction of this run.
+
+    Raises
+    ------
+    MindstateError
+        If the run's results.json is damaged.
+    """
+
     def __init__(self, run: Run, subject: str | None) -> None:
         results = run.results
-        self.classes, self._sfreq = results["classes"], results["signal"]["sfreq"]
+        self.classes = results["classes"]
+        self._sfreq = results["signal"]["sfreq"]
         try:
-            self._known = {
-                name: [float(results["traits"][name][i]) for i in (0, 1)] for name in ("level", "tilt", "coupling")
-            }
-            p_value = results["statistics"]["p_value"] if subject is None else _own_p_value(run, subject)
-            beat_chance = p_value is not None and p_value <= statistics.ALPHA
+            self._training_ranges = _stored_ranges(results)
+            p_value = results["statistics"]["p_value"] if subject is None else _subject_p_value(run, subject)
+            self._model_weakness = _model_weakness(results, p_value)
         except (KeyError, IndexError, TypeError):
             raise run.damaged("results.json", "its statistics or traits are incomplete") from None
-        self._weakness = None
-        if results.get("permuted_labels"):
-            self._weakness = "the model was trained on permuted labels"
-        elif not beat_chance:
-            cause = "it was tested on too little data" if p_value is None else f"p = {p_value:.2g}"
-            self._weakness = f"the model did not beat chance ({cause})"
-        flags = {
-            "simulated": "The model was trained on simulated data, and says nothing about real people.",
-            "leaky": "The model was scored under a leaky split, so its accuracy and its confidence are inflated.",
-        }
-        self.notes = [text for flag, text in flags.items() if results[flag]]
-        if states := results.get("baseline_classes"):
-            self.notes.append(f"The answer holds only if the baseline was recorded during {listing(states)}.")
-        self.notes.append(DISCLAIMER)
+        self.notes = _cautions(results)
 
     def __call__(
         self, probabilities: np.ndarray, sample: np.ndarray, fraction: float, seconds: float, trouble: str | None = None
     ) -> Prediction:
-        """Judge usable windows by their `probabilities` and a `sample` of their signal.
+        """Give the verdict on some usable windows.
 
-        Windows overlap and share one head, so they are averaged and never multiplied as independent evidence:
-        a long recording is no more certain than its typical window.
+        Parameters
+        ----------
+        probabilities : ndarray, shape (n_usable, n_classes)
+            The probabilities of the usable windows. It may be empty.
+        sample : ndarray, shape (n_sampled, n_chans, n_times)
+            The filtered signal of some or all of those windows, in µV, for the signal check.
+        fraction : float
+            The share of all windows that is usable.
+        seconds : float
+            The signal that the usable windows cover, in seconds.
+        trouble : str, optional
+            A reason of the caller's own for which the verdict must be inconclusive.
+
+        Returns
+        -------
+        Prediction
+            It has no table of `windows`.
         """
-        chance = 1 / len(self.classes)
-        mean = probabilities.mean(0) if len(probabilities) else np.full(len(self.classes), chance)
-        second, best = np.sort(mean)[-2:]
-        reasons = [trouble]
-        if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
-            reasons.append(f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)")
-        elif difference := signal_check.describe_mismatch(sample, self._sfreq, self._known):
-            reasons.append(f"the signal is unlike the training data: {difference}")
-        elif not best >= max(chance, second) + MARGIN:
-            reasons.append(f"confidence is low ({best:.2f} for the likeliest class)")
-        reason = "; ".join(filter(None, [*reasons, self._weakness])) or None
-        verdict = INCONCLUSIVE if reason else self.classes[mean.argmax()]
+        n_classes = len(self.classes)
+        mean = probabilities.mean(0) if len(probabilities) else np.full(n_classes, 1 / n_classes)
+        objections = [trouble, self._evidence_weakness(mean, sample, fraction, seconds), self._model_weakness]
+        reasons = [objection for objection in objections if objection]
+        rounded = mean.round(_MEAN_DECIMALS).tolist()
         return Prediction(
-            verdict,
-            dict(zip(self.classes, mean.round(6).tolist(), strict=True)),
-            round(fraction, 4),
-            reason,
-            self.notes,
+            verdict=INCONCLUSIVE if reasons else self.classes[mean.argmax()],
+            probabilities=dict(zip(self.classes, rounded, strict=True)),
+            usable_fraction=round(fraction, _FRACTION_DECIMALS),
+            reason="; ".join(reasons) if reasons else None,
+            notes=self.notes,
         )
+
+    def _evidence_weakness(self, mean: np.ndarray, sample: np.ndarray, fraction: float, seconds: float) -> str | None:
+        """Say why this signal supports no verdict, if it does not."""
+        if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
+            return f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)"
+        mismatch = signal_check.describe_mismatch(sample, self._sfreq, self._training_ranges)
+        if mismatch:
+            return f"the signal is unlike the training data: {mismatch}"
+        chance = 1 / len(self.classes)
+        runner_up, best = np.sort(mean)[-2:]
+        confident = best >= max(chance, runner_up) + MARGIN
+        if not confident:
+            return f"confidence is low ({best:.2f} for the likeliest class)"
+        return None
+
+
+def _stored_ranges(results: dict[str, Any]) -> signal_check.Ranges:
+    ranges = {}
+    for name in ("level", "tilt", "coupling"):
+        stored = results["traits"][name]
+        ranges[name] = [float(stored[0]), float(stored[1])]
+    return ranges
+
+
+def _subject_p_value(run: Run, subject: str) -> float | None:
+    """Test one person's models against chance."""
+    predictions = run.predictions[run.predictions["subject"] == subject]
+    n_classes = len(run.results["classes"])
+    if predictions["label"].nunique() < n_classes:
+        return None
+    summary = statistics.summarise(predictions)
+    # With too few recordings or trials for a test of the person's own, the whole run's test stands in,
+    # provided that the person's score is clearly above chance.
+    if summary["p_value"] is None and summary["balanced_accuracy"] >= 1 / n_classes + MARGIN:
+        return run.results["statistics"]["p_value"]
+    return summary["p_value"]
+
+
+def _model_weakness(results: dict[str, Any], p_value: float | None) -> str | None:
+    """Say why the model supports no verdict on any signal, if it does not."""
+    beat_chance = p_value is not None and p_value <= statistics.ALPHA
+    if results.get("permuted_labels"):
+        return "the model was trained on permuted labels"
+    if beat_chance:
+        return None
+    cause = "it was tested on too little data" if p_value is None else f"p = {p_value:.2g}"
+    return f"the model did not beat chance ({cause})"
+
+
+def _cautions(results: dict[str, Any]) -> list[str]:
+    cautions = []
+    if results["simulated"]:
+        cautions.append("The model was trained on simulated data, and says nothing about real people.")
+    if results["leaky"]:
+        cautions.append("The model was scored under a leaky split, so its accuracy and its confidence are inflated.")
+    baseline_classes = results.get("baseline_classes")
+    if baseline_classes:
+        cautions.append(f"The answer holds only if the baseline was recorded during {listing(baseline_classes)}.")
+    cautions.append(DISCLAIMER)
+    return cautions
 
 
 # Names of release 0.1.
