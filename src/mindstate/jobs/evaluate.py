@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mindstate.config import Data
+from mindstate.config import Config, Data
 from mindstate.datasets.scalers import fit_references
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.inference.ensemble import Ensemble, load_pipeline, open_user_model, own_subjects, shape_of
@@ -21,116 +21,215 @@ from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
 from mindstate.study.checks import is_copy
 from mindstate.study.source import Source
-from mindstate.study.study import Study, count_classes, load_study
+from mindstate.study.study import Shape, Study, count_classes, load_study
 from mindstate.training.pipeline import PipelineRunner
 
-_SCORING_ONLY = ("folds", "validation", "signal", "traits")
+_TRAINING_ONLY = ("folds", "validation", "signal", "traits")  # keys of a run's results that an evaluation leaves out
+_NO_FOLD = -1  # the fold of a prediction that a whole ensemble made
 
 
 def evaluate(run: Run, out: Path, data: Data | None = None, subject: str | None = None) -> dict[str, Any]:
-    """Write results.json, predictions.csv and subjects.csv into `out`, and return the results."""
-    results = {key: value for key, value in run.results.items() if key not in _SCORING_ONLY}
+    """Score a run, and write results.json, predictions.csv and subjects.csv.
+
+    Without `data`, each fold's saved model classifies its own test windows again. If the run's recordings are gone or
+    have changed, its stored predictions are scored instead, with a warning.
+
+    Parameters
+    ----------
+    run : Run
+        A finished run.
+    out : Path
+        The folder to write into, which must be new or empty.
+    data : Data, optional
+        Other labelled recordings to classify. Their channels, rate and `tmin` are set to the run's.
+    subject : str, optional
+        Whose models classify `data`, for a run with one model a person. By default each person's own do.
+
+    Returns
+    -------
+    dict
+        What results.json holds.
+
+    Raises
+    ------
+    MindstateError
+        If `out` is not empty, if `data` has other classes or another kind of window than the run, or if no window
+        is left to score.
+    """
+    results = {key: value for key, value in run.results.items() if key not in _TRAINING_ONLY}
     if out.is_file() or any(out.glob("[!.]*")):
         raise MindstateError(f"{out} is not an empty folder.\nNothing was changed. Name another with out=DIR.")
-    predictions, facts = (_again(run), {}) if data is None else _on_other_data(run, data, subject)
-    results |= facts | summary.scores(predictions, results["classes"])
-    results |= {"evaluated_run": str(run.path.resolve()), "versions": summary.versions()}
+
+    if data is None:
+        predictions = _predict_test_windows(run)
+    else:
+        predictions, data_description = _predict_other_data(run, data, subject)
+        results |= data_description
+    results |= summary.scores(predictions, results["classes"])
+    results["evaluated_run"] = str(run.path.resolve())
+    results["versions"] = summary.versions()
+
     write_table(out / "predictions.csv", predictions)
     write_spreadsheet(out / "subjects.csv", summary.subject_table(results))
     write_json(out / "results.json", results)
     return results
 
 
-def _again(run: Run) -> pd.DataFrame:
-    """Each fold's saved model on its own test windows."""
-    pipelines = [load_pipeline(run, number) for number in range(len(run.results["folds"]))]
+def _predict_test_windows(run: Run) -> pd.DataFrame:
+    """Run each fold's saved model on its own test windows."""
+    n_folds = len(run.results["folds"])
+    pipelines = [load_pipeline(run, number) for number in range(n_folds)]
     config = run.config.replace(trainer=run.config.trainer.replace(accelerator="cpu"))
     try:
         plan = make_plan(config, user_model=open_user_model(run))
         if plan.source.fingerprint != run.results["data_fingerprint"]:
             raise MindstateError(f"The recordings in {plan.source.root} have changed since training.")
     except MindstateError as error:
-        warn(f"{str(error).splitlines()[0]} The run's stored predictions are scored, and its models are not run.")
+        problem = str(error).splitlines()[0]
+        warn(f"{problem} The run's stored predictions are scored, and its models are not run.")
         return run.predictions
+
     tables = []
     for number, (fold, pipeline) in enumerate(zip(plan.folds, pipelines, strict=True)):
         runner = PipelineRunner(plan.study, pipeline)
         runner.references = fit_references(runner, config.adapt, fold.calibration, fold.test)
         scored = score_fold(plan, number, runner)
-        tables += [predictions_of(plan, number, scored.rows, scored.logits)] if len(scored.rows) else []
+        if len(scored.rows):
+            tables.append(predictions_of(plan, number, scored.rows, scored.logits))
     return pd.concat(tables, ignore_index=True)
 
 
-def _on_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
-    shape, config = shape_of(run), run.config
-    if (shape.tmin is None) != (data.events is None):
-        kinds = ["continuous windows", "epochs around markers"][:: 1 if data.events else -1]
-        raise MindstateError(
-            f"{run.path} was trained on {kinds[0]}, but these data give {kinds[1]}.\nSet data.events to match."
-        )
+def _predict_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Classify other recordings. Also give the entries of the results that describe them."""
+    shape = shape_of(run)
+    config = run.config
+    _check_window_kind(run, shape, data)
     data = data.replace(channels=shape.ch_names, resample=shape.sfreq, tmin=shape.tmin or 0.0)
     source = open_dataset(config.replace(data=data)).source()
     study = load_study(source, data, config.window, config.clean)
-    if unknown := sorted(set(study.table["label"]) - set(shape.classes)):
+    _check_classes(study, shape)
+    predictions, variable_rows = _predict_each_person(run, study, subject)
+    return predictions, _describe_data(run, data, source, study, variable_rows)
+
+
+def _check_window_kind(run: Run, shape: Shape, data: Data) -> None:
+    trained_on_epochs = shape.tmin is not None
+    data_has_epochs = data.events is not None
+    if trained_on_epochs == data_has_epochs:
+        return
+    if data.events:
+        trained_kind, data_kind = "continuous windows", "epochs around markers"
+    else:
+        trained_kind, data_kind = "epochs around markers", "continuous windows"
+    raise MindstateError(
+        f"{run.path} was trained on {trained_kind}, but these data give {data_kind}.\nSet data.events to match."
+    )
+
+
+def _check_classes(study: Study, shape: Shape) -> None:
+    unknown = sorted(set(study.table["label"]) - set(shape.classes))
+    if unknown:
         raise MindstateError(
             f"The run knows the classes {listing(shape.classes)}, but these recordings hold {listing(unknown)}.\n"
             "Use the run's labels, or leave the others out with data.classes."
         )
-    personal = bool(own_subjects(run)) and subject is None
-    shared = None if personal else Ensemble.of(run, subject)
-    tables, variable = [], []
-    if config.adapt.name == "recenter":
-        check_recentring(study.table, config.adapt)
-    if states := run.results.get("baseline_classes"):
-        aside = calibration_windows(study.table, np.arange(len(study.table)), config.adapt, shape.sfreq)
-        if (own := baseline_classes(study.table, aside)) != states:
-            warn(f"These baselines come from {listing(own)}, but the run's from {listing(states)}. List those first.")
-    for rows in study.table.groupby(reference_groups(study.table, config.adapt)).indices.values():
-        ensemble = shared or Ensemble.of(run, study.table["subject"].iloc[rows[0]])
-        aside = calibration_windows(study.table, rows, config.adapt, shape.sfreq)
+
+
+def _check_calibration(run: Run, study: Study, sfreq: float) -> None:
+    """Check that the study offers the kind of signal that the run's adaptation read in training."""
+    adapt = run.config.adapt
+    if adapt.name == "recenter":
+        check_recentring(study.table, adapt)
+    run_classes = run.results.get("baseline_classes")
+    if not run_classes:
+        return
+    baseline = calibration_windows(study.table, np.arange(len(study.table)), adapt, sfreq)
+    study_classes = baseline_classes(study.table, baseline)
+    if study_classes != run_classes:
+        warn(
+            f"These baselines come from {listing(study_classes)}, but the run's from {listing(run_classes)}. "
+            "List those first."
+        )
+
+
+def _predict_each_person(run: Run, study: Study, subject: str | None) -> tuple[pd.DataFrame, list[int]]:
+    """Classify a study a person (or a session) at a time. Also give the rows that the variance rule dropped."""
+    shape = shape_of(run)
+    config = run.config
+    each_has_own_models = bool(own_subjects(run)) and subject is None
+    common_ensemble = None if each_has_own_models else Ensemble.of(run, subject)
+    _check_calibration(run, study, shape.sfreq)
+
+    tables = []
+    variable_rows: list[int] = []
+    groups = reference_groups(study.table, config.adapt)
+    for rows in study.table.groupby(groups).indices.values():
+        person = study.table["subject"].iloc[rows[0]]
+        ensemble = common_ensemble or Ensemble.of(run, person)
         if config.adapt.name != "none":
-            given = aside if len(aside) else rows
-            labels = pd.Index(shape.classes).get_indexer(study.table["label"].iloc[given])
-            ensemble = ensemble.adapted([(study, given)], labels if config.adapt.name == "finetune" else None)
-            rows = purge_overlapping(
-                study.table, rows, aside, ensemble.context, round(config.split.purge_seconds * shape.sfreq)
-            )
+            ensemble, rows = _adapt(ensemble, study, rows, config)
         if not len(rows):
             continue
-        dropped = ensemble.over(study, rows, ensemble.too_variable)
-        variable += rows[dropped].tolist()
-        if len(rows := rows[~dropped]):
-            probabilities = ensemble.over(study, rows, ensemble.probabilities)
-            tables.append(prediction_table(study.table.iloc[rows], probabilities, shape.classes, shape.sfreq, -1))
+        too_variable = ensemble.over(study, rows, ensemble.too_variable)
+        variable_rows += rows[too_variable].tolist()
+        usable_rows = rows[~too_variable]
+        if len(usable_rows):
+            probabilities = ensemble.over(study, usable_rows, ensemble.probabilities)
+            windows = study.table.iloc[usable_rows]
+            tables.append(prediction_table(windows, probabilities, shape.classes, shape.sfreq, _NO_FOLD))
     if not tables:
         raise MindstateError(
             "No window is left after the run's variance rule and adaptation.\nCheck the files with `mindstate inspect`."
         )
-    counts = count_classes(study.table["label"].iloc[np.array(variable, int)], study.shape.classes)
-    seen = _training_recordings(run, source, study)
-    facts = {
+    return pd.concat(tables, ignore_index=True), variable_rows
+
+
+def _adapt(ensemble: Ensemble, study: Study, rows: np.ndarray, config: Config) -> tuple[Ensemble, np.ndarray]:
+    """Adapt to the person of `rows`. Also give the rows that lie clear of the calibration windows, to be scored."""
+    shape = ensemble.shape
+    calibration = calibration_windows(study.table, rows, config.adapt, shape.sfreq)
+    adaptation_rows = calibration if len(calibration) else rows  # recentring sets nothing aside, and reads all
+    labels = None
+    if config.adapt.name == "finetune":
+        labels = pd.Index(shape.classes).get_indexer(study.table["label"].iloc[adaptation_rows])
+    adapted = ensemble.adapted([(study, adaptation_rows)], labels)
+    gap = round(config.split.purge_seconds * shape.sfreq)
+    return adapted, purge_overlapping(study.table, rows, calibration, adapted.context, gap)
+
+
+def _describe_data(run: Run, data: Data, source: Source, study: Study, variable_rows: list[int]) -> dict[str, Any]:
+    """Give the entries of the results that differ from the run's, because the recordings do."""
+    dropped = dict(study.dropped)
+    if variable_rows:
+        dropped["variance"] = count_classes(study.table["label"].iloc[variable_rows], study.shape.classes)
+    seen_in_training = _training_recordings(run, source, study)
+    warnings = list(study.warnings)
+    if seen_in_training:
+        warnings.append(f"The run was trained on {listing(seen_in_training)}, or on copies.")
+    return {
         "data": data.name,
         "tested_on": "recordings given to evaluate",
         "simulated": source.simulated,
         "trained_on_simulated": run.results["simulated"],
-        "leaky": bool(seen),
-        "includes_training_data": seen,
-        "cleaning": {"windows": study.n_cut, "dropped": study.dropped | ({"variance": counts} if variable else {})},
-        "warnings": study.warnings + [f"The run was trained on {listing(seen)}, or on copies."] * bool(seen),
+        "leaky": bool(seen_in_training),
+        "includes_training_data": seen_in_training,
+        "cleaning": {"windows": study.n_cut, "dropped": dropped},
+        "warnings": warnings,
         "data_fingerprint": source.fingerprint,
         "credit": source.credit,
     }
-    return pd.concat(tables, ignore_index=True), facts
 
 
 def _training_recordings(run: Run, source: Source, study: Study) -> list[str]:
-    """The recordings that the run knows by their content, under whatever name."""
-    known = [(old["digest"], set(old["landmarks"])) for old in run.read_json("recordings.json").values()]
+    """List the recordings that the run knows by their content, under whatever name."""
+    stored = run.read_json("recordings.json").values()
+    trained_on = [(recording["digest"], set(recording["landmarks"])) for recording in stored]
     seen = []
     for name in study.table["recording"].unique():
-        marks = set(study.qualities[name].landmarks)
-        if any(
-            digest == source.digests[name] or is_copy(len(marks & old), len(marks), len(old)) for digest, old in known
-        ):
-            seen.append(name)
+        landmarks = set(study.qualities[name].landmarks)
+        for trained_digest, trained_landmarks in trained_on:
+            n_shared = len(landmarks & trained_landmarks)
+            if trained_digest == source.digests[name] or is_copy(n_shared, len(landmarks), len(trained_landmarks)):
+                seen.append(name)
+                break
     return seen

@@ -1,4 +1,4 @@
-"""What was understood of a file or of a study."""
+"""Describe what was understood of a file or of a study, for `mindstate inspect`."""
 
 from collections import Counter
 from typing import Any
@@ -14,32 +14,75 @@ from mindstate.preprocess.quality import assess_quality
 from mindstate.study.checks import check_channels
 from mindstate.study.study import Study, covered_seconds
 
+_RMS_H_FREQ = 40  # Hz; keeps mains hum out of a channel's amplitude
+
 
 def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
-    sfreq, notes, quality = raw.info["sfreq"], annotations_of(raw), assess_quality(raw, raw.ch_names)
+    """Describe a recording, and warn of channels that look broken.
+
+    Parameters
+    ----------
+    name : str
+        What to call the recording in a warning.
+    raw : mne.io.Raw
+        The recording, as `mindstate.read_raw` gives it.
+
+    Returns
+    -------
+    dict
+        With these keys:
+
+        - `format`, `sfreq` (Hz) and `n_times` (samples).
+        - `started`: the ISO date and time, or None.
+        - `ignored`: the file's channels that are not EEG.
+        - `gaps` and `seconds_lost`: the onset of each gap, and their total length, in seconds.
+        - `markers` and `artefacts`: how often each occurs.
+        - `channels`: for each, its `rms` at 1-40 Hz in µV, and the shares of time that it is `flat` and `clipped`.
+    """
+    sfreq = raw.info["sfreq"]
+    annotations = annotations_of(raw)
+    quality = assess_quality(raw, raw.ch_names)
     check_channels({name: quality})
-    signal = clean_raw(name, raw, raw.ch_names, sfreq, Clean(h_freq=40, causal=False))[0]
+
+    filtered, _ = clean_raw(name, raw, raw.ch_names, sfreq, Clean(h_freq=_RMS_H_FREQ, causal=False))
+    channels = {}
+    for index, ch in enumerate(raw.ch_names):
+        rms = float(np.std(filtered[:, index]))
+        channels[ch] = {"rms": rms, "flat": quality.flat[ch], "clipped": quality.clipped[ch]}
+
+    descriptions = [annotation.description for annotation in annotations]
+    break_onsets = [annotation.onset for annotation in annotations if is_break(annotation.description)]
     return {
         "format": raw.info["description"],
         "sfreq": sfreq,
         "n_times": int(raw.n_times),
         "started": quality.started,
         "ignored": raw.info["temp"]["ignored"],
-        "gaps": [note.onset for note in notes if is_break(note.description) and note.onset > 0],
+        "gaps": [onset for onset in break_onsets if onset > 0],
         "seconds_lost": sum(extra.get("seconds_lost", 0) for extra in raw.annotations.extras),
-        "markers": Counter(note.description for note in notes if is_marker(note.description)),
-        "artefacts": Counter(d for _, _, d in notes if not is_marker(d) and not is_break(d)),
-        "channels": {
-            ch: {"rms": float(np.std(signal[:, i])), "flat": quality.flat[ch], "clipped": quality.clipped[ch]}
-            for i, ch in enumerate(raw.ch_names)
-        },
+        "markers": Counter(text for text in descriptions if is_marker(text)),
+        "artefacts": Counter(text for text in descriptions if not is_marker(text) and not is_break(text)),
+        "channels": channels,
     }
 
 
 def usable_minutes(study: Study) -> pd.DataFrame:
-    """Signal that usable windows cover, with one row a person and one column a class."""
-    seconds = pd.Series(0.0, study.table.index)
-    for rows in study.table.groupby("label").indices.values():
-        seconds.iloc[rows] = covered_seconds(study.table.iloc[rows], study.shape.sfreq)
-    minutes = seconds.groupby([study.table["subject"], study.table["label"]]).sum().unstack(fill_value=0.0) / 60
+    """Measure how much signal the usable windows cover, counting their overlap once.
+
+    Parameters
+    ----------
+    study : Study
+        A loaded study.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Minutes, with one row a person and one column a class.
+    """
+    table = study.table
+    seconds = pd.Series(0.0, table.index)
+    for rows in table.groupby("label").indices.values():
+        seconds.iloc[rows] = covered_seconds(table.iloc[rows], study.shape.sfreq)
+    totals = seconds.groupby([table["subject"], table["label"]]).sum()
+    minutes = totals.unstack(fill_value=0.0) / 60
     return minutes.reindex(columns=study.shape.classes, fill_value=0.0)

@@ -1,4 +1,9 @@
-"""Score one fold's test windows with its fitted pipeline."""
+"""Score one fold's test windows with its fitted pipeline.
+
+With `adapt=finetune`, the pipeline's last layer is first fitted to each test person, on that person's calibration
+windows. This is done several times, with a growing share of those windows, which gives a curve of how much calibration
+is worth recording. The predictions that count are those after fine-tuning on all of them.
+"""
 
 from dataclasses import dataclass
 
@@ -12,48 +17,146 @@ from mindstate.jobs.plan import Plan
 from mindstate.preprocess.weights import class_weights
 from mindstate.results.predictions import prediction_table
 from mindstate.splits.calibration import first_seconds, reference_groups
+from mindstate.study.study import Study
 from mindstate.training.finetune import Correction, embed
 from mindstate.training.pipeline import PipelineRunner
 
-_SHARES = (0, 0.125, 0.25, 0.5, 1)
+_CURVE_SHARES = (0, 0.125, 0.25, 0.5, 1)  # of adapt.seconds
+_CURVE_DECIMALS = 6
 
 
 @dataclass
 class Scored:
-    rows: np.ndarray  # the test rows that pass the variance rule
+    """What a fold's pipeline makes of its test windows.
+
+    Attributes
+    ----------
+    rows : ndarray of int, shape (n_windows,)
+        The test rows of the window table that pass the variance rule.
+    logits : Tensor, shape (n_windows, n_classes)
+        The calibrated logits of those windows.
+    curve : pandas.DataFrame or None
+        After fine-tuning, each `subject`'s `balanced_accuracy` by the `seconds` of each class that were used.
+    """
+
+    rows: np.ndarray
     logits: Tensor
-    curve: pd.DataFrame | None = None  # of fine-tuning: each person's score by the seconds of each class used
+    curve: pd.DataFrame | None = None
 
 
 def score_fold(plan: Plan, number: int, feed: PipelineRunner) -> Scored:
-    test = plan.folds[number].test
-    test = test[~feed.too_variable(test)]
+    """Classify a fold's test windows, after fine-tuning to each person if the plan asks for it.
+
+    Parameters
+    ----------
+    plan : Plan
+        The study, its folds and the settings.
+    number : int
+        The fold's position in `plan.folds`.
+    feed : PipelineRunner
+        Runs the fold's fitted pipeline on rows of the study.
+
+    Returns
+    -------
+    Scored
+        The rows that were classified, and their logits.
+    """
+    runner = feed
+    fold = plan.folds[number]
+    test = fold.test[~runner.too_variable(fold.test)]
     if plan.config.adapt.name != "finetune" or not len(test):
-        return Scored(test, feed.logits(test))
-    study, adapt, aside = plan.study, plan.config.adapt, plan.folds[number].calibration
-    who, logits, curve = reference_groups(study.table, adapt), torch.empty(len(test), len(study.shape.classes)), []
-    for owner in np.unique(who[test]):
-        own, given = test[who[test] == owner], aside[who[aside] == owner]
-        tested, (inputs, start) = (embed(feed.pipeline, (x for x, _ in feed.batches(rows))) for rows in (own, given))
-        labels, weights = study.labels[given], class_weights(study.labels[own], logits.shape[1]).numpy()
-        for share in _SHARES:
-            seconds = share * adapt.seconds if share < 1 else np.inf
-            firsts = [
-                first_seconds(study.table, given[labels == k], seconds, study.shape.sfreq) for k in np.unique(labels)
-            ]
-            used = np.isin(given, np.concatenate(firsts))
-            mask = torch.from_numpy(used)
-            found = Correction.fit(inputs[mask], start[mask], labels[used])(*tested) if share else tested[1]
-            score = np.mean((found.argmax(1).numpy() == study.labels[own]) * weights[study.labels[own]])
-            curve.append((study.table["subject"].iloc[own[0]], share * adapt.seconds, round(float(score), 6)))
-        logits[who[test] == owner] = found
+        return Scored(test, runner.logits(test))
+
+    study = plan.study
+    groups = reference_groups(study.table, plan.config.adapt)
+    logits = torch.empty(len(test), len(study.shape.classes))
+    curve = []
+    for group in np.unique(groups[test]):
+        in_group = groups[test] == group
+        calibration = fold.calibration[groups[fold.calibration] == group]
+        group_logits, group_curve = _finetune_person(plan, runner, test[in_group], calibration)
+        logits[in_group] = group_logits
+        curve += group_curve
     return Scored(test, logits, pd.DataFrame(curve, columns=["subject", "seconds", "balanced_accuracy"]))
 
 
+def _finetune_person(
+    plan: Plan, runner: PipelineRunner, test: np.ndarray, calibration: np.ndarray
+) -> tuple[Tensor, list[tuple[str, float, float]]]:
+    """Give one person's test logits after fine-tuning on all of `calibration`, and that person's rows of the curve."""
+    study = plan.study
+    subject = study.table["subject"].iloc[test[0]]
+    test_embeddings, untuned_logits = _embed_rows(runner, test)
+    calibration_embeddings, calibration_logits = _embed_rows(runner, calibration)
+    calibration_labels = study.labels[calibration]
+
+    curve = []
+    logits = untuned_logits
+    for share in _CURVE_SHARES:
+        seconds = share * plan.config.adapt.seconds
+        # Calibration is set aside in whole trials, so all of it may be longer than adapt.seconds.
+        used = _start_of_each_class(study, calibration, seconds if share < 1 else np.inf)
+        if share > 0:
+            mask = torch.from_numpy(used)
+            correction = Correction.fit(
+                calibration_embeddings[mask], calibration_logits[mask], calibration_labels[used]
+            )
+            logits = correction(test_embeddings, untuned_logits)
+        score = _balanced_accuracy(logits, study.labels[test])
+        curve.append((subject, seconds, round(score, _CURVE_DECIMALS)))
+    return logits, curve
+
+
+def _embed_rows(runner: PipelineRunner, rows: np.ndarray) -> tuple[Tensor, Tensor]:
+    """Give what the model's last layer reads of these windows, and their logits."""
+    batches = (windows for windows, _ in runner.batches(rows))
+    return embed(runner.pipeline, batches)
+
+
+def _start_of_each_class(study: Study, rows: np.ndarray, seconds: float) -> np.ndarray:
+    """Mark those of `rows` that make up the first `seconds` of their class."""
+    labels = study.labels[rows]
+    first_rows = []
+    for label in np.unique(labels):
+        first_rows.append(first_seconds(study.table, rows[labels == label], seconds, study.shape.sfreq))
+    return np.isin(rows, np.concatenate(first_rows))
+
+
+def _balanced_accuracy(logits: Tensor, labels: np.ndarray) -> float:
+    """Average the recalls of the classes that occur, in float32 as the stored curves have it."""
+    weights = class_weights(labels, logits.shape[1]).numpy()
+    correct = logits.argmax(1).numpy() == labels
+    return float(np.mean(np.where(correct, weights[labels], 0)))
+
+
 def predictions_of(plan: Plan, number: int, rows: np.ndarray, logits: Tensor) -> pd.DataFrame:
+    """Turn a fold's logits into rows of predictions.csv.
+
+    Parameters
+    ----------
+    plan : Plan
+        Holds the study.
+    number : int
+        The fold's position in `plan.folds`.
+    rows : ndarray of int, shape (n_windows,)
+        Rows of the study's window table.
+    logits : Tensor, shape (n_windows, n_classes)
+        The calibrated logits of those windows.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each window, with its probability of each class.
+
+    Raises
+    ------
+    MindstateError
+        If a logit is not finite, as after training that diverged.
+    """
     if not logits.isfinite().all():
         raise MindstateError(
             f"The model of fold {number} gives values that are not numbers.\nUse a smaller trainer.lr."
         )
-    shape, probabilities = plan.study.shape, logits.double().softmax(1).numpy()
-    return prediction_table(plan.study.table.iloc[rows], probabilities, shape.classes, shape.sfreq, number)
+    study = plan.study
+    probabilities = logits.double().softmax(1).numpy()
+    return prediction_table(study.table.iloc[rows], probabilities, study.shape.classes, study.shape.sfreq, number)
