@@ -1,4 +1,8 @@
-"""The command line: parsing and printing only. Heavy imports wait until a command needs them."""
+"""The command line, which only parses arguments and prints.
+
+Each command is a module of this package with a function `main`. Heavy libraries are imported inside functions, once
+they are needed, so that `--help` and a mistyped setting are answered at once.
+"""
 
 import errno
 import gc
@@ -22,29 +26,65 @@ _COMMANDS = {
     "export": "write a run's networks as ONNX",
     "cache": "show the size of the cache, or clear it",
 }
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+# Exit statuses. The last two follow the shell, which adds 128 to the number of a signal.
+_FAILED = 1
+_WRONG_USAGE = 2
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `mindstate COMMAND …` and return its exit status."""
-    name, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    """Run `mindstate COMMAND …`.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The command and its arguments. By default, those that the program was started with.
+
+    Returns
+    -------
+    int
+        The exit status, which is 0 on success.
+    """
+    if argv is None:
+        argv = sys.argv[1:]
+    name, *arguments = argv or ["--help"]
     if name in _COMMANDS:
         return guarded(lambda: import_module(f"mindstate.cli.{name}").main(arguments))
     if name == "--version":
-        print(import_module("importlib.metadata").version("mindstate"))
+        from importlib.metadata import version
+
+        print(version("mindstate"))
         return 0
-    asked = name in ("-h", "--help")
-    lines = [f"  {command:9}{purpose}" for command, purpose in _COMMANDS.items()]
-    heading = "usage: mindstate COMMAND [--help]" if asked else f"{name} is not a command. The commands:"
-    print(heading, "", *lines, sep="\n", file=sys.stdout if asked else sys.stderr)
-    return 0 if asked else 2
+
+    commands = "\n".join(f"  {command:9}{purpose}" for command, purpose in _COMMANDS.items())
+    if name in ("-h", "--help"):
+        print(f"usage: mindstate COMMAND [--help]\n\n{commands}\n\n`mindstate --version` prints the version.")
+        return 0
+    print(f"{name} is not a command. The commands:\n\n{commands}", file=sys.stderr)
+    return _WRONG_USAGE
 
 
 def explain(error: BaseException) -> str | None:
-    """The message for a mistake of the user's or a fault of their machine; None for a fault of ours."""
+    """Put an error into words for the user, unless it is a bug.
+
+    Parameters
+    ----------
+    error : BaseException
+        What a command raised.
+
+    Returns
+    -------
+    str or None
+        The message for a mistake of the user's or a fault of their machine. None for any other error, whose
+        traceback should be shown.
+    """
     if isinstance(error, MindstateError):
         return str(error)
     cause = error if isinstance(error, OSError) else error.__context__  # torch wraps a failed write
-    if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if isinstance(cause, OSError) and cause.errno in _DISK_FULL:
         return "The disk is full. Finished folds are kept.\nFree some space, and repeat the command with the same out=."
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}.\nCheck the path and its permissions."
@@ -52,15 +92,28 @@ def explain(error: BaseException) -> str | None:
 
 
 def guarded(command: Callable[[], int]) -> int:
+    """Run a command, and print a message in place of a traceback for the errors that `explain` knows.
+
+    Parameters
+    ----------
+    command : callable
+        Takes no arguments, and returns an exit status.
+
+    Returns
+    -------
+    int
+        The command's exit status, or 1 after an error, 130 after Ctrl-C, and 141 if its output was closed.
+    """
     try:
         return command()
     except KeyboardInterrupt:
         print("\nStopped. Finished work is kept.", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
-        return 141
+        return _BROKEN_PIPE
     except Exception as error:
-        if (message := explain(error)) is None:
+        message = explain(error)
+        if message is None:
             raise
         print(message, file=sys.stderr)
-        return 1
+        return _FAILED

@@ -1,23 +1,45 @@
-"""`mindstate cache`."""
+"""`mindstate cache`: show the size of the cache, or clear it."""
 
 import argparse
 
 from mindstate.cli import printing
 from mindstate.storage import cache_dir, remove
 
+_GIGABYTE = 1e9  # bytes
+
 
 def main(arguments: list[str]) -> int:
+    """Run `mindstate cache`.
+
+    Parameters
+    ----------
+    arguments : list of str
+        What follows the name of the command on the command line.
+
+    Returns
+    -------
+    int
+        The exit status.
+    """
+    options = _parser().parse_args(arguments)
+    from mindstate.study.cache import folder_size, size_limit, trim
+
+    folder = cache_dir()
+    if options.clear:
+        trim(0)  # the cleaned signals
+        remove(folder / "simulated")
+        if options.downloads:
+            remove(folder / "downloads")
+
+    rows = [[name, folder_size(folder / name) / _GIGABYTE] for name in ("signals", "simulated", "downloads")]
+    print(printing.table([str(folder), "GB"], rows))
+    limit = size_limit() / _GIGABYTE
+    print(f"Signals are limited to {limit:g} GB (MINDSTATE_CACHE_GB). MINDSTATE_CACHE moves the folder.")
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("mindstate cache", description="Show the cache's size, or clear it.")
     parser.add_argument("--clear", action="store_true", help="remove cleaned signals and simulated cohorts")
     parser.add_argument("--downloads", action="store_true", help="with --clear: remove downloaded datasets too")
-    options = parser.parse_args(arguments)
-    from mindstate.study.cache import folder_size, size_limit, trim
-
-    if options.clear:
-        trim(0)
-        for name in ["simulated", *["downloads"] * options.downloads]:
-            remove(cache_dir() / name)
-    rows = [[name, folder_size(cache_dir() / name) / 1e9] for name in ("signals", "simulated", "downloads")]
-    print(printing.table([str(cache_dir()), "GB"], rows))
-    print(f"Signals are limited to {size_limit() / 1e9:g} GB (MINDSTATE_CACHE_GB). MINDSTATE_CACHE moves the folder.")
-    return 0
+    return parser

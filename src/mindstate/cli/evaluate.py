@@ -1,13 +1,4 @@
-"""Score a run again, or apply it to other recordings.
-
-python evaluate.py run=DIR                              each fold's model on its own test windows
-python evaluate.py run=DIR data=NAME data.root=DIR      the run's models on other recordings
-
-out=DIR         where the results go; by default a new folder in runs/
-subject=NAME    whose model to use, for a run with one model a person
-data.KEY=VALUE  a setting of the data, such as data.subjects=[s01]; null clears one of the run's
---trust         open a user's own model, which runs code from the run's folder
-"""
+"""`mindstate evaluate` and `python evaluate.py`: score a run again, or apply it to other recordings."""
 
 from datetime import datetime
 from pathlib import Path
@@ -17,48 +8,106 @@ from mindstate.compose import compose_config
 from mindstate.config import Data
 from mindstate.errors import MindstateError
 
+_HELP = """Score a run again, or apply it to other recordings.
+
+python evaluate.py run=DIR                              each fold's model on its own test windows
+python evaluate.py run=DIR data=NAME data.root=DIR      the run's models on other recordings
+
+run=DIR         the folder that training printed
+data=NAME       the dataset of the other recordings; by default the run's
+data.root=DIR   the folder of the other recordings
+data.KEY=VALUE  a setting of the data, such as data.subjects=[s01]; null clears one of the run's
+subject=NAME    whose model to use, for a run with one model a person
+out=DIR         where the results go; by default a new folder in runs/
+--trust         open a user's own model, which runs code from the run's folder
+-h, --help      show this help message and exit"""
+
+_TRUST_FLAGS = ("--trust", "trust=true", "trust=True")
+_FIXED_BY_THE_RUN = ("data.channels", "data.resample", "data.tmin")
+
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
-        print(__doc__)
+    """Run `mindstate evaluate`.
+
+    Parameters
+    ----------
+    arguments : list of str
+        What follows the name of the command on the command line.
+
+    Returns
+    -------
+    int
+        The exit status.
+
+    Raises
+    ------
+    MindstateError
+        If no run is named, or if a setting is unknown or would have no effect.
+    """
+    if "-h" in arguments or "--help" in arguments:
+        print(_HELP)
         return 0
-    trust_flags = ("--trust", "trust=true", "trust=True")
-    trust = any(argument in trust_flags for argument in arguments)
-    arguments = [argument for argument in arguments if argument not in trust_flags]
-    given = {key.lstrip("+"): value.strip("'\"") for key, _, value in (a.partition("=") for a in arguments)}
-    of_data = [a for a in arguments if a.lstrip("+").startswith(("data=", "data."))]
-    if unknown := [key for key in given if key.partition(".")[0] != "data" and key not in ("run", "out", "subject")]:
-        raise MindstateError(
-            f"{unknown[0]} is not a setting of evaluate.\nIt takes run, data, data.KEY, subject, out and --trust."
-        )
-    if not given.get("run"):
-        raise MindstateError("No run is named.\nUse run=DIR, with the folder that training printed.")
-    if "subject" in given and not of_data:
-        raise MindstateError("subject= chooses the model for other recordings.\nName them with data.root=DIR.")
-    if fixed := [key for key in ("data.channels", "data.resample", "data.tmin") if key in given]:
-        raise MindstateError(f"{fixed[0]} is fixed by the run's models.\nLeave it out, or train again with it.")
+    trust = any(argument in _TRUST_FLAGS for argument in arguments)
+    overrides = [argument for argument in arguments if argument not in _TRUST_FLAGS]
+    data_overrides = [override for override in overrides if override.lstrip("+").startswith(("data=", "data."))]
+    settings = _parse_settings(overrides)
+    _check_settings(settings, names_data=bool(data_overrides))
+
     with printing.own_warnings_only():
         from mindstate.results.run import Run
 
-        run = Run(given["run"], trust)
-        data = _data(run.config.data, of_data, given) if of_data else None
-        out = Path(given.get("out") or f"runs/{datetime.now():%Y-%m-%d_%H-%M-%S_%f}_evaluation").expanduser()
+        run = Run(settings["run"], trust)
+        data = _other_data(run.config.data, data_overrides, settings) if data_overrides else None
+        default_out = f"runs/{datetime.now():%Y-%m-%d_%H-%M-%S_%f}_evaluation"
+        out = Path(settings.get("out") or default_out).expanduser()
         from mindstate.jobs.evaluate import evaluate
 
-        results = evaluate(run, out, data, given.get("subject"))
+        results = evaluate(run, out, data, settings.get("subject"))
     printing.print_warnings(results["warnings"])
     printing.print_results(results)
     print(f"\nResults: {out}")
     return 0
 
 
-def _data(trained: Data, overrides: list[str], given: dict[str, str]) -> Data:
-    """Another dataset brings its own settings. The run's dataset keeps those that say how files are labelled."""
+def _parse_settings(overrides: list[str]) -> dict[str, str]:
+    """Split each KEY=VALUE, and drop Hydra's leading + and any quotes around the value."""
+    settings = {}
+    for override in overrides:
+        key, _, value = override.partition("=")
+        settings[key.lstrip("+")] = value.strip("'\"")
+    return settings
+
+
+def _check_settings(settings: dict[str, str], names_data: bool) -> None:
+    for key in settings:
+        group = key.partition(".")[0]
+        if group != "data" and key not in ("run", "out", "subject"):
+            raise MindstateError(
+                f"{key} is not a setting of evaluate.\nIt takes run, data, data.KEY, subject, out and --trust."
+            )
+    if not settings.get("run"):
+        raise MindstateError("No run is named.\nUse run=DIR, with the folder that training printed.")
+    if "subject" in settings and not names_data:
+        raise MindstateError("subject= chooses the model for other recordings.\nName them with data.root=DIR.")
+    for key in _FIXED_BY_THE_RUN:
+        if key in settings:
+            raise MindstateError(f"{key} is fixed by the run's models.\nLeave it out, or train again with it.")
+
+
+def _other_data(trained: Data, overrides: list[str], settings: dict[str, str]) -> Data:
+    """Work out the settings of the recordings to score, from the run's and the command line's."""
     if trained.name == "in_memory":  # its markers and classes carry over to files
         trained = trained.replace(name="custom")
-    data = compose_config(overrides if "data" in given else [f"data={trained.name}", *overrides]).data
-    if data.name != trained.name:
-        return data
-    renewed = {key.split(".")[1] for key in given if key.startswith("data.")} | {"subjects"}
-    renewed |= {"root", "simulate"} if "data" in given else set()
-    return trained.replace(**data.model_dump(include=renewed))
+    names_dataset = "data" in settings
+    if not names_dataset:
+        overrides = [f"data={trained.name}", *overrides]
+    requested = compose_config(overrides).data
+    if requested.name != trained.name:  # another dataset brings its own settings
+        return requested
+
+    # The run's own dataset keeps the settings that say how files are labelled, but not its choice of people.
+    renewed_keys = {key.split(".")[1] for key in settings if key.startswith("data.")}
+    renewed_keys.add("subjects")
+    if names_dataset:
+        renewed_keys |= {"root", "simulate"}
+    return trained.replace(**requested.model_dump(include=renewed_keys))

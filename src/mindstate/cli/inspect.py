@@ -1,102 +1,187 @@
-"""`mindstate inspect`."""
+"""`mindstate inspect`: show what is understood of a file or a study."""
 
 import argparse
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from mindstate.cli import printing
 from mindstate.errors import MindstateError, listing
 
+if TYPE_CHECKING:
+    import mne
+
+    from mindstate.config import Config
+
+_MANIFEST_NAMES = ("recordings.csv", "recordings.xlsx")
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+_MOST_CHANNELS = 64  # that are listed by name
+_MOST_OTHER_NAMES = 12  # of markers, artefacts and channels that are not EEG
+_DATE_AND_TIME = len("2000-01-01T00:00:00")  # characters, without fractions of a second or a time zone
+
 
 def main(arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser("mindstate inspect", description="Show what is understood of a file or a study.")
-    parser.add_argument("path", type=Path, metavar="FILE_OR_DIR")
-    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="for a study: settings as for training")
-    printing.add_reading_options(parser)
-    parser.add_argument(
-        "--plot", nargs="?", const="", metavar="PNG", help="draw a file's traces, spectrum and scalogram"
-    )
-    parser.add_argument("--write-manifest", action="store_true", help="write a draft of recordings.csv into the folder")
-    options = parser.parse_intermixed_args(arguments)
-    is_study = options.path.is_dir() or options.path.name.lower() in ("recordings.csv", "recordings.xlsx")
-    if options.plot is not None if is_study else options.write_manifest or options.overrides:
+    """Run `mindstate inspect`.
+
+    Parameters
+    ----------
+    arguments : list of str
+        What follows the name of the command on the command line.
+
+    Returns
+    -------
+    int
+        The exit status.
+
+    Raises
+    ------
+    MindstateError
+        If an option for a file is given with a folder, or the other way round.
+    """
+    options = _parser().parse_intermixed_args(arguments)
+    is_study = options.path.is_dir() or options.path.name.lower() in _MANIFEST_NAMES
+    has_file_options = options.plot is not None
+    has_study_options = options.write_manifest or options.overrides
+    if (is_study and has_file_options) or (not is_study and has_study_options):
         raise MindstateError("--plot is for a file; --write-manifest and KEY=VALUE are for a folder.")
     with printing.own_warnings_only():
-        (_study if is_study else _file)(options)
+        if is_study:
+            _inspect_folder(options)
+        else:
+            _inspect_file(options)
     return 0
 
 
-def _counts(counts: Counter[str]) -> str:
-    return listing((f"{name} × {n}" for name, n in counts.most_common()), 12) or "none"
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("mindstate inspect", description="Show what is understood of a file or a study.")
+    parser.add_argument(
+        "path", type=Path, metavar="FILE_OR_DIR", help="a recording, or a study's folder or its recordings.csv"
+    )
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="for a study: settings as for training")
+    printing.add_reading_options(parser)
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="PNG",
+        help="draw a file's traces, spectrum and scalogram as .png, .pdf or .svg; by default a PNG named like the file",
+    )
+    parser.add_argument("--write-manifest", action="store_true", help="write a draft of recordings.csv into the folder")
+    return parser
 
 
-def _file(options: argparse.Namespace) -> None:
+def _inspect_file(options: argparse.Namespace) -> None:
     from mindstate.io import read_raw
     from mindstate.jobs.inspect import describe_file
 
-    raw = read_raw(options.path, options.sfreq, unit=options.unit)
-    found = describe_file(options.path.name, raw)
-    gaps = (
-        f"{len(found['gaps'])}, at {listing(f'{t:.1f}' for t in found['gaps'])} s; {found['seconds_lost']:.1f} s lost"
-    )
-    lines = {
-        "format": found["format"],
-        "rate": f"{found['sfreq']:g} Hz",
-        "channels": f"{len(raw.ch_names)}: {listing(raw.ch_names, 64)}",
-        "not EEG": listing(found["ignored"], 12) or "none",
-        "length": f"{found['n_times'] / found['sfreq']:.2f} s ({found['n_times']} samples)",
-        "started": (found["started"] or "not stated")[:19].replace("T", " "),
-        "gaps": gaps if found["gaps"] else "none",
-        "markers": _counts(found["markers"]),
-        "artefacts": _counts(found["artefacts"]),
-    }
-    print(printing.table([options.path.name, ""], lines.items()), end="\n\n")
-    rows = [[ch, f"{q['rms']:.3g}", f"{q['flat']:.1%}", f"{q['clipped']:.1%}"] for ch, q in found["channels"].items()]
+    path = options.path
+    raw = read_raw(path, options.sfreq, unit=options.unit)
+    description = describe_file(path.name, raw)
+    print(printing.table([path.name, ""], _overview(description).items()), end="\n\n")
+
+    rows = []
+    for ch, quality in description["channels"].items():
+        rows.append([ch, f"{quality['rms']:.3g}", f"{quality['flat']:.1%}", f"{quality['clipped']:.1%}"])
     print(printing.table(["channel", "µV RMS, 1-40 Hz", "flat", "clipping"], rows))
     if options.plot is not None:
-        from mindstate.report.recording import plot_recording
-
-        target = Path(options.plot or f"{options.path.stem}.png")
-        if target.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise MindstateError(f"{target} is no name for a picture.\nUse one that ends in .png, .pdf or .svg.")
-        plot_recording(raw, options.path.name, target)
-        print(f"\nPicture: {target}")
+        _plot(raw, path.name, Path(options.plot or f"{path.stem}.png"))
 
 
-def _study(options: argparse.Namespace) -> None:
-    from mindstate.compose import compose_config
+def _overview(description: dict[str, Any]) -> dict[str, str]:
+    """Put what `describe_file` gives into words, one line for each topic."""
+    sfreq = description["sfreq"]
+    n_times = description["n_times"]
+    ch_names = list(description["channels"])
+    started = description["started"] or "not stated"
+    return {
+        "format": description["format"],
+        "rate": f"{sfreq:g} Hz",
+        "channels": f"{len(ch_names)}: {listing(ch_names, _MOST_CHANNELS)}",
+        "not EEG": listing(description["ignored"], _MOST_OTHER_NAMES) or "none",
+        "length": f"{n_times / sfreq:.2f} s ({n_times} samples)",
+        "started": started[:_DATE_AND_TIME].replace("T", " "),
+        "gaps": _format_gaps(description["gaps"], description["seconds_lost"]),
+        "markers": _format_counts(description["markers"]),
+        "artefacts": _format_counts(description["artefacts"]),
+    }
+
+
+def _format_gaps(onsets: list[float], seconds_lost: float) -> str:
+    if not onsets:
+        return "none"
+    times = listing(f"{onset:.1f}" for onset in onsets)
+    return f"{len(onsets)}, at {times} s; {seconds_lost:.1f} s lost"
+
+
+def _format_counts(counts: Counter[str]) -> str:
+    items = [f"{name} × {count}" for name, count in counts.most_common()]
+    return listing(items, _MOST_OTHER_NAMES) or "none"
+
+
+def _plot(raw: "mne.io.BaseRaw", name: str, target: Path) -> None:
+    from mindstate.report.recording import plot_recording
+
+    if target.suffix.lower() not in _PICTURE_SUFFIXES:
+        raise MindstateError(f"{target} is no name for a picture.\nUse one that ends in .png, .pdf or .svg.")
+    plot_recording(raw, name, target)
+    print(f"\nPicture: {target}")
+
+
+def _inspect_folder(options: argparse.Namespace) -> None:
     from mindstate.study import bids, draft, manifest
 
     root = options.path if options.path.is_dir() else options.path.parent
     if options.write_manifest:
         print(f"Wrote {draft.write_draft(root)}, guessed from the file names. Check every row, and fill empty cells.")
         return
-    described = any(o.startswith(("data=", "data.pattern=")) for o in options.overrides)
-    if not (described or manifest.find_manifest(root) or bids.is_bids(root)):
-        _loose_files(root, list(draft.draft(root)["path"]), options)
-        return
+    labelled_by_overrides = any(override.startswith(("data=", "data.pattern=")) for override in options.overrides)
+    if labelled_by_overrides or manifest.find_manifest(root) or bids.is_bids(root):
+        _inspect_study(_study_config(root, options))
+    else:
+        names = list(draft.draft(root)["path"])
+        _inspect_loose_files(root, names, options)
+
+
+def _study_config(root: Path, options: argparse.Namespace) -> "Config":
+    """Compose the settings with which training would read this folder."""
+    from mindstate.compose import compose_config
+
+    overrides = options.overrides
+    if not any(override.startswith("data=") for override in overrides):
+        overrides = ["data=custom", *overrides]
+    config = compose_config(overrides)
+
+    changes = {"root": str(root)}
+    if options.sfreq:
+        changes["sfreq"] = options.sfreq
+    if options.unit:
+        changes["unit"] = options.unit
+    return config.replace(data=config.data.replace(**changes))
+
+
+def _inspect_study(config: "Config") -> None:
     from mindstate.jobs.inspect import usable_minutes
     from mindstate.jobs.plan import open_dataset
     from mindstate.study.study import load_study
 
-    own = [] if any(o.startswith("data=") for o in options.overrides) else ["data=custom"]
-    config = compose_config([*own, *options.overrides])
-    reading = {key: value for key in ("sfreq", "unit") if (value := getattr(options, key))}
-    config = config.replace(data=config.data.replace(root=str(root), **reading))
     source = open_dataset(config).source()
     study = load_study(source, config.data, config.window, config.clean)
     printing.print_warnings(study.warnings)
-    minutes, shape = usable_minutes(study), study.shape
-    print(
-        f"{len(minutes)} {'simulated ' * source.simulated}people, {len(source.digests)} recordings, {shape.sfreq:g} Hz"
-    )
-    print(printing.paragraph(f"channels: {listing(shape.ch_names, 64)}"), end="\n\n")
-    rows = [[name, *own] for name, own in minutes.iterrows()] + [["all", *minutes.sum()]]
+
+    shape = study.shape
+    minutes = usable_minutes(study)
+    people = "simulated people" if source.simulated else "people"
+    print(f"{len(minutes)} {people}, {len(source.digests)} recordings, {shape.sfreq:g} Hz")
+    print(printing.paragraph(f"channels: {listing(shape.ch_names, _MOST_CHANNELS)}"), end="\n\n")
+
+    rows = [[subject, *by_class] for subject, by_class in minutes.iterrows()]
+    rows.append(["all", *minutes.sum()])
     print(printing.table(["usable minutes", *shape.classes], rows), end="\n\n")
     printing.print_cleaning(study.n_cut, study.dropped)
 
 
-def _loose_files(root: Path, names: list[str], options: argparse.Namespace) -> None:
+def _inspect_loose_files(root: Path, names: list[str], options: argparse.Namespace) -> None:
+    """List the files of a folder that does not say who and what they record."""
     from mindstate.io import read_raw
     from mindstate.preprocess.quality import assess_quality
     from mindstate.storage import file_digest
@@ -113,7 +198,9 @@ def _loose_files(root: Path, names: list[str], options: argparse.Namespace) -> N
             continue
         qualities[name] = assess_quality(raw, raw.ch_names)
         rows.append([name, raw.info["description"], len(raw.ch_names), f"{raw.info['sfreq']:g}", round(raw.duration)])
-    check_copies(qualities, {name: file_digest(root / name) for name in qualities})
+
+    digests = {name: file_digest(root / name) for name in qualities}
+    check_copies(qualities, digests)
     check_channels(qualities)
     print(printing.table(["file", "format", "channels", "Hz", "seconds"], rows))
     print(f"\nThis folder has no recordings.csv. For a draft: mindstate inspect {root} --write-manifest")

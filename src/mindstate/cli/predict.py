@@ -1,60 +1,104 @@
-"""`mindstate predict`."""
+"""`mindstate predict`: give a verdict for each of some recordings."""
 
+import argparse
 import json
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from mindstate.cli import printing
 from mindstate.cli.runs import check_target, open_run, run_parser
 from mindstate.errors import MindstateError
 
+if TYPE_CHECKING:
+    from mindstate.inference.predictor import Predictor
+    from mindstate.inference.verdict import Prediction
+
+_WINDOWS_HEADER = b"file,start,stop,p_"  # how the file of --windows begins
+
 
 def main(arguments: list[str]) -> int:
-    parser = run_parser("predict", "Give a verdict for each recording.")
-    parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("--json", action="store_true", help="print a JSON list")
-    parser.add_argument("--windows", type=Path, metavar="CSV", help="write each window's probabilities")
-    parser.add_argument("--html", type=Path, metavar="PAGE", help="write a page with a timeline of each recording")
-    options = parser.parse_intermixed_args(arguments)
-    check_target(options.windows, head=b"file,start,stop,p_")
+    """Run `mindstate predict`.
+
+    Parameters
+    ----------
+    arguments : list of str
+        What follows the name of the command on the command line.
+
+    Returns
+    -------
+    int
+        The exit status: 1 if a file could not be used, and 0 otherwise, even if a verdict is inconclusive.
+    """
+    options = _parser().parse_intermixed_args(arguments)
+    check_target(options.windows, head=_WINDOWS_HEADER)
     check_target(options.html, suffix=".html")
     with printing.own_warnings_only():
         predictor = open_run(options)
-        import pandas as pd
-
-        from mindstate.io import read_raw
-        from mindstate.spreadsheet import write_spreadsheet
-
-        found, rows = {}, []
-        for name in options.files:
-            try:
-                found[name] = predictor.predict(read_raw(name, options.sfreq, unit=options.unit))
-                rows.append({"file": name, **found[name].plain()})
-            except MindstateError as error:  # one bad file does not stop the others
-                print(printing.printable(str(error)), file=sys.stderr)
-                rows.append({"file": name, **predictor.nothing(f"the file cannot be used: {error}").plain()})
-        if found and options.windows:
-            tables = {name: own.windows for name, own in found.items()}
-            table = (
-                pd.concat(tables, names=["file"])
-                .reset_index("file")
-                .assign(notes=" ".join(predictor.decision_rule.notes))
-            )
-            write_spreadsheet(options.windows, table)
-        if found and options.html:
+        cautions = predictor.decision_rule.notes
+        predictions, json_rows = _predict_files(predictor, options)
+        if predictions and options.windows:
+            _write_windows(options.windows, predictions, cautions)
+        if predictions and options.html:
             from mindstate.report.timeline import write_timeline
 
-            write_timeline(options.html, found)
+            write_timeline(options.html, predictions)
+
     if options.json:
-        print(json.dumps(rows, indent=1))
+        print(json.dumps(json_rows, indent=1))
     else:
-        for name, own in found.items():
-            shares = ", ".join(f"{label} {p:.2f}" for label, p in own.probabilities.items())
-            print(
-                printing.printable(
-                    f"{name}: {own.verdict}\n  {shares}; {own.usable_fraction:.0%} of the windows usable"
-                )
-            )
-            print(printing.printable(f"  because {own.reason}\n") if own.reason else "", end="")
-        print("", *predictor.decision_rule.notes, sep="\n")
-    return int(len(found) < len(set(options.files)))
+        for name, prediction in predictions.items():
+            _print_prediction(name, prediction)
+        print()
+        print("\n".join(cautions))
+    unusable_files = set(options.files) - set(predictions)
+    return 1 if unusable_files else 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = run_parser("predict", "Give a verdict for each recording.")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="the recordings to classify")
+    parser.add_argument("--json", action="store_true", help="print the verdicts as a JSON list")
+    parser.add_argument("--windows", type=Path, metavar="CSV", help="write each window's probabilities to this file")
+    parser.add_argument("--html", type=Path, metavar="PAGE", help="write a page with a timeline of each recording")
+    return parser
+
+
+def _predict_files(
+    predictor: "Predictor", options: argparse.Namespace
+) -> tuple[dict[str, "Prediction"], list[dict[str, Any]]]:
+    """Give the predictions of the usable files by name, and a row for --json of every file."""
+    from mindstate.io import read_raw
+
+    predictions = {}
+    json_rows = []
+    for name in options.files:
+        try:
+            prediction = predictor.predict(read_raw(name, options.sfreq, unit=options.unit))
+            predictions[name] = prediction
+        except MindstateError as error:  # one bad file does not stop the others
+            print(printing.printable(str(error)), file=sys.stderr)
+            prediction = predictor.nothing(f"the file cannot be used: {error}")
+        json_rows.append({"file": name, **prediction.plain()})
+    return predictions, json_rows
+
+
+def _write_windows(path: Path, predictions: dict[str, "Prediction"], cautions: list[str]) -> None:
+    import pandas as pd
+
+    from mindstate.spreadsheet import write_spreadsheet
+
+    tables = {name: prediction.windows for name, prediction in predictions.items()}
+    windows = pd.concat(tables, names=["file"]).reset_index("file")
+    write_spreadsheet(path, windows.assign(notes=" ".join(cautions)))
+
+
+def _print_prediction(name: str, prediction: "Prediction") -> None:
+    probabilities = printing.format_probabilities(prediction.probabilities)
+    lines = [
+        f"{name}: {prediction.verdict}",
+        f"  {probabilities}; {prediction.usable_fraction:.0%} of the windows usable",
+    ]
+    if prediction.reason:
+        lines.append(f"  because {prediction.reason}")
+    print(printing.printable("\n".join(lines)))

@@ -1,80 +1,209 @@
-"""What the commands print."""
+"""Format what the commands print: paragraphs, warnings and tables."""
 
 import argparse
+import math
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Real
 from typing import Any
 
 from mindstate.errors import MindstateWarning
 
-_COLUMNS = {"balanced_accuracy": "balanced", "accuracy": "accuracy", "precision": "precision", "recall": "recall"}
-_COLUMNS |= {"specificity": "specificity", "f1": "F1", "g_measure": "G", "auc": "AUC"}
-_MOST_SUBJECTS = 20
+_METRIC_HEADINGS = {
+    "balanced_accuracy": "balanced",
+    "accuracy": "accuracy",
+    "precision": "precision",
+    "recall": "recall",
+    "specificity": "specificity",
+    "f1": "F1",
+    "g_measure": "G",
+    "auc": "AUC",
+}
+_MOST_SUBJECTS = 20  # that each get a row in the table of results
+_LINE_WIDTH = 110  # characters
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sfreq", type=float, metavar="HZ", help="the rate of files that state none")
-    parser.add_argument("--unit", choices=["V", "mV", "uV", "nV"], help="in place of the unit that the files state")
+    """Add `--sfreq` and `--unit`, which say how to read a recording.
+
+    Parameters
+    ----------
+    parser : argparse.ArgumentParser
+        The parser to add them to.
+    """
+    parser.add_argument("--sfreq", type=float, metavar="HZ", help="the sampling rate of files that state none")
+    parser.add_argument(
+        "--unit", choices=["V", "mV", "uV", "nV"], help="the unit of the files' values, in place of the one they state"
+    )
 
 
 def printable(text: str) -> str:
-    """Names from files cannot steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    """Replace control characters, so that a name from a file cannot steer the terminal.
+
+    Parameters
+    ----------
+    text : str
+        Any text.
+
+    Returns
+    -------
+    str
+        The text, with a question mark for each unprintable character other than a line break.
+    """
+    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
 def paragraph(text: str) -> str:
+    """Wrap text for the terminal, without breaking a word or a path.
+
+    Parameters
+    ----------
+    text : str
+        Any text. Its own line breaks are kept.
+
+    Returns
+    -------
+    str
+        The wrapped text, made `printable`.
+    """
     lines = printable(text).splitlines()
-    return "\n".join(textwrap.fill(line, 110, break_long_words=False, break_on_hyphens=False) for line in lines)
+    wrapped = [textwrap.fill(line, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False) for line in lines]
+    return "\n".join(wrapped)
+
+
+def format_probabilities(probabilities: Mapping[str, float]) -> str:
+    """Put the probabilities of the classes on one line.
+
+    Parameters
+    ----------
+    probabilities : mapping of str to float
+        The probability of each class.
+
+    Returns
+    -------
+    str
+        Such as "calm 0.81, busy 0.19".
+    """
+    return ", ".join(f"{name} {probability:.2f}" for name, probability in probabilities.items())
 
 
 def print_warnings(messages: Iterable[object]) -> None:
+    """Print warnings to the standard error stream.
+
+    Parameters
+    ----------
+    messages : iterable
+        Texts, warnings or errors. Each becomes a paragraph that begins with "Warning:".
+    """
     for message in messages:
         print(paragraph(f"Warning: {message}"), file=sys.stderr)
 
 
 @contextmanager
 def own_warnings_only() -> Iterator[None]:
-    """Print our warnings as they arise, and keep those of libraries off the screen."""
+    """Print mindstate's warnings as they arise, and keep those of libraries off the screen.
+
+    Yields
+    ------
+    None
+        The rule holds inside the `with` block.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", MindstateWarning)
-        warnings.showwarning = lambda text, kind, *_, **__: print_warnings([text] if kind is MindstateWarning else [])
+        warnings.showwarning = _show_warning
         yield
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+    if category is MindstateWarning:
+        print_warnings([message])
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text aligned left, numbers right."""
-    body = [list(row) for row in rows]
-    left = [any(isinstance(row[i], str) for row in body) for i in range(len(header))]
-    lines = [[_cell(value) for value in row] for row in [list(header), *body]]
-    widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
-    return "\n".join(
-        "  ".join(c.ljust(w) if text else c.rjust(w) for c, w, text in zip(line, widths, left, strict=True)).rstrip()
-        for line in lines
-    )
+    """Lay out a table for the terminal.
+
+    Parameters
+    ----------
+    header : sequence of str
+        The heading of each column.
+    rows : iterable of sequences
+        The cells of each row. A float gets three decimals, None and NaN are left blank, and text stays as it is,
+        even if it looks like a number.
+
+    Returns
+    -------
+    str
+        The table. A column with any text is aligned left, and the others right.
+    """
+    from tabulate import tabulate
+
+    body = list(rows)
+    alignments = []
+    for column in zip(*body, strict=True):
+        has_text = any(isinstance(value, str) for value in column)
+        alignments.append("left" if has_text else "right")
+
+    headings = [_format_cell(heading) for heading in header]
+    cells = []
+    for row in body:
+        cells.append([_format_cell(value) for value in row])
+    # Left to parse numbers, tabulate would print the subject "01" as 1.
+    return tabulate(cells, headings, tablefmt="plain", colalign=alignments, disable_numparse=True)
 
 
-def _cell(value: Any) -> str:
-    return (
-        "" if value is None or value != value else f"{value:.3f}" if isinstance(value, float) else printable(str(value))
-    )
+def _format_cell(value: Any) -> str:
+    if value is None or (isinstance(value, Real) and math.isnan(value)):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.3f}"
+    return printable(str(value))
 
 
 def print_cleaning(windows: dict[str, int], dropped: dict[str, dict[str, int]]) -> None:
-    rows = [["cut", *windows.values()], *([f"dropped: {rule}", *counts.values()] for rule, counts in dropped.items())]
+    """Print how many windows of each class were cut, and how many each cleaning rule dropped.
+
+    Parameters
+    ----------
+    windows : dict of str to int
+        The number of windows cut, by class.
+    dropped : dict of str to dict
+        For each rule, the number of windows that it dropped, with the classes in the same order.
+    """
+    rows = [["cut", *windows.values()]]
+    for rule, counts in dropped.items():
+        rows.append([f"dropped: {rule}", *counts.values()])
     print(table(["windows", *windows], rows), end="\n\n")
 
 
 def print_results(results: dict[str, Any]) -> None:
+    """Print the windows, the scores, the headline and the caveats of a run.
+
+    Parameters
+    ----------
+    results : dict
+        What the results.json of a run or of an evaluation holds.
+    """
     from mindstate.results.summary import caveats, headline, tags
 
     print()
     print_cleaning(**results["cleaning"])
-    rows = list(results["subjects"].items()) if 1 < len(results["subjects"]) <= _MOST_SUBJECTS else []
-    rows += [("subject mean", results["subject_mean"]), ("pooled", results["metrics"]), ("chance", results["chance"])]
-    cells = [[name, *(scores.get(key) for key in _COLUMNS)] for name, scores in rows]
-    print(table([", ".join(tags(results)) or "subject", *_COLUMNS.values()], cells), end="\n\n")
-    print(paragraph("\n".join([headline(results), *caveats(results)])))
+
+    named_scores = []
+    if 1 < len(results["subjects"]) <= _MOST_SUBJECTS:
+        named_scores = list(results["subjects"].items())
+    named_scores.append(("subject mean", results["subject_mean"]))
+    named_scores.append(("pooled", results["metrics"]))
+    named_scores.append(("chance", results["chance"]))
+    rows = []
+    for name, scores in named_scores:
+        values = [scores.get(metric) for metric in _METRIC_HEADINGS]
+        rows.append([name, *values])
+
+    first_heading = ", ".join(tags(results)) or "subject"
+    print(table([first_heading, *_METRIC_HEADINGS.values()], rows), end="\n\n")
+    sentences = [headline(results), *caveats(results)]
+    print(paragraph("\n".join(sentences)))

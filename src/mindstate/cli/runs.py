@@ -1,6 +1,7 @@
-"""The arguments that predict, stream and export share."""
+"""Parse the arguments that `predict`, `stream` and `export` share, and open the run that they name."""
 
 import argparse
+from codecs import BOM_UTF8
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,10 +9,24 @@ from mindstate.cli.printing import add_reading_options
 from mindstate.errors import MindstateError
 
 if TYPE_CHECKING:
-    from mindstate.inference.predictor import Predictor
+    from mindstate.inference.predictor import Baseline, Predictor
 
 
 def run_parser(command: str, description: str) -> argparse.ArgumentParser:
+    """Start the parser of a command that applies a finished run.
+
+    Parameters
+    ----------
+    command : str
+        The command's name, such as "predict".
+    description : str
+        The sentence at the top of its help.
+
+    Returns
+    -------
+    argparse.ArgumentParser
+        It has the arguments that `open_run` reads. The command adds its own.
+    """
     parser = argparse.ArgumentParser(f"mindstate {command}", description=description)
     parser.add_argument("run", type=Path, metavar="RUN", help="the folder that training printed")
     parser.add_argument("--subject", help="whose model to use, for a run with one model a person")
@@ -22,34 +37,72 @@ def run_parser(command: str, description: str) -> argparse.ArgumentParser:
         metavar="FILE",
         help="for an adapted run, a recording of the person; repeat it for several. For fine-tuning: CLASS=FILE",
     )
-    parser.add_argument("--trust", action="store_true", help="open a user's own model, which runs the run's code")
+    parser.add_argument(
+        "--trust", action="store_true", help="open a user's own model, which runs code from the run's folder"
+    )
     add_reading_options(parser)
     return parser
 
 
 def open_run(options: argparse.Namespace) -> "Predictor":
+    """Open the run that the command line names.
+
+    Parameters
+    ----------
+    options : argparse.Namespace
+        What a parser from `run_parser` gave.
+
+    Returns
+    -------
+    Predictor
+        The run, adapted to the recordings of `--baseline` if there are any.
+    """
     from mindstate.results.run import Run
 
     run = Run(options.run, options.trust)
-    labelled = run.config.adapt.name == "finetune"
+    needs_labels = run.config.adapt.name == "finetune"  # a wrong folder fails here, before the slow import
     from mindstate.inference.predictor import Predictor
+
+    return Predictor(run, options.subject, _read_baseline(options, needs_labels))
+
+
+def _read_baseline(options: argparse.Namespace, needs_labels: bool) -> "Baseline | None":
     from mindstate.io import read_raw
 
-    if labelled and all("=" in item for item in options.baseline):
-        pairs = [item.split("=", 1) for item in options.baseline]
-        by_class = {label: read_raw(path, options.sfreq, unit=options.unit) for label, path in pairs}
-        return Predictor(run, options.subject, by_class or None)
-    return Predictor(
-        run, options.subject, [read_raw(p, options.sfreq, unit=options.unit) for p in options.baseline] or None
-    )
+    if not options.baseline:
+        return None
+    if needs_labels and all("=" in item for item in options.baseline):
+        by_class = {}
+        for item in options.baseline:
+            label, _, path = item.partition("=")
+            by_class[label] = read_raw(path, options.sfreq, unit=options.unit)
+        return by_class
+    return [read_raw(path, options.sfreq, unit=options.unit) for path in options.baseline]
 
 
 def check_target(path: Path | None, suffix: str | None = None, head: bytes | None = None) -> None:
-    """An output replaces only an earlier one of its kind, known by its `suffix` or by what its `head` holds."""
+    """Refuse to write over anything but an earlier output of the same kind.
+
+    Parameters
+    ----------
+    path : Path or None
+        The file to be written, or None if there is none.
+    suffix : str, optional
+        The ending, in lower case and with its dot, by which an earlier output is known.
+    head : bytes, optional
+        The first bytes by which an earlier output is known. A byte order mark may precede them.
+
+    Raises
+    ------
+    MindstateError
+        If `path` exists, and has neither that ending nor those first bytes.
+    """
     if path is None or not path.exists():
         return
     if path.is_file():
         with path.open("rb") as file:
-            if path.suffix.lower() == suffix or (head and head in file.read(len(head) + 3)):  # after a BOM
+            if path.suffix.lower() == suffix:
+                return
+            if head and head in file.read(len(BOM_UTF8) + len(head)):
                 return
     raise MindstateError(f"{path} exists and is no earlier output, so it was left as it is.\nName another file.")

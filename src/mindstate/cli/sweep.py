@@ -1,6 +1,8 @@
-"""One job of a Hydra multirun, and the summary of all of them.
+"""Run one job of a Hydra multirun, and sum up all of them.
 
-Jobs may run in other processes or on other machines, so each reports through a status file.
+Jobs may run in other processes or on other machines, so each reports through a status file. A job first writes
+"interrupted" there, and replaces that with "done", "refused" or "failed" when it ends. A job that was killed therefore
+leaves the right state behind.
 """
 
 import json
@@ -20,70 +22,140 @@ from mindstate.compose import typed
 from mindstate.errors import MindstateError
 from mindstate.storage import digest, write_json
 
-_UNNAMED = re.compile(r"[+~]*(out|fold|data\.root|logger|report|trainer\.threads|hydra)\b")
+_STATUS_FILES = ".jobs/*/status.json"  # in a sweep's folder; * is the job's number
+_LEFT_OUT_OF_NAME = re.compile(r"[+~]*(out|fold|data\.root|logger|report|trainer\.threads|hydra)\b")
+_LONGEST_NAME = 60  # characters of a run folder's name that come from its settings
+_DIGEST_LENGTH = 8  # characters
 
 
 class Watcher(Callback):
-    """Tells the launching process where its sweep lies."""
+    """A Hydra callback that tells the launching process where its sweep lies.
+
+    Attributes
+    ----------
+    folders : list of Path
+        The folders of the sweeps that have started. It belongs to the class, because Hydra makes the instance.
+    """
 
     folders: ClassVar[list[Path]] = []
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self.folders.append(Path(config.hydra.sweep.dir))
-        for stale in self.folders[-1].glob(".jobs/*/status.json"):
+        """Remember the sweep's folder, and remove the status files of an earlier attempt.
+
+        Parameters
+        ----------
+        config : DictConfig
+            The sweep's settings, with Hydra's own.
+        **kwargs : dict
+            Whatever else Hydra passes. It is not used.
+        """
+        folder = Path(config.hydra.sweep.dir)
+        self.folders.append(folder)
+        for stale in folder.glob(_STATUS_FILES):
             stale.unlink()
 
 
 def run_job(values: DictConfig) -> None:
-    """Never raises for a failed job, so that the others go on."""
+    """Train one job of a sweep. A failure is written to its status file and not raised, so that the others go on.
+
+    Parameters
+    ----------
+    values : DictConfig
+        The job's settings, as Hydra composed them.
+    """
     hydra = HydraConfig.get()
     overrides = [override for override in hydra.overrides.task if not override.startswith(("out=", "data.root="))]
-    path, status = Path(hydra.runtime.output_dir, "status.json"), {"job": " ".join(overrides), "state": "interrupted"}
-    write_json(path, status)
+    status_path = Path(hydra.runtime.output_dir, "status.json")
+    status = {"job": " ".join(overrides), "state": "interrupted"}
+    write_json(status_path, status)
     print(f"[{hydra.job.num + 1}] {status['job']}", file=sys.stderr, flush=True)
     try:
         with printing.own_warnings_only():
             folder = _train(values, Path(hydra.sweep.dir), overrides, hydra.launcher["_target_"])
         status |= {"state": "done", "run": str(folder.resolve())}
     except Exception as error:
-        if (message := explain(error)) is None:
-            path.with_name("traceback.txt").write_text(traceback.format_exc())
-            message = (
-                f"{type(error).__name__}: {str(error).partition(chr(10))[0]}\nSee {path.with_name('traceback.txt')}."
-            )
-        status |= {"state": "refused" if isinstance(error, MindstateError) else "failed", "reason": message}
-    write_json(path, status)
+        reason = explain(error)
+        if reason is None:
+            traceback_path = status_path.with_name("traceback.txt")
+            traceback_path.write_text(traceback.format_exc())
+            first_line = str(error).partition("\n")[0]
+            reason = f"{type(error).__name__}: {first_line}\nSee {traceback_path}."
+        state = "refused" if isinstance(error, MindstateError) else "failed"
+        status |= {"state": state, "reason": reason}
+    write_json(status_path, status)
 
 
 def _train(values: DictConfig, sweep: Path, overrides: list[str], launcher: str) -> Path:
+    """Train a job, and give its run's folder."""
     config = typed(values)
     if config.trainer.devices > 1 and "joblib" in launcher:
         raise MindstateError("DDP cannot start its processes inside a joblib worker.\nLeave out hydra/launcher=joblib.")
     if "LocalLauncher" in launcher and not config.trainer.threads:  # it starts all jobs at once
         config = config.replace(trainer=config.trainer.replace(threads=1))
     plan = api.plan_run(config)
-    key = digest(plan.identity)[:8]
-    words = "_".join(override.partition("=")[2] for override in overrides if not _UNNAMED.match(override))
-    name = re.sub(r"[^\w.-]+", "", words)[:60].strip(".") or "run"
-    folder = next(sweep.glob(f"*-{key}"), sweep / f"{name}-{key}")
-    return api.execute_plan(plan, folder, group=sweep.resolve().name).path
+    folder = _run_folder(sweep, overrides, digest(plan.identity)[:_DIGEST_LENGTH])
+    run = api.execute_plan(plan, folder, group=sweep.resolve().name)
+    return run.path
+
+
+def _run_folder(sweep: Path, overrides: list[str], run_digest: str) -> Path:
+    """Find the folder in which the same run was begun before, or name a new one after the job's settings."""
+    existing = next(sweep.glob(f"*-{run_digest}"), None)
+    if existing is not None:
+        return existing
+    naming_overrides = [override for override in overrides if not _LEFT_OUT_OF_NAME.match(override)]
+    values = "_".join(override.partition("=")[2] for override in naming_overrides)
+    safe_characters = re.sub(r"[^\w.-]+", "", values)
+    name = safe_characters[:_LONGEST_NAME].strip(".") or "run"
+    return sweep / f"{name}-{run_digest}"
 
 
 def summarise(folder: Path) -> int:
-    """Print what became of each job, and compare the finished runs. Returns the exit status."""
-    paths = sorted(folder.glob(".jobs/*/status.json"), key=lambda path: int(path.parent.name))
-    jobs = [json.loads(path.read_text(encoding="utf-8")) for path in paths]
-    runs = [Path(name) for name in dict.fromkeys(job["run"] for job in jobs if job["state"] == "done")]
-    if finished := [run for run in runs if (run / "results.json").exists()]:
-        from mindstate.cli.compare import compare
+    """Print what became of each job of a sweep, and compare its finished runs.
 
-        results = (json.loads((run / "results.json").read_text(encoding="utf-8")) for run in finished)
-        printing.print_warnings(dict.fromkeys(text for own in results for text in own["warnings"]))
-        compare(finished, folder)
-    unfinished = [job for job in jobs if job["state"] != "done"]
-    print(f"\n{len(jobs) - len(unfinished)} of {len(jobs)} jobs are done, in {folder}")
-    for run in sorted(set(runs) - set(finished)):
+    Parameters
+    ----------
+    folder : Path
+        The sweep's folder. The comparison is written there.
+
+    Returns
+    -------
+    int
+        The exit status: 0 if every job is done, and 1 otherwise.
+    """
+    status_paths = sorted(folder.glob(_STATUS_FILES), key=lambda path: int(path.parent.name))
+    jobs = [_read_json(path) for path in status_paths]
+    done_jobs = [job for job in jobs if job["state"] == "done"]
+    other_jobs = [job for job in jobs if job["state"] != "done"]
+
+    # Jobs that each train one fold share a run.
+    runs = [Path(name) for name in _without_repeats([job["run"] for job in done_jobs])]
+    finished_runs = [run for run in runs if (run / "results.json").exists()]
+    if finished_runs:
+        _compare_runs(finished_runs, folder)
+
+    print(f"\n{len(done_jobs)} of {len(jobs)} jobs are done, in {folder}")
+    for run in sorted(set(runs) - set(finished_runs)):
         print(f"{run.name} waits for its other folds.")
-    for job in unfinished:
+    for job in other_jobs:
         print(printing.paragraph(f"{job['state']}: {job['job']}\n{job.get('reason', '')}"), file=sys.stderr)
-    return int(bool(unfinished))
+    return 1 if other_jobs else 0
+
+
+def _compare_runs(runs: list[Path], out: Path) -> None:
+    """Print the runs' warnings, each once, and then their ranking."""
+    from mindstate.cli.compare import compare
+
+    warnings = []
+    for run in runs:
+        warnings += _read_json(run / "results.json")["warnings"]
+    printing.print_warnings(_without_repeats(warnings))
+    compare(runs, out)
+
+
+def _read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def _without_repeats(texts: list[str]) -> list[str]:
+    return list(dict.fromkeys(texts))

@@ -1,7 +1,13 @@
-"""`mindstate train` and `python train.py`."""
+"""`mindstate train` and `python train.py`: train and test a model, or sweep over settings.
+
+Hydra composes the settings and calls `_job`, once for a single run and once for each job of a sweep. A sweep's job is
+trained there and then. A single run is only noted, and starts after Hydra has returned, so that its errors reach the
+user in our words and not in Hydra's.
+"""
 
 import os
 import sys
+from typing import TYPE_CHECKING
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -15,77 +21,139 @@ from mindstate.compose import conf_dir, for_hydra, typed, worded_errors
 from mindstate.config import Config
 from mindstate.errors import MindstateError
 
-_single: list[DictConfig] = []  # a single run starts once Hydra has returned, so that its errors are ours to word
+if TYPE_CHECKING:
+    from mindstate.jobs.plan import Plan
+
 _HELP = """Train and test a model on EEG recordings.
 
   python train.py data=NAME [data.root=DIR] model=NAME [split=NAME] [KEY=VALUE ...]
   python train.py -m model=A,B window.seconds=0.25,0.5 out=DIR      (a sweep)
 
+data=NAME       the dataset; data=custom reads your own recordings
+data.root=DIR   the folder of the recordings
+model=NAME      the model to train
+split=NAME      how the data are divided for training and testing
+out=DIR         where the run or the sweep goes; by default a new folder in runs/
+KEY=VALUE       any other setting, such as window.seconds=1
+-m, --multirun  sweep: train once for each combination of comma-separated values
+-h, --help      show this help message and exit
+
 {groups}
 
 Add `--cfg job` to any command to see all of its settings. {conf} explains them."""
 
-
-def _print_help() -> None:
-    """Hydra's own help takes twice as long, to search every plugin for config groups."""
-    groups = {path.name: sorted(file.stem for file in path.glob("*.yaml")) for path in sorted(conf_dir().iterdir())}
-    lines = [f"{group}: {', '.join(names)}" for group, names in groups.items() if names]
-    print(_HELP.format(groups="\n".join(lines), conf=conf_dir() / "config.yaml"))
+_SWEEP_FLAGS = ("-m", "--multirun")
+_pending_run: list[DictConfig] = []  # the settings of a single run, between Hydra's call and its return
 
 
 def main(arguments: list[str]) -> int:
-    if {"-h", "--help"} & set(arguments):
+    """Run `mindstate train`.
+
+    Parameters
+    ----------
+    arguments : list of str
+        What follows the name of the command on the command line.
+
+    Returns
+    -------
+    int
+        The exit status, which is 1 if a job of a sweep is not done.
+
+    Raises
+    ------
+    MindstateError
+        If the settings or the data of a single run are refused, or if a sweep's launcher stops.
+    """
+    if "-h" in arguments or "--help" in arguments:
         _print_help()
         return 0
+    _pending_run.clear()
+    sweep_folders = sweep.Watcher.folders
+    sweep_folders.clear()
+    try:
+        _call_hydra(arguments)
+    except Exception as error:
+        if not sweep_folders or isinstance(error, MindstateError | HydraException | OSError):
+            raise
+        sweep.summarise(sweep_folders[0])
+        first_line = str(error).strip().partition("\n")[0]
+        raise MindstateError(
+            f"The launcher stopped: {first_line}\nRepeat the command with the same out= to go on."
+        ) from None
+
+    if _pending_run:
+        _train_single_run(typed(_pending_run.pop()))
+    if sweep_folders:
+        return sweep.summarise(sweep_folders[0])
+    return 0
+
+
+def _print_help() -> None:
+    """Print our own help: Hydra's takes twice as long, to search every plugin for config groups."""
+    lines = []
+    for group in sorted(conf_dir().iterdir()):
+        choices = sorted(file.stem for file in group.glob("*.yaml"))
+        if choices:
+            lines.append(f"{group.name}: {', '.join(choices)}")
+    print(_HELP.format(groups="\n".join(lines), conf=conf_dir() / "config.yaml"))
+
+
+def _call_hydra(arguments: list[str]) -> None:
+    """Hand the arguments to Hydra, which reads them from `sys.argv`."""
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    original = sys.argv
     # argparse takes the overrides only in one piece, so -m goes in front of them.
-    sys.argv = [sys.argv[0], *sorted(for_hydra(arguments), key=lambda a: a not in ("-m", "--multirun"))]
-    _single.clear()
-    sweep.Watcher.folders.clear()
+    hydra_arguments = for_hydra(arguments)
+    sweep_flags = [argument for argument in hydra_arguments if argument in _SWEEP_FLAGS]
+    others = [argument for argument in hydra_arguments if argument not in _SWEEP_FLAGS]
+
+    original_argv = sys.argv
+    sys.argv = [sys.argv[0], *sweep_flags, *others]
     try:
         with worded_errors(arguments):
-            hydra.main(str(conf_dir()), "config", version_base="1.3")(_job)()
-    except Exception as error:
-        if not sweep.Watcher.folders or isinstance(error, MindstateError | HydraException | OSError):
-            raise
-        sweep.summarise(sweep.Watcher.folders[0])
-        raise MindstateError(
-            f"The launcher stopped: {str(error).strip().partition(chr(10))[0]}\n"
-            "Repeat the command with the same out= to go on."
-        ) from None
+            decorate = hydra.main(str(conf_dir()), "config", version_base="1.3")
+            application = decorate(_job)
+            application()
     finally:
-        sys.argv = original
-    if _single:
-        _run(typed(_single.pop()))
-    return sweep.summarise(sweep.Watcher.folders[0]) if sweep.Watcher.folders else 0
+        sys.argv = original_argv
 
 
 def _job(values: DictConfig) -> None:
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         sweep.run_job(values)
     else:
-        _single.append(values)
+        _pending_run.append(values)
 
 
-def _run(config: Config) -> None:
+def _train_single_run(config: Config) -> None:
     with printing.own_warnings_only():
         plan = api.plan_run(config)
         printing.print_warnings(plan.warnings)
-        shape, people = plan.study.shape, plan.study.table["subject"].nunique()
-        print(
-            f"{config.model.name} on {'simulated ' * plan.source.simulated}{config.data.name}: "
-            f"{people} {'people' if people > 1 else 'person'}, "
-            f"{len(plan.study.table)} windows of {len(shape.ch_names)} × {shape.n_times}, "
-            f"{len(plan.folds)} fold{'s' * (len(plan.folds) > 1)}",
-            flush=True,
-        )
+        print(_describe_plan(config, plan), flush=True)
         try:
             run = api.execute_plan(plan)
         except KeyboardInterrupt:
             print(f"\nTo go on, repeat the command with out={config.out}", end="", file=sys.stderr)
             raise
-    if run.finished:
-        printing.print_warnings(text for text in run.results["warnings"] if text not in plan.warnings)
-        printing.print_results(run.results)
-    print(f"\nRun folder: {run.path}" + ("" if run.finished else " (it waits for its other folds)"))
+
+    if not run.finished:
+        print(f"\nRun folder: {run.path} (it waits for its other folds)")
+        return
+    new_warnings = [text for text in run.results["warnings"] if text not in plan.warnings]
+    printing.print_warnings(new_warnings)
+    printing.print_results(run.results)
+    print(f"\nRun folder: {run.path}")
+
+
+def _describe_plan(config: Config, plan: "Plan") -> str:
+    """Say in one line what is about to be trained."""
+    table = plan.study.table
+    shape = plan.study.shape
+    dataset = f"simulated {config.data.name}" if plan.source.simulated else config.data.name
+    n_people = table["subject"].nunique()
+    people = "people" if n_people > 1 else "person"
+    n_folds = len(plan.folds)
+    folds = "folds" if n_folds > 1 else "fold"
+    return (
+        f"{config.model.name} on {dataset}: {n_people} {people}, "
+        f"{len(table)} windows of {len(shape.ch_names)} × {shape.n_times}, {n_folds} {folds}"
+    )
