@@ -226,6 +226,10 @@ def _of_epochs(
     return StudyInMemory(raws, entries, defaults, len(first.times), warnings, copies)
 
 
+def _time_span(epochs: Any) -> str:
+    return f"{epochs.tmin:g} to {epochs.tmax:g} s at {epochs.info['sfreq']:g} Hz"
+
+
 def _check_same_times(number: int, epochs: Any, first: Any) -> None:
     same_rate = np.isclose(epochs.info["sfreq"], first.info["sfreq"])
     if (
@@ -234,7 +238,7 @@ def _check_same_times(number: int, epochs: Any, first: Any) -> None:
         and abs(epochs.tmin - first.tmin) < 0.5 / first.info["sfreq"]
     ):
         return
-    own, others = (f"{e.tmin:g} to {e.tmax:g} s at {e.info['sfreq']:g} Hz" for e in (epochs, first))
     raise MindstateError(
-        f"{_argument(number)} has epochs of {own}, but {_argument(0)} of {others}.\nResample and crop them alike."
+        f"{_argument(number)} has epochs of {_time_span(epochs)}, but {_argument(0)} of {_time_span(first)}.\n"
+        "Resample and crop them alike."
     )

@@ -77,6 +77,16 @@ def load(
     MindstateError
         If the folder holds no finished run or is damaged, if `subject` or `baseline` does not suit the run, or if
         the run needs `trust`.
+
+    Examples
+    --------
+    >>> import mindstate
+    >>> run = mindstate.train("model=riemann", "data.simulate.n_subjects=5", "report.html=false")
+    >>> predictor = mindstate.load(run.path)
+    >>> predictor.shape.ch_names, predictor.shape.classes
+    (['TP9', 'AF7', 'AF8', 'TP10'], ['effort', 'sabotage'])
+    >>> predictor.predict("new_recording.csv").verdict  # doctest: +SKIP
+    'effort'
     """
     return Predictor(Run(run, trust), subject, baseline)
 

@@ -15,6 +15,7 @@ from torch import Tensor
 from mindstate.errors import MindstateError
 from mindstate.jobs.plan import Plan
 from mindstate.preprocess.weights import class_weights
+from mindstate.renamed import renamed_argument
 from mindstate.results.predictions import prediction_table
 from mindstate.splits.calibration import first_seconds, reference_groups
 from mindstate.study.study import Study
@@ -44,7 +45,8 @@ class Scored:
     curve: pd.DataFrame | None = None
 
 
-def score_fold(plan: Plan, number: int, feed: PipelineRunner) -> Scored:
+@renamed_argument("feed", "runner")
+def score_fold(plan: Plan, number: int, runner: PipelineRunner) -> Scored:
     """Classify a fold's test windows, after fine-tuning to each person if the plan asks for it.
 
     Parameters
@@ -53,7 +55,7 @@ def score_fold(plan: Plan, number: int, feed: PipelineRunner) -> Scored:
         The study, its folds and the settings.
     number : int
         The fold's position in `plan.folds`.
-    feed : PipelineRunner
+    runner : PipelineRunner
         Runs the fold's fitted pipeline on rows of the study.
 
     Returns
@@ -61,7 +63,7 @@ def score_fold(plan: Plan, number: int, feed: PipelineRunner) -> Scored:
     Scored
         The rows that were classified, and their logits.
     """
-    runner = feed
+    runner = runner
     fold = plan.folds[number]
     test = fold.test[~runner.too_variable(fold.test)]
     if plan.config.adapt.name != "finetune" or not len(test):

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.base import clone
 from torch import Tensor
 
 from mindstate.errors import MindstateError
@@ -48,6 +47,8 @@ class Estimator(Classical):
         groups : ndarray, shape (n_windows,)
             Their people or recordings, for a search whose `cv` splits by groups.
         """
+        from sklearn.base import clone  # here, so that predicting with a network needs no scikit-learn
+
         estimator = clone(self._estimators["template"], safe=False)
         if hasattr(estimator, "get_params"):
             unseeded = [k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None]

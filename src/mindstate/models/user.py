@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from sklearn.base import BaseEstimator, is_regressor
 from torch import Tensor, nn
 
 from mindstate.config import Part
@@ -101,6 +100,8 @@ class UserModel:
                 "Pass the class of an nn.Module or a LightningModule, or a scikit-learn classifier."
             )
         if user_model.is_estimator:
+            from sklearn.base import BaseEstimator, is_regressor  # here, so that predicting with a network needs none
+
             predicts = any(hasattr(model, name) for name in ("predict_proba", "decision_function", "predict"))
             if not predicts or (isinstance(model, BaseEstimator) and is_regressor(model)):
                 raise MindstateError(
@@ -178,7 +179,7 @@ class UserModel:
             )
         # An optional `kind` or `classes` is more likely the user's own word than a request for ours.
         wanted = {p.name for p in named if p.default is p.empty or p.name.startswith("n_") or p.name in _CONTRACT}
-        constructor = self._definition.__init__ if isinstance(self._definition, type) else self._definition
+        constructor = self._definition.__init__ if inspect.isclass(self._definition) else self._definition
         is_inherited = constructor.__module__.partition(".")[0] in ("torch", "lightning", "pytorch_lightning")
         if any(p.kind is p.VAR_KEYWORD for p in parameters) and not is_inherited:
             wanted |= set(_CONTRACT)

@@ -14,9 +14,10 @@ from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
-import joblib
 import numpy as np
 from torch import Tensor
+
+from mindstate.storage import digest
 
 _INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 _DEEPEST = 12  # levels of nested settings that a description follows
@@ -95,7 +96,7 @@ def describe(value: Any, depth: int = 0) -> Any:
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
     if isinstance(value, np.ndarray | Tensor):
-        return joblib.hash(value.detach().cpu().numpy() if isinstance(value, Tensor) else value)
+        return digest(value.tolist())
     if hasattr(value, "get_params"):
         return [inner(type(value)), inner(value.get_params(deep=False))]
     return without_addresses(repr(value))

@@ -97,7 +97,11 @@ def _draw_roc(axes: Any, predictions: pd.DataFrame, classes: list[str], auc: flo
             lines += axes.plot(false_positive_rate, true_positive_rate)
             names.append(name)
     legend(axes, lines, names, loc="lower right")
-    axes.set(xlabel="false positive rate", ylabel="true positive rate", title=f"ROC, AUC {auc or np.nan:.3f}")
+    axes.set(
+        xlabel="false positive rate",
+        ylabel="true positive rate",
+        title=f"ROC, AUC {np.nan if auc is None else auc:.3f}",
+    )
 
 
 def _draw_calibration(axes: Any, predictions: pd.DataFrame, classes: list[str]) -> None:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from mindstate.config import Adapt
 from mindstate.errors import MindstateError, listing, warn
+from mindstate.renamed import renamed_argument
 from mindstate.study.study import covered_seconds
 
 TEST_SIGNAL_USED = {
@@ -128,14 +129,15 @@ def _finetuning_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, 
     return np.concatenate(chosen)
 
 
-def baseline_classes(table: pd.DataFrame, aside: np.ndarray) -> list[str]:
+@renamed_argument("aside", "baseline")
+def baseline_classes(table: pd.DataFrame, baseline: np.ndarray) -> list[str]:
     """List the classes that the baselines were taken from.
 
     Parameters
     ----------
     table : DataFrame
         The window table.
-    aside : ndarray of int
+    baseline : ndarray of int
         The rows of the baselines, from `calibration_windows`.
 
     Returns
@@ -143,24 +145,25 @@ def baseline_classes(table: pd.DataFrame, aside: np.ndarray) -> list[str]:
     list of str
         The names of the classes, sorted.
     """
-    return sorted(table["label"].iloc[aside].unique())
+    return sorted(table["label"].iloc[baseline].unique())
 
 
-def check_baselines(table: pd.DataFrame, aside: np.ndarray) -> None:
+@renamed_argument("aside", "baseline")
+def check_baselines(table: pd.DataFrame, baseline: np.ndarray) -> None:
     """Warn if people's baselines come from different classes. Baselines align people only if all are in one state.
 
     Parameters
     ----------
     table : DataFrame
         The window table.
-    aside : ndarray of int
+    baseline : ndarray of int
         The rows of the baselines, from `calibration_windows`.
     """
-    labels_by_subject = table.iloc[aside].groupby("subject")["label"]
+    labels_by_subject = table.iloc[baseline].groupby("subject")["label"]
     class_sets = {frozenset(labels) for _, labels in labels_by_subject}
     if len(class_sets) > 1:
         warn(
-            f"The baselines come from different classes ({listing(baseline_classes(table, aside))}), so aligning on "
+            f"The baselines come from different classes ({listing(baseline_classes(table, baseline))}), so aligning on "
             "them confuses the classes. Name one class for everyone with adapt.label."
         )
 

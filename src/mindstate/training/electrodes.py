@@ -9,6 +9,7 @@ from torch import Tensor
 
 from mindstate.models.abilities import SupportsElectrodeVote, supports_electrode_vote
 from mindstate.preprocess.weights import class_weights
+from mindstate.renamed import renamed_argument
 from mindstate.training.pipeline import PipelineRunner
 
 _TIE_BREAK_WEIGHT = 1e-4  # of the log loss beside the error rate: small, so that it only settles ties
@@ -22,12 +23,13 @@ class _ElectrodeScores(NamedTuple):
     log_loss: Tensor
 
 
-def has_electrodes(feed: PipelineRunner) -> bool:
+@renamed_argument("feed", "runner")
+def has_electrodes(runner: PipelineRunner) -> bool:
     """Say whether a fold's model has a classifier for each electrode, as the other functions here require.
 
     Parameters
     ----------
-    feed : PipelineRunner
+    runner : PipelineRunner
         The fold's pipeline and its study.
 
     Returns
@@ -35,7 +37,7 @@ def has_electrodes(feed: PipelineRunner) -> bool:
     bool
         Whether the model follows `SupportsElectrodeVote`.
     """
-    return supports_electrode_vote(feed.pipeline.model)
+    return supports_electrode_vote(runner.pipeline.model)
 
 
 def electrode_losses(runner: PipelineRunner, rows: np.ndarray) -> Tensor:
@@ -57,12 +59,13 @@ def electrode_losses(runner: PipelineRunner, rows: np.ndarray) -> Tensor:
     return scores.error_rate + _TIE_BREAK_WEIGHT * scores.log_loss
 
 
-def electrode_table(feed: PipelineRunner, val: np.ndarray, test: np.ndarray) -> pd.DataFrame:
+@renamed_argument("feed", "runner")
+def electrode_table(runner: PipelineRunner, val: np.ndarray, test: np.ndarray) -> pd.DataFrame:
     """Tabulate how well each electrode classifies each test person.
 
     Parameters
     ----------
-    feed : PipelineRunner
+    runner : PipelineRunner
         The fold's trained pipeline and its study.
     val : ndarray of int
         The fold's validation rows of the window table.
@@ -75,16 +78,16 @@ def electrode_table(feed: PipelineRunner, val: np.ndarray, test: np.ndarray) -> 
         A row for each `subject` and `channel`. `val_error` is the electrode's balanced error rate on all validation
         windows, `chosen` is 1 if it votes and else 0, and `test_error` is that rate on the person's test windows.
     """
-    val_errors = _score_electrodes(feed, val).error_rate
-    is_chosen = _voting_model(feed).vote.weights > 0
-    test_windows = feed.study.table.iloc[test]
+    val_errors = _score_electrodes(runner, val).error_rate
+    is_chosen = _voting_model(runner).vote.weights > 0
+    test_windows = runner.study.table.iloc[test]
 
     tables = []
     for subject, positions in test_windows.groupby("subject").indices.items():
-        test_errors = _score_electrodes(feed, test[positions]).error_rate
+        test_errors = _score_electrodes(runner, test[positions]).error_rate
         columns = {
             "subject": subject,
-            "channel": feed.study.shape.ch_names,
+            "channel": runner.study.shape.ch_names,
             "val_error": val_errors.numpy(),
             "chosen": is_chosen.cpu().numpy().astype(int),
             "test_error": test_errors.numpy(),
@@ -115,14 +118,15 @@ def _score_electrodes(runner: PipelineRunner, rows: np.ndarray) -> _ElectrodeSco
     return _ElectrodeScores(error_rate=window_weights @ is_wrong.float(), log_loss=window_weights @ losses)
 
 
-def choose_electrodes(feed: PipelineRunner, val: np.ndarray) -> None:
+@renamed_argument("feed", "runner")
+def choose_electrodes(runner: PipelineRunner, val: np.ndarray) -> None:
     """Hand the model's vote to the electrodes with the least `electrode_losses`. This changes the model.
 
     Parameters
     ----------
-    feed : PipelineRunner
+    runner : PipelineRunner
         The fold's trained pipeline and its study.
     val : ndarray of int
         The fold's validation rows of the window table.
     """
-    _voting_model(feed).vote.choose(electrode_losses(feed, val))
+    _voting_model(runner).vote.choose(electrode_losses(runner, val))

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from mindstate.models.abilities import supports_attention
+from mindstate.renamed import renamed_argument
 from mindstate.study.reader import sample_evenly
 from mindstate.training.pipeline import Pipeline, PipelineRunner
 
@@ -23,12 +24,13 @@ _BATCH_SIZE = 32
 
 
 @torch.no_grad()
-def measure(feed: PipelineRunner, rows: np.ndarray) -> dict[str, Any]:
+@renamed_argument("feed", "runner")
+def measure(runner: PipelineRunner, rows: np.ndarray) -> dict[str, Any]:
     """Measure how much a model relies on each band and each electrode, and where it attends.
 
     Parameters
     ----------
-    feed : PipelineRunner
+    runner : PipelineRunner
         The fold's trained pipeline and its study. The pipeline is put in evaluation mode.
     rows : ndarray of int
         The test rows of the window table, of which an evenly spaced sample is used.
@@ -40,14 +42,14 @@ def measure(feed: PipelineRunner, rows: np.ndarray) -> dict[str, Any]:
         electrode is swapped among the windows. For a model that follows `SupportsAttention`, "attention" maps each
         class to the mean weight of each step.
     """
-    shape = feed.study.shape
-    pipeline = feed.pipeline.eval()
+    shape = runner.study.shape
+    pipeline = runner.pipeline.eval()
     n_passes = 1 + len(BANDS) + len(shape.ch_names)  # the first is on the intact windows
     n_windows = max(_LEAST_SAMPLED_WINDOWS, _FORWARD_WINDOWS // n_passes)
     rows = sample_evenly(rows, n_windows)
 
-    x, reference = _read_windows(feed, rows)
-    labels = torch.from_numpy(feed.study.labels[rows])
+    x, reference = _read_windows(runner, rows)
+    labels = torch.from_numpy(runner.study.labels[rows])
     donor_order = np.random.default_rng(0).permutation(len(x))
     donors = x[torch.from_numpy(donor_order)]
     intact_probability = _true_class_probability(pipeline, x, reference, labels)
