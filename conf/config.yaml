@@ -30,6 +30,7 @@ data:
     n_trials: 3  # trials of each class and person
     effect: 1.0  # size of the difference between classes; 0 for none
     seed: 0  # draws another cohort
+    variability: 1.0  # how much each recording's spectral slope and channel mixing differ; 0 for hardly
 
 window:
   seconds: 0.25  # length of a window
@@ -80,6 +81,9 @@ adapt:
   by: subject  # or session: whose signal makes one reference
   seconds: 15.0  # signal set aside: in all for baseline, of each class for finetune
   label: null  # class that the baseline is taken from; by default that of each person's first listed file
+
+statistics:
+  n_permutations: 0  # test against chance by training again on so many permutations of the labels, such as 99
 
 report:
   html: true  # write report.html

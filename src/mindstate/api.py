@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mindstate.compose import compose_config, key_of
-from mindstate.config import Config, flatten
+from mindstate.config import Config, Simulation, flatten
 from mindstate.errors import MindstateError, warn
 from mindstate.process import restored_library_state, seeded_random
 
@@ -81,6 +81,8 @@ def train(
         plan = plan_run(config, recordings, user_model)
         for message in plan.warnings:
             warn(message)
+        if plan.confound:
+            warn(f"The run is marked as confounded. {plan.confound}")
         run = execute_plan(plan, callbacks=checked_callbacks)
         for message in run.results["warnings"] if run.finished else []:
             if message not in plan.warnings:
@@ -106,7 +108,20 @@ def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel
     """
     from mindstate.jobs.plan import make_plan
 
-    return make_plan(config, data, model)
+    return make_plan(_on_the_stored_cohort(config), data, model)
+
+
+def _on_the_stored_cohort(config: Config) -> Config:
+    """Let a simulated run or sweep of release 0.1 go on with the cohort that it began on."""
+    simulate = config.data.simulate
+    if config.data.root is not None or simulate.variability != Simulation().variability:
+        return config
+    out = Path(config.out).expanduser()
+    for identity in [*out.glob("identity.json"), *out.glob("*/identity.json")]:
+        stored = identity.with_name("config.yaml")
+        if stored.exists() and b"variability:" not in stored.read_bytes():
+            return config.replace(data=config.data.replace(simulate=simulate.replace(variability=0)))
+    return config
 
 
 def execute_plan(

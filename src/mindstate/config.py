@@ -25,6 +25,7 @@ from mindstate.errors import raise_all
 Share = Annotated[float, Field(ge=0, lt=1)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 Rule = Literal["blink", "jaw_clench", "contact", "marked", "flat"]
+_FEWEST_PERMUTATIONS = 19
 
 
 class Settings(BaseModel):
@@ -84,6 +85,7 @@ class Simulation(Settings):
     n_trials: PositiveInt = 3
     effect: Annotated[float, Field(ge=0, le=10)] = 1.0
     seed: NonNegativeInt = 0
+    variability: Annotated[float, Field(ge=0, le=5)] = 1.0
 
 
 class Data(Part):
@@ -211,6 +213,18 @@ class Adapt(Settings):
     label: str | None = None
 
 
+class Statistics(Settings):
+    """The group `statistics`: how the score is tested against chance."""
+
+    n_permutations: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _check_count(self) -> Self:
+        if 0 < self.n_permutations < _FEWEST_PERMUTATIONS:
+            raise ValueError(f"n_permutations={self.n_permutations} can never reach p = 0.05. Use 0, or 19 or more")
+        return self
+
+
 class Report(Settings):
     """The group `report`: what is drawn at the end of a run."""
 
@@ -230,6 +244,7 @@ class Config(Settings):
     trainer: Trainer = Trainer()
     adapt: Adapt = Adapt()
     logger: Logger = Logger()
+    statistics: Statistics = Statistics()
     report: Report = Report()
     permute_labels: bool = False
     fold: NonNegativeInt | None = None
@@ -245,10 +260,34 @@ class Config(Settings):
             Nested plain values. Defaults are left out, so that a new key does not make an old run another one.
         """
         without_effect: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
-        without_effect |= {"data": {"root"}, "trainer": {"accelerator", "threads"}}
-        return self.model_dump(mode="json", exclude=without_effect, exclude_defaults=True)
+        without_effect["trainer"] = {"accelerator", "threads"}
+        without_effect["data"] = {"root"}
+        # Like the root, the variability shows in the data's fingerprint.
+        simulate = self.data.simulate.replace(variability=Simulation().variability)
+        config = self.model_copy(update={"data": self.data.model_copy(update={"simulate": simulate})})
+        return config.model_dump(mode="json", exclude=without_effect, exclude_defaults=True)
 
     essence = defining_settings  # its name in release 0.1
+
+
+def with_stored_defaults(values: Any) -> Any:
+    """Give a stored run's settings the values that its release used for keys that it did not have yet.
+
+    Parameters
+    ----------
+    values : object
+        What the run's config.yaml holds.
+
+    Returns
+    -------
+    object
+        The same, with `data.simulate.variability` 0 where it is missing.
+    """
+    try:
+        simulate = {"variability": 0.0, **values["data"]["simulate"]}
+        return {**values, "data": {**values["data"], "simulate": simulate}}
+    except (KeyError, TypeError):  # parse_config says what is wrong
+        return values
 
 
 def suggest(key: str, known: list[str]) -> str:

@@ -31,7 +31,7 @@ def main(arguments: list[str]) -> int:
 
 
 def compare(folders: Sequence[Path], out: Path) -> None:
-    """Print a ranking of runs, and write it as comparison.html, .csv, .md and .tex.
+    """Print a ranking of runs, and write it as comparison.html, .csv, .md, .tex and .json.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ def compare(folders: Sequence[Path], out: Path) -> None:
         if not inflated.empty:
             _print_table(INFLATION, inflated)
         write_comparison(out, rankings, inflated)
-    print(f"\nComparison: {out / 'comparison.html'}, and the same as .csv, .md and .tex")
+    print(f"\nComparison: {out / 'comparison.html'}, and the same as .csv, .md, .tex and .json")
 
 
 def _parser() -> argparse.ArgumentParser:

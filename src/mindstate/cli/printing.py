@@ -187,6 +187,7 @@ def print_results(results: dict[str, Any]) -> None:
     results : dict
         What the results.json of a run or of an evaluation holds.
     """
+    from mindstate.results.side_figures import nuisance_table, verdict_sentence, verdict_table
     from mindstate.results.summary import caveats, headline, tags
 
     print()
@@ -205,5 +206,16 @@ def print_results(results: dict[str, Any]) -> None:
 
     first_heading = ", ".join(tags(results)) or "subject"
     print(table([first_heading, *_METRIC_HEADINGS.values()], rows), end="\n\n")
+
+    verdicts = verdict_sentence(results)
+    _print_frame(nuisance_table(results))
+    if verdicts:
+        print(paragraph(verdicts), end="\n\n")
+        _print_frame(verdict_table(results))
     sentences = [headline(results), *caveats(results)]
     print(paragraph("\n".join(sentences)))
+
+
+def _print_frame(frame: Any) -> None:
+    if frame is not None:
+        print(table(list(frame.columns), frame.itertuples(index=False)), end="\n\n")

@@ -128,6 +128,8 @@ def _train_single_run(config: Config) -> None:
     with printing.own_warnings_only():
         plan = api.plan_run(config)
         printing.print_warnings(plan.warnings)
+        if plan.confound:
+            printing.print_warnings(["The design is confounded, so the run will claim nothing. Its end says why."])
         print(_describe_plan(config, plan), flush=True)
         try:
             run = api.execute_plan(plan)

@@ -183,7 +183,10 @@ class EEGDataModule(FoldDataModule):  # numpydoc ignore=PR02
         Path
             The folder. It also holds `SIMULATED.txt`, which marks every run on it as simulated.
         """
-        key = digest([_SIMULATOR_VERSION, self.data.simulate.model_dump(), variant])[:_KEY_LENGTH]
+        settings = self.data.simulate.model_dump()
+        if not settings["variability"]:  # the cohort of release 0.1, which may lie in the cache under its old name
+            del settings["variability"]
+        key = digest([_SIMULATOR_VERSION, settings, variant])[:_KEY_LENGTH]
         folder = cache_dir() / "simulated" / f"{self.data.name}-{key}"
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):

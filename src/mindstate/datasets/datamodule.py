@@ -153,7 +153,7 @@ class FoldDataModule(LightningDataModule):
     @property
     def copies(self) -> list[tuple[str, str]]:
         """The pairs of recordings that are known to share signal."""
-        return []
+        return self.study.copies
 
     def for_fold(self, config: Config, study: Study, fold: Fold, seed: int) -> Self:
         """Make a DataModule like this one for an audited fold of a loaded study, so that neither is done again.

@@ -149,7 +149,8 @@ class InMemory(EEGDataModule):
     @property
     def copies(self) -> list[tuple[str, str]]:
         """The pairs of recordings that are known to share signal."""
-        return super().copies + (self.recordings.copies if self.recordings else [])
+        between_epochs = self.recordings.copies if self.recordings else []
+        return list(dict.fromkeys([*super().copies, *between_epochs]))
 
     def source(self) -> Source:
         """Give the recordings in memory."""

@@ -15,14 +15,13 @@ from mindstate.config import Data
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.inference import signal_check
 from mindstate.inference.ensemble import Ensemble
-from mindstate.inference.verdict import WINDOW_DECIMALS, DecisionRule, Prediction
+from mindstate.inference.verdict import WINDOW_DECIMALS, DecisionRule, Prediction, classifies_single_epochs
 from mindstate.io import read_raw
 from mindstate.io.channels import normalize
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.renamed import renamed_attribute
 from mindstate.results.run import Run
 from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
-from mindstate.study.labels import FILE_LABEL
 from mindstate.study.reader import sample_evenly
 from mindstate.study.signals import Signals
 from mindstate.study.source import Entry, EpochEntry
@@ -195,9 +194,7 @@ class Predictor:
 
     def _why_no_verdict(self) -> str | None:
         """Tell if the run takes its classes from markers, so that a recording has no one class."""
-        events = self.config.data.events or {}
-        marker_classes = set(events.values()) - {FILE_LABEL}
-        if len(marker_classes) > 1:
+        if classifies_single_epochs(self.config.data):
             return "this run classifies single epochs, and not whole recordings"
         return None
 

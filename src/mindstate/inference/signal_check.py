@@ -85,11 +85,41 @@ def training_ranges(study: Study) -> Ranges:
     dict of str to list of float
         The least and the greatest "level", "tilt" and "coupling".
     """
-    by_recording = []
-    for rows in study.table.groupby("recording").indices.values():
-        windows = study.gather(sample_evenly(rows, WINDOWS))
-        by_recording.append(signal_statistics(windows, study.shape.sfreq))
+    return ranges_of(list(statistics_by_recording(study).values()))
 
+
+def statistics_by_recording(study: Study) -> dict[str, dict[str, float]]:
+    """Compute the level, the tilt and the coupling of each of a study's recordings.
+
+    Parameters
+    ----------
+    study : Study
+        The recordings.
+
+    Returns
+    -------
+    dict
+        What `signal_statistics` gives, by the recording's name.
+    """
+    by_recording = {}
+    for name, rows in study.table.groupby("recording").indices.items():
+        windows = study.gather(sample_evenly(rows, WINDOWS))
+        by_recording[name] = signal_statistics(windows, study.shape.sfreq)
+    return by_recording
+
+
+def ranges_of(by_recording: list[dict[str, float]]) -> Ranges:
+    """Find the least and the greatest value of each statistic.
+
+    Parameters
+    ----------
+    by_recording : list of dict
+        What `signal_statistics` gave for some recordings.
+
+    Returns
+    -------
+    dict of str to list of float
+    """
     limits = {}
     for name in by_recording[0]:
         values = [statistics[name] for statistics in by_recording]

@@ -8,7 +8,7 @@ The likeliest class becomes the verdict only if all of these hold. Otherwise the
 1. Enough signal is usable: at least 40% of the windows, and at least 3 s.
 2. The signal is like the training data, by `mindstate.inference.signal_check`.
 3. That class leads both chance and the runner-up by at least 0.1.
-4. The model beat chance when it was tested, and was not trained on permuted labels.
+4. The model beat chance in a design that is not confounded, and was not trained on permuted labels.
 5. The caller knows of no other trouble, such as a stream that broke off.
 
 Each of the first three means something only if the one before it holds, so only the first of them to fail is
@@ -21,10 +21,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mindstate.config import Data
 from mindstate.errors import listing
 from mindstate.inference import signal_check
 from mindstate.results import statistics
 from mindstate.results.run import Run
+from mindstate.study.labels import FILE_LABEL
 
 INCONCLUSIVE = "inconclusive"
 DISCLAIMER = "mindstate is a research tool, validated for no clinical or legal decision."
@@ -112,7 +114,7 @@ class DecisionRule:
         try:
             self._training_ranges = _stored_ranges(results)
             p_value = results["statistics"]["p_value"] if subject is None else _subject_p_value(run, subject)
-            self._model_weakness = _model_weakness(results, p_value)
+            self._model_weakness = model_weakness(results, p_value)
         except (KeyError, IndexError, TypeError):
             raise run.damaged("results.json", "its statistics or traits are incomplete") from None
         self.notes = _cautions(results)
@@ -142,7 +144,8 @@ class DecisionRule:
         """
         n_classes = len(self.classes)
         mean = probabilities.mean(0) if len(probabilities) else np.full(n_classes, 1 / n_classes)
-        objections = [trouble, self._evidence_weakness(mean, sample, fraction, seconds), self._model_weakness]
+        weakness = evidence_weakness(mean, sample, fraction, seconds, self._sfreq, self._training_ranges)
+        objections = [trouble, weakness, self._model_weakness]
         reasons = [objection for objection in objections if objection]
         rounded = mean.round(_MEAN_DECIMALS).tolist()
         return Prediction(
@@ -150,22 +153,61 @@ class DecisionRule:
             probabilities=dict(zip(self.classes, rounded, strict=True)),
             usable_fraction=round(fraction, _FRACTION_DECIMALS),
             reason="; ".join(reasons) if reasons else None,
-            notes=self.notes,
+            notes=list(self.notes),
         )
 
-    def _evidence_weakness(self, mean: np.ndarray, sample: np.ndarray, fraction: float, seconds: float) -> str | None:
-        """Say why this signal supports no verdict, if it does not."""
-        if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
-            return f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)"
-        mismatch = signal_check.describe_mismatch(sample, self._sfreq, self._training_ranges)
-        if mismatch:
-            return f"the signal is unlike the training data: {mismatch}"
-        chance = 1 / len(self.classes)
-        runner_up, best = np.sort(mean)[-2:]
-        confident = best >= max(chance, runner_up) + MARGIN
-        if not confident:
-            return f"confidence is low ({best:.2f} for the likeliest class)"
-        return None
+
+def evidence_weakness(
+    mean: np.ndarray, sample: np.ndarray, fraction: float, seconds: float, sfreq: float, ranges: signal_check.Ranges
+) -> str | None:
+    """Say why a signal supports no verdict, if it does not.
+
+    Parameters
+    ----------
+    mean : ndarray, shape (n_classes,)
+        The mean probabilities of its usable windows.
+    sample : ndarray, shape (n_sampled, n_chans, n_times)
+        Some or all of those windows, filtered, in µV.
+    fraction : float
+        The share of all windows that is usable.
+    seconds : float
+        The signal that the usable windows cover, in seconds.
+    sfreq : float
+        The sampling rate, in Hz.
+    ranges : dict of str to list of float
+        What the training recordings were like, from `signal_check.training_ranges`.
+
+    Returns
+    -------
+    str or None
+    """
+    if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
+        return f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)"
+    mismatch = signal_check.describe_mismatch(sample, sfreq, ranges)
+    if mismatch:
+        return f"the signal is unlike the training data: {mismatch}"
+    chance = 1 / len(mean)
+    runner_up, best = np.sort(mean)[-2:]
+    confident = best >= max(chance, runner_up) + MARGIN
+    if not confident:
+        return f"confidence is low ({best:.2f} for the likeliest class)"
+    return None
+
+
+def classifies_single_epochs(data: Data) -> bool:
+    """Tell whether classes come from markers, so that a recording has no one class.
+
+    Parameters
+    ----------
+    data : Data
+        How a run's recordings are labelled.
+
+    Returns
+    -------
+    bool
+    """
+    marker_classes = set((data.events or {}).values()) - {FILE_LABEL}
+    return len(marker_classes) > 1
 
 
 def _stored_ranges(results: dict[str, Any]) -> signal_check.Ranges:
@@ -182,7 +224,7 @@ def _subject_p_value(run: Run, subject: str) -> float | None:
     n_classes = len(run.results["classes"])
     if predictions["label"].nunique() < n_classes:
         return None
-    summary = statistics.summarise(predictions)
+    summary = statistics.summarise(predictions, per_subject=True)
     # With too few recordings or trials for a test of the person's own, the whole run's test stands in,
     # provided that the person's score is clearly above chance.
     if summary["p_value"] is None and summary["balanced_accuracy"] >= 1 / n_classes + MARGIN:
@@ -190,11 +232,25 @@ def _subject_p_value(run: Run, subject: str) -> float | None:
     return summary["p_value"]
 
 
-def _model_weakness(results: dict[str, Any], p_value: float | None) -> str | None:
-    """Say why the model supports no verdict on any signal, if it does not."""
+def model_weakness(results: dict[str, Any], p_value: float | None) -> str | None:
+    """Say why the model supports no verdict on any signal, if it does not.
+
+    Parameters
+    ----------
+    results : dict
+        The run's results.
+    p_value : float or None
+        Its test against chance.
+
+    Returns
+    -------
+    str or None
+    """
     beat_chance = p_value is not None and p_value <= statistics.ALPHA
     if results.get("permuted_labels"):
         return "the model was trained on permuted labels"
+    if results.get("confounded"):
+        return "the run's design is confounded, so nothing shows that the model reads the mental state"
     if beat_chance:
         return None
     cause = "it was tested on too little data" if p_value is None else f"p = {p_value:.2g}"
@@ -207,6 +263,8 @@ def _cautions(results: dict[str, Any]) -> list[str]:
         cautions.append("The model was trained on simulated data, and says nothing about real people.")
     if results["leaky"]:
         cautions.append("The model was scored under a leaky split, so its accuracy and its confidence are inflated.")
+    if results.get("confounded"):
+        cautions.append(f"The run is confounded, so its probabilities may mean nothing. {results['confound']}")
     baseline_classes = results.get("baseline_classes")
     if baseline_classes:
         cautions.append(f"The answer holds only if the baseline was recorded during {listing(baseline_classes)}.")

@@ -12,10 +12,13 @@ from mindstate.errors import MindstateError, listing, warn
 from mindstate.inference.ensemble import Ensemble, load_pipeline, open_user_model, own_subjects, shape_of
 from mindstate.jobs.plan import make_plan, open_dataset
 from mindstate.jobs.scoring import predictions_of, score_fold
+from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import summary
 from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
+from mindstate.splits.base import Fold
 from mindstate.splits.calibration import baseline_classes, calibration_windows, check_recentring, reference_groups
+from mindstate.splits.confounds import find_confound
 from mindstate.splits.footprints import purge_overlapping
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
@@ -65,7 +68,8 @@ def evaluate(run: Run, out: Path, data: Data | None = None, subject: str | None 
     else:
         predictions, data_description = _predict_other_data(run, data, subject)
         results |= data_description
-    results |= summary.scores(predictions, results["classes"])
+    results |= summary.scores(predictions, results["classes"], per_subject=bool(own_subjects(run)))
+    results["statistics"] = summary.claimed_statistics(results)
     results["evaluated_run"] = str(run.path.resolve())
     results["versions"] = summary.versions()
 
@@ -109,7 +113,19 @@ def _predict_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.D
     study = load_study(source, data, config.window, config.clean)
     _check_classes(study, shape)
     predictions, variable_rows = _predict_each_person(run, study, subject)
-    return predictions, _describe_data(run, data, source, study, variable_rows)
+
+    all_rows = np.arange(len(study.table))
+    calibration = calibration_windows(study.table, all_rows, config.adapt, shape.sfreq)
+    fold = Fold(
+        all_rows[:0], all_rows[:0], np.setdiff1d(all_rows, calibration), "subject", "subject", None, calibration
+    )
+    confound = find_confound(study.table, [fold], config.adapt)
+    description = _describe_data(run, data, source, study, variable_rows)
+    description |= {"confounded": confound is not None, "confound": confound}
+    description |= {"permuted_scores": [], "nuisances": {}, "verdicts": None}  # the run's own were of other data
+    if not (confound or description["leaky"] or own_subjects(run)):
+        description["verdicts"] = verdict_rates(study, {_NO_FOLD: fold}, predictions, run.results, data)
+    return predictions, description
 
 
 def _check_window_kind(run: Run, shape: Shape, data: Data) -> None:

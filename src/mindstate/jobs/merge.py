@@ -8,7 +8,10 @@ import pandas as pd
 
 from mindstate.errors import MindstateError, listing
 from mindstate.inference import signal_check
+from mindstate.jobs.nuisances import nuisance_scores
+from mindstate.jobs.permutations import permuted_scores
 from mindstate.jobs.plan import Plan
+from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import electrodes, statistics, summary
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
@@ -41,6 +44,13 @@ def merge(plan: Plan, run: Run) -> None:
 
     fold_records = [run.read_json(folder / "fold.json") for folder in fold_folders]
     results = _results(plan, fold_records, tables["predictions.csv"], tables["validation.csv"])
+    results["permuted_scores"] = permuted_scores(plan, run)
+    results["statistics"] = summary.claimed_statistics(results)
+    results["nuisances"] = nuisance_scores(plan, tables["predictions.csv"], results["statistics"]["unit"])
+    results["verdicts"] = None
+    if all(fold.unit == "subject" for fold in plan.folds):
+        folds = dict(enumerate(plan.folds))
+        results["verdicts"] = verdict_rates(plan.study, folds, tables["predictions.csv"], results, plan.config.data)
     _write_recordings(plan, run)
     _write_electrode_tables(plan, run)
     write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
@@ -77,12 +87,13 @@ def _results(
     results: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         **plan.flags,
+        "confound": plan.confound,
         "adaptation": config.adapt.name,
         "adaptation_reads": TEST_SIGNAL_USED[config.adapt.name],
         "data": config.data.name,
         "model": config.model.name,
         "tested_on": plan.protocol.tested_on,
-        **summary.scores(predictions, classes),
+        **summary.scores(predictions, classes, plan.protocol.per_subject),
         "validation": {"balanced_accuracy": float(statistics.balanced(validation_recalls))},
         "cleaning": {"windows": study.n_cut, "dropped": dropped},
         "warnings": warnings,

@@ -1,6 +1,7 @@
 """Everything that is settled, checked or refused before training starts: load, split, audit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from lightning import LightningModule
@@ -17,6 +18,7 @@ from mindstate.models.user import UserModel
 from mindstate.models.user_code import describe, without_addresses
 from mindstate.process import seeded_random
 from mindstate.splits.base import Fold, Protocol
+from mindstate.splits.confounds import find_confound
 from mindstate.splits.folds import fold_seed, open_protocol
 from mindstate.storage import digest
 from mindstate.study.source import Source
@@ -65,12 +67,18 @@ class Plan:
         """Equal for two plans exactly if they make the same run."""
         return {"settings": flatten(self.config.defining_settings()), "data": self.source.fingerprint}
 
+    @cached_property
+    def confound(self) -> str | None:
+        """Why the design cannot carry a claim, or None if it can."""
+        return find_confound(self.study.table, self.folds, self.config.adapt)
+
     @property
     def flags(self) -> dict[str, bool]:
         """The marks that follow the run's scores."""
         return {
             "simulated": self.source.simulated,
             "leaky": self.protocol.leaky,
+            "confounded": self.confound is not None,
             "uses_test_signals": self.config.adapt.name != "none",
             "permuted_labels": self.config.permute_labels,
         }

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from mindstate.report.style import panels, styled, text_colour
 from mindstate.results import summary
 from mindstate.results.compare import Ranking
 from mindstate.spreadsheet import write_spreadsheet
-from mindstate.storage import write_text
+from mindstate.storage import write_json, write_text
 
 INFLATION = "Inflation by a leaky split"
 
@@ -43,7 +44,7 @@ _NARROWEST_COLOUR_SCALE = 1e-6  # for runs that all score the same
 
 
 def write_comparison(folder: Path, rankings: list[Ranking], inflation: pd.DataFrame) -> None:
-    """Write comparison.csv, comparison.md, comparison.tex and comparison.html.
+    """Write comparison.csv, comparison.md, comparison.tex, comparison.json and comparison.html.
 
     Parameters
     ----------
@@ -59,10 +60,26 @@ def write_comparison(folder: Path, rankings: list[Ranking], inflation: pd.DataFr
     titled_tables = [(ranking.title, ranking.table.drop(columns="run")) for ranking in rankings]
     if not inflation.empty:
         titled_tables.append((INFLATION, inflation))
-    write_text(folder / "comparison.md", "\n".join(_markdown(title, table) for title, table in titled_tables))
+    leads = [f"{_escape_markdown(ranking.title)}. {_escape_markdown(ranking.notes[0])}\n" for ranking in rankings]
+    markdown_tables = [_markdown(title, table) for title, table in titled_tables]
+    write_text(folder / "comparison.md", "\n".join(leads + markdown_tables))
+    write_json(folder / "comparison.json", {"rankings": [_as_plain(ranking) for ranking in rankings]})
     write_text(folder / "comparison.tex", "\n".join(_latex(title, table) for title, table in titled_tables))
 
     _write_html(folder / "comparison.html", rankings, inflation)
+
+
+def _as_plain(ranking: Ranking) -> dict[str, Any]:
+    """Give a program the figure to quote, and the run that each fold chose."""
+    names = [run.path.name for run in ranking.runs]
+    selection = ranking.selection
+    return {
+        "title": ranking.title,
+        "marks": summary.tags(ranking.runs[0].results),
+        "runs": names,
+        "statistics": selection.statistics if selection else None,
+        "chosen": {fold: names[choice] for fold, choice in selection.choices.items()} if selection else None,
+    }
 
 
 def _one_table(rankings: list[Ranking]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from mindstate.report import scores, signals
 from mindstate.report.page import Section, write_page
 from mindstate.report.scalp import has_positions
 from mindstate.report.style import styled
-from mindstate.results import electrodes, metrics, summary
+from mindstate.results import electrodes, metrics, side_figures, summary
 from mindstate.results.calibration import by_recording
 from mindstate.results.run import Run
 
@@ -53,6 +53,17 @@ def _score_sections(run: Run) -> Iterator[Section]:
     classes = results["classes"]
     text = f"The positive class is {classes[1]}." if len(classes) == 2 else "Scores of single classes are averaged."
     yield Section("Scores by person", text, scores.subjects(results), _score_table(results))
+
+    nuisances = side_figures.nuisance_table(results)
+    if nuisances is not None:
+        text = (
+            "A logistic regression on each nuisance alone, trained and scored like the model. One that comes close "
+            "shows that the classes differ in that way too, so the model need not have read the mental state."
+        )
+        yield Section("What else could explain the score", text, table=nuisances)
+    verdicts = side_figures.verdict_sentence(results)
+    if verdicts:
+        yield Section("Verdicts on whole recordings", verdicts, table=side_figures.verdict_table(results))
 
     recordings = by_recording(run.predictions, classes)
     text = (

@@ -1,12 +1,13 @@
 """Rank runs.
 
-Only runs on the same data under the same protocol are ranked together. They are ranked by their validation scores,
-because picking the best of many runs by its test score would inflate that score.
+Only runs on the same data under the same protocol are ranked together. They are ranked by their validation scores.
+The winner's own test score is still too high, so the figure to quote comes from `mindstate.results.selection`.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,24 @@ import pandas as pd
 from mindstate.config import flatten
 from mindstate.errors import MindstateError, warn
 from mindstate.results import statistics, summary
+from mindstate.results.intervals import corrected_paired_test, variance_inflation
 from mindstate.results.run import Run
+from mindstate.results.selection import Selection, choose_in_folds, share_folds
+from mindstate.results.side_figures import nuisance_warning
 from mindstate.storage import digest
 
 # Keys that begin so say where and how a run was carried out, and not what was tried.
-_NOT_SETTINGS = ("out", "fold", "logger.", "report.", "data.root", "trainer.threads", "trainer.accelerator")
+_NOT_SETTINGS = (
+    "out",
+    "fold",
+    "logger.",
+    "report.",
+    "data.root",
+    "trainer.threads",
+    "trainer.accelerator",
+    "statistics.",
+    "data.simulate.variability",
+)
 
 
 @dataclass
@@ -35,15 +49,19 @@ class Ranking:
         The runs, with the best on validation first.
     table : DataFrame
         One row a run: the settings in which the runs differ, the balanced accuracy on `validation` and on `test`, the
-        `95% interval`, `p against best` if there are enough units to test, and the name of the `run`.
+        `95% interval`, the `best nuisance`, the `folds won`, `p against best` if it can be tested, and
+        the name of the `run`.
     notes : list of str
-        Sentences on the best run, on the tests, and on the marks.
+        Sentences on the figure to quote, on the best run, on the tests, and on the marks.
+    selection : Selection or None
+        Each fold's own choice among `runs`, and its test score. None for one run, or if the runs do not share folds.
     """
 
     title: str
     runs: list[Run]
     table: pd.DataFrame
     notes: list[str]
+    selection: Selection | None = None
 
 
 def find_runs(folders: Sequence[Path]) -> list[Run]:
@@ -132,9 +150,11 @@ def rank(runs: list[Run]) -> list[Ranking]:
     Returns
     -------
     list of Ranking
-        One for each combination of data, classes, split and marks. The leaky ones come last.
+        One for each combination of data, classes, split and marks. Confounded and leaky ones come last.
     """
-    best_first = sorted(runs, key=lambda run: (run.results["leaky"], -_validation_score(run)))
+    best_first = sorted(
+        runs, key=lambda run: (run.results["leaky"], run.results["confounded"], -_validation_score(run))
+    )
     groups: dict[str, list[Run]] = defaultdict(list)
     for run in best_first:
         groups[_task_digest(run)].append(run)
@@ -162,28 +182,71 @@ def _ranking(runs: list[Run]) -> Ranking:
     best = runs[0]
     table = _differing_settings(runs)
     best_settings = ", ".join(f"{key}={value}" for key, value in table.iloc[0].items() if value)
-    notes = [
-        f"Best on validation: {best_settings}. Its balanced accuracy on test is {_test_score(best):.3f}; "
-        f"chance is {best.results['chance']['balanced_accuracy']:.3f}."
-    ]
-
     table["validation"] = [_validation_score(run) for run in runs]
     table["test"] = [_test_score(run) for run in runs]
     table["95% interval"] = [_interval_text(run) for run in runs]
-    if len(runs) > 1:
+    if any(run.results.get("nuisances") for run in runs):
+        table["best nuisance"] = [max(run.results.get("nuisances", {}).values(), default=np.nan) for run in runs]
+
+    selection = None
+    if len(runs) == 1:
+        notes = [f"{best_settings} has {summary.describe_score(best.results['statistics'], best.results)}"]
+    else:
+        selection = _select(runs)
+        notes = [_figure_to_quote(selection, runs)]
+        notes.append(
+            f"Best on all validation data, and so the one to use: {best_settings}. Its own test score is optimistic."
+        )
+        if selection:
+            table["folds won"] = np.bincount(list(selection.choices.values()), minlength=len(runs))
         p_values, explanation = _test_against_best(runs)
         if p_values is not None:
             table["p against best"] = [np.nan, *p_values]
         notes.append(explanation)
     table["run"] = [run.path.name for run in runs]
+    warning = nuisance_warning(best.results)
+    if warning:
+        notes.append(warning)
 
     title = ", ".join([best.results["data"], f"split={best.config.split.name}", *summary.tags(best.results)])
-    return Ranking(title, runs, table, notes + summary.caveats(best.results))
+    return Ranking(title, runs, table, notes + summary.caveats(best.results), selection)
+
+
+def _is_per_subject(run: Run) -> bool:
+    return run.results["folds"][0]["subject"] is not None
+
+
+def _select(runs: list[Run]) -> Selection | None:
+    """Let each fold choose among the runs, if they share their folds."""
+    if not share_folds(runs):
+        return None
+    # The runs come ranked by all validation data, which must not settle a fold's ties.
+    order = sorted(range(len(runs)), key=lambda position: digest(settings_of(runs[position])))
+    validations = [runs[position].table("validation.csv") for position in order]
+    predictions = [runs[position].predictions for position in order]
+    selection = choose_in_folds(validations, predictions, _is_per_subject(runs[0]))
+    choices = {fold: order[choice] for fold, choice in selection.choices.items()}
+    marked = {"confounded": runs[0].results["confounded"], "statistics": selection.statistics}
+    return replace(selection, choices=choices, statistics=summary.claimed_statistics(marked))
+
+
+def _figure_to_quote(selection: Selection | None, runs: list[Run]) -> str:
+    if selection is None:
+        return (
+            "These runs do not share their folds, so no honest figure for the best of them exists. To get one, give "
+            "them the same seed and a split of whole people or recordings."
+        )
+    results = runs[0].results
+    lead = "Chosen inside each fold" if results["confounded"] or results["leaky"] else "The figure to quote"
+    return (
+        f"{lead}: when each fold chooses among these {len(runs)} runs on its own validation data, the test gives "
+        f"{summary.describe_score(selection.statistics, results)}"
+    )
 
 
 def _interval_text(run: Run) -> str:
     interval = run.results["statistics"]["interval"]
-    if not interval:
+    if not interval or run.results["confounded"]:
         return ""
     low, high = interval
     return f"{low:.3f} to {high:.3f}"
@@ -191,18 +254,27 @@ def _interval_text(run: Run) -> str:
 
 def _test_against_best(runs: list[Run]) -> tuple[list[float] | None, str]:
     """Test each later run against the first. Return the p-values, if the units suffice, and how they were made."""
+    if runs[0].results["confounded"]:
+        return None, "The design is confounded, so no run is tested against another."
     unit = runs[0].results["statistics"]["unit"]
-    unit_scores = [statistics.recalls(run.predictions, unit).mean(axis=1) for run in runs]
-    on_shared_units = pd.concat(unit_scores, axis=1, join="inner")
-    n_units = len(on_shared_units)
-    if n_units <= statistics.FEWEST_UNITS:  # a two-sided test needs one unit more than a one-sided one
+    all_recalls = [statistics.recalls(run.predictions, unit) for run in runs]
+    shared_units = pd.concat(all_recalls, axis=1, join="inner").index
+    n_units = len(shared_units)
+    same_classes = len({recalls.shape[1] for recalls in all_recalls}) == 1
+    if n_units <= statistics.FEWEST_UNITS or not same_classes:  # a two-sided test needs one unit more than a one-sided
         return None, f"The runs share {n_units} {unit}s: too few to conclude that any two differ."
 
-    best, *others = on_shared_units.to_numpy().T
-    p_values = statistics.holm([statistics.paired_test(best, other) for other in others])
-    explanation = f"p: Wilcoxon's signed-rank test over {n_units} {unit}s, with Holm's correction."
+    recalls = [recalls.loc[shared_units].to_numpy() for recalls in all_recalls]
+    inflation = variance_inflation(runs[0].predictions, unit, _is_per_subject(runs[0]))
+    # Any run could have come first, so the correction counts all pairs. Those with the first run are listed first.
+    all_pairs = [corrected_paired_test(a, b, inflation) for a, b in combinations(recalls, 2)]
+    p_values = statistics.holm(all_pairs)[: len(runs) - 1]
+    explanation = (
+        f"p: paired t-test over {n_units} {unit}s, corrected for shared training data, and by Holm's method for all "
+        "pairs."
+    )
 
-    anova = statistics.anova([best, *others])
+    anova = statistics.anova([np.nanmean(each, axis=1) for each in recalls])
     if anova is not None:
         f_value, p_value = anova
         degrees = f"{len(runs) - 1}, {len(runs) * (n_units - 1)}"
@@ -227,7 +299,7 @@ def inflation(runs: list[Run]) -> pd.DataFrame:
         `sound` and `leaky`, and their difference, `inflation`. It is empty if there is no such pair.
     """
     leaky_runs = [run for run in runs if run.results["leaky"]]
-    sound_runs = [run for run in runs if not run.results["leaky"]]
+    sound_runs = [run for run in runs if not (run.results["leaky"] or run.results["confounded"])]
     pairs = []
     for leaky in leaky_runs:
         for sound in sound_runs:

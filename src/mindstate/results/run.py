@@ -10,9 +10,10 @@ import pandas as pd
 import yaml
 from filelock import FileLock
 
-from mindstate.config import Config, parse_config
+from mindstate.config import Config, parse_config, with_stored_defaults
 from mindstate.errors import MindstateError
 from mindstate.results.predictions import probability_columns, read_table
+from mindstate.results.upgrade import upgrade_results
 from mindstate.storage import PARTIAL, write_json, write_text
 
 FORMAT_VERSION = 1
@@ -83,10 +84,12 @@ class Run:
           `confusion_matrix` and `n_windows`, pooled over all test windows. An undefined score is None.
         - `subjects`: the same for each person, by name. `subject_mean` has the means over people.
         - `chance`: the `accuracy`, `balanced_accuracy` and `auc` of a model that ignores the signal.
-        - `validation`: the `balanced_accuracy` on validation. Choose among runs by this, and not by the test score.
+        - `validation`: the `balanced_accuracy` on validation. `mindstate compare` chooses among runs.
+        - `nuisances`: the balanced accuracy of plain models that read only amplitude, mains, artefacts or time.
+        - `verdicts`: for unseen people, how often each class's recordings get a verdict, and a wrong one.
         - `classes`: the names of the classes, in the order of the confusion matrix, whose rows are the true class.
-        - `simulated`, `leaky`, `uses_test_signals` and `permuted_labels`: the marks. Quote any that is true along
-          with the score.
+        - `simulated`, `leaky`, `confounded`, `uses_test_signals` and `permuted_labels`: the marks. Quote any that is
+          true along with the score. A confounded run has no p-value, and `confound` says why.
         - `cleaning`: each class's number of `windows` cut, and how many each rule `dropped`.
         - `warnings`: what you should know of the study and its split.
         - `signal`: the `ch_names`, `sfreq` (in Hz) and `n_times` (in samples) of a window.
@@ -113,6 +116,8 @@ class Run:
         for key, expected_type in _REQUIRED_RESULTS.items():
             if not isinstance(results.get(key), expected_type):
                 raise self.damaged("results.json", f"it lacks {key}")
+        if "confounded" not in results:
+            return upgrade_results(results, self._read_config(), self.path)
         return results
 
     @cached_property
@@ -139,9 +144,12 @@ class Run:
         The file is read as plain values: no tag, interpolation or class name in it has any effect.
         """
         assert self.results  # an unfinished or newer run is refused as such
+        return self._read_config()
+
+    def _read_config(self) -> Config:
         try:
             text = (self.path / "config.yaml").read_text(encoding="utf-8")
-            return parse_config(yaml.safe_load(text))
+            return parse_config(with_stored_defaults(yaml.safe_load(text)))
         except (OSError, ValueError, yaml.YAMLError, RecursionError) as error:
             raise self.damaged("config.yaml", error) from None
 

@@ -7,24 +7,21 @@ counts *units*: a unit is a person, a recording or a trial, and it counts once h
 import math
 import warnings
 from collections.abc import Sequence
-from itertools import permutations, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from mindstate.results.intervals import estimate_score, variance_inflation
+from mindstate.results.permutation import UNITS, against_chance, predicted_shares
+
 ALPHA = 0.05
 FEWEST_UNITS = 5  # with fewer, no outcome of a paired test reaches ALPHA
-# The columns that tell one unit from another, from the largest kind of unit to the smallest.
-UNITS = {"subject": ["subject"], "recording": ["subject", "recording"], "trial": ["subject", "recording", "trial"]}
 
-_N_RESAMPLES = 4999  # with the observed labels, 5,000 permutations
+_N_RESAMPLES = 4999
 _UNITS_PER_BATCH = 100_000  # how many units the bootstrap draws at once, which bounds its memory
-_CELLS_PER_BATCH = 500  # a pool's permutations are drawn in one more batch for each so many cells, likewise
-_MOST_POOLS_TO_ENUMERATE = 20
 _TIE_DECIMALS = 12  # scores that agree this far differ by rounding alone
-_TIE_TOLERANCE = 1e-12
 
 
 def choose_unit(predictions: pd.DataFrame) -> str:
@@ -47,16 +44,6 @@ def choose_unit(predictions: pd.DataFrame) -> str:
     return max(counts, key=lambda unit: counts[unit])
 
 
-def _predicted_shares(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """Give the share of windows predicted as each class (columns), by unit and number of the true class (rows)."""
-    classes = sorted(predictions["label"].unique())
-    is_predicted = pd.DataFrame({k: predictions["predicted"] == name for k, name in enumerate(classes)})
-    class_numbers = pd.Index(classes).get_indexer(predictions["label"])
-    labels = pd.Series(class_numbers, predictions.index, name="label")
-    unit_columns = [predictions[column] for column in UNITS[unit]]
-    return is_predicted.groupby([*unit_columns, labels]).mean()
-
-
 def recalls(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
     """Compute each unit's recall of each class.
 
@@ -72,7 +59,7 @@ def recalls(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
     DataFrame, shape (n_units, n_classes)
         The classes that occur are numbered in the order of their names. NaN stands where a unit lacks the class.
     """
-    shares = _predicted_shares(predictions, unit)
+    shares = predicted_shares(predictions, unit)
     labels = shares.index.get_level_values("label")
     share_correct = shares.to_numpy()[np.arange(len(shares)), labels]
     return pd.Series(share_correct, shares.index).unstack("label")
@@ -99,6 +86,8 @@ def balanced(recall: np.ndarray) -> np.ndarray:
 
 def bootstrap_interval(recall: np.ndarray) -> list[float] | None:
     """Estimate the 95% percentile interval of the balanced accuracy by resampling the units.
+
+    It takes the units as independent, so it is too narrow for a cross-validation. Runs use `summarise`.
 
     Parameters
     ----------
@@ -132,135 +121,66 @@ def bootstrap_interval(recall: np.ndarray) -> list[float] | None:
     return np.nanquantile(result.bootstrap_distribution, [ALPHA / 2, 1 - ALPHA / 2]).tolist()
 
 
-# The permutation test. If the model knew nothing of the classes, its predictions would fit shuffled labels as well as
-# they fit the true ones. So we leave the predictions alone, shuffle the labels, and count how often the score is at
-# least the real one.
-#
-# Shuffling single windows would treat them as independent and make p far too small. Instead, all windows of one unit
-# and one true class form a *cell*, which changes its label as a whole. Cells exchange labels only within a *pool* of
-# cells that the study's design makes comparable (see `against_chance`). A shuffle keeps the number of cells of each
-# class, so the balanced accuracy is a sum with one term a cell, and each pool can be shuffled and summed on its own.
-#
-# scipy.stats.permutation_test cannot do this. It shuffles either all observations together or within tuples of one
-# size, whereas our pools differ in size. Where every person has the same two classes, the tests check that both agree.
-
-
-def against_chance(predictions: pd.DataFrame, unit: str) -> float:
-    """Test whether the balanced accuracy is above chance, by permuting the labels of whole units.
-
-    A unit that holds several classes exchanges their labels among themselves. Units of a single class exchange labels
-    with the same person's other such units. If a person has only one class in all, they do so with the units of all
-    such people.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    unit : {"subject", "recording", "trial"}
-        What counts once.
-
-    Returns
-    -------
-    float
-        The one-sided p-value. It is exact where the permutations are few, and otherwise rests on 4,999 seeded ones.
-    """
-    shares = _predicted_shares(predictions, unit)
-    cells = shares.index.to_frame(index=False)
-    labels = cells["label"].to_numpy()
-    n_classes = shares.shape[1]
-    # terms[i, k] is what cell i adds to the balanced accuracy if it is labelled k.
-    terms = shares.to_numpy() / np.bincount(labels) / n_classes
-    observed = terms[np.arange(len(labels)), labels].sum()
-    threshold = observed - _TIE_TOLERANCE
-
-    pools = _pools(cells, unit)
-    if _can_enumerate(pools):
-        return float(np.mean(_all_permuted_scores(terms, labels, pools) >= threshold))
-    n_as_good = np.sum(_random_permuted_scores(terms, labels, pools) >= threshold)
-    return float((1 + n_as_good) / (1 + _N_RESAMPLES))  # the true labels count as one permutation
-
-
-def _pools(cells: pd.DataFrame, unit: str) -> list[np.ndarray]:
-    """Group the row numbers of the cells that may exchange labels."""
-    unit_has_several = cells.groupby(UNITS[unit])["label"].transform("size") > 1
-    person_has_several = cells.groupby("subject")["label"].transform("nunique") > 1
-
-    within_units = _rows_by(cells[unit_has_several], UNITS[unit])
-    within_people = _rows_by(cells[~unit_has_several & person_has_several], ["subject"])
-    between_people = np.flatnonzero(~person_has_several)
-
-    # The order decides which random draws a pool gets. Another order would move the p-values of existing runs.
-    pools = [*reversed(within_people), between_people, *within_units]
-    return [pool for pool in pools if len(pool) > 0]
-
-
-def _rows_by(cells: pd.DataFrame, columns: list[str]) -> list[np.ndarray]:
-    return [group.index.to_numpy() for _, group in cells.groupby(columns)]
-
-
-def _can_enumerate(pools: list[np.ndarray]) -> bool:
-    """Tell whether there are no more permutations than we would draw at random."""
-    if len(pools) > _MOST_POOLS_TO_ENUMERATE:
-        return False
-    n_permutations = 1
-    for pool in pools:
-        for factor in range(2, len(pool) + 1):  # the factorial, which may be too vast to finish
-            n_permutations *= factor
-            if n_permutations > _N_RESAMPLES:
-                return False
-    return True
-
-
-def _all_permuted_scores(terms: np.ndarray, labels: np.ndarray, pools: list[np.ndarray]) -> np.ndarray:
-    """Compute the balanced accuracy under every permutation."""
-    sums_by_pool = []
-    for pool in pools:
-        sums = [terms[pool, list(shuffled)].sum() for shuffled in permutations(labels[pool])]
-        sums_by_pool.append(sums)
-    return np.array([sum(one_of_each) for one_of_each in product(*sums_by_pool)])
-
-
-def _random_permuted_scores(terms: np.ndarray, labels: np.ndarray, pools: list[np.ndarray]) -> np.ndarray:
-    """Compute the balanced accuracy under `_N_RESAMPLES` random permutations."""
-    rng = np.random.default_rng(0)
-    scores = np.zeros(_N_RESAMPLES)
-    for pool in pools:
-        n_batches = 1 + len(pool) // _CELLS_PER_BATCH
-        for batch in np.array_split(np.arange(_N_RESAMPLES), n_batches):
-            shuffled = rng.permuted(np.tile(labels[pool], (len(batch), 1)), axis=1)
-            scores[batch] += terms[pool, shuffled].sum(axis=1)
-    return scores
-
-
-def summarise(predictions: pd.DataFrame) -> dict[str, Any]:
+def summarise(predictions: pd.DataFrame, per_subject: bool = False) -> dict[str, Any]:
     """Compute the balanced accuracy over units, its interval, and the test against chance.
 
+    Both allow for the training data that folds share, as `mindstate.results.intervals` explains. A t-test can give a
+    tiny p-value to a few units that happen to score alike, so the permutation test sets a lower limit to it.
+
     Parameters
     ----------
     predictions : DataFrame
         A predictions table, with one row a window.
+    per_subject : bool
+        Whether each person has models of their own.
 
     Returns
     -------
     dict
-        The chosen `unit`, `n_units`, the `balanced_accuracy`, its 95% `interval` and the `p_value`. The last two are
-        None with fewer than `FEWEST_UNITS` units, or with a single class.
+        The chosen `unit`, `n_units`, the `balanced_accuracy`, its 95% `interval` and the one-sided `p_value`. The last
+        two are None with fewer than `FEWEST_UNITS` units, or with a single class.
     """
     unit = choose_unit(predictions)
     recall = recalls(predictions, unit).to_numpy()
     n_units, n_classes = recall.shape
-    can_conclude = n_units >= FEWEST_UNITS and n_classes > 1
+    interval = None
+    p_value = None
+    if n_units >= FEWEST_UNITS and n_classes > 1:
+        estimate = estimate_score(recall, variance_inflation(predictions, unit, per_subject), len(predictions))
+        interval = estimate.interval(1 - ALPHA)
+        p_value = max(estimate.p_above(1 / n_classes), against_chance(predictions, unit))
     return {
         "unit": unit,
         "n_units": n_units,
         "balanced_accuracy": float(balanced(recall)),
-        "interval": bootstrap_interval(recall) if can_conclude else None,
-        "p_value": against_chance(predictions, unit) if can_conclude else None,
+        "interval": interval,
+        "p_value": p_value,
     }
+
+
+def refitted_p_value(score: float, permuted_scores: Sequence[float]) -> float:
+    """Rank a score among those of the same run on permuted labels.
+
+    Parameters
+    ----------
+    score : float
+        The balanced accuracy with the true labels, which count as one permutation.
+    permuted_scores : sequence of float
+        The balanced accuracy of each permutation.
+
+    Returns
+    -------
+    float
+        The one-sided p-value.
+    """
+    n_as_good = np.sum(np.round(permuted_scores, _TIE_DECIMALS) >= round(score, _TIE_DECIMALS))
+    return float((1 + n_as_good) / (1 + len(permuted_scores)))
 
 
 def paired_test(a: np.ndarray, b: np.ndarray) -> float:
     """Test whether two runs differ, by Wilcoxon's signed-rank test.
+
+    It takes the units as independent. `mindstate compare` uses the corrected test of `mindstate.results.intervals`.
 
     Parameters
     ----------

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 
 from mindstate.results import metrics, statistics
+from mindstate.results.side_figures import nuisance_warning
 
 _PACKAGES = ["mindstate", "torch", "lightning", "mne", "numpy", "scipy", "scikit-learn"]
 _PLURALS = {"subject": "people", "recording": "recordings", "trial": "trials"}
 _MARKS = [
     "simulated",
     "leaky",
+    "confounded",
     "uses_test_signals",
     "permuted_labels",
     "includes_training_data",
@@ -20,7 +22,7 @@ _MARKS = [
 ]
 
 
-def scores(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
+def scores(predictions: pd.DataFrame, classes: list[str], per_subject: bool = False) -> dict[str, Any]:
     """Compute the part of results.json that derives from the predictions.
 
     Parameters
@@ -29,6 +31,8 @@ def scores(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
         A predictions table, with one row a test window.
     classes : list of str
         The names of the classes.
+    per_subject : bool
+        Whether each person has models of their own.
 
     Returns
     -------
@@ -41,9 +45,32 @@ def scores(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
         "metrics": metrics.score(predictions, classes),
         "subject_mean": metrics.subject_mean(subjects),
         "chance": metrics.chance(predictions),
-        "statistics": statistics.summarise(predictions),
+        "statistics": statistics.summarise(predictions, per_subject),
         "subjects": subjects,
     }
+
+
+def claimed_statistics(results: dict[str, Any]) -> dict[str, Any]:
+    """Give a run's statistics the p-value that it may claim.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, with `statistics` as `scores` gives them.
+
+    Returns
+    -------
+    dict
+        The statistics. A confounded run has no p-value, and a run with `permuted_scores` has that of their test.
+    """
+    estimate = results["statistics"]
+    if results["confounded"]:
+        return estimate | {"p_value": None}
+    if results.get("permuted_scores"):
+        return estimate | {
+            "p_value": statistics.refitted_p_value(estimate["balanced_accuracy"], results["permuted_scores"])
+        }
+    return estimate
 
 
 def versions() -> dict[str, str]:
@@ -69,12 +96,12 @@ def subject_table(results: dict[str, Any]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        One row a person, with `subject`, `n_windows`, the metrics, and the marks `simulated`, `leaky` and
-        `uses_test_signals`.
+        One row a person, with `subject`, `n_windows`, the metrics, and the marks `simulated`, `leaky`,
+        `uses_test_signals` and `confounded`.
     """
     rows = [{"subject": name, **subject_scores} for name, subject_scores in results["subjects"].items()]
     table = pd.DataFrame(rows)[["subject", "n_windows", *metrics.NAMES]]
-    marks = {mark: results[mark] for mark in ("simulated", "leaky", "uses_test_signals")}
+    marks = {mark: results[mark] for mark in ("simulated", "leaky", "uses_test_signals", "confounded")}
     return table.assign(**marks)
 
 
@@ -113,6 +140,7 @@ def caveats(results: dict[str, Any]) -> list[str]:
     texts = {
         "simulated": "Simulated data: the figures say nothing about real people.",
         "leaky": "Leaky split: test windows share signal with training windows, so the score is inflated.",
+        "confounded": f"Confounded design: the score claims nothing. {results.get('confound')}",
         "uses_test_signals": f"Uses test signals: the model read {results.get('adaptation_reads')}.",
         "permuted_labels": "Negative control: the labels were permuted, so the score should be at chance.",
         "includes_training_data": "These recordings include the run's training data, so the score is inflated.",
@@ -134,21 +162,45 @@ def headline(results: dict[str, Any]) -> str:
     str
         A few sentences.
     """
-    estimate = results["statistics"]
-    p_value = estimate["p_value"]
+    *other_classes, last_class = results["classes"]
+    action = "was scored on" if results.get("confounded") else "told apart"
+    text = (
+        f"{results['model']} {action} {', '.join(other_classes)} and {last_class} in {_count_people(results)}, "
+        f"tested on {results['tested_on']}, with {describe_score(results['statistics'], results)}"
+    )
+    if results.get("permuted_scores") and results["statistics"]["interval"]:
+        text += f" The p-value is from {len(results['permuted_scores'])} runs on permuted labels."
+    warning = nuisance_warning(results)
+    return f"{text} {warning}" if warning else text
+
+
+def describe_score(estimate: dict[str, Any], results: dict[str, Any]) -> str:
+    """Give a score with its interval and chance, and say what follows from it.
+
+    Parameters
+    ----------
+    estimate : dict
+        The score, as in the `statistics` of a run's results.
+    results : dict
+        The results of its run, for chance and the marks. A leaky or a confounded run makes no claim.
+
+    Returns
+    -------
+    str
+        Text that begins with "a balanced accuracy of".
+    """
     units = _count_units(estimate["n_units"], estimate["unit"])
     chance = f"chance is {results['chance']['balanced_accuracy']:.3f}"
-    *other_classes, last_class = results["classes"]
-    text = (
-        f"{results['model']} told apart {', '.join(other_classes)} and {last_class} in {_count_people(results)}, "
-        f"tested on {results['tested_on']}, with a balanced accuracy of {estimate['balanced_accuracy']:.3f}"
-    )
-    if p_value is None:
+    text = f"a balanced accuracy of {estimate['balanced_accuracy']:.3f}"
+    if results.get("confounded"):
+        return f"{text}. The design is confounded, so that is no evidence that the classes differ."
+    if estimate["interval"] is None:
         return f"{text}; {chance}. There are too few units ({units}) or classes to conclude anything."
 
     low, high = estimate["interval"]
     text += f" (95% interval {low:.3f} to {high:.3f}) averaged over {units}; {chance}."
     if not results["leaky"]:
+        p_value = estimate["p_value"]
         verdict = "above" if p_value <= statistics.ALPHA else "not clearly above"
         text += f" That is {verdict} chance (p = {p_value:.2g})."
     if estimate["unit"] != "subject":

@@ -30,7 +30,7 @@ def write_cohort(root: Path, settings: Simulation) -> None:
     """
     rows = ["path,subject"]
     for number in range(1, settings.n_subjects + 1):
-        person = Person(settings.seed, number, _CHANNELS, _SFREQ)
+        person = Person(settings.seed, number, _CHANNELS, _SFREQ, settings.variability)
         ordered_labels = np.repeat(list(_ALPHA_CHANGE), settings.n_trials)
         labels = person.rng.permutation(ordered_labels).tolist()
         alpha = settings.effect * _alpha_course(labels)

@@ -40,7 +40,7 @@ def write_cohort(root: Path, settings: Simulation) -> None:
     """
     rows = ["path,subject,label,session"]
     for number in range(1, settings.n_subjects + 1):
-        person = Person(settings.seed, number, [*_CHANNELS, *_EOG_SITES.values()], _SFREQ)
+        person = Person(settings.seed, number, [*_CHANNELS, *_EOG_SITES.values()], _SFREQ, settings.variability)
         subject = f"sim{number:02d}"
         labels = person.rng.permutation(["innocent", "guilty"])
         for session, label in enumerate(labels, start=1):

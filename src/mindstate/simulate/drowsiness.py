@@ -57,7 +57,7 @@ def write_cohort(root: Path, settings: Simulation, records: list[tuple[int, int]
     n_times = len(STATES) * samples_per_state
     state = {band: settings.effect * np.repeat(changes, samples_per_state) for band, changes in _CHANGES.items()}
     for number, (first, last) in enumerate(records[: settings.n_subjects], start=1):
-        person = Person(settings.seed, number, EMOTIV_CHANNELS, _SFREQ)
+        person = Person(settings.seed, number, EMOTIV_CHANNELS, _SFREQ, settings.variability)
         file_numbers = range(first, last + 1)
         for file_number in file_numbers[:_MAX_FILES_PER_PERSON]:
             signal = person.record(n_times, state).signal

@@ -51,6 +51,8 @@ _PERSON_STRENGTH_SD = 0.15
 _RECORDING_SLOPE_SD = 0.05
 _RECORDING_STRENGTH_SD = 0.1
 _RECORDING_CHANNEL_GAIN_SD = 0.1
+_FIT_SLOPE_SD = 0.15  # at a variability of 1
+_FIT_MIXING_SD = 0.3  # of all that a channel picks up from the others, likewise
 _CONTACT_NOISE_RANGE = (0.5, 2.5)  # µV
 
 _KNEE_FREQ = 1.0  # Hz; the background is flat below it
@@ -96,6 +98,8 @@ class Person:
         The channels, by their names in the 10-10 system.
     sfreq : float
         The sampling rate, in Hz.
+    variability : float
+        How much each recording's spectrum is tilted and its channels are mixed, as by another fit of the headset.
 
     Attributes
     ----------
@@ -107,8 +111,10 @@ class Person:
         How strongly the person responds to a state or a stimulus, about 1.
     """
 
-    def __init__(self, seed: int, number: int, ch_names: list[str], sfreq: float) -> None:
+    def __init__(self, seed: int, number: int, ch_names: list[str], sfreq: float, variability: float = 0.0) -> None:
         self.rng = np.random.default_rng([seed, number])
+        self._fit_rng = np.random.default_rng([seed, number, 1])  # apart, so that variability changes nothing else
+        self._variability = variability
         self.sfreq = sfreq
         rows = [name.rstrip("0123456789z") for name in ch_names]
         self.front = np.array([_ROWS.get(row, 0.0) for row in rows])
@@ -160,6 +166,8 @@ class Person:
         for name in _RHYTHMS:
             signal += self._rhythm(name, state.get(name, 0.0), n_times)
 
+        if self._variability:
+            signal = self._with_own_fit(signal)
         gains = self._gain * np.exp(self.rng.normal(0, _RECORDING_CHANNEL_GAIN_SD, n_chans))
         signal *= gains[:, None]
         contact_noise = self.rng.uniform(*_CONTACT_NOISE_RANGE, (n_chans, 1))
@@ -205,6 +213,15 @@ class Person:
         background = _LOCAL_BACKGROUND * self._noise(spectrum, len(self.front), n_times)
         background += _SHARED_BACKGROUND * self._noise(spectrum, 1, n_times)
         return background
+
+    def _with_own_fit(self, signal: np.ndarray) -> np.ndarray:
+        """Tilt the spectrum around the alpha band, and mix the channels, by amounts drawn for this recording."""
+        n_chans, n_times = signal.shape
+        slope = self._fit_rng.normal(0, self._variability * _FIT_SLOPE_SD)
+        freqs = np.maximum(np.fft.rfftfreq(n_times, 1 / self.sfreq), _KNEE_FREQ)
+        tilted = np.fft.irfft(np.fft.rfft(signal) * (freqs / _RHYTHMS["alpha"].freq) ** (-slope / 2), n_times)
+        crosstalk = self._fit_rng.normal(0, self._variability * _FIT_MIXING_SD / np.sqrt(n_chans), (n_chans, n_chans))
+        return tilted + crosstalk @ tilted
 
     def _rhythm(self, name: str, change: float | np.ndarray, n_times: int) -> np.ndarray:
         """Simulate a rhythm as narrow-band noise, half of it shared by all channels."""

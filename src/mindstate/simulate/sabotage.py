@@ -47,7 +47,7 @@ def write_cohort(root: Path, settings: Simulation) -> None:
     rows = ["path,subject,label,task,trial,start,stop"]
     onsets = _PAUSE_SECONDS + np.arange(settings.n_trials) * (_TRIAL_SECONDS + _PAUSE_SECONDS)
     for number in range(1, settings.n_subjects + 1):
-        person = Person(settings.seed, number, CHANNELS, SFREQ)
+        person = Person(settings.seed, number, CHANNELS, SFREQ, settings.variability)
         subject = f"sim{number:02d}"
         arrival = _STUDY_START + np.timedelta64(number, "D")
         turns = person.rng.permutation(len(_CONDITIONS))

@@ -32,7 +32,7 @@ def write_cohort(root: Path, settings: Simulation) -> None:
     """
     n_times = settings.n_trials * _EPOCH_SAMPLES
     for number in range(1, settings.n_subjects + 1):
-        person = Person(settings.seed, number, CHANNELS, _SFREQ)
+        person = Person(settings.seed, number, CHANNELS, _SFREQ, settings.variability)
         for session in _SESSIONS:
             folder = root / f"P{number:02d}" / f"S{session}" / "eeg"
             folder.mkdir(parents=True)

@@ -1,7 +1,8 @@
 """Read and clean a study's files once, and keep the result on disk.
 
-A cache entry is a folder with two files. `signals.f32` holds all cleaned recordings end to end, and `meta.json` says
-where each lies. The folder's name is a digest of the files' content and of the settings that change the signal, so
+A cache entry is a folder with three files. `signals.f32` holds all cleaned recordings end to end, `meta.json` says
+where each lies, and `nuisances.npy` holds their amplitude, hum and artefacts over time.
+The folder's name is a digest of the files' content and of the settings that change the signal, so
 an edited file or another filter gets a new entry, while another window length or label finds the old one.
 
 Parallel jobs share the cache. The first to take an entry's lock builds it, under another name until it is complete,
@@ -10,10 +11,13 @@ and the others wait. An entry whose checksums do not match is built again.
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from collections import defaultdict
+from dataclasses import asdict, dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from mindstate.config import Clean, Data
@@ -21,15 +25,18 @@ from mindstate.errors import MindstateError, collect_warnings, listing, raise_al
 from mindstate.io.annotations import Annotation
 from mindstate.io.channels import normalize
 from mindstate.preprocess.cleaning import Layout, clean_raw
+from mindstate.preprocess.nuisances import COLUMNS, measure_nuisances
 from mindstate.preprocess.quality import Quality, assess_quality
 from mindstate.storage import PARTIAL, atomic, cache_dir, digest, file_digest, remove
+from mindstate.study.copies import find_copies
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
 
-_VERSION = 1  # raise it whenever a reader or a filter changes its output
+_VERSION = 2  # raise it whenever a reader or a filter changes its output
 _DEFAULT_LIMIT_GB = 20.0
 _BYTES_PER_GB = 1e9
 _SIGNALS_FILE = "signals.f32"
+_NUISANCES_FILE = "nuisances.npy"
 _META_FILE = "meta.json"
 
 
@@ -51,6 +58,10 @@ class Cached:
         What was measured on each recording before it was filtered.
     warnings : list of str
         What reading and cleaning warned of.
+    nuisances : ndarray or None
+        From `mindstate.preprocess.nuisances`, with the blocks' centres in samples of `signals`.
+    copies : list of tuple of str
+        The pairs of recordings that hold the same signal.
     """
 
     signals: Signals
@@ -59,6 +70,8 @@ class Cached:
     layouts: dict[str, Layout]
     qualities: dict[str, Quality]
     warnings: list[str]
+    nuisances: np.ndarray | None = None
+    copies: list[tuple[str, str]] = field(default_factory=list)
 
 
 def load(source: Source, data: Data, clean: Clean) -> Cached:
@@ -92,9 +105,11 @@ def load(source: Source, data: Data, clean: Clean) -> Cached:
             trim(size_limit(), keep=folder)
         os.utime(folder)  # tells `trim` that it was used
         signals = Signals(folder / _SIGNALS_FILE, len(meta["ch_names"]))
+        nuisances = np.load(folder / _NUISANCES_FILE)
     layouts = {name: _layout_from_json(stored) for name, stored in meta["layouts"].items()}
     qualities = {name: Quality(**stored) for name, stored in meta["qualities"].items()}
-    return Cached(signals, meta["ch_names"], meta["sfreq"], layouts, qualities, meta["warnings"])
+    copies = [(first, second) for first, second in meta["copies"]]
+    return Cached(signals, meta["ch_names"], meta["sfreq"], layouts, qualities, meta["warnings"], nuisances, copies)
 
 
 def _entry_folder(source: Source, data: Data, clean: Clean) -> Path:
@@ -119,10 +134,14 @@ def _read_meta(folder: Path) -> dict[str, Any] | None:
     try:
         stored = json.loads((folder / _META_FILE).read_text())
         meta = stored["meta"]
-        is_intact = stored["digest"] == digest(meta) and meta["signals"] == file_digest(folder / _SIGNALS_FILE)
+        is_intact = stored["digest"] == digest(meta) and meta["files"] == _file_digests(folder)
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return meta if is_intact else None
+
+
+def _file_digests(folder: Path) -> list[str]:
+    return [file_digest(folder / name) for name in (_SIGNALS_FILE, _NUISANCES_FILE)]
 
 
 def _build(folder: Path, source: Source, data: Data, clean: Clean) -> dict[str, Any]:
@@ -143,6 +162,8 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
     first_recording = ""
     layouts = {}
     qualities = {}
+    lengths: dict[str, int] = {}
+    nuisances = []
     rates = set()
     problems = []
     with collect_warnings() as warnings, path.open("wb") as file:
@@ -162,6 +183,10 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
                 problems.append(message if name in message else f"{name}: {message}")
                 continue
             file.write(signal.data)
+            blocks = measure_nuisances(raw, ch_names, signal, layout, sfreq)
+            blocks[:, COLUMNS.index("centre")] += sum(lengths.values())
+            nuisances.append(blocks)
+            lengths[name] = len(signal)
             layouts[name] = asdict(layout)
             qualities[name] = asdict(assess_quality(raw, ch_names))
     raise_all(problems, f"The study in {source.place}")
@@ -172,14 +197,31 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
     if not data.resample and len(rates) > 1:
         all_rates = listing(f"{rate:g}" for rate in sorted(rates))
         warnings.append(f"The recordings differ in rate ({all_rates} Hz). All were resampled to the lowest.")
+    assert sfreq is not None
+    np.save(path.with_name(_NUISANCES_FILE), np.concatenate(nuisances))
     return {
         "ch_names": ch_names,
         "sfreq": sfreq,
         "layouts": layouts,
         "qualities": qualities,
         "warnings": warnings,
-        "signals": file_digest(path),
+        "copies": _copies(path, lengths, len(ch_names), sfreq, source.digests),
+        "files": _file_digests(path.parent),
     }
+
+
+def _copies(
+    path: Path, lengths: dict[str, int], n_chans: int, sfreq: float, digests: dict[str, str]
+) -> list[tuple[str, str]]:
+    """Find the recordings that are equal as files, however short, or that share a stretch of their cleaned signal."""
+    signals = np.split(Signals(path, n_chans).values, np.cumsum(list(lengths.values()))[:-1])
+    pairs = set(find_copies(dict(zip(lengths, signals, strict=True)), sfreq))
+    names_by_digest = defaultdict(list)
+    for name, content in digests.items():
+        names_by_digest[content].append(name)
+    for names in names_by_digest.values():
+        pairs.update(combinations(names, 2))
+    return sorted(pairs)
 
 
 def _refuse_extra_channels(name: str, ch_names: list[str], first_recording: str, first_ch_names: list[str]) -> None:

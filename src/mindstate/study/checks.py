@@ -1,6 +1,7 @@
 """Warn of what ruins a study: copies, dead channels, and classes that differ in something other than the state."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from itertools import combinations, groupby
 
 import pandas as pd
@@ -21,7 +22,13 @@ _UNEVEN_WINDOWS = 5
 _UNEVEN_RATIO = 2
 
 
-def check_study(cut: pd.DataFrame, kept: pd.DataFrame, qualities: dict[str, Quality], digests: dict[str, str]) -> None:
+def check_study(
+    cut: pd.DataFrame,
+    kept: pd.DataFrame,
+    qualities: dict[str, Quality],
+    digests: dict[str, str],
+    copies: Sequence[tuple[str, str]] = (),
+) -> None:
     """Warn of copies, poor channels, lost recordings, missing classes, and confounds with day or order.
 
     Parameters
@@ -34,8 +41,10 @@ def check_study(cut: pd.DataFrame, kept: pd.DataFrame, qualities: dict[str, Qual
         What was measured on each recording.
     digests : dict of str to str
         The digest of each recording's files.
+    copies : sequence of tuple of str
+        Further pairs of recordings that are known to share signal.
     """
-    check_copies(qualities, digests)
+    check_copies(qualities, digests, copies)
     check_channels(qualities)
     _check_lost_recordings(cut, kept)
     _check_missing_classes(cut, kept)
@@ -85,7 +94,9 @@ def is_copy(shared: int, a: int, b: int) -> bool:
     return shared >= max(_FEWEST_SHARED_LANDMARKS, _SHARED_LANDMARKS * min(a, b))
 
 
-def check_copies(qualities: dict[str, Quality], digests: dict[str, str]) -> None:
+def check_copies(
+    qualities: dict[str, Quality], digests: dict[str, str], copies: Sequence[tuple[str, str]] = ()
+) -> None:
     """Warn of each pair of recordings that hold the same signal.
 
     Parameters
@@ -94,6 +105,8 @@ def check_copies(qualities: dict[str, Quality], digests: dict[str, str]) -> None
         What was measured on each recording, with its landmarks.
     digests : dict of str to str
         The digest of each recording's files.
+    copies : sequence of tuple of str
+        Further pairs of recordings that are known to share signal.
     """
     # The digest counts as one more landmark, so that identical files meet even if they have no other.
     recordings_by_landmark: dict[int | str, list[str]] = defaultdict(list)
@@ -102,13 +115,15 @@ def check_copies(qualities: dict[str, Quality], digests: dict[str, str]) -> None
             recordings_by_landmark[landmark].append(name)
         recordings_by_landmark[digests[name]].append(name)
 
-    shared_by_pair: Counter[tuple[str, str]] = Counter()
+    known_pairs = set(copies)
+    shared_by_pair: Counter[tuple[str, str]] = Counter(dict.fromkeys(copies, 0))
     for names in recordings_by_landmark.values():
         shared_by_pair.update(combinations(names, 2))
 
     for (first, second), n_shared in shared_by_pair.items():
         identical = digests[first] == digests[second]
-        if identical or is_copy(n_shared, len(qualities[first].landmarks), len(qualities[second].landmarks)):
+        share_landmarks = is_copy(n_shared, len(qualities[first].landmarks), len(qualities[second].landmarks))
+        if identical or share_landmarks or (first, second) in known_pairs:
             kind = "duplicates" if identical else "near-duplicates"
             warn(
                 f"{first} and {second} are {kind}: they hold the same signal, "

@@ -43,6 +43,12 @@ class Study:
         What the user should know of the study.
     qualities : dict of str to Quality
         What was measured on each recording before it was filtered.
+    n_cut_by_recording : dict of tuple to int
+        Like `n_cut`, for each subject, recording and class.
+    nuisances : ndarray or None
+        Amplitude, hum and artefacts over time, from `mindstate.preprocess.nuisances`.
+    copies : list of tuple of str
+        The pairs of recordings that hold the same signal.
     """
 
     table: pd.DataFrame
@@ -52,6 +58,9 @@ class Study:
     dropped: Counts = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     qualities: dict[str, Quality] = field(default_factory=dict)
+    n_cut_by_recording: dict[tuple[str, str, str], int] = field(default_factory=dict)
+    nuisances: np.ndarray | None = None
+    copies: list[tuple[str, str]] = field(default_factory=list)
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -143,7 +152,7 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         table, classes = _choose_classes(table, data)
         reasons = drop_reasons(table, cached.layouts, cached.signals, clean, cached.sfreq)
         kept = table[reasons == ""].reset_index(drop=True)
-        checks.check_study(table, kept, cached.qualities, source.digests)
+        checks.check_study(table, kept, cached.qualities, source.digests, cached.copies)
 
     n_cut = count_classes(table["label"], classes)
     rules = sorted(set(reasons) - {""})
@@ -157,7 +166,19 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
     n_times, _ = window_size(window, cached.sfreq)
     tmin = data.tmin if data.events else None
     shape = Shape(cached.ch_names, cached.sfreq, n_times, classes, tmin)
-    return Study(kept, cached.signals, shape, n_cut, dropped, warnings, cached.qualities)
+    n_cut_by_recording = table.groupby(["subject", "recording", "label"]).size().to_dict()
+    return Study(
+        kept,
+        cached.signals,
+        shape,
+        n_cut,
+        dropped,
+        warnings,
+        cached.qualities,
+        n_cut_by_recording,
+        cached.nuisances,
+        cached.copies,
+    )
 
 
 def _choose_classes(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[str]]:

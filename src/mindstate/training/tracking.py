@@ -201,6 +201,7 @@ class WandbTracker(Tracker):
         self._log_tables(results)
         sections = {"test": "metrics", "subject_mean": "subject_mean", "val": "validation", "chance": "chance"}
         scores = flatten({prefix: results[section] for prefix, section in sections.items()})
+        scores |= flatten({key: results.get(key) for key in ("nuisances", "verdicts", "confounded")})
         numbers = {key.replace(".", "/"): value for key, value in scores.items() if isinstance(value, int | float)}
         self._run.summary.update(numbers)
         if self._log_model:

@@ -1,0 +1,136 @@
+"""Ask what else could explain a score: how far plain models get on the same folds from nuisances alone."""
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from mindstate.jobs.plan import Plan
+from mindstate.preprocess.nuisances import COLUMNS
+from mindstate.results import statistics
+from mindstate.splits.calibration import reference_groups
+from mindstate.study.reader import sample_evenly
+from mindstate.study.study import Study
+
+_MEASURES = {
+    "amplitude": ["amplitude"],
+    "mains_and_high_frequency": ["mains", "high_frequency"],
+    "artefacts": ["deflections", "deflections_nearby", "reports_nearby"],
+    "time": ["time"],
+}
+_MOST_WINDOWS = 2000  # of each class; more do not change a model of three weights
+
+
+def nuisance_scores(plan: Plan, predictions: pd.DataFrame, unit: str) -> dict[str, float]:
+    """Train a logistic regression on each kind of nuisance, and score it as the run was scored.
+
+    Parameters
+    ----------
+    plan : Plan
+        The run's study and folds.
+    predictions : DataFrame
+        The run's predictions. The same windows are scored.
+    unit : {"subject", "recording", "trial"}
+        What counts once.
+
+    Returns
+    -------
+    dict of str to float
+        The balanced accuracy of `amplitude`, `mains_and_high_frequency`, `artefacts` and `time`.
+    """
+    study = plan.study
+    if study.nuisances is None or not len(study.nuisances):
+        return {}
+    values = _aligned(window_nuisances(study), plan)
+    test_rows = _scored_rows(plan, predictions)
+    windows = study.table.iloc[np.concatenate(test_rows)].reset_index(drop=True)
+
+    scores = {}
+    for name, columns in _MEASURES.items():
+        features = values[columns].to_numpy()
+        guesses = []
+        for fold, tested in zip(plan.folds, test_rows, strict=True):
+            if len(tested):
+                rows = _sample_classes(np.union1d(fold.train, fold.val), study.labels)
+                model = make_pipeline(StandardScaler(), LogisticRegression(class_weight="balanced"))
+                guesses.append(model.fit(features[rows], study.labels[rows]).predict(features[tested]))
+        predicted = np.array(study.shape.classes, object)[np.concatenate(guesses)]
+        recalls = statistics.recalls(windows.assign(predicted=predicted), unit)
+        scores[name] = float(statistics.balanced(recalls.to_numpy()))
+    return scores
+
+
+def window_nuisances(study: Study) -> pd.DataFrame:
+    """Give each window the mean nuisances of the blocks inside it, or else those of the nearest block.
+
+    Parameters
+    ----------
+    study : Study
+        A study that was loaded through the cache.
+
+    Returns
+    -------
+    DataFrame
+        One row a window, with the columns of `mindstate.preprocess.nuisances.COLUMNS` and with `time`.
+    """
+    assert study.nuisances is not None
+    centres = study.nuisances[:, COLUMNS.index("centre")]
+    first = study.table["first"].to_numpy()
+    begin = np.searchsorted(centres, first)
+    end = np.searchsorted(centres, first + study.shape.n_times)
+    nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, first + study.shape.n_times / 2)
+    holds_none = begin == end
+    begin = np.where(holds_none, nearest, begin)
+    end = np.where(holds_none, nearest + 1, end)
+
+    sums = np.vstack([np.zeros(len(COLUMNS)), study.nuisances.cumsum(axis=0)])
+    means = (sums[end] - sums[begin]) / (end - begin)[:, None]
+    # Rounding removes the noise of the running sum, which would pass for time where a nuisance never changes.
+    return pd.DataFrame(means.round(5), columns=list(COLUMNS)).assign(time=_time_in_session(study))
+
+
+def _time_in_session(study: Study) -> np.ndarray:
+    """Place each window from 0 to 1 in its session, or in its recording if the recordings' order is unknown."""
+    table = study.table
+    time = np.zeros(len(table))
+    for rows in table.groupby(["subject", "session"]).indices.values():
+        windows = table.iloc[rows]
+        lengths = windows.groupby("recording")["stop"].max()
+        dates = [study.qualities[name].started for name in lengths.index]
+        if all(dates) and len(set(dates)) == len(dates):
+            in_order = lengths.iloc[np.argsort(np.array(dates))]
+            offsets = in_order.cumsum() - in_order
+            time[rows] = (windows["recording"].map(offsets) + windows["start"]) / lengths.sum()
+        else:
+            time[rows] = windows["start"] / windows["recording"].map(lengths)
+    return time
+
+
+def _aligned(values: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """Subtract each person's reference where the run aligns people, so that the nuisances get the same help."""
+    adapt = plan.config.adapt
+    if adapt.name not in ("baseline", "recenter"):
+        return values
+    groups = reference_groups(plan.study.table, adapt)
+    rows = plan.folds[0].calibration if adapt.name == "baseline" else np.arange(len(values))
+    references = values.iloc[rows].groupby(groups[rows]).mean()
+    return (values - references.loc[groups].to_numpy()).round(5).assign(time=values["time"])
+
+
+def _scored_rows(plan: Plan, predictions: pd.DataFrame) -> list[np.ndarray]:
+    """Find each fold's test rows that have a prediction. The variance rule may have dropped some."""
+    table = plan.study.table
+    windows = pd.MultiIndex.from_frame(table[["recording", "start"]])
+    samples = (predictions["start"] * plan.study.shape.sfreq).round().astype(int)
+    scored = pd.MultiIndex.from_arrays([predictions["recording"], samples])
+    rows = []
+    for number, fold in enumerate(plan.folds):
+        in_fold = scored[(predictions["fold"] == number).to_numpy()]
+        rows.append(fold.test[windows[fold.test].isin(in_fold)] if len(in_fold) else fold.test[:0])
+    return rows
+
+
+def _sample_classes(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    classes = np.unique(labels[rows])
+    return np.concatenate([sample_evenly(rows[labels[rows] == label], _MOST_WINDOWS) for label in classes])

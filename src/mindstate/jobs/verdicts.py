@@ -1,0 +1,113 @@
+"""Count what `predict` would say of unseen people's recordings: how often it gives a verdict, and a wrong one.
+
+Each recording is judged by the model of the fold that tested it, under the rule of `mindstate.inference.verdict`. A
+recording that holds several classes counts once for each, with that class's windows.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mindstate.config import Data
+from mindstate.inference import signal_check
+from mindstate.inference.verdict import classifies_single_epochs, evidence_weakness, model_weakness
+from mindstate.results.intervals import rate_interval
+from mindstate.results.predictions import probability_columns
+from mindstate.splits.base import Fold
+from mindstate.study.reader import sample_evenly
+from mindstate.study.study import Study
+
+
+def verdict_rates(
+    study: Study,
+    folds: Mapping[int, Fold],
+    predictions: pd.DataFrame,
+    results: dict[str, Any],
+    data: Data,
+) -> dict[str, Any] | None:
+    """Work out, for each class, how often a recording gets a verdict and how often that is wrong.
+
+    Parameters
+    ----------
+    study : Study
+        The recordings.
+    folds : mapping of int to Fold
+        The folds by their number in `predictions`. One without training rows stands for a whole stored run.
+    predictions : DataFrame
+        The scored windows.
+    results : dict
+        The results of the run whose models made them, which say whether it gives verdicts at all.
+    data : Data
+        How the recordings are labelled.
+
+    Returns
+    -------
+    dict or None
+        `withheld` is the reason why the run gives no verdict at all, or None. `classes` holds for each class
+        `n_recordings`, `n_people`, and the rates `given` and `wrong` among its recordings, in which every person weighs
+        the same, with `given_interval` and `wrong_interval`. None for a run that classifies single epochs.
+    """
+    if classifies_single_epochs(data):
+        return None
+    withheld = model_weakness(results, results["statistics"]["p_value"])
+    statistics_by_recording = signal_check.statistics_by_recording(study)
+    outcomes = []
+    for number, fold in folds.items():
+        trained_on = study.table["recording"].iloc[np.concatenate([fold.train, fold.val])].unique()
+        ranges = results["traits"]
+        if len(trained_on):
+            ranges = signal_check.ranges_of([statistics_by_recording[name] for name in trained_on])
+        outcomes += _fold_verdicts(study, fold, predictions[predictions["fold"] == number], results["classes"], ranges)
+
+    table = pd.DataFrame(outcomes, columns=["subject", "recording", "label", "verdict"])
+    table["given"] = table["verdict"].notna() & (withheld is None)
+    table["wrong"] = table["given"] & (table["verdict"] != table["label"])
+    by_class = {
+        name: _rates(table[table["label"] == name]) for name in results["classes"] if name in set(table["label"])
+    }
+    return {"withheld": withheld, "classes": by_class}
+
+
+def _fold_verdicts(
+    study: Study, fold: Fold, predictions: pd.DataFrame, classes: list[str], ranges: signal_check.Ranges
+) -> list[tuple[str, str, str, str | None]]:
+    """Judge each class of each recording of the fold's test people. None stands for an inconclusive one."""
+    keys = ["subject", "recording", "label"]
+    n_kept = study.table.groupby(keys).size()
+    offered_rows = study.table.iloc[fold.test].groupby(keys).indices
+    scored_rows = predictions.groupby(keys).indices
+    tested_people = {subject for subject, _, _ in offered_rows}
+
+    outcomes = []
+    for key, n_cut in study.n_cut_by_recording.items():
+        offered = fold.test[offered_rows.get(key, [])]
+        n_set_aside = n_kept.get(key, 0) - len(offered)
+        is_all_calibration = n_set_aside > 0 and not len(offered)
+        if key[0] not in tested_people or is_all_calibration:
+            continue
+        verdict = None
+        if key in scored_rows:
+            scored = predictions.iloc[scored_rows[key]]
+            mean = scored[probability_columns(classes)].mean().to_numpy()
+            sample = study.gather(sample_evenly(offered, signal_check.WINDOWS))
+            fraction = len(scored) / max(len(scored), n_cut - n_set_aside)
+            if not evidence_weakness(mean, sample, fraction, _covered_seconds(scored), study.shape.sfreq, ranges):
+                verdict = classes[mean.argmax()]
+        outcomes.append((*key, verdict))
+    return outcomes
+
+
+def _covered_seconds(scored: pd.DataFrame) -> float:
+    length = (scored["stop"] - scored["start"]).iloc[0]
+    return float(np.minimum(np.diff(np.sort(scored["start"]), prepend=-np.inf), length).sum())
+
+
+def _rates(outcomes: pd.DataFrame) -> dict[str, Any]:
+    by_person = outcomes.groupby("subject")[["given", "wrong"]].mean()
+    rates: dict[str, Any] = {"n_recordings": outcomes["recording"].nunique(), "n_people": len(by_person)}
+    for name in ("given", "wrong"):
+        rates[name] = float(by_person[name].mean())
+        rates[f"{name}_interval"] = rate_interval(rates[name], len(by_person))
+    return rates

@@ -1,0 +1,109 @@
+"""Choose among the runs of a sweep inside each fold.
+
+One fold's validation people are another fold's test people. A setting that is best on all validation data together has
+therefore been chosen with the test people in view, and its test score is too high. So each fold chooses by its own
+validation data alone, and contributes the test predictions of its choice. The score of those predictions is the score
+of the whole procedure, "try these settings and take the best", on people who had no part in it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mindstate.results import statistics
+from mindstate.results.run import Run
+
+_TIE_DECIMALS = 9
+_LEAST_PROBABILITY = 1e-7
+_COLUMNS_OF_UNIT = {"subject": ["subject"], "session": ["recording"], "recording": ["recording"]}
+
+
+@dataclass
+class Selection:
+    """The outcome of choosing inside each fold.
+
+    Attributes
+    ----------
+    choices : dict of int to int
+        For each fold, the position of the run that it chose.
+    statistics : dict
+        The test score of those choices together, as `mindstate.results.statistics.summarise` gives it.
+    """
+
+    choices: dict[int, int]
+    statistics: dict[str, Any]
+
+
+def choose_in_folds(
+    validations: Sequence[pd.DataFrame], predictions: Sequence[pd.DataFrame], per_subject: bool = False
+) -> Selection:
+    """Let each fold choose the run that did best on its own validation windows.
+
+    Parameters
+    ----------
+    validations : sequence of DataFrame
+        Each run's predictions on validation windows. Their order must not depend on any score, since the first of
+        equals is chosen.
+    predictions : sequence of DataFrame
+        Each run's predictions on test windows. The runs must share their folds.
+    per_subject : bool
+        Whether each person has models of their own.
+
+    Returns
+    -------
+    Selection
+    """
+    merits_by_fold: dict[int, list[tuple[float, float, int]]] = {}
+    for position, validation in enumerate(validations):
+        for fold, rows in validation.groupby("fold"):
+            merits_by_fold.setdefault(int(fold), []).append((*_merit(rows), -position))
+
+    choices = {}
+    chosen_predictions = []
+    for fold, merits in merits_by_fold.items():
+        choices[fold] = -max(merits)[-1]
+        table = predictions[choices[fold]]
+        chosen_predictions.append(table[table["fold"] == fold])
+    return Selection(choices, statistics.summarise(pd.concat(chosen_predictions, ignore_index=True), per_subject))
+
+
+def _merit(validation: pd.DataFrame) -> tuple[float, float]:
+    """Rate one fold's validation predictions by balanced accuracy. The log-likelihood settles ties."""
+    accuracy = float(statistics.balanced(statistics.recalls(validation, "subject").to_numpy()))
+    log_likelihoods = []
+    for label, rows in validation.groupby("label"):
+        log_likelihoods.append(np.log(rows[f"p_{label}"].clip(lower=_LEAST_PROBABILITY)).mean())
+    return round(accuracy, _TIE_DECIMALS), float(np.mean(log_likelihoods))
+
+
+def share_folds(runs: Sequence[Run]) -> bool:
+    """Tell whether each fold tests the same people, recordings, trials or stretches in every run.
+
+    Parameters
+    ----------
+    runs : sequence of Run
+        Finished runs on the same data.
+
+    Returns
+    -------
+    bool
+    """
+    first = _test_sets(runs[0])
+    return all(_test_sets(run) == first for run in runs[1:])
+
+
+def _test_sets(run: Run) -> set[tuple[Any, ...]]:
+    """List what each fold tests, at the level at which the protocol keeps the sides apart."""
+    units = {fold["held_out"] for fold in run.results["folds"]}
+    unit = units.pop() if len(units) == 1 else "block"
+    if unit in _COLUMNS_OF_UNIT:
+        splits = run.table("splits.csv")  # unlike the predictions, it holds people whom the variance rule dropped
+        tested = splits.loc[splits["role"] == "test", ["fold", *_COLUMNS_OF_UNIT[unit]]]
+    elif unit == "trial":
+        tested = run.predictions[["fold", "recording", "trial"]]
+    else:
+        tested = run.predictions[["fold", "recording", "start", "stop"]]
+    return set(tested.itertuples(index=False, name=None))

@@ -1,0 +1,110 @@
+"""Word the figures that stand beside a score: what nuisances reach alone, and how verdicts fare."""
+
+from typing import Any
+
+import pandas as pd
+
+NUISANCE_NAMES = {
+    "amplitude": "overall amplitude",
+    "mains_and_high_frequency": "mains and high-frequency power",
+    "artefacts": "artefact counts",
+    "time": "time within the session",
+}
+_NOTICEABLE = 0.05  # above chance
+_CLOSE_SHARE = 0.75  # of the model's lead over chance
+
+
+def nuisance_table(results: dict[str, Any]) -> pd.DataFrame | None:
+    """Set the model's score beside those of the nuisances.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    DataFrame or None
+        A row for the model, for each nuisance and for chance. None if no nuisance was scored.
+    """
+    if not results.get("nuisances"):
+        return None
+    rows = [(results["model"], results["statistics"]["balanced_accuracy"])]
+    rows += [(f"{NUISANCE_NAMES[name]} alone", score) for name, score in results["nuisances"].items()]
+    rows.append(("chance", results["chance"]["balanced_accuracy"]))
+    return pd.DataFrame(rows, columns=["on the same folds", "balanced accuracy"])
+
+
+def nuisance_warning(results: dict[str, Any]) -> str | None:
+    """Name the nuisances that come close to the model: they reach three quarters of its lead over chance.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    str or None
+        A sentence, or None if none comes close or the model has no lead to explain.
+    """
+    chance = results["chance"]["balanced_accuracy"]
+    lead = results["statistics"]["balanced_accuracy"] - chance
+    least_score = chance + max(_NOTICEABLE, _CLOSE_SHARE * lead)
+    scores = results.get("nuisances") or {}
+    close = [f"{NUISANCE_NAMES[name]} ({score:.3f})" for name, score in scores.items() if score >= least_score]
+    if lead < _NOTICEABLE or not close:
+        return None
+    return f"A nuisance alone comes close or does better, and may explain the score: {', '.join(close)}."
+
+
+def verdict_table(results: dict[str, Any]) -> pd.DataFrame | None:
+    """Tabulate how often unseen people's recordings get a verdict, and how often a wrong one.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    DataFrame or None
+        One row for each true class. None if the run has no such figures, or gives no verdicts.
+    """
+    verdicts = results.get("verdicts")
+    if not verdicts or verdicts["withheld"]:
+        return None
+    rows = []
+    for name, rates in verdicts["classes"].items():
+        rows.append([name, rates["n_recordings"], _percent(rates, "given"), _percent(rates, "wrong")])
+    return pd.DataFrame(rows, columns=["true class", "recordings", "get a verdict", "get a wrong verdict"])
+
+
+def verdict_sentence(results: dict[str, Any]) -> str | None:
+    """Say what the table of verdicts shows, or why the run gives none.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    str or None
+        None if the run has no such figures.
+    """
+    verdicts = results.get("verdicts")
+    if not verdicts:
+        return None
+    if verdicts["withheld"]:
+        return f"With this run, predict gives no verdict: {verdicts['withheld']}."
+    text = "What predict says of unseen people's recordings, with 95% intervals that count people."
+    classes = results["classes"]
+    if len(classes) == 2:
+        text += f" The wrong verdicts on {classes[0]} are false findings of {classes[1]}."
+    return text
+
+
+def _percent(rates: dict[str, Any], name: str) -> str:
+    low, high = rates[f"{name}_interval"]
+    return f"{rates[name]:.0%} ({low:.0%} to {high:.0%})"

@@ -1,0 +1,79 @@
+"""Bring the results of a run of release 0.1 up to date as they are read. The run's files stay as they are.
+
+That release knew no mark `confounded`, and its intervals were too narrow. Both are worked out from the run's tables.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mindstate.config import Config
+from mindstate.errors import MindstateError
+from mindstate.results import statistics
+from mindstate.results.predictions import read_table
+from mindstate.splits.base import Fold
+from mindstate.splits.confounds import find_confound
+
+_UNCHECKED = (
+    "The run has lost the tables that could show whether a class can be told by its recording, and its split or its "
+    "adaptation reads part of the tested recordings. To answer the question, train again."
+)
+
+
+def upgrade_results(results: dict[str, Any], config: Config, folder: Path) -> dict[str, Any]:
+    """Add the mark `confounded` to an earlier run's results, and correct their interval and p-value.
+
+    Parameters
+    ----------
+    results : dict
+        What the run's results.json holds.
+    config : Config
+        The run's settings.
+    folder : Path
+        The run's folder.
+
+    Returns
+    -------
+    dict
+        The results as today's release would give them.
+    """
+    try:
+        predictions = read_table(folder / "predictions.csv")
+        confound = _stored_confound(predictions, config, folder)
+        per_subject = results["folds"][0]["subject"] is not None
+        summary = statistics.summarise(predictions, per_subject)
+    except (MindstateError, KeyError, ValueError):  # a copy of the models alone still predicts
+        splits_recordings = any(fold.get("held_out") in ("trial", "block", "window") for fold in results["folds"])
+        confound = _UNCHECKED if splits_recordings or config.adapt.name in ("baseline", "finetune") else None
+        summary = results["statistics"]
+    if confound:
+        summary = summary | {"p_value": None}
+    return results | {"confounded": confound is not None, "confound": confound, "statistics": summary}
+
+
+def _stored_confound(predictions: pd.DataFrame, config: Config, folder: Path) -> str | None:
+    """Apply the rule to the scored windows, which stand in for the window table."""
+    splits = read_table(folder / "splits.csv")
+    scored = pd.concat([predictions, read_table(folder / "validation.csv")], ignore_index=True)
+    table = scored.drop_duplicates(["recording", "start", "trial"], ignore_index=True)
+
+    if config.split.test_fraction:  # the windows that only ever trained are unknown
+        if table.groupby("recording")["label"].nunique().max() > 1:
+            return None  # the classes alternate, and a recording that seems to hold one class may hold more
+        unscored = splits[~splits["recording"].isin(table["recording"])]
+        partly_known = table["subject"].isin(unscored["subject"])
+        table = table.assign(session=table["session"].mask(partly_known, table["recording"]))
+
+    def rows_of(recordings: pd.Series) -> np.ndarray:
+        return np.flatnonzero(table["recording"].isin(recordings))
+
+    folds = []
+    for number, spans in splits.groupby("fold"):
+        trained_on = rows_of(spans.loc[spans["role"] != "test", "recording"])
+        tested = rows_of(spans.loc[spans["role"] == "test", "recording"])
+        calibration_file = folder / "folds" / str(number) / "set_aside.csv"
+        calibration = rows_of(read_table(calibration_file)["recording"]) if calibration_file.exists() else tested[:0]
+        folds.append(Fold(trained_on, tested[:0], tested, "window", "window", calibration=calibration))
+    return find_confound(table, folds, config.adapt)

@@ -1,0 +1,88 @@
+"""Cohorts whose classes do not differ, but whose recordings do. Any score above chance on them is a fault."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+CHANNELS = ["TP9", "AF7", "AF8", "TP10"]
+CLASSES = ["a", "b"]
+SFREQ = 128.0
+
+_PERSON_SLOPES = (1.0, 1.6)  # the exponent of the 1/f power
+_RECORDING_SLOPE_SD = 0.2
+_MIXING_SD = 0.15  # of each weight, for the person and again for the recording
+_AMPLITUDE_UV = 15.0
+_ALPHA_HZ = 10.0
+_ALPHA_WIDTH_HZ = 1.5
+
+
+@dataclass
+class NoiseCohort:
+    """Simulated recordings, as `mindstate.datasets.from_mne` takes them.
+
+    Attributes
+    ----------
+    raws : list of mne.io.Raw
+        The recordings.
+    subjects : list of str
+        Whose each is.
+    labels : list of str
+        The class of each.
+    sessions : list of str
+        The session of each. A session holds one recording of each class.
+    """
+
+    raws: list[mne.io.BaseRaw]
+    subjects: list[str]
+    labels: list[str]
+    sessions: list[str]
+
+
+def noise_cohort(
+    n_subjects: int, seed: int, n_sessions: int = 1, seconds: float = 20, effect: float = 0
+) -> NoiseCohort:
+    """Simulate 1/f noise in which each recording has its own spectral slope and its own mixing of the channels.
+
+    Parameters
+    ----------
+    n_subjects : int
+        The number of people.
+    seed : int
+        Which cohort to draw.
+    n_sessions : int
+        The recordings of each class and person.
+    seconds : float
+        The length of each recording.
+    effect : float
+        A real difference, if one is wanted: class "b" has this much more amplitude at 10 Hz, as a share of class "a".
+
+    Returns
+    -------
+    NoiseCohort
+    """
+    rng = np.random.default_rng([seed, n_subjects])
+    n_chans = len(CHANNELS)
+    n_times = round(seconds * SFREQ)
+    freqs = np.fft.rfftfreq(n_times, 1 / SFREQ)
+    alpha_peak = np.exp(-0.5 * ((freqs - _ALPHA_HZ) / _ALPHA_WIDTH_HZ) ** 2)
+    info = mne.create_info(CHANNELS, SFREQ, "eeg")
+
+    cohort = NoiseCohort([], [], [], [])
+    for subject in range(n_subjects):
+        person_slope = rng.uniform(*_PERSON_SLOPES)
+        person_mixing = np.eye(n_chans) + rng.normal(0, _MIXING_SD, (n_chans, n_chans))
+        for session in range(n_sessions):
+            for label in CLASSES:
+                slope = person_slope + rng.normal(0, _RECORDING_SLOPE_SD)
+                mixing = person_mixing + rng.normal(0, _MIXING_SD, (n_chans, n_chans))
+                spectrum = np.maximum(freqs, 1) ** (-slope / 2)
+                spectrum /= np.sqrt(np.mean(spectrum**2))
+                if label == CLASSES[1]:
+                    spectrum *= 1 + effect * alpha_peak
+                sources = np.fft.irfft(np.fft.rfft(rng.normal(size=(n_chans, n_times))) * spectrum, n_times)
+                cohort.raws.append(mne.io.RawArray(1e-6 * _AMPLITUDE_UV * mixing @ sources, info, verbose="error"))
+                cohort.subjects.append(f"s{subject:02d}")
+                cohort.labels.append(label)
+                cohort.sessions.append(str(session + 1))
+    return cohort

@@ -1,0 +1,115 @@
+"""Recognise a design on which noise would score as high as a real effect.
+
+Every recording has a signature of its own: the fit of the electrodes, the slope of the spectrum, the hum of the room.
+So has every session. If a recording holds only one class, and a model has met part of it, the model can name the class
+of the other part by that signature alone. No sample is shared, so the audit passes, and yet the score says nothing
+about the mental state.
+
+The rule reads only the window table and the folds. A recording or a session *tells the class* if it lacks a class, or
+holds far more of one than the study does. A design is confounded if knowing the telling groups that a fold has met, in
+training, validation or calibration, is worth a noticeable part of its test score. Classes that alternate within
+recordings tell nothing, and neither does a recording that lies on one side of the split.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from mindstate.config import Adapt
+from mindstate.splits.base import Fold
+from mindstate.splits.calibration import reference_groups
+
+_GROUP_COLUMNS = {"recording": ["recording"], "session": ["subject", "session"]}
+_TELLING_RATIO = 4  # between a group's commonest and rarest class, after allowing for their sizes in the study
+_NOTICEABLE_GAIN = 0.02  # in accuracy; one confounded person among 25 gives as much, with two classes
+_UNEQUAL_SHARES = 1.25  # between the classes' parts of a person's reference
+
+
+def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> str | None:
+    """Say why a design cannot carry a claim, if it cannot.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The window table. Only `subject`, `session`, `recording` and `label` are read.
+    folds : sequence of Fold
+        The rows of each role.
+    adapt : Adapt
+        The adaptation, since recentring reads test recordings without setting any rows aside.
+
+    Returns
+    -------
+    str or None
+        The cause, and a design that would answer the question. None if the design is sound.
+    """
+    has_sessions = (table["session"] != "").any()
+    for kind, columns in _GROUP_COLUMNS.items():
+        groups = table.groupby(columns).ngroup().to_numpy()
+        gains = _gain_from_knowing(table, groups)
+        name = "person" if kind == "session" and not has_sessions else kind
+        trained_on = [np.concatenate([fold.train, fold.val]) for fold in folds]
+        if _mean_gain(groups, gains, folds, trained_on) >= _NOTICEABLE_GAIN:
+            return _cause(name, "is in training") + _remedy_for_split(name)
+        if _mean_gain(groups, gains, folds, [fold.calibration for fold in folds]) >= _NOTICEABLE_GAIN:
+            return _cause(name, f"is read by adapt={adapt.name}") + (
+                f" To answer the question, use adapt=none, or record the calibration signal in a {kind} of its own. "
+                "List it first for its class, and make adapt.seconds as long as it is."
+            )
+    if adapt.name == "recenter" and _recentring_tells_the_class(table, adapt):
+        return (
+            "A class can be told by its recording, and recentring reads more of one class's recordings than of "
+            "another's, which leaves them nearer to the centre. To answer the question, use adapt=none, or make the "
+            "classes equally long with data.crop."
+        )
+    return None
+
+
+def _gain_from_knowing(table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
+    """Compute for each group how far above chance a guess of its commonest class scores, or 0 if it tells nothing."""
+    labels, classes = pd.factorize(table["label"])
+    counts = np.zeros((groups.max() + 1, len(classes)))
+    np.add.at(counts, (groups, labels), 1)
+    weights = counts / counts.sum(axis=0)  # as in balanced accuracy, every class weighs the same
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    is_telling = shares.max(axis=1) > _TELLING_RATIO * shares.min(axis=1)
+    return np.where(is_telling, shares.max(axis=1) - 1 / len(classes), 0.0)
+
+
+def _mean_gain(groups: np.ndarray, gains: np.ndarray, folds: Sequence[Fold], met_rows: list[np.ndarray]) -> float:
+    """Average the gain over all test windows. A window whose group its fold has not met gains nothing."""
+    window_gains = []
+    for fold, rows in zip(folds, met_rows, strict=True):
+        test_groups = groups[fold.test]
+        window_gains.append(np.where(np.isin(test_groups, groups[rows]), gains[test_groups], 0.0))
+    return float(np.concatenate(window_gains).mean())
+
+
+def _recentring_tells_the_class(table: pd.DataFrame, adapt: Adapt) -> bool:
+    """Tell whether one class's recordings make up larger parts of their references than another's."""
+    recordings = table.groupby("recording").ngroup().to_numpy()
+    if _gain_from_knowing(table, recordings)[recordings].mean() < _NOTICEABLE_GAIN:
+        return False
+    references = reference_groups(table, adapt)
+    shares = np.bincount(recordings)[recordings] / np.bincount(references)[references]
+    class_means = pd.Series(shares).groupby(table["label"].to_numpy()).mean()
+    return bool(class_means.max() > _UNEQUAL_SHARES * class_means.min())
+
+
+def _cause(name: str, how_met: str) -> str:
+    return (
+        f"A class can be told by its {name}, and part of each tested {name}'s signal {how_met}, so pure noise would "
+        "score high too."
+    )
+
+
+def _remedy_for_split(name: str) -> str:
+    unseen_people = " To answer the question, test on unseen people with split=subject_kfold"
+    if name == "recording":
+        return (
+            f"{unseen_people}, or record each class several times and use split=recording_kfold, or alternate the "
+            "classes within each recording."
+        )
+    if name == "session":
+        return f"{unseen_people}, or record every class in each session and use split=cross_session."
+    return f"{unseen_people}, or record every class from each person."
