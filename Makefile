@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 
-.PHONY: train test lint docs install bench accuracy adaptation test-braindecode
+.PHONY: train test lint docs install bench accuracy adaptation soundness test-braindecode
 
 train: install
 	$(BIN)/python train.py model=cnn_lstm_att data=muse_sabotage $(ARGS)
@@ -25,6 +25,9 @@ docs: install
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+soundness: install
+	$(BIN)/python -m benchmarks.soundness $(ARGS)
 
 accuracy: .venv-braindecode/.installed
 	.venv-braindecode/bin/python -m benchmarks.accuracy $(ARGS)

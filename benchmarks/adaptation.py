@@ -50,7 +50,8 @@ def print_adaptations(data: Path | None, out: Path) -> None:
             page = f"report.html={adapt == 'finetune'}"  # which plots accuracy against calibration time
             plan = plan_of("eegmat", data, f"model={model}", *DEEP.get(model, "").split(), f"adapt={adapt}", page)
             run = train(plan, out / f"eegmat-{model}-{adapt}-0")
-            cells.append(f"{run.results['subject_mean']['balanced_accuracy']:.3f}")
+            mark = " (confounded)" if run.results["confounded"] else ""
+            cells.append(f"{run.results['subject_mean']['balanced_accuracy']:.3f}{mark}")
             if adapt == "recenter":
                 unequal = [recentred_recalls(plan, run, share) for share in SHARES]
         cells += [f"{common:.2f}" + f" / {rare:.2f}" * bool(np.isfinite(rare)) for common, rare in unequal]

@@ -81,6 +81,7 @@ adapt:
   by: subject  # or session: whose signal makes one reference
   seconds: 15.0  # signal set aside: in all for baseline, of each class for finetune
   label: null  # class that the baseline is taken from; by default that of each person's first listed file
+  whole_recording: false  # set aside the first listed recording whole, in place of its first seconds
 
 statistics:
   n_permutations: 0  # test against chance by training again on so many permutations of the labels, such as 99

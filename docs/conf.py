@@ -24,3 +24,4 @@ napoleon_use_rtype = False
 napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 add_module_names = False
+smartquotes = False  # it would turn the two hyphens of a flag into a dash

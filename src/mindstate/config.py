@@ -211,6 +211,7 @@ class Adapt(Settings):
     by: Literal["subject", "session"] = "subject"
     seconds: PositiveFloat = 15.0
     label: str | None = None
+    whole_recording: bool = False
 
 
 class Statistics(Settings):

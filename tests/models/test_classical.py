@@ -8,6 +8,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
+from mindstate.models import Classical
 from mindstate.models.autoencoder_mlp import AutoencoderMlp
 from mindstate.models.bandpower_svm import Svm
 from mindstate.models.neighbours import Neighbours
@@ -45,3 +46,10 @@ def test_riemann_is_pyriemanns_pipeline(labels):
 def test_autoencoders_have_the_papers_sizes(encoder, size):
     autoencoder = AutoencoderMlp(19, 64, 2, 500.0, encoder=encoder).autoencoder
     assert sum(p.numel() for p in autoencoder.parameters()) == pytest.approx(size, rel=0.02)
+
+
+def test_a_buffer_that_the_constructor_did_not_name_is_saved_and_loaded():
+    fitted, opened = Classical(), Classical()
+    fitted.set_buffers(means=np.arange(6.0).reshape(2, 3))
+    opened.load_state_dict(fitted.state_dict())
+    assert opened.means.tolist() == [[0, 1, 2], [3, 4, 5]]

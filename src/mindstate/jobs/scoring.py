@@ -92,19 +92,22 @@ def _finetune_person(
     calibration_embeddings, calibration_logits = _embed_rows(runner, calibration)
     calibration_labels = study.labels[calibration]
 
+    def tuned_on(is_used: np.ndarray) -> Tensor:
+        mask = torch.from_numpy(is_used)
+        correction = Correction.fit(calibration_embeddings[mask], calibration_logits[mask], calibration_labels[is_used])
+        return correction(test_embeddings, untuned_logits)
+
+    logits = tuned_on(np.ones(len(calibration), bool))
     curve = []
-    logits = untuned_logits
     for share in _CURVE_SHARES:
         seconds = share * plan.config.adapt.seconds
-        # Calibration is set aside in whole trials, so all of it may be longer than adapt.seconds.
-        used = _start_of_each_class(study, calibration, seconds if share < 1 else np.inf)
-        if share > 0:
-            mask = torch.from_numpy(used)
-            correction = Correction.fit(
-                calibration_embeddings[mask], calibration_logits[mask], calibration_labels[used]
-            )
-            logits = correction(test_embeddings, untuned_logits)
-        score = _balanced_accuracy(logits, study.labels[test])
+        if share == 0:
+            curve_logits = untuned_logits
+        elif share == 1 and not plan.config.adapt.whole_recording:
+            curve_logits = logits  # it was set aside in whole trials, so it may be a little longer than adapt.seconds
+        else:
+            curve_logits = tuned_on(_start_of_each_class(study, calibration, seconds))
+        score = _balanced_accuracy(curve_logits, study.labels[test])
         curve.append((subject, seconds, round(score, _CURVE_DECIMALS)))
     return logits, curve
 

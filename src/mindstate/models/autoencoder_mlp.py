@@ -126,7 +126,7 @@ class AutoencoderMlp(nn.Module):
     n_outputs : int
         The number of classes.
     sfreq : float
-        The sampling rate, in Hz. Every network takes it, but this one does not use it.
+        The sampling rate, in Hz. This network does not use it.
     n_freqs : int
         The rows of an image.
     encoder : {"convolutional", "dense"}

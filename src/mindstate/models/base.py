@@ -95,7 +95,8 @@ class Classical(nn.Module):
     """The base of models that are fitted in one go, as scikit-learn's are.
 
     A subclass's `fit` copies what was learnt into buffers, and its `forward` computes logits from those. The model is
-    thus saved as plain tensors, and opens under any later scikit-learn.
+    thus saved as plain tensors, and opens under any later scikit-learn. Whatever `fit` keeps in another attribute is
+    lost when the run is opened again. Like every model of the package, the class names its features in `accepts`.
 
     Parameters
     ----------
@@ -109,12 +110,15 @@ class Classical(nn.Module):
             self.register_buffer(name, torch.empty(0))
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        """Learn from all training windows at once. A subclass must provide this.
+        """Learn from all training windows at once, starting afresh. A subclass must provide this.
+
+        It is called twice in each fold: on the training windows, for the validation score and the temperature, and
+        then on the training and validation windows together. The second fit is tested and saved.
 
         Parameters
         ----------
         features : Tensor, shape (n_windows, ...)
-            The features of the training windows.
+            The standardised features of the training windows, in float32.
         labels : ndarray of int, shape (n_windows,)
             The class of each window.
         groups : ndarray of int, shape (n_windows,)
@@ -129,17 +133,31 @@ class Classical(nn.Module):
         Parameters
         ----------
         **arrays : array-like
-            The new value of each named buffer, of any shape.
+            The new value of each named buffer, of any shape. It keeps its dtype.
         """
         for name, array in arrays.items():
             copied = np.asarray(array).copy()
-            setattr(self, name, torch.from_numpy(copied))
+            self._set_buffer(name, torch.from_numpy(copied))
 
-    keep = set_buffers  # its name in release 0.1
+    def keep(self, **arrays: Any) -> None:
+        """Call `set_buffers`. This was its name in release 0.1.
+
+        Parameters
+        ----------
+        **arrays : array-like
+            The new value of each named buffer.
+        """
+        self.set_buffers(**arrays)
+
+    def _set_buffer(self, name: str, value: Tensor) -> None:
+        vars(self).pop(name, None)  # a placeholder of the constructor's
+        self.register_buffer(name, value)
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
         # The buffers' shapes depend on the training data, and torch loads only into a buffer of the right shape.
-        for name, buffer in list(self.named_buffers(recurse=False)):
-            saved = state_dict.get(prefix + name, buffer)
-            setattr(self, name, saved.clone())
+        for key, saved in state_dict.items():
+            name = key.removeprefix(prefix)
+            is_own = key.startswith(prefix) and "." not in name
+            if is_own and isinstance(saved, Tensor) and name not in self._parameters:
+                self._set_buffer(name, saved.clone())
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)

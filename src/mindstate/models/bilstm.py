@@ -24,7 +24,7 @@ class BiLstm(nn.Module):
     n_outputs : int
         The number of classes.
     sfreq : float
-        The sampling rate, in Hz. Every network takes it, but this one does not use it.
+        The sampling rate, in Hz. This network does not use it.
     n_hidden : int
         The units of each LSTM layer, in each direction.
     dropout : float

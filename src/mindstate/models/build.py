@@ -50,7 +50,12 @@ def build_model(config: Config, extractor: FeatureExtractor, user_model: UserMod
     """
     if user_model is not None:
         return user_model.build(extractor)
-    accepted = registry.find("models", config.model.name).accepts
+    accepted = getattr(registry.find("models", config.model.name), "accepts", ())
+    if not accepted:
+        raise MindstateError(
+            f"model={config.model.name} does not say which features it reads.\n"
+            f'Give its class the line accepts = ("{extractor.features.kind}",).'
+        )
     if extractor.features.kind not in accepted:
         raise MindstateError(
             f"model={config.model.name} cannot read features={config.features.name}.\n"

@@ -25,7 +25,7 @@ class CnnBiLstm(nn.Module):
     n_outputs : int
         The number of classes.
     sfreq : float
-        The sampling rate, in Hz. Every network takes it, but this one does not use it.
+        The sampling rate, in Hz. This network does not use it.
     n_rows : int
         The rows of the mesh, from the front of the head to the back.
     n_columns : int

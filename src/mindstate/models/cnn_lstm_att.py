@@ -77,7 +77,7 @@ class CnnLstmAtt(nn.Module):
     n_outputs : int
         The number of classes.
     sfreq : float
-        The sampling rate, in Hz. Every network takes it, but this one does not use it.
+        The sampling rate, in Hz. This network does not use it.
     n_freqs : int
         The rows of a scalogram, or 1 for raw signals.
     sequence : {"time", "scalograms"}

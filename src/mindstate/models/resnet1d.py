@@ -70,7 +70,7 @@ class ResNet1d(nn.Module):
     n_outputs : int
         The number of classes.
     sfreq : float
-        The sampling rate, in Hz. Every network takes it, but this one does not use it.
+        The sampling rate, in Hz. This network does not use it.
     filter_lengths : tuple of int
         One block for each, with filters of that many samples. Each block halves the sampling rate.
     n_filters : int

@@ -64,7 +64,8 @@ def calibration_windows(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfr
     """Choose the windows that adaptation reads of each person or session.
 
     A baseline is the first `adapt.seconds` of signal, or of the class `adapt.label`. Fine-tuning takes the first
-    `adapt.seconds` of every class, and the rest of the trial in which they end.
+    `adapt.seconds` of every class, and the rest of the trial in which they end. With `adapt.whole_recording`, both
+    take the first recording in place of the first seconds.
 
     Parameters
     ----------
@@ -100,16 +101,23 @@ def calibration_windows(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfr
     return np.unique(np.concatenate(chosen))
 
 
+def _first_rows(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
+    if not adapt.whole_recording:
+        return first_seconds(table, rows, adapt.seconds, sfreq)
+    recordings = table["recording"].iloc[rows].to_numpy()
+    return rows[recordings == recordings[0]]
+
+
 def _baseline_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
     if adapt.label is None:
-        return first_seconds(table, group_rows, adapt.seconds, sfreq)
+        return _first_rows(table, group_rows, adapt, sfreq)
     labels = table["label"].to_numpy()[group_rows]
     if adapt.label not in labels:
         subject = table["subject"].iloc[group_rows[0]]
         raise MindstateError(
             f"adapt.label={adapt.label}, but {subject} has no such windows.\nName a class that everyone has."
         )
-    return first_seconds(table, group_rows[labels == adapt.label], adapt.seconds, sfreq)
+    return _first_rows(table, group_rows[labels == adapt.label], adapt, sfreq)
 
 
 def _finetuning_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
@@ -118,7 +126,7 @@ def _finetuning_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, 
     chosen = []
     for label in np.unique(labels):
         class_rows = group_rows[labels == label]
-        first_rows = first_seconds(table, class_rows, adapt.seconds, sfreq)
+        first_rows = _first_rows(table, class_rows, adapt, sfreq)
         chosen.append(first_rows)
 
         recording, trial = table.iloc[first_rows[-1]][["recording", "trial"]]

@@ -54,7 +54,7 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
         if _mean_gain(groups, gains, folds, [fold.calibration for fold in folds]) >= _NOTICEABLE_GAIN:
             return _cause(name, f"is read by adapt={adapt.name}") + (
                 f" To answer the question, use adapt=none, or record the calibration signal in a {kind} of its own. "
-                "List it first for its class, and make adapt.seconds as long as it is."
+                "List it first for its class, and set adapt.whole_recording=true."
             )
     if adapt.name == "recenter" and _recentring_tells_the_class(table, adapt):
         return (

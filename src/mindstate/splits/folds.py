@@ -105,6 +105,11 @@ def _clear_of_calibration(
     subjects = study.table["subject"]
     lost = sorted(set(subjects.iloc[rows].unique()) - set(subjects.iloc[remaining].unique()))
     if lost:
+        if config.adapt.whole_recording:
+            raise MindstateError(
+                f"adapt.whole_recording=true leaves nothing of {listing(lost)} to score.\n"
+                "Give each person a further recording of that class, or use adapt=none."
+            )
         raise MindstateError(
             f"adapt.seconds={config.adapt.seconds:g} leaves nothing of {listing(lost)} to score.\n"
             "Use a smaller adapt.seconds."

@@ -148,4 +148,8 @@ def _fit_classical(model: Classical, data: FoldDataModule, rows: np.ndarray) -> 
     if data.fold.val_unit in ("trial", "block", "window"):  # neighbours overlap, so they stay together
         for label in np.unique(labels):
             groups[labels == label] = np.linspace(0, _INNER_BLOCKS, np.sum(labels == label), endpoint=False)
+    attributes = dict(vars(model))
     model.fit(data.reader.features(rows), labels, groups)
+    for name, value in vars(model).items():
+        if isinstance(value, np.ndarray | Tensor) and value is not attributes.get(name):
+            warn(f"{type(model).__name__}.{name} will not be saved with the run. Store it with set_buffers({name}=…).")

@@ -1,0 +1,119 @@
+"""Train on one simulated cohort, as a run does, and return the few figures that `benchmarks.soundness` counts."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from dataclasses import replace
+from functools import cache
+from io import StringIO
+from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mindstate.compose import compose_config
+from mindstate.config import Config
+from mindstate.datasets import StudyInMemory, from_mne
+from mindstate.errors import MindstateError
+from mindstate.jobs.permutations import cross_validate
+from mindstate.jobs.plan import Plan, make_plan
+from mindstate.results import statistics
+from mindstate.results.intervals import corrected_paired_test, variance_inflation
+from mindstate.results.permutation import against_chance
+from mindstate.results.selection import choose_in_folds
+from mindstate.simulate.noise import noise_cohort
+
+CHANCE = 0.5
+_SECONDS = 20  # of each recording
+_COMMON = ("data=custom", "window.seconds=1", "window.overlap=0", "trainer.threads=1")
+_SWEEP = [
+    *(f"model=bandpower_knn model.n_neighbors={count}" for count in (1, 3, 9, 27, 81)),
+    *(f"model=hjorth_knn model.n_neighbors={count}" for count in (1, 3, 9, 27, 81)),
+    *(f"model=bandpower_svm model.c={c}" for c in (0.1, 1, 10, 100)),
+    *(f"model=riemann model.c={c}" for c in (0.01, 1)),
+]
+
+
+@cache
+def _config(overrides: str) -> Config:
+    return compose_config([*_COMMON, *overrides.split()])
+
+
+@contextmanager
+def _cohort(n_subjects: int, seed: int, n_sessions: int = 1, effect: float = 0) -> Iterator[StudyInMemory]:
+    """Simulate a cohort, with a cache that lasts no longer than it does."""
+    cohort = noise_cohort(n_subjects, seed, n_sessions, _SECONDS, effect)
+    sessions = cohort.sessions if n_sessions > 1 else None
+    with TemporaryDirectory() as folder, redirect_stderr(StringIO()):
+        os.environ["MINDSTATE_CACHE"] = folder
+        yield from_mne(cohort.raws, labels=cohort.labels, subjects=cohort.subjects, sessions=sessions)
+
+
+def _predict(plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
+    with TemporaryDirectory() as folder:
+        return cross_validate(plan, Path(folder, "scratch"))
+
+
+def _score(predictions: pd.DataFrame) -> float:
+    return float(statistics.balanced(statistics.recalls(predictions, "subject").to_numpy()))
+
+
+def _holds_chance(interval: list[float] | None) -> bool:
+    return interval is None or interval[0] <= CHANCE <= interval[1]
+
+
+def _claims(summary: dict[str, Any]) -> dict[str, Any]:
+    p_value = summary["p_value"]
+    return {
+        "score": summary["balanced_accuracy"],
+        "holds_chance": _holds_chance(summary["interval"]),
+        "above_chance": p_value is not None and p_value <= statistics.ALPHA,
+    }
+
+
+def unseen_people(overrides: str, n_subjects: int, effect: float, seed: int) -> dict[str, Any]:
+    """Give a run's claims, and those of the methods that take people's scores as independent."""
+    with _cohort(n_subjects, seed, effect=effect) as study:
+        predictions, _ = _predict(make_plan(_config(f"{overrides} seed={seed}"), study))
+    recalls = statistics.recalls(predictions, "subject").to_numpy()
+    return _claims(statistics.summarise(predictions)) | {
+        "bootstrap_holds_chance": _holds_chance(statistics.bootstrap_interval(recalls)),
+        "plain_above_chance": bool(against_chance(predictions, "subject") <= statistics.ALPHA),
+    }
+
+
+def sweep(n_subjects: int, seed: int) -> dict[str, Any]:
+    """Try 16 settings, and give the score that `compare` quotes, that of its winner, and how its tests fare."""
+    with _cohort(n_subjects, seed) as study:
+        plan = make_plan(_config(f"{_SWEEP[0]} seed={seed}"), study)
+        runs = []
+        for overrides in _SWEEP:  # all share the windows and the folds
+            tried = _config(overrides)
+            runs.append(_predict(replace(plan, config=plan.config.replace(model=tried.model, features=tried.features))))
+    predictions, validations = zip(*runs, strict=True)
+
+    winner = int(np.argmax([_score(validation) for validation in validations]))
+    pairs = list(combinations([statistics.recalls(each, "subject").to_numpy() for each in predictions], 2))
+    inflation = variance_inflation(predictions[0], "subject")
+    corrected = [corrected_paired_test(a, b, inflation) for a, b in pairs]
+    wilcoxon = [statistics.paired_test(a.mean(axis=1), b.mean(axis=1)) for a, b in pairs]
+    return _claims(choose_in_folds(validations, predictions).statistics) | {
+        "winner_score": _score(predictions[winner]),
+        "pairs_differ": float(np.mean(np.array(corrected) <= statistics.ALPHA)),
+        "wilcoxon_pairs_differ": float(np.mean(np.array(wilcoxon) <= statistics.ALPHA)),
+    }
+
+
+def design(overrides: str, n_subjects: int, n_sessions: int, seed: int) -> dict[str, Any]:
+    """Give the mark of one split and adaptation, and what the run would claim without it."""
+    with _cohort(n_subjects, seed, n_sessions) as study:
+        try:
+            plan = make_plan(_config(f"{overrides} seed={seed}"), study)
+        except MindstateError:
+            return {"refused": True}
+        predictions, _ = _predict(plan)
+    summary = statistics.summarise(predictions, per_subject=plan.folds[0].subject is not None)
+    return _claims(summary) | {"refused": False, "marked": plan.flags["confounded"] or plan.flags["leaky"]}
