@@ -109,10 +109,11 @@ def sweep(n_subjects: int, seed: int) -> dict[str, Any]:
 
 def design(overrides: str, n_subjects: int, n_sessions: int, seed: int) -> dict[str, Any]:
     """Give the mark of one split and adaptation, and what the run would claim without it."""
+    config = _config(f"{overrides} seed={seed}")
     with _cohort(n_subjects, seed, n_sessions) as study:
         try:
-            plan = make_plan(_config(f"{overrides} seed={seed}"), study)
-        except MindstateError:
+            plan = make_plan(config, study)
+        except MindstateError:  # such as cross_session with one session
             return {"refused": True}
         predictions, _ = _predict(plan)
     summary = statistics.summarise(predictions, per_subject=plan.folds[0].subject is not None)
