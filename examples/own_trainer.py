@@ -7,7 +7,8 @@ from lightning.pytorch.loggers import CSVLogger
 
 import mindstate
 
-data = mindstate.make_datamodule("data=muse_sabotage", "features=scalogram", "window.seconds=1", fold=0)
+settings = ["data=muse_sabotage", "features=scalogram", "window.seconds=1", "trainer.batch_size=16"]
+data = mindstate.make_datamodule(*settings, fold=0)
 module = mindstate.make_module("model=cnn_lstm_att", "trainer.schedule=cosine", datamodule=data)
 
 best = ModelCheckpoint(monitor="val/balanced_accuracy", mode="max")

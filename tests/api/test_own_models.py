@@ -116,6 +116,7 @@ def test_an_estimator_predicts_what_scikit_learn_does_on_the_same_windows(study,
         (partial(PowerNet, width=6), "adapt=finetune"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The run is marked as confounded")
 def test_other_kinds_of_model_and_protocol(model, override, study, tmp_path):
     assert train(tmp_path, study, model, override, "adapt.seconds=3").results["metrics"]["balanced_accuracy"] > 0.8
 

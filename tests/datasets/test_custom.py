@@ -95,7 +95,7 @@ def test_warnings_of_what_ruins_a_study(tmp_path):
     noise = np.random.default_rng(0).normal(0, 9, (4, 3000))
     write_mind_monitor(root / "p2_c0_0.csv", noise * [[1], [0], [1], [1]], START)
     write_mind_monitor(root / "p3_c0_0.csv", noise[:, ::-1] * [[1], [1], [60], [1]], START)
-    found = "\n".join(plan(root).warnings)
+    found = "\n".join(plan(root, "split=within_subject").warnings)  # a split that parts the copies is refused
     for part in (
         "p0_c0_0.csv and p1_c0_0.csv are duplicates",
         "p0_c1_0.csv and p1_c1_0.csv are near-duplicates",

@@ -81,11 +81,16 @@ def test_a_long_recording_does_not_make_a_weak_model_certain(run, new):
     assert "confidence is low" in long.reason
 
 
-def test_a_weak_simulated_leaky_model_says_all_three(new, tmp_path):
+def test_a_confounded_simulated_leaky_model_says_all_three(new, tmp_path):
     settings = ["model=hjorth_knn", "data.simulate.n_subjects=1", "split=random_windows", "data.simulate.n_trials=1"]
     found = load(train(tmp_path, None, *settings).path).predict(new / "p0_c0_0.csv")
-    assert "did not beat chance" in found.reason
-    assert all(word in " ".join(found.notes) for word in ("simulated", "leaky"))
+    assert "confounded" in found.reason
+    assert all(word in " ".join(found.notes) for word in ("simulated", "leaky", "confounded"))
+
+
+def test_a_model_that_did_not_beat_chance_says_so(new, tmp_path):
+    settings = ["model=hjorth_knn", "data.simulate.n_subjects=5", "data.simulate.n_trials=1", "data.simulate.effect=0"]
+    assert "did not beat chance" in load(train(tmp_path, None, *settings).path).predict(new / "p0_c0_0.csv").reason
 
 
 def test_a_per_person_run_takes_a_subject_and_a_refitted_one_uses_one_model(study, tmp_path):
@@ -171,6 +176,11 @@ def test_an_output_replaces_an_earlier_output_but_never_a_recording(flag, run, s
     assert [main(["predict", str(run.path), flag, out, file]) for _ in range(2)] == [0, 0]
 
 
-def test_a_per_person_run_with_one_file_a_class_gives_a_verdict(study, tmp_path):
-    run = train(tmp_path, study, "model=riemann", "window.seconds=0.5", "split=within_subject", "split.n_folds=2")
+def test_a_per_person_run_gives_a_verdict_only_with_several_files_a_class(study, tmp_path):
+    settings = ["model=riemann", "window.seconds=0.5", "split.n_folds=2"]
+    run = train(tmp_path / "one", study, *settings, "split=within_subject")
+    assert "confounded" in load(run.path, subject="01").predict(study / "p0_c0_0.csv").reason
+
+    study = write_study(tmp_path / "study", takes=2)
+    run = train(tmp_path / "several", study, *settings, "split=cross_session", "split.per_subject=true")
     assert load(run.path, subject="01").predict(study / "p0_c0_0.csv").verdict == "calm"

@@ -70,7 +70,10 @@ def test_the_report_asks_for_nothing_and_shows_names_as_typed(folder, tmp_path):
 
 def test_the_comparison_page(folder, tmp_path):
     page = browse(folder, "comparison.html", tmp_path)
-    assert all(part in page for part in ("Best on validation", "Window and overlap", "Inflation by a leaky split"))
+    assert all(
+        part in page
+        for part in ("The figure to quote", "folds won", "Window and overlap", "Inflation by a leaky split")
+    )
 
 
 def test_spreadsheets_keep_text_as_text_and_the_record_keeps_it_as_typed(folder):

@@ -33,12 +33,13 @@ def test_the_test_against_chance_is_scipys_sign_flip_test(n_subjects, tolerance)
     assert statistics.against_chance(table, "subject") == pytest.approx(expected.pvalue, abs=tolerance)
 
 
-def test_the_interval_is_scipys_bootstrap_over_people():
+def test_the_bootstrap_is_scipys_over_people():
     table = cohort(np.random.default_rng(0), 15, skill=1)
     expected = stats.bootstrap((per_person(table),), np.mean, method="percentile", rng=0).confidence_interval
     found = statistics.summarise(table)
     assert (found["unit"], found["balanced_accuracy"]) == ("subject", pytest.approx(per_person(table).mean()))
-    assert found["interval"] == pytest.approx(list(expected), abs=0.01)
+    interval = statistics.bootstrap_interval(statistics.recalls(table, "subject").to_numpy())
+    assert interval == pytest.approx(list(expected), abs=0.01)
 
 
 @pytest.mark.parametrize(

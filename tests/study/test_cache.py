@@ -22,7 +22,7 @@ def test_the_key_is_content_and_settings_not_place(study, tmp_path, entries):
     plan(study), plan(root, "window.seconds=1")
     assert len(entries()) == 1
     plan(root, "clean.l_freq=2")
-    shutil.copy(root / "p0_c0_0.csv", root / "p1_c0_0.csv")
+    (root / "p1_c0_0.csv").write_text("".join((study / "p1_c0_0.csv").read_text().splitlines(keepends=True)[:-9]))
     plan(root)
     assert len(entries()) == 3
 

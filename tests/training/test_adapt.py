@@ -76,9 +76,24 @@ def test_an_adapted_run_is_marked_scores_nothing_set_aside_and_can_be_used_again
     with pytest.raises(MindstateError, match="--baseline"):
         load(run.path)
     baseline = {"baseline": calm, "recenter": [calm, busy], "finetune": {"calm": calm, "busy": busy}}[name]
-    assert [load(run.path, baseline=baseline).predict(path).verdict for path in (calm, busy)] == ["calm", "busy"]
+    predictions = [load(run.path, baseline=baseline).predict(path) for path in (calm, busy)]
+    assert min(predictions[0].probabilities["calm"], predictions[1].probabilities["busy"]) > 0.6
+    expected = ["calm", "busy"] if name == "recenter" else ["inconclusive"] * 2  # the others are confounded here
+    assert [prediction.verdict for prediction in predictions] == expected
     if name == "finetune":
         assert "Accuracy against calibration time" in (run.path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["baseline", "finetune"])
+def test_calibration_on_a_recording_of_its_own_is_sound_and_gives_verdicts(name, tmp_path):
+    study = write_study(tmp_path / "study", takes=2, seconds=8)
+    run = train(tmp_path / "run", study, *SETTINGS, "model=riemann", f"adapt={name}", "adapt.whole_recording=true")
+    scored = {recording.partition("_")[2] for recording in run.predictions["recording"]}
+    assert scored == {"c0_1.csv", "c1_1.csv", *(["c1_0.csv"] if name == "baseline" else [])}
+
+    calm, busy = study / "p0_c0_0.csv", study / "p0_c1_0.csv"
+    predictor = load(run.path, baseline=calm if name == "baseline" else {"calm": calm, "busy": busy})
+    assert [predictor.predict(study / f"p0_c{number}_1.csv").verdict for number in (0, 1)] == ["calm", "busy"]
 
 
 def test_recentring_sessions_of_one_class_is_refused():

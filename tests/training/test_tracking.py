@@ -42,7 +42,7 @@ def test_each_job_is_one_finished_run_with_its_scores_and_no_signal(tmp_path):
     for path in tmp_path.glob("sweep/*/wandb/offline-run-*/*.wandb"):
         log = list(records(path))
         (run,) = {record.run.run_id: record.run for record in reversed(log) if record.HasField("run")}.values()
-        assert (run.run_group, set(run.tags)) == ("sweep", {"leaky", "simulated"})
+        assert (run.run_group, set(run.tags)) == ("sweep", {"leaky", "confounded", "simulated"})
         (code,) = [record.exit.exit_code for record in log if record.HasField("exit")]
         runs[code] = path, log, values(run.config.update)
     assert set(runs) == {0, 1}
