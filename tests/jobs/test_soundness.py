@@ -63,6 +63,8 @@ def test_noise_that_scores_high_is_marked_everywhere_and_claims_nothing(design, 
     [
         (1, "split=loso", False),
         (1, "adapt=recenter", False),
+        (1, "adapt=recenter split=recording_kfold", True),
+        (2, "adapt=recenter split=cross_session", False),
         (1, "adapt=baseline", True),
         (1, "split=random_windows", True),
         (2, "split=cross_session split.per_subject=true", False),

@@ -89,7 +89,18 @@ def test_a_rare_class_in_every_recording_is_no_confound():
     assert find_confound(table, random_folds(table, "block", np.random.default_rng(0)), Adapt()) is None
 
 
-def test_recentring_is_marked_only_where_one_class_has_the_longer_recording():
+@pytest.mark.parametrize(
+    ("class_follows", "held_out", "is_marked"),
+    [("recording", "recording", True), ("recording", "session", False), ("window", "recording", False)],
+)
+def test_recentring_is_marked_where_a_tested_class_shapes_the_training_windows(class_follows, held_out, is_marked):
+    table = design(6, 2, 2, class_follows)
+    folds = random_folds(table, held_out, np.random.default_rng(0))
+    assert find_confound(table, folds, Adapt()) is None
+    assert (find_confound(table, folds, Adapt(name="recenter")) is not None) == is_marked
+
+
+def test_recentring_of_unseen_people_is_marked_only_where_one_class_has_the_longer_recording():
     table = design(6, 1, 2, "recording")
     unequal = table[(table["label"] == "c0") | (table["block"] < 2)].reset_index(drop=True)
     for windows, is_marked in [(table, False), (unequal, True)]:

@@ -56,7 +56,24 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
                 f" To answer the question, use adapt=none, or record the calibration signal in a {kind} of its own. "
                 "List it first for its class, and set adapt.whole_recording=true."
             )
-    if adapt.name == "recenter" and _recentring_tells_the_class(table, adapt):
+    return _confound_by_recentring(table, folds, adapt) if adapt.name == "recenter" else None
+
+
+def _confound_by_recentring(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> str | None:
+    """Say how a person's mean gives away the class of a test recording, which is part of that mean."""
+    recordings = table.groupby("recording").ngroup().to_numpy()
+    if _gain_from_knowing(table, recordings)[recordings].mean() < _NOTICEABLE_GAIN:
+        return None
+    references = reference_groups(table, adapt)
+    if _gain_from_shared_references(table, folds, references) >= _NOTICEABLE_GAIN:
+        return (
+            "A class can be told by its recording, and recentring subtracts the tested recording from the same "
+            "person's training recordings, so pure noise would score high too. To answer the question, use "
+            "adapt=none, or test on unseen people with split=subject_kfold."
+        )
+    shares = np.bincount(recordings)[recordings] / np.bincount(references)[references]
+    class_shares = pd.Series(shares).groupby(table["label"].to_numpy()).mean()
+    if class_shares.max() > _UNEQUAL_SHARES * class_shares.min():
         return (
             "A class can be told by its recording, and recentring reads more of one class's recordings than of "
             "another's, which leaves them nearer to the centre. To answer the question, use adapt=none, or make the "
@@ -65,13 +82,31 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
     return None
 
 
+def _gain_from_shared_references(table: pd.DataFrame, folds: Sequence[Fold], references: np.ndarray) -> float:
+    """Average what a test window gains where its reference also holds training windows.
+
+    The windows of a reference sum to zero. If the tested ones hold one class, the others carry their mirror image,
+    and the more strongly the larger the tested part is.
+    """
+    window_gains = []
+    for fold in folds:
+        parts = 2 * references  # even numbers for each reference's untested part, and odd ones for its tested part
+        parts[fold.test] += 1
+        tested_parts = parts[fold.test]
+        shares = np.bincount(parts)[tested_parts] / np.bincount(references)[references[fold.test]]
+        is_shared = np.isin(references[fold.test], references[np.concatenate([fold.train, fold.val])])
+        window_gains.append(_gain_from_knowing(table, parts)[tested_parts] * shares * is_shared)
+    return float(np.concatenate(window_gains).mean())
+
+
 def _gain_from_knowing(table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
     """Compute for each group how far above chance a guess of its commonest class scores, or 0 if it tells nothing."""
     labels, classes = pd.factorize(table["label"])
     counts = np.zeros((groups.max() + 1, len(classes)))
     np.add.at(counts, (groups, labels), 1)
     weights = counts / counts.sum(axis=0)  # as in balanced accuracy, every class weighs the same
-    shares = weights / weights.sum(axis=1, keepdims=True)
+    totals = weights.sum(axis=1, keepdims=True)
+    shares = weights / np.where(totals > 0, totals, 1)  # a number may be unused
     is_telling = shares.max(axis=1) > _TELLING_RATIO * shares.min(axis=1)
     return np.where(is_telling, shares.max(axis=1) - 1 / len(classes), 0.0)
 
@@ -83,17 +118,6 @@ def _mean_gain(groups: np.ndarray, gains: np.ndarray, folds: Sequence[Fold], met
         test_groups = groups[fold.test]
         window_gains.append(np.where(np.isin(test_groups, groups[rows]), gains[test_groups], 0.0))
     return float(np.concatenate(window_gains).mean())
-
-
-def _recentring_tells_the_class(table: pd.DataFrame, adapt: Adapt) -> bool:
-    """Tell whether one class's recordings make up larger parts of their references than another's."""
-    recordings = table.groupby("recording").ngroup().to_numpy()
-    if _gain_from_knowing(table, recordings)[recordings].mean() < _NOTICEABLE_GAIN:
-        return False
-    references = reference_groups(table, adapt)
-    shares = np.bincount(recordings)[recordings] / np.bincount(references)[references]
-    class_means = pd.Series(shares).groupby(table["label"].to_numpy()).mean()
-    return bool(class_means.max() > _UNEQUAL_SHARES * class_means.min())
 
 
 def _cause(name: str, how_met: str) -> str:
