@@ -84,6 +84,28 @@ def test_a_stored_run_gets_the_mark_and_the_statistics_of_a_new_one(n_sessions, 
     assert (stored["confounded"], stored["statistics"]) == (is_marked, results["statistics"])
 
 
+@pytest.mark.parametrize(
+    ("design", "is_marked"),
+    [("split=cross_session", True), ("split=loso", False), ("adapt=baseline adapt.whole_recording=true", False)],
+)
+def test_people_of_one_class_each_need_a_test_on_unseen_people(design, is_marked, tmp_path):
+    cohort = noise_cohort(8, 0, n_sessions=2, seconds=6)
+    cohort.labels = ["ab"[int(subject[1:]) % 2] for subject in cohort.subjects]
+    run = train_on(cohort, tmp_path / "run", "model=bandpower_svm", *design.split())
+    assert run.results["confounded"] == is_marked
+
+
+def test_evaluate_keeps_the_mark_unless_the_session_is_another(tmp_path):
+    run = train(tmp_path / "run", write_study(tmp_path / "first"), *SETTINGS, "split=within_subject")
+    root = write_study(tmp_path / "second", seed=1)
+    for session, is_marked in [("1", True), ("2", False)]:
+        manifest = root / "recordings.csv"
+        manifest.write_text(manifest.read_text().replace(",1\n", f",{session}\n"))
+        out = tmp_path / session
+        assert main(["evaluate", f"run={run.path}", "data=custom", f"data.root={root}", f"out={out}"]) == 0
+        assert json.loads((out / "results.json").read_text())["confounded"] == is_marked
+
+
 def test_the_bablani_preset_is_marked_and_alternating_classes_are_not():
     small = ["data.simulate.n_subjects=2"]
     assert plan(None, "experiment=bablani2018", *small).flags["confounded"]

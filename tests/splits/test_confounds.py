@@ -1,4 +1,4 @@
-"""The rule for the mark `confounded`, against a model that does nothing but recognise recordings and sessions."""
+"""The rule for the mark `confounded`, against a model that only recognises recordings, sessions and people."""
 
 from itertools import product
 
@@ -10,6 +10,7 @@ from mindstate.config import Adapt
 from mindstate.splits.base import Fold
 from mindstate.splits.confounds import find_confound
 
+GROUPS = (["recording"], ["subject", "session"], ["subject"])
 NONE = np.empty(0, int)
 WINDOWS = 12  # of each recording
 
@@ -20,7 +21,7 @@ def design(n_subjects, n_sessions, n_classes, class_follows):
     for subject, session, take, window in np.ndindex(n_subjects, n_sessions, n_classes, WINDOWS):
         label = {"window": window, "recording": take, "session": session, "subject": subject}[class_follows] % n_classes
         rows.append((f"s{subject}", str(session), f"r{subject}-{session}-{take}", window // n_classes, f"c{label}"))
-    return pd.DataFrame(rows, columns=["subject", "session", "recording", "block", "label"])
+    return pd.DataFrame(rows, columns=["subject", "session", "recording", "block", "label"]).assign(trial="")
 
 
 def random_folds(table, held_out, rng):
@@ -45,7 +46,7 @@ def recogniser_score(table, folds, columns):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_mark_is_set_exactly_where_recognising_a_recording_or_session_beats_chance(seed):
+def test_the_mark_is_set_exactly_where_recognising_a_group_beats_chance(seed):
     rng = np.random.default_rng(seed)
     n_marked = 0
     kinds = product(["window", "recording", "session", "subject"], ["subject", "session", "recording", "block"])
@@ -54,7 +55,7 @@ def test_the_mark_is_set_exactly_where_recognising_a_recording_or_session_beats_
         table = design(n_classes * int(rng.integers(1, 3)) + n_classes, n_classes, n_classes, class_follows)
         table = table.sample(frac=1, random_state=seed, ignore_index=True)
         folds = random_folds(table, held_out, rng)
-        lead = max(recogniser_score(table, folds, columns) for columns in (["recording"], ["subject", "session"]))
+        lead = max(recogniser_score(table, folds, columns) for columns in GROUPS)
         is_marked = find_confound(table, folds, Adapt()) is not None
         assert is_marked == (lead > 0.02), (class_follows, held_out, lead)
         n_marked += is_marked
@@ -81,6 +82,22 @@ def test_a_few_windows_of_another_class_do_not_hide_a_confound():
     assert "told by its recording" in find_confound(
         table, random_folds(table, "block", np.random.default_rng(0)), Adapt()
     )
+
+
+@pytest.mark.parametrize(
+    ("n_trials", "held_out", "is_marked"), [(4, "block", True), (4, "trial", False), (60, "trial", True)]
+)
+def test_three_quarters_of_one_class_count_unless_a_random_order_explains_them(n_trials, held_out, is_marked):
+    rows = []
+    for subject, take, trial, block in np.ndindex(4, 2, n_trials, 3):
+        label = (take + (trial % 4 == 0)) % 2
+        rows.append(
+            (f"s{subject}", "", f"r{subject}{take}", str(trial), block if held_out == "block" else trial, label)
+        )
+    table = pd.DataFrame(rows, columns=["subject", "session", "recording", "trial", "block", "label"])
+    assert (
+        find_confound(table, random_folds(table, held_out, np.random.default_rng(0)), Adapt()) is not None
+    ) == is_marked
 
 
 def test_a_rare_class_in_every_recording_is_no_confound():

@@ -3,10 +3,11 @@ import shutil
 import mne
 import numpy as np
 import pytest
-from helpers import plan, write_study
+from helpers import START, plan, write_study
 from scipy import signal
 
 from mindstate import read_raw
+from mindstate.simulate.mind_monitor import write_mind_monitor
 from mindstate.splits.audit import LeakageError
 from mindstate.study.copies import find_copies
 
@@ -56,6 +57,24 @@ def test_a_copy_that_stays_on_one_side_is_only_a_warning(tmp_path):
     with (root / "recordings.csv").open("a") as manifest:
         manifest.write("copy.csv,02,calm,1\n")
     assert any("duplicates" in warning for warning in plan(root, "model=riemann", "split=loso").warnings)
+
+
+def test_a_calibration_recording_may_not_copy_a_scored_one(tmp_path):
+    root = write_study(tmp_path / "study", subjects=4, takes=2)
+    shutil.copy(root / "p1_c0_1.csv", root / "p1_c0_0.csv")
+    with pytest.raises(LeakageError, match="one for calibration and the other for test"):
+        plan(root, "model=riemann", "split=loso", "adapt=finetune", "adapt.whole_recording=true")
+
+
+def test_shared_signal_that_no_window_reads_is_not_refused(tmp_path):
+    root = write_study(tmp_path / "study", subjects=4, seconds=24)
+    test_signal = np.random.default_rng(0).normal(0, 20, (4, 9 * 256))
+    for path in root.glob("p*_c0_0.csv"):
+        own_signal = 1e6 * read_raw(path).get_data()[:, 9 * 256 :]
+        write_mind_monitor(path, np.hstack([test_signal, own_signal - own_signal.mean()]), START)
+    with pytest.raises(LeakageError):
+        plan(root, "model=riemann", "split=loso")
+    assert plan(root, "model=riemann", "split=loso", "data.crop=[10,24]").study.copies == []
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.3, 3])

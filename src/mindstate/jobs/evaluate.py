@@ -119,13 +119,30 @@ def _predict_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.D
     fold = Fold(
         all_rows[:0], all_rows[:0], np.setdiff1d(all_rows, calibration), "subject", "subject", None, calibration
     )
-    confound = find_confound(study.table, [fold], config.adapt)
+    confound = find_confound(study.table, [fold], config.adapt) or _confound_by_training(run, study)
     description = _describe_data(run, data, source, study, variable_rows)
     description |= {"confounded": confound is not None, "confound": confound}
     description |= {"permuted_scores": [], "nuisances": {}, "verdicts": None}  # the run's own were of other data
     if not (confound or description["leaky"] or own_subjects(run)):
         description["verdicts"] = verdict_rates(study, {_NO_FOLD: fold}, predictions, run.results, data)
+    if description["verdicts"]:
+        known_people = set(run.table("splits.csv")["subject"]) & set(study.table["subject"])
+        description["verdicts"]["n_known_people"] = len(known_people)
     return predictions, description
+
+
+def _confound_by_training(run: Run, study: Study) -> str | None:
+    """Keep a run's mark unless these are other people or sessions: another file may hold the rest of a recording."""
+    if not run.results["confounded"]:
+        return None
+    class_follows_person = run.predictions.groupby("subject")["label"].nunique().max() == 1
+    columns = ["subject"] if class_follows_person else ["subject", "session"]
+    if run.predictions[columns].drop_duplicates().merge(study.table[columns].drop_duplicates()).empty:
+        return None
+    return (
+        "The run is confounded, and these recordings have the names of people and sessions that it was trained on. To "
+        "answer the question, evaluate it on other people, or name another session in the manifest."
+    )
 
 
 def _check_window_kind(run: Run, shape: Shape, data: Data) -> None:

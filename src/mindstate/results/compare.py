@@ -278,7 +278,10 @@ def _test_against_best(runs: list[Run]) -> tuple[list[float] | None, str]:
     if anova is not None:
         f_value, p_value = anova
         degrees = f"{len(runs) - 1}, {len(runs) * (n_units - 1)}"
-        explanation += f" One-way ANOVA, which ignores the pairing: F({degrees}) = {f_value:.2f}, p = {p_value:.2g}."
+        explanation += (
+            " One-way ANOVA, which ignores the pairing and the shared training data, and so is no evidence: "
+            f"F({degrees}) = {f_value:.2f}, p = {p_value:.2g}."
+        )
     if unit != "subject":
         explanation += " There are too few people to conclude anything about other people."
     return p_values, explanation

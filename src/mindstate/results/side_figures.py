@@ -98,7 +98,12 @@ def verdict_sentence(results: dict[str, Any]) -> str | None:
         return None
     if verdicts["withheld"]:
         return f"With this run, predict gives no verdict: {verdicts['withheld']}."
-    text = "What predict says of unseen people's recordings, with 95% intervals that count people."
+    whose = "unseen people's recordings"
+    if verdicts.get("n_known_people"):
+        whose = (
+            f"these recordings ({verdicts['n_known_people']} of their people have a name that the run was trained on)"
+        )
+    text = f"What predict says of {whose}, with 95% intervals that count people."
     classes = results["classes"]
     if len(classes) == 2:
         text += f" The wrong verdicts on {classes[0]} are false findings of {classes[1]}."

@@ -66,7 +66,7 @@ def claimed_statistics(results: dict[str, Any]) -> dict[str, Any]:
     estimate = results["statistics"]
     if results["confounded"]:
         return estimate | {"p_value": None}
-    if results.get("permuted_scores"):
+    if results.get("permuted_scores") and estimate["interval"]:
         return estimate | {
             "p_value": statistics.refitted_p_value(estimate["balanced_accuracy"], results["permuted_scores"])
         }

@@ -16,6 +16,7 @@ from mindstate.results.predictions import read_table
 from mindstate.splits.base import Fold
 from mindstate.splits.confounds import find_confound
 
+_USUALLY_ALTERNATING = 0.25  # the share of recordings that are seen to hold several classes
 _UNCHECKED = (
     "The run has lost the tables that could show whether a class can be told by its recording, and its split or its "
     "adaptation reads part of the tested recordings. To answer the question, train again."
@@ -41,7 +42,7 @@ def upgrade_results(results: dict[str, Any], config: Config, folder: Path) -> di
     """
     try:
         predictions = read_table(folder / "predictions.csv")
-        confound = _stored_confound(predictions, config, folder)
+        confound = _stored_confound(predictions, config, folder, results["folds"][0]["held_out"])
         per_subject = results["folds"][0]["subject"] is not None
         summary = statistics.summarise(predictions, per_subject)
     except (MindstateError, KeyError, ValueError):  # a copy of the models alone still predicts
@@ -53,18 +54,19 @@ def upgrade_results(results: dict[str, Any], config: Config, folder: Path) -> di
     return results | {"confounded": confound is not None, "confound": confound, "statistics": summary}
 
 
-def _stored_confound(predictions: pd.DataFrame, config: Config, folder: Path) -> str | None:
+def _stored_confound(predictions: pd.DataFrame, config: Config, folder: Path, unit: str) -> str | None:
     """Apply the rule to the scored windows, which stand in for the window table."""
     splits = read_table(folder / "splits.csv")
     scored = pd.concat([predictions, read_table(folder / "validation.csv")], ignore_index=True)
     table = scored.drop_duplicates(["recording", "start", "trial"], ignore_index=True)
 
     if config.split.test_fraction:  # the windows that only ever trained are unknown
-        if table.groupby("recording")["label"].nunique().max() > 1:
-            return None  # the classes alternate, and a recording that seems to hold one class may hold more
+        holds_several_classes = table.groupby("recording")["label"].nunique() > 1
+        if holds_several_classes.mean() >= _USUALLY_ALTERNATING:
+            return None  # a recording that seems to hold one class may hold more
         unscored = splits[~splits["recording"].isin(table["recording"])]
         partly_known = table["subject"].isin(unscored["subject"])
-        table = table.assign(session=table["session"].mask(partly_known, table["recording"]))
+        table = table.assign(subject=table["subject"].mask(partly_known, table["recording"]))
 
     def rows_of(recordings: pd.Series) -> np.ndarray:
         return np.flatnonzero(table["recording"].isin(recordings))
@@ -75,5 +77,5 @@ def _stored_confound(predictions: pd.DataFrame, config: Config, folder: Path) ->
         tested = rows_of(spans.loc[spans["role"] == "test", "recording"])
         calibration_file = folder / "folds" / str(number) / "set_aside.csv"
         calibration = rows_of(read_table(calibration_file)["recording"]) if calibration_file.exists() else tested[:0]
-        folds.append(Fold(trained_on, tested[:0], tested, "window", "window", calibration=calibration))
+        folds.append(Fold(trained_on, tested[:0], tested, unit, unit, calibration=calibration))
     return find_confound(table, folds, config.adapt)

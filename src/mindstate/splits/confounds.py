@@ -5,23 +5,26 @@ So has every session. If a recording holds only one class, and a model has met p
 of the other part by that signature alone. No sample is shared, so the audit passes, and yet the score says nothing
 about the mental state.
 
-The rule reads only the window table and the folds. A recording or a session *tells the class* if it lacks a class, or
-holds far more of one than the study does. A design is confounded if knowing the telling groups that a fold has met, in
-training, validation or calibration, is worth a noticeable part of its test score. Classes that alternate within
-recordings tell nothing, and neither does a recording that lies on one side of the split.
+The rule reads only the window table and the folds. A recording, a session or a person *tells the class* if it lacks a
+class, or holds far more of one than the study does. A design is confounded if knowing the telling groups that a fold
+has met, in training, validation or calibration, is worth a noticeable part of its test score. Classes that alternate
+within recordings tell nothing, and neither does a recording that lies on one side of the split.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from mindstate.config import Adapt
 from mindstate.splits.base import Fold
 from mindstate.splits.calibration import reference_groups
 
-_GROUP_COLUMNS = {"recording": ["recording"], "session": ["subject", "session"]}
+_GROUP_COLUMNS = {"recording": ["recording"], "session": ["subject", "session"], "person": ["subject"]}
 _TELLING_RATIO = 4  # between a group's commonest and rarest class, after allowing for their sizes in the study
+_TELLING_RATIO_BY_DESIGN = 2  # the same, where a random order of trials cannot explain it
+_BY_DESIGN_P = 0.01
 _NOTICEABLE_GAIN = 0.02  # in accuracy; one confounded person among 25 gives as much, with two classes
 _UNEQUAL_SHARES = 1.25  # between the classes' parts of a person's reference
 
@@ -32,7 +35,7 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
     Parameters
     ----------
     table : DataFrame
-        The window table. Only `subject`, `session`, `recording` and `label` are read.
+        The window table. Only `subject`, `session`, `recording`, `trial` and `label` are read.
     folds : sequence of Fold
         The rows of each role.
     adapt : Adapt
@@ -44,18 +47,23 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
         The cause, and a design that would answer the question. None if the design is sound.
     """
     has_sessions = (table["session"] != "").any()
+    trained_on = [np.concatenate([fold.train, fold.val]) for fold in folds]
+    calibrated_on = [fold.calibration for fold in folds]
+    splits_trials = any(fold.unit == "block" for fold in folds)
     for kind, columns in _GROUP_COLUMNS.items():
+        if kind == "session" and not has_sessions:
+            continue
         groups = table.groupby(columns).ngroup().to_numpy()
-        gains = _gain_from_knowing(table, groups)
-        name = "person" if kind == "session" and not has_sessions else kind
-        trained_on = [np.concatenate([fold.train, fold.val]) for fold in folds]
-        if _mean_gain(groups, gains, folds, trained_on) >= _NOTICEABLE_GAIN:
-            return _cause(name, "is in training") + _remedy_for_split(name)
-        if _mean_gain(groups, gains, folds, [fold.calibration for fold in folds]) >= _NOTICEABLE_GAIN:
-            return _cause(name, f"is read by adapt={adapt.name}") + (
-                f" To answer the question, use adapt=none, or record the calibration signal in a {kind} of its own. "
-                "List it first for its class, and set adapt.whole_recording=true."
-            )
+        is_by_design = splits_trials or _is_uneven_by_design(table, groups)
+        least_ratio = np.where(is_by_design, _TELLING_RATIO_BY_DESIGN, _TELLING_RATIO)
+        gains = _gain_from_knowing(table, groups, least_ratio)[groups]
+        if _mean_gain(table, groups, gains, folds, trained_on) >= _NOTICEABLE_GAIN:
+            return _cause(kind, "is in training") + _remedy_for_split(kind)
+
+        if adapt.name == "baseline" and kind != "recording":  # without labels, it favours one class only over another
+            gains = gains * (table["label"].groupby(reference_groups(table, adapt)).transform("nunique") > 1).to_numpy()
+        if _mean_gain(table, groups, gains, folds, calibrated_on) >= _NOTICEABLE_GAIN:
+            return _cause(kind, f"is read by adapt={adapt.name}") + _remedy_for_calibration(kind)
     return _confound_by_recentring(table, folds, adapt) if adapt.name == "recenter" else None
 
 
@@ -77,7 +85,7 @@ def _confound_by_recentring(table: pd.DataFrame, folds: Sequence[Fold], adapt: A
         return (
             "A class can be told by its recording, and recentring reads more of one class's recordings than of "
             "another's, which leaves them nearer to the centre. To answer the question, use adapt=none, or make the "
-            "classes equally long with data.crop."
+            "recordings equally long with data.crop."
         )
     return None
 
@@ -99,31 +107,57 @@ def _gain_from_shared_references(table: pd.DataFrame, folds: Sequence[Fold], ref
     return float(np.concatenate(window_gains).mean())
 
 
-def _gain_from_knowing(table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
-    """Compute for each group how far above chance a guess of its commonest class scores, or 0 if it tells nothing."""
+def _class_counts(table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
     labels, classes = pd.factorize(table["label"])
     counts = np.zeros((groups.max() + 1, len(classes)))
     np.add.at(counts, (groups, labels), 1)
+    return counts
+
+
+def _is_uneven_by_design(table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
+    """Test for each group whether its trials' classes could be a random draw from the study's."""
+    is_first = ~table.duplicated(["recording", "trial", "label"]).to_numpy()
+    counts = _class_counts(table[is_first], groups[is_first])
+    expected = stats.contingency.expected_freq(counts)
+    return stats.chisquare(counts, expected, axis=1).pvalue < _BY_DESIGN_P
+
+
+def _gain_from_knowing(
+    table: pd.DataFrame, groups: np.ndarray, least_ratio: np.ndarray | float = _TELLING_RATIO
+) -> np.ndarray:
+    """Compute for each group how far above chance a guess of its commonest class scores, or 0 if it tells nothing."""
+    counts = _class_counts(table, groups)
     weights = counts / counts.sum(axis=0)  # as in balanced accuracy, every class weighs the same
     totals = weights.sum(axis=1, keepdims=True)
     shares = weights / np.where(totals > 0, totals, 1)  # a number may be unused
-    is_telling = shares.max(axis=1) > _TELLING_RATIO * shares.min(axis=1)
-    return np.where(is_telling, shares.max(axis=1) - 1 / len(classes), 0.0)
+    is_telling = shares.max(axis=1) > least_ratio * shares.min(axis=1)
+    return np.where(is_telling, shares.max(axis=1) - 1 / counts.shape[1], 0.0)
 
 
-def _mean_gain(groups: np.ndarray, gains: np.ndarray, folds: Sequence[Fold], met_rows: list[np.ndarray]) -> float:
-    """Average the gain over all test windows. A window whose group its fold has not met gains nothing."""
+def _mean_gain(
+    table: pd.DataFrame, groups: np.ndarray, gains: np.ndarray, folds: Sequence[Fold], met_rows: list[np.ndarray]
+) -> float:
+    """Average the test windows' gains over each person, and then over people. An unmet group gains nothing."""
     window_gains = []
     for fold, rows in zip(folds, met_rows, strict=True):
-        test_groups = groups[fold.test]
-        window_gains.append(np.where(np.isin(test_groups, groups[rows]), gains[test_groups], 0.0))
-    return float(np.concatenate(window_gains).mean())
+        window_gains.append(gains[fold.test] * np.isin(groups[fold.test], groups[rows]))
+    subjects = table["subject"].to_numpy()[np.concatenate([fold.test for fold in folds])]
+    return float(pd.Series(np.concatenate(window_gains)).groupby(subjects).mean().mean())
 
 
 def _cause(name: str, how_met: str) -> str:
     return (
         f"A class can be told by its {name}, and part of each tested {name}'s signal {how_met}, so pure noise would "
         "score high too."
+    )
+
+
+def _remedy_for_calibration(name: str) -> str:
+    if name == "person":
+        return " To answer the question, use adapt=none."
+    return (
+        f" To answer the question, use adapt=none, or record the calibration signal in a {name} of its own. "
+        "List it first for its class, and set adapt.whole_recording=true."
     )
 
 

@@ -12,6 +12,7 @@ from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import Shape
 from mindstate.preprocess.quality import Quality
 from mindstate.study import cache, checks
+from mindstate.study.copies import find_copies
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
@@ -21,6 +22,7 @@ Counts = dict[str, dict[str, int]]  # rule -> class -> windows
 _BATCH_VALUES = 2**17  # values of signal in a batch; its features can be many times larger
 _SMALLEST_BATCH = 4  # windows
 _LARGEST_BATCH = 128  # windows
+_SECONDS_TO_TELL = 10  # in a shorter stretch, a copy may be missed
 
 
 @dataclass
@@ -177,8 +179,24 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         cached.qualities,
         n_cut_by_recording,
         cached.nuisances,
-        cached.copies,
+        _copies_in_use(cached, kept, n_times),
     )
+
+
+def _copies_in_use(cached: cache.Cached, table: pd.DataFrame, n_times: int) -> list[tuple[str, str]]:
+    """Leave out the pairs that share only signal before or after their windows, such as an amplifier's test signal."""
+    if not cached.copies:
+        return []
+    limits = table.groupby("recording")["first"].agg(["min", "max"])
+    used = {name: cached.signals.values[first : last + n_times] for name, first, last in limits.itertuples()}
+    pairs = []
+    for pair in cached.copies:
+        if all(name in used for name in pair):
+            signals = {name: used[name] for name in pair}
+            too_short_to_tell = min(map(len, signals.values())) < _SECONDS_TO_TELL * cached.sfreq
+            if too_short_to_tell or find_copies(signals, cached.sfreq):
+                pairs.append(pair)
+    return pairs
 
 
 def _choose_classes(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[str]]:
