@@ -99,11 +99,9 @@ def sweep(n_subjects: int, seed: int) -> dict[str, Any]:
     pairs = list(combinations([statistics.recalls(each, "subject").to_numpy() for each in predictions], 2))
     inflation = variance_inflation(predictions[0], "subject")
     corrected = [corrected_paired_test(a, b, inflation) for a, b in pairs]
-    wilcoxon = [statistics.paired_test(a.mean(axis=1), b.mean(axis=1)) for a, b in pairs]
     return _claims(choose_in_folds(validations, predictions).statistics) | {
         "winner_score": _score(predictions[winner]),
         "pairs_differ": float(np.mean(np.array(corrected) <= statistics.ALPHA)),
-        "wilcoxon_pairs_differ": float(np.mean(np.array(wilcoxon) <= statistics.ALPHA)),
     }
 
 

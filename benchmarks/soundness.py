@@ -107,7 +107,7 @@ def sweeps(trials: Trials) -> None:
     print(
         f"The quoted interval holds chance in {mean.holds_chance:.0%} of {len(found)} cohorts, with "
         f"{mean.above_chance:.0%} false alarms. Before Holm's correction, {mean.pairs_differ:.1%} of the pairs of "
-        f"settings seem to differ; by Wilcoxon's test, {mean.wilcoxon_pairs_differ:.1%}."
+        "settings seem to differ."
     )
 
 
