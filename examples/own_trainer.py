@@ -7,7 +7,10 @@ from lightning.pytorch.loggers import CSVLogger
 
 import mindstate
 
+lightning.seed_everything(0)  # for dropout
+
 settings = ["data=muse_sabotage", "features=scalogram", "window.seconds=1", "trainer.batch_size=16"]
+settings += ["data.simulate.variability=0"]  # one fold of so small a cohort is too noisy otherwise
 data = mindstate.make_datamodule(*settings, fold=0)
 module = mindstate.make_module("model=cnn_lstm_att", "trainer.schedule=cosine", datamodule=data)
 
