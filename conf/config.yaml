@@ -18,7 +18,12 @@ data:
   sfreq: null  # Hz, for files that state no rate
   unit: null  # V, mV, uV or nV, in place of the unit that the files state
   resample: null  # Hz; by default the lowest rate among the files
-  channels: null  # by default all scalp channels
+  channels: null  # by default all scalp channels; one that is named is read whatever it seems to be
+  ch_names: null  # names for the files' channels: a list, {old:new}, or a file of names such as a .locs
+  markers_from: null  # the trigger channels, columns or streams that give markers; [] for none
+  stream: null  # which of several signals to read: an XDF stream's name or number, or an array's name
+  label_column: null  # the column of a table that gives the class, if it is not titled label or the like
+  subject_column: null  # the column of a table that gives the person, if it is not titled subject or the like
   subjects: null  # by default everyone
   classes: null  # those to use, in order; of two, the second is the positive one. By default all, sorted
   crop: [null, null]  # seconds of each file to use; negative values count from its end

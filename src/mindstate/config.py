@@ -97,6 +97,11 @@ class Data(Part):
     unit: Literal["V", "mV", "uV", "nV"] | None = None
     resample: PositiveFloat | None = None
     channels: list[str] | None = None
+    ch_names: list[str] | dict[str, str] | str | None = None
+    markers_from: list[str] | None = None
+    stream: str | None = None
+    label_column: str | None = None
+    subject_column: str | None = None
     subjects: list[str] | None = None
     classes: list[str] | None = None
     crop: tuple[float | None, float | None] = (None, None)
@@ -105,7 +110,7 @@ class Data(Part):
     tmin: float = 0.0
     simulate: Simulation = Simulation()
 
-    @field_validator("channels", "subjects", "classes", mode="before")
+    @field_validator("channels", "markers_from", "subjects", "classes", mode="before")
     @classmethod
     def _as_list(cls, value: Any) -> Any:
         return [value] if isinstance(value, int | str) else value

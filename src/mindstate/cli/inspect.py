@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mindstate.cli import printing
+from mindstate.cli.reading import READING_OPTIONS, add_reading_options, name_list, reading_settings
 from mindstate.errors import MindstateError, listing
 
 if TYPE_CHECKING:
@@ -14,9 +15,10 @@ if TYPE_CHECKING:
     from mindstate.config import Config
 
 _MANIFEST_NAMES = ("recordings.csv", "recordings.xlsx")
+_RECORDINGS_IN_FOLDERS = (".ds", ".mefd", ".mff")
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 _MOST_CHANNELS = 64  # that are listed by name
-_MOST_OTHER_NAMES = 12  # of markers, artefacts and channels that are not EEG
+_MOST_OTHER_NAMES = 12  # of markers, artefacts and streams
 _DATE_AND_TIME = len("2000-01-01T00:00:00")  # characters, without fractions of a second or a time zone
 
 
@@ -39,7 +41,8 @@ def main(arguments: list[str]) -> int:
         If an option for a file is given with a folder, or the other way round.
     """
     options = _parser().parse_intermixed_args(arguments)
-    is_study = options.path.is_dir() or options.path.name.lower() in _MANIFEST_NAMES
+    is_folder = options.path.is_dir() and options.path.suffix.lower() not in _RECORDINGS_IN_FOLDERS
+    is_study = is_folder or options.path.name.lower() in _MANIFEST_NAMES
     has_file_options = options.plot is not None
     has_study_options = options.write_manifest or options.overrides
     if (is_study and has_file_options) or (not is_study and has_study_options):
@@ -58,7 +61,12 @@ def _parser() -> argparse.ArgumentParser:
         "path", type=Path, metavar="FILE_OR_DIR", help="a recording, or a study's folder or its recordings.csv"
     )
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="for a study: settings as for training")
-    printing.add_reading_options(parser)
+    add_reading_options(parser)
+    parser.add_argument(
+        "--channels", type=name_list, metavar="NAMES", help="the channels to read, whatever they seem to be"
+    )
+    parser.add_argument("--label-column", metavar="TITLE", help="the column of a table that gives the class")
+    parser.add_argument("--subject-column", metavar="TITLE", help="the column of a table that gives the person")
     parser.add_argument(
         "--plot",
         nargs="?",
@@ -75,7 +83,7 @@ def _inspect_file(options: argparse.Namespace) -> None:
     from mindstate.jobs.inspect import describe_file
 
     path = options.path
-    raw = read_raw(path, options.sfreq, unit=options.unit)
+    raw = read_raw(path, **reading_settings(options))
     description = describe_file(path.name, raw)
     print(printing.table([path.name, ""], _overview(description).items()), end="\n\n")
 
@@ -83,6 +91,9 @@ def _inspect_file(options: argparse.Namespace) -> None:
     for ch, quality in description["channels"].items():
         rows.append([ch, f"{quality['rms']:.3g}", f"{quality['flat']:.1%}", f"{quality['clipped']:.1%}"])
     print(printing.table(["channel", "µV RMS, 1-40 Hz", "flat", "clipping"], rows))
+    if description["ignored"] or description["ignored_streams"]:
+        advice = "To use what was left out: --channels reads it as EEG, and --markers-from takes markers from it."
+        print("\n" + advice + (" --stream chooses another signal." if description["ignored_streams"] else ""))
     if options.plot is not None:
         _plot(raw, path.name, Path(options.plot or f"{path.stem}.png"))
 
@@ -93,11 +104,16 @@ def _overview(description: dict[str, Any]) -> dict[str, str]:
     n_times = description["n_times"]
     ch_names = list(description["channels"])
     started = description["started"] or "not stated"
+    rare_topics = {
+        "streams left out": listing(description["ignored_streams"], _MOST_OTHER_NAMES),
+        "marked as bad": listing(description["bads"], _MOST_CHANNELS),
+    }
     return {
         "format": description["format"],
         "rate": f"{sfreq:g} Hz",
         "channels": f"{len(ch_names)}: {listing(ch_names, _MOST_CHANNELS)}",
-        "not EEG": listing(description["ignored"], _MOST_OTHER_NAMES) or "none",
+        "not EEG": listing(description["ignored"], _MOST_CHANNELS) or "none",
+        **{topic: names for topic, names in rare_topics.items() if names},
         "length": f"{n_times / sfreq:.2f} s ({n_times} samples)",
         "started": started[:_DATE_AND_TIME].replace("T", " "),
         "gaps": _format_gaps(description["gaps"], description["seconds_lost"]),
@@ -135,11 +151,22 @@ def _inspect_folder(options: argparse.Namespace) -> None:
         print(f"Wrote {draft.write_draft(root)}, guessed from the file names. Check every row, and fill empty cells.")
         return
     labelled_by_overrides = any(override.startswith(("data=", "data.pattern=")) for override in options.overrides)
-    if labelled_by_overrides or manifest.find_manifest(root) or bids.is_bids(root):
+    has_layout = labelled_by_overrides or manifest.find_manifest(root) or bids.is_bids(root)
+    if has_layout or _tables_name_their_people(root, options):
         _inspect_study(_study_config(root, options))
     else:
         names = list(draft.draft(root)["path"])
         _inspect_loose_files(root, names, options)
+
+
+def _tables_name_their_people(root: Path, options: argparse.Namespace) -> bool:
+    from mindstate.errors import collect_warnings
+    from mindstate.io import read_raw
+    from mindstate.study.table_labels import entries_of_tables
+
+    settings = _study_config(root, options).data.model_dump(include=set(READING_OPTIONS))
+    with collect_warnings():
+        return bool(entries_of_tables(root, lambda path: read_raw(path, **settings), labelled=False))
 
 
 def _study_config(root: Path, options: argparse.Namespace) -> "Config":
@@ -151,12 +178,7 @@ def _study_config(root: Path, options: argparse.Namespace) -> "Config":
         overrides = ["data=custom", *overrides]
     config = compose_config(overrides)
 
-    changes = {"root": str(root)}
-    if options.sfreq:
-        changes["sfreq"] = options.sfreq
-    if options.unit:
-        changes["unit"] = options.unit
-    return config.replace(data=config.data.replace(**changes))
+    return config.replace(data=config.data.replace(root=str(root), **reading_settings(options)))
 
 
 def _inspect_study(config: "Config") -> None:
@@ -191,7 +213,7 @@ def _inspect_loose_files(root: Path, names: list[str], options: argparse.Namespa
     qualities = {}
     for name in names:
         try:
-            raw = read_raw(root / name, options.sfreq, unit=options.unit)
+            raw = read_raw(root / name, **reading_settings(options))
         except MindstateError as error:
             printing.print_warnings([error])
             rows.append([name, "refused", None, None, None])

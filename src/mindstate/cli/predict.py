@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mindstate.cli import printing
+from mindstate.cli.reading import read_for_run
 from mindstate.cli.runs import check_target, open_run, run_parser
 from mindstate.errors import MindstateError
 
@@ -68,13 +69,11 @@ def _predict_files(
     predictor: "Predictor", options: argparse.Namespace
 ) -> tuple[dict[str, "Prediction"], list[dict[str, Any]]]:
     """Give the predictions of the usable files by name, and a row for --json of every file."""
-    from mindstate.io import read_raw
-
     predictions = {}
     json_rows = []
     for name in options.files:
         try:
-            prediction = predictor.predict(read_raw(name, options.sfreq, unit=options.unit))
+            prediction = predictor.predict(read_for_run(name, options, predictor.shape.ch_names))
             predictions[name] = prediction
         except MindstateError as error:  # one bad file does not stop the others
             print(printing.printable(str(error)), file=sys.stderr)

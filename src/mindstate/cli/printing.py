@@ -1,6 +1,5 @@
 """Format what the commands print: paragraphs, warnings and tables."""
 
-import argparse
 import math
 import sys
 import textwrap
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
+from mindstate.cli.reading import add_reading_options as add_reading_options  # its place in release 0.1
 from mindstate.errors import MindstateWarning
 
 _METRIC_HEADINGS = {
@@ -24,20 +24,6 @@ _METRIC_HEADINGS = {
 }
 _MOST_SUBJECTS = 20  # that each get a row in the table of results
 _LINE_WIDTH = 110  # characters
-
-
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--sfreq` and `--unit`, which say how to read a recording.
-
-    Parameters
-    ----------
-    parser : argparse.ArgumentParser
-        The parser to add them to.
-    """
-    parser.add_argument("--sfreq", type=float, metavar="HZ", help="the sampling rate of files that state none")
-    parser.add_argument(
-        "--unit", choices=["V", "mV", "uV", "nV"], help="the unit of the files' values, in place of the one they state"
-    )
 
 
 def printable(text: str) -> str:

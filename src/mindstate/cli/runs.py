@@ -5,7 +5,7 @@ from codecs import BOM_UTF8
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mindstate.cli.printing import add_reading_options
+from mindstate.cli.reading import add_reading_options, read_for_run
 from mindstate.errors import MindstateError
 
 if TYPE_CHECKING:
@@ -61,23 +61,22 @@ def open_run(options: argparse.Namespace) -> "Predictor":
 
     run = Run(options.run, options.trust)
     needs_labels = run.config.adapt.name == "finetune"  # a wrong folder fails here, before the slow import
+    from mindstate.inference.ensemble import shape_of
     from mindstate.inference.predictor import Predictor
 
-    return Predictor(run, options.subject, _read_baseline(options, needs_labels))
+    return Predictor(run, options.subject, _read_baseline(options, needs_labels, shape_of(run).ch_names))
 
 
-def _read_baseline(options: argparse.Namespace, needs_labels: bool) -> "Baseline | None":
-    from mindstate.io import read_raw
-
+def _read_baseline(options: argparse.Namespace, needs_labels: bool, ch_names: list[str]) -> "Baseline | None":
     if not options.baseline:
         return None
     if needs_labels and all("=" in item for item in options.baseline):
         by_class = {}
         for item in options.baseline:
             label, _, path = item.partition("=")
-            by_class[label] = read_raw(path, options.sfreq, unit=options.unit)
+            by_class[label] = read_for_run(path, options, ch_names)
         return by_class
-    return [read_raw(path, options.sfreq, unit=options.unit) for path in options.baseline]
+    return [read_for_run(path, options, ch_names) for path in options.baseline]
 
 
 def check_target(path: Path | None, suffix: str | None = None, head: bytes | None = None) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mindstate.cli import printing
+from mindstate.cli.reading import read_for_run
 from mindstate.cli.runs import open_run, run_parser
 from mindstate.errors import MindstateError
 
@@ -57,7 +58,6 @@ def main(arguments: list[str]) -> int:
 
         from mindstate.inference.live import LiveClassifier
         from mindstate.inference.osc import Listener, recorded, replay
-        from mindstate.io import read_raw
 
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(1)  # one window is too small to share out
@@ -65,7 +65,7 @@ def main(arguments: list[str]) -> int:
         raw = None
         sfreq = options.sfreq or _MUSE_SFREQ
         if options.replay:
-            raw = read_raw(options.replay, options.sfreq, unit=options.unit)
+            raw = read_for_run(options.replay, options, predictor.shape.ch_names)
             sfreq = raw.info["sfreq"]
         classifier = LiveClassifier(predictor, sfreq)
         print("\n".join(predictor.decision_rule.notes), file=sys.stderr)

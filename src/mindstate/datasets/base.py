@@ -10,11 +10,13 @@ from filelock import FileLock
 from mindstate.config import Simulation
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import MindstateError, listing
-from mindstate.io import read_raw
+from mindstate.io import read_with
+from mindstate.io.options import ReadOptions, resolve_ch_names
 from mindstate.storage import atomic, cache_dir, digest
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.manifest import read_manifest
 from mindstate.study.source import Entry, Source
+from mindstate.study.spellings import warn_of_look_alikes
 
 SIMULATED_NOTE = "SIMULATED.txt"
 _SIMULATOR_VERSION = 1  # raise it whenever a simulator changes its output
@@ -90,7 +92,7 @@ class EEGDataModule(FoldDataModule):  # numpydoc ignore=PR02
         MindstateError
             If the manifest is missing or has mistakes.
         """
-        return read_manifest(root, labelled=self.needs_file_labels)
+        return read_manifest(root, labelled=self.needs_file_labels, read=self.read)
 
     def fetch(self) -> Path:
         """Provide the recordings when the user names no `data.root`, by downloading or simulating them.
@@ -123,7 +125,30 @@ class EEGDataModule(FoldDataModule):  # numpydoc ignore=PR02
         mne.io.Raw
             The unfiltered EEG channels, in volts, with the markers as annotations.
         """
-        return read_raw(path, self.data.sfreq, unit=self.data.unit)
+        data = self.data
+        options = ReadOptions(
+            sfreq=data.sfreq,
+            unit=data.unit,
+            channels=data.channels,
+            ch_names=resolve_ch_names(self._names_file() or data.ch_names),
+            markers_from=data.markers_from,
+            stream=data.stream,
+            label_column=data.label_column,
+            subject_column=data.subject_column,
+        )
+        return read_with(path, options)
+
+    def _names_file(self) -> Path | None:
+        """Find the file that `data.ch_names` names, in the study's folder or else from the working folder."""
+        if not isinstance(self.data.ch_names, str):
+            return None
+        path = Path(self.data.ch_names).expanduser()
+        in_study = Path(self.data.root or "").expanduser() / path
+        return path if path.is_file() and not in_study.is_file() else in_study
+
+    def _all_sidecars(self, path: Path) -> list[Path]:
+        names_file = self._names_file()
+        return [*self.sidecars(path), *([names_file] if names_file else [])]
 
     def sidecars(self, path: Path) -> list[Path]:
         """List the further files that `read` takes a recording's description from.
@@ -163,10 +188,11 @@ class EEGDataModule(FoldDataModule):  # numpydoc ignore=PR02
                 f"{root} holds no recordings in the layout of data={self.data.name}.\n"
                 "Check data.root, or describe your own files with data=custom."
             )
+        warn_of_look_alikes(entries)
         entries = self.chosen_entries(entries)
         simulated = (root / SIMULATED_NOTE).exists()
         credit = "" if simulated else self.credit
-        return Source(root, entries, self.read, self.sidecars, simulated, credit)
+        return Source(root, entries, self.read, self._all_sidecars, simulated, credit)
 
     def simulated(self, write: Callable[[Path, Simulation], None], variant: object = None) -> Path:
         """Write a simulated cohort into the user's cache, unless it is there already.

@@ -11,6 +11,7 @@ from mindstate.study import bids
 from mindstate.study.folders import by_pattern
 from mindstate.study.manifest import find_manifest
 from mindstate.study.source import Entry
+from mindstate.study.table_labels import completed
 
 
 class Custom(EEGDataModule):
@@ -23,7 +24,8 @@ class Custom(EEGDataModule):
        `label`, and optionally `session`, `task`, `trial`, `start` and `stop`.
     3. BIDS, which is recognised by its `dataset_description.json`. A recording's task is its label.
 
-    In each layout, `data.spans` or `data.events` can give the labels instead.
+    In each layout, `data.spans` or `data.events` can give the labels instead. So can a table's own column of
+    labels, and tables that also have a column of people need none of the layouts.
 
     Parameters
     ----------
@@ -61,15 +63,26 @@ class Custom(EEGDataModule):
             If no layout applies, or if the pattern or the manifest has a mistake.
         """
         if self.pattern:
+            entries = by_pattern(root, self.pattern)
             if "{label}" not in self.pattern and self.needs_file_labels:
-                raise MindstateError(
-                    f"data.pattern={self.pattern} names no {{label}}.\nAdd it, or label with data.spans or data.events."
-                )
-            return by_pattern(root, self.pattern)
+                return self._labelled_by_their_columns(entries, root)
+            return entries
         if find_manifest(root) is None and bids.is_bids(root):
             self._bids_root = root
             return bids.entries(root)
         return super().entries(root)
+
+    def _labelled_by_their_columns(self, entries: list[Entry], root: Path) -> list[Entry]:
+        labelled = []
+        for entry in entries:
+            spans = completed(entry, root, self.read, labelled=True)
+            if spans is None:
+                raise MindstateError(
+                    f"data.pattern={self.pattern} names no {{label}}, and {entry.path} has no column of labels.\n"
+                    "Add it, or label with data.spans or data.events."
+                )
+            labelled += spans
+        return labelled
 
     def read(self, path: Path) -> mne.io.BaseRaw:
         """Read one recording, and under BIDS also its tables of events and channels.
@@ -86,7 +99,7 @@ class Custom(EEGDataModule):
         """
         if self._bids_root is None:
             return super().read(path)
-        return bids.read_with_sidecars(super().read, path, self._bids_root)
+        return bids.read_with_sidecars(super().read, path, self._bids_root, keep=self.data.channels or ())
 
     def sidecars(self, path: Path) -> list[Path]:
         """List the BIDS tables that `read` applies to a recording.

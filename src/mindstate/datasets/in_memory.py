@@ -18,7 +18,17 @@ from mindstate.storage import digest
 from mindstate.study.source import Entry, Source
 
 NAME = "in_memory"
-_FOR_FILES = ("data.root", "data.pattern", "data.sfreq", "data.unit")
+_FOR_FILES = (
+    "data.root",
+    "data.pattern",
+    "data.sfreq",
+    "data.unit",
+    "data.ch_names",
+    "data.markers_from",
+    "data.stream",
+    "data.label_column",
+    "data.subject_column",
+)
 _FOR_CONTINUOUS = ("data.crop", "data.spans", "data.events", "data.tmin")
 
 

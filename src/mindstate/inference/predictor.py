@@ -16,8 +16,9 @@ from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.inference import signal_check
 from mindstate.inference.ensemble import Ensemble
 from mindstate.inference.verdict import WINDOW_DECIMALS, DecisionRule, Prediction, classifies_single_epochs
-from mindstate.io import read_raw
+from mindstate.io import read_with
 from mindstate.io.channels import normalize
+from mindstate.io.options import ReadOptions
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.renamed import renamed_attribute
 from mindstate.results.run import Run
@@ -217,7 +218,7 @@ class Predictor:
             raw = _with_standard_names(recording, shape.ch_names)
         else:
             name = Path(recording).name
-            raw = read_raw(recording)
+            raw = read_with(recording, ReadOptions(channels=shape.ch_names))
 
         signal, layout = clean_raw(name, raw, shape.ch_names, shape.sfreq, config.clean)
         signals = Signals(signal, len(shape.ch_names))

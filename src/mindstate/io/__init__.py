@@ -1,41 +1,46 @@
 """Read EEG recordings from files.
 
 `read_raw` tells the format from the file's content, and hands the file to the module of that format. Every
-reader returns a `Recording`, whose `to_raw` makes the same checks for all formats and builds the `mne.io.Raw`.
+reader returns a `Recording`, whose `into_raw` makes the same checks for all formats and builds the `mne.io.Raw`.
 """
 
 import math
-import warnings
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
 import mne
 
-from mindstate.errors import MindstateError, MindstateWarning
-from mindstate.io import brainvision, edf, emotiv, fif, matlab, mind_monitor, muse_lsl, openbci, osc_log, plain, xdf
-from mindstate.io.recording import Recording
-from mindstate.io.text import read_text
+from mindstate.errors import MindstateError, listing
+from mindstate.io import limits
+from mindstate.io.formats import companions, read_recording
+from mindstate.io.options import ReadOptions, how_to_set, is_among, resolve_ch_names
+from mindstate.io.other_formats import FOLDER_SUFFIXES
 
-__all__ = ["read_raw"]
-
-_BINARY_FORMATS = {"EDF": edf, "BrainVision": brainvision, "MATLAB": matlab, "FIF": fif, "XDF": xdf}
-# Each returns None for a file that is not its own. The plain table accepts the most, so it comes last.
-_TEXT_READERS = (mind_monitor.read, osc_log.read, openbci.read, emotiv.read, muse_lsl.read, plain.read)
-_HEADER_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
-_HEAD_BYTES = 256  # enough to tell the binary formats apart
-_TEXT_PROBE_BYTES = 4096  # a file with a zero byte among these is not text
-_MAX_CAUSE_CHARACTERS = 200  # of a library's error, when ours quotes it
+__all__ = ["companions", "read_raw"]
 
 
-def read_raw(path: str | PathLike[str], sfreq: float | None = None, *, unit: str | None = None) -> mne.io.BaseRaw:
+def read_raw(
+    path: str | PathLike[str],
+    sfreq: float | None = None,
+    *,
+    unit: str | None = None,
+    channels: Sequence[str] | None = None,
+    ch_names: Sequence[str] | Mapping[str, str] | str | PathLike[str] | None = None,
+    markers_from: Sequence[str] | None = None,
+    stream: str | None = None,
+    label_column: str | None = None,
+    subject_column: str | None = None,
+) -> mne.io.BaseRaw:
     """Read the scalp EEG of a recording, with its markers, artefacts and gaps as annotations.
 
     The format is told from the file's content. These are read:
 
-    - the text files of Mind Monitor, muse-lsl, BlueMuse, EmotivPRO and the OpenBCI GUI;
-    - any table with one row a sample and one column an electrode;
-    - EDF, BDF, BrainVision, EEGLAB, FIF and XDF, and the MATLAB files of Acı et al. 2019.
+    - the text files of Mind Monitor, muse-lsl, BlueMuse, EmotivPRO, the OpenBCI GUI, BrainFlow, OpenViBE,
+      DSI-Streamer, Unicorn, Bitbrain, Neurosity and Enobio;
+    - any table with one row a sample and one column an electrode, with or without a header;
+    - EDF, BDF, GDF, BrainVision, EEGLAB, FIF, XDF and Neuroscan CNT, and whatever else `mne.io.read_raw` knows;
+    - arrays of channels and samples in `.npy`, `.npz` and `.mat` files.
 
     A text file may be packed as zip or gzip.
 
@@ -44,16 +49,29 @@ def read_raw(path: str | PathLike[str], sfreq: float | None = None, *, unit: str
     path : str or path-like
         The file. Of a recording in several files, name the header (`.vhdr` or `.set`).
     sfreq : float, optional
-        The sampling rate, in Hz, of a text file that states none. A table without a time column needs it.
+        The sampling rate, in Hz, of a file that states none. An array, or a table without a time column, needs it.
         Timestamps that clearly give another rate take precedence, unless they fit no rate of the headset.
     unit : {"V", "mV", "uV", "nV"}, optional
         The unit of the file's numbers. It replaces the unit that the file states or implies.
+    channels : list of str, optional
+        The channels to read, in this order, whatever they seem to be. By default, all that hold scalp EEG.
+    ch_names : list of str, dict or path-like, optional
+        Names for the channels: a list with one for each, in the file's order; a dict from old names to new ones; or
+        a file with a name on each line, such as EEGLAB's `.locs`. `channels` goes by the new names.
+    markers_from : list of str, optional
+        The trigger channels, columns or XDF streams that give markers. An empty list takes none. By default they
+        are told by their names, types and values. A file's own annotations are always kept.
+    stream : str, optional
+        Which of several signals to read: the name or number of an XDF stream, or a variable of a `.mat` or `.npz`.
+    label_column, subject_column : str, optional
+        The columns of a table that give each sample's class and person, if they have no usual title such as `label`
+        and `subject`. They become annotations such as `Label/rest` and `Subject/01`.
 
     Returns
     -------
     mne.io.BaseRaw
         The scalp channels, in volts, loaded into memory. Electrodes have their 10-05 names, and channels of
-        other kinds are left out. `info["description"]` names the format.
+        other kinds are left out. `info["description"]` names the format, and `info["bads"]` is the file's.
 
     Raises
     ------
@@ -64,7 +82,7 @@ def read_raw(path: str | PathLike[str], sfreq: float | None = None, *, unit: str
     Warns
     -----
     MindstateWarning
-        If the file is cut short, has rows without samples, or has an amplitude that suggests another unit.
+        If the file is cut short, lacks values, states no unit, or has an amplitude that suggests another unit.
 
     Notes
     -----
@@ -95,94 +113,64 @@ def read_raw(path: str | PathLike[str], sfreq: float | None = None, *, unit: str
     >>> print(raw.annotations.description[0])
     Marker/1
     """
-    path = Path(path)
-    if sfreq is not None and not 0 < sfreq < math.inf:
-        raise MindstateError(f"sfreq={sfreq} is not possible. Give the rate of {path.name} in Hz, such as 256.")
-    if not path.is_file():
-        problem = "is not a file" if path.exists() else "does not exist"
-        raise MindstateError(f"{path} {problem}.\nCheck the path.")
-    try:
-        recording = _read_recording(path, sfreq)
-        return recording.to_raw(path.name, unit)
-    except OSError as error:
-        raise MindstateError(f"{path} cannot be read: {error.strerror or error}.\nCheck the file.") from None
+    options = ReadOptions(
+        sfreq=sfreq,
+        unit=unit,
+        channels=_as_list(channels),
+        ch_names=resolve_ch_names(ch_names),
+        markers_from=_as_list(markers_from),
+        stream=None if stream is None else str(stream),
+        label_column=label_column,
+        subject_column=subject_column,
+    )
+    raw = read_with(path, options)
+    return _only(raw, options.channels) if options.channels else raw
 
 
-def companions(path: Path) -> list[Path]:
-    """List the other files that belong to a recording.
+def read_with(path: str | PathLike[str], options: ReadOptions) -> mne.io.BaseRaw:
+    """Do as `read_raw`, but keep the scalp channels beside those that are asked for, and let the caller pick.
 
     Parameters
     ----------
-    path : Path
-        The file that `read_raw` is given.
+    path : str or path-like
+        The file.
+    options : ReadOptions
+        How to read it. A channel that the file lacks is no error.
 
     Returns
     -------
-    list of Path
-        BrainVision's data and marker files, EEGLAB's `.fdt` file, or the later files of a split FIF recording.
-        They need not exist.
+    mne.io.BaseRaw
     """
-    head = _read_head(path)
-    if brainvision.recognises(path, head):
-        return list(brainvision.parts(path).values())
-    if matlab.recognises(path, head):
-        data_file = path.with_suffix(".fdt")
-        if data_file.exists():
-            return [data_file]
-        return sorted(path.parent.glob("*.fdt"))  # the dataset may name any of them
-    if fif.recognises(path, head):
-        return sorted(path.parent.glob(f"{path.stem}-[1-9]*.fif"))
-    return []
-
-
-def _read_head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(_HEAD_BYTES)
-
-
-def _read_recording(path: Path, sfreq: float | None) -> Recording:
-    """Try the binary formats, then the text formats."""
-    head = _read_head(path)
-    for format_name, module in _BINARY_FORMATS.items():
-        if module.recognises(path, head):
-            return _read_through_library(module.read, path, format_name)
-
-    header_suffix = _HEADER_SUFFIXES.get(path.suffix.lower())
-    if header_suffix:
-        raise MindstateError(
-            f"{path.name} is only a part of a recording.\nName its header, {path.stem}{header_suffix}."
-        )
-
-    data, _ = read_text(path)
-    if not data or data.isspace():
-        raise MindstateError(f"{path.name} is empty.\nCopy the file from the recording device again.")
-    is_text = b"\0" not in data[:_TEXT_PROBE_BYTES]
-    if is_text:
-        for read in _TEXT_READERS:
-            recording = read(path.name, data, sfreq)
-            if recording is not None:
-                return recording
-    raise MindstateError(
-        f"{path.name} is in no known format, and has no header row that names electrodes, such as Fp1 or TP9.\n"
-        "Use the file that the headset's app wrote, or EDF, BDF, BrainVision, EEGLAB, FIF or XDF."
-    )
-
-
-def _read_through_library(read: Callable[[Path], Recording], path: Path, format_name: str) -> Recording:
-    """Call a reader, with its library's warnings silenced and its library's errors put in our words."""
+    path = Path(path)
+    sfreq = options.sfreq
+    if sfreq is not None and not 0 < sfreq < math.inf:
+        raise MindstateError(f"sfreq={sfreq} is not possible. Give the rate of {path.name} in Hz, such as 256.")
+    if not path.is_file() and not (path.is_dir() and path.suffix.lower() in FOLDER_SUFFIXES):
+        problem = "is not a file" if path.exists() else "does not exist"
+        raise MindstateError(f"{path} {problem}.\nCheck the path.")
     try:
-        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
-            warnings.simplefilter("always")
-            recording = read(path)
-    except MindstateError:
-        raise
-    except Exception as error:  # other people's parsers fail in every way on a damaged file
-        first_line = str(error).partition("\n")[0]
-        cause = first_line[:_MAX_CAUSE_CHARACTERS] or type(error).__name__
+        return read_recording(path, options).into_raw(path.name, options)
+    except OSError as error:
+        raise MindstateError(f"{path} cannot be read: {error.strerror or error}.\nCheck the file.") from None
+    except MemoryError:
+        size = limits.in_words(path.stat().st_size)
+        raise MindstateError(f"{path.name} ({size}) does not fit into memory.\n{limits.SPLIT_REMEDY}") from None
+
+
+def _as_list(names: Sequence[str] | None) -> list[str] | None:
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+def _only(raw: mne.io.BaseRaw, channels: Sequence[str]) -> mne.io.BaseRaw:
+    details = raw.info["temp"]
+    missing = [name for name in channels if not is_among(name, raw.ch_names)]
+    if missing:
         raise MindstateError(
-            f"{path.name} is a damaged or unusual {format_name} file ({cause}).\nExport it again."
-        ) from None
-    for warning in caught:
-        if warning.category is MindstateWarning:
-            warnings.warn(warning.message, stacklevel=4)  # at the caller of read_raw
-    return recording
+            f"{details['name']} has no channel {listing(missing)}; it has "
+            f"{listing([*raw.ch_names, *details['ignored']], 40)}.\nCorrect {how_to_set('channels')}."
+        )
+    picks = [next(ch_name for ch_name in raw.ch_names if is_among(ch_name, [name])) for name in channels]
+    details["ignored"] += [ch_name for ch_name in raw.ch_names if ch_name not in picks]
+    return raw.pick(list(dict.fromkeys(picks)))

@@ -11,10 +11,16 @@ import numpy as np
 
 GAP = "BAD_gap"
 EPOCH_BORDER = "EDGE epoch"
+SUBJECT_BORDER = "EDGE subject"
 BLINK = "BAD_blink"
 JAW_CLENCH = "BAD_jaw_clench"
 BAD_CONTACT = "BAD_contact"
+INTERPOLATED = "BAD_interpolated"
 MARKER = "Marker/"
+# How the description begins of a span that a table gives in a column of its own.
+LABEL = "Label/"
+SUBJECT = "Subject/"
+SESSION = "Session/"
 # How a break's description begins, in lower case: ours, then those of MNE, EEGLAB and BrainVision.
 _BREAK_PREFIXES = (GAP.lower(), "edge", "bad boundary", "boundary", "bad_acq_skip", "new segment")
 

@@ -12,6 +12,7 @@ import mne
 
 from mindstate.errors import MindstateError
 from mindstate.io.from_mne import recording_of
+from mindstate.io.options import DEFAULTS, ReadOptions
 from mindstate.io.recording import Recording
 from mindstate.io.text import read_text
 
@@ -34,6 +35,8 @@ def recognises(path: Path, head: bytes) -> bool:
         True if it begins with a header's title.
     """
     text = head.replace(b"\0", b"")  # UTF-16 has a zero byte beside each letter
+    if path.suffix.lower() == ".ahdr":  # a variant with one more channel, which MNE tells by this suffix
+        return False
     return bool(re.search(rb"Brain ?Vision[\w -]* Header File", text, re.IGNORECASE))
 
 
@@ -69,13 +72,15 @@ def parts(path: Path) -> dict[str, Path]:
     return files
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
     """Read a BrainVision recording.
 
     Parameters
     ----------
     path : Path
         The header.
+    options : ReadOptions, optional
+        What the user says of it.
 
     Returns
     -------
@@ -101,7 +106,7 @@ def read(path: Path) -> Recording:
         header_text = _with_file_paths(_tidy_text(path), files["DataFile"].resolve(), marker_copy)
         header_copy.write_text(header_text, encoding="utf-8")
         raw = mne.io.read_raw_brainvision(header_copy)
-        return recording_of(path.name, "BrainVision", raw)
+        return recording_of(path.name, "BrainVision", raw, options=options)
 
 
 def _tidy_text(path: Path) -> str:

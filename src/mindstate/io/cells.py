@@ -14,25 +14,29 @@ if TYPE_CHECKING:
     from mindstate.io.table import Table
 
 _PADDING = ' \t"\u00a0'
-_MAX_SAMPLE_VALUE = 1e30  # no voltage comes near this, in any unit
+# How programs write a missing or infinite number, beside nan and inf.
+_MISSING = r"(?i)^(n/?a|n\.a\.|null|none|missing|-+|\?|\.|[-+]?∞|#[\w/]+[!?]?|-?1\.#\w+|-?nan(\(\w*\))?)$"
 _MAX_QUOTED_CHARACTERS = 40  # of a bad cell, in a message
 
 
 @dataclass
 class Cells:
-    """The columns that `Table.read` has read.
+    """Some columns of a table, or of a block of its rows.
 
     Attributes
     ----------
     table : Table
         The table from which they come.
     frame : polars.DataFrame
-        The cells, with each column named by its position in the table. Row `i` stands on line
-        `table.first_line + i` of the file.
+        The cells, with each column named by its position in the table.
+    first_row : int
+        The place of the frame's first row in the table. Row `i` stands on line
+        `table.first_line + first_row + i` of the file.
     """
 
     table: "Table"
     frame: pl.DataFrame
+    first_row: int = 0
 
     def text(self, column: int) -> pl.Series:
         """Return a column as text, without the spaces and quotes around each cell.
@@ -53,20 +57,39 @@ class Cells:
         cells = cells.str.strip_chars(_PADDING)
         return cells.set(cells == "", None)
 
-    def numbers(self, column: int, strict: bool = True) -> np.ndarray:
+    def values(self, column: int) -> pl.Series:
+        """Return a column as text, like `text`, but with null also for words such as n/a.
+
+        Parameters
+        ----------
+        column : int
+            The column's position in the table.
+
+        Returns
+        -------
+        polars.Series of str
+            One entry a row. A header that is repeated among the rows counts as missing too.
+        """
+        cells = self.text(column)
+        if cells.null_count() == len(cells):
+            return cells
+        is_missing = cells.str.contains(_MISSING) | (cells == self.table.title(column))
+        return cells.set(is_missing.fill_null(False), None)
+
+    def numbers(self, column: int, strict: bool | np.ndarray = True) -> np.ndarray:
         """Return a column as numbers.
 
         Parameters
         ----------
         column : int
             The column's position in the table.
-        strict : bool, default True
-            Whether a cell that is not a number is an error. Otherwise it becomes NaN.
+        strict : bool or ndarray of bool, default True
+            Whether, or in which rows, a cell that is not a number is an error. Otherwise it becomes NaN.
 
         Returns
         -------
         ndarray, shape (n_rows,)
-            The numbers, with NaN where the cell is empty or says NaN.
+            The numbers, with NaN where the cell is empty, or says NaN or n/a.
 
         Raises
         ------
@@ -76,10 +99,11 @@ class Cells:
         cells = self.frame[str(column)]
         if cells.dtype != pl.String:
             return cells.to_numpy()
-        text = self.text(column)
+        text = self.values(column)
         numbers = to_numbers(text)
-        bad_rows = (numbers.is_null() & text.is_not_null()).arg_true()
-        if strict and len(bad_rows):
+        is_bad = (numbers.is_null() & text.is_not_null()).to_numpy()
+        bad_rows = np.flatnonzero(is_bad & strict)
+        if len(bad_rows):
             raise self.bad_cell(bad_rows[0], column, "is not a number")
         return numbers.to_numpy()
 
@@ -100,50 +124,39 @@ class Cells:
         MindstateError
             The error, for the caller to raise.
         """
-        header = self.table.header
-        line_number = self.table.first_line + row
-        title = header[column] if column < len(header) else column + 1
+        line_number = self.table.first_line + self.first_row + row
+        title = self.table.title(column)
         value = self.frame[str(column)][int(row)]
         content = "an empty cell" if value is None else repr(str(value)[:_MAX_QUOTED_CHARACTERS])
         return MindstateError(
-            f"{self.table.name}, line {line_number}, column {title}: {content} {cause}.\n"
+            f"{self.table.name}, line {line_number}, column {title.removeprefix('column ')}: {content} {cause}.\n"
             "Correct the cell or delete the line, or export the recording again."
         )
 
-    def samples(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    def samples(self, columns: Sequence[int], skip: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Gather the signal from the columns of the electrodes, leaving out the rows without any value.
 
         Parameters
         ----------
         columns : sequence of int
             The position of each electrode's column in the table.
+        skip : ndarray of bool, shape (n_rows,), optional
+            The rows that hold something other than a sample.
 
         Returns
         -------
         values : ndarray, shape (n_chans, n_times)
-            The signal, in the file's unit.
+            The signal, in the file's unit, with NaN where a value is missing beside others.
         rows : ndarray of int, shape (n_times,)
             The row of each sample.
 
         Raises
         ------
         MindstateError
-            If no row has a value, or a row has a value that is bad or missing beside others.
+            If a cell is neither a number nor a word for a missing one.
         """
-        channels = [self.numbers(column) for column in columns]
-        is_empty_row = np.all([np.isnan(channel) for channel in channels], axis=0)
-        rows = np.flatnonzero(~is_empty_row)
-        if not rows.size:
-            raise MindstateError(
-                f"{self.table.name} is empty: it holds a header but no samples.\n"
-                "Check that the headset is connected and streaming, and record again."
-            )
-
-        values = np.empty((len(channels), len(rows)))
-        for position, channel in enumerate(channels):
-            channel.take(rows, out=values[position], mode="clip")  # any other mode makes a copy first
-        is_bad = ~(np.abs(values) < _MAX_SAMPLE_VALUE)  # written so that NaN is bad too
-        if is_bad.any():
-            sample, position = np.argwhere(is_bad.T)[0]
-            raise self.bad_cell(rows[sample], columns[position], "is not a sample value")
-        return values, rows
+        may_be_sample = True if skip is None else ~skip
+        values = np.stack([self.numbers(column, strict=may_be_sample) for column in columns])
+        is_sample = ~np.isnan(values).all(axis=0) & may_be_sample
+        rows = np.flatnonzero(is_sample)
+        return values.take(rows, axis=1), rows

@@ -1,9 +1,11 @@
 """Give each electrode one spelling, and tell scalp EEG from other channels."""
 
 import re
+from collections import Counter
 from unicodedata import normalize as normalize_unicode
 
 from mindstate.errors import MindstateError
+from mindstate.io.units import parse_unit
 
 # A 10-05 name is a row, then z or a number, then h for a position halfway between two others.
 _ROWS = "Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I N".split()  # noqa: SIM905
@@ -14,14 +16,26 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 # What files put around the name: "EEG Fp1", "RAW_TP9", "Fp1 (V)", "Fp1-REF", "Fp1 [uV]", "Fp1.".
 _PREFIX = re.compile(r"^(eeg|raw)[\s._:-]*", re.IGNORECASE)
 _VOLT_SUFFIX = re.compile(r"[\s_][(\[]?V[)\]]?$")
-_SUFFIX = re.compile(r"([\s_:-]+(ref|le|avg?|ar|car|[am][12]{1,2})|[\s_]*[(\[]?[uµμmn]v[)\]]?|\.+)$", re.IGNORECASE)
-_UNIT = re.compile(r"[\s_(\[]([uµμmn]?V)[)\]]?$")
+_SUFFIX = re.compile(
+    r"([\s_:-]+(ref|le|avg?|ar|car|[am][12]{1,2})|[\s_]*[(\[]?([uµμmn]v|(micro|milli|nano)?volts?)[)\]]?|\.+)$",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"[\s_(\[]([uµμmn]?V|(micro|milli|nano)?volts?)[)\]]?$", re.IGNORECASE)
 
 # Other sensors, the device's bookkeeping, references, and electrodes beside the eyes.
 _NOT_SCALP = re.compile(
     r"aux|e[ck]g|eog|emg|exg\d|resp|pulse|ppg|gsr|temp|acc|gyro|status|trig|stim|marker|event|count|batt|"
-    r"qual|cq|time|index|sample|annot|photic|^(re)?ref|^[am][12](-[am][12])?$|^(hl|hr|vb|[lr]oc|[hv]eo\w?)$",
+    r"qual|cq|time|index|sample|annot|photic|interpol|spo2|sao2|^plet|^erg\d|^sti ?\d|^(re)?ref|^gnd$|^ground$|"
+    r"^[am][12](-[am][12])?$|^(hl|hr|vb|[lr]oc|[hv]eo\w?|[sil]o[12]|cm|cms|drl|ext\d*|trg)$",
     re.IGNORECASE,
+)
+_NUMBERED = re.compile(r"(.*?)[\s._#-]*\d+")  # the group is the family, such as Ch in Ch12
+_SMALLEST_FAMILY = 3
+_EAR_OR_BIOSEMI = re.compile(r"[AM][12]", re.IGNORECASE)
+_BIOSIGNAL = re.compile(r"exg[\s_]*(channel)?[\s_]*\d+", re.IGNORECASE)
+_MARKER = re.compile(
+    r"(hardware|eeg)?(markers?|events?|triggers?|trig|trg|stim|stimulus|annotations?|sti\d+)"
+    r"(\d*|id|code|value|valueint|hardware|channel)"
 )
 
 
@@ -79,9 +93,62 @@ def stated_unit(name: str) -> str | None:
         The unit, or None if the title has none.
     """
     match = _UNIT.search(name.strip())
-    if not match:
-        return None
-    return re.sub("[µμ]", "u", match[1])  # the micro sign and the Greek mu
+    return parse_unit(match[1]) if match else None
+
+
+def is_marker_name(name: str) -> bool:
+    """Tell whether a channel or column is named like one that holds markers.
+
+    Parameters
+    ----------
+    name : str
+        The name, such as `TRIG`, `Marker0` or `HardwareMarker`.
+
+    Returns
+    -------
+    bool
+    """
+    return bool(_MARKER.fullmatch(re.sub(r"[\W_]+", "", name).lower()))
+
+
+def is_other_sensor(name: str) -> bool:
+    """Tell whether a name is that of something other than scalp EEG, such as `ECG` or `Counter`.
+
+    Parameters
+    ----------
+    name : str
+        The channel's name.
+
+    Returns
+    -------
+    bool
+    """
+    return not electrode(name) and bool(_NOT_SCALP.search(_PREFIX.sub("", name.strip())))
+
+
+def without_shared_reference(names: list[str]) -> list[str]:
+    """Take the reference off names such as `EEG P3-Pz`, if all have the same. Bipolar pairs stay as they are.
+
+    Parameters
+    ----------
+    names : list of str
+        The names of a file's channels.
+
+    Returns
+    -------
+    list of str
+        The names. The reference against itself, which is flat, becomes `Reference`.
+    """
+    pairs = {position: name.rpartition("-") for position, name in enumerate(names)}
+    references = [reference.strip().casefold() for active, _, reference in pairs.values() if electrode(active)]
+    if len(references) < 2 or len(set(references)) > 1:
+        return names
+    bare_names = list(names)
+    for position, (active, _, reference) in pairs.items():
+        if active and reference.strip().casefold() == references[0]:
+            is_reference = normalize(active) == normalize(reference)
+            bare_names[position] = "Reference" if is_reference else _PREFIX.sub("", active.strip())
+    return bare_names
 
 
 def scalp_channels(file: str, names: list[str], unnamed: bool = False) -> dict[int, str]:
@@ -94,8 +161,9 @@ def scalp_channels(file: str, names: list[str], unnamed: bool = False) -> dict[i
     names : list of str
         The names of all its channels or columns. An empty name is never picked.
     unnamed : bool, default False
-        Whether to accept a file that mostly numbers its channels. Of such a file, all channels that are not
-        known to be something else are picked, under the file's own names.
+        Whether to accept a file that mostly numbers its channels. Of such a file, the numbered channels are
+        picked too, under the file's own names. If none is numbered, so are all that are not known to be
+        something else.
 
     Returns
     -------
@@ -113,22 +181,38 @@ def scalp_channels(file: str, names: list[str], unnamed: bool = False) -> dict[i
         standard_name = electrode(name)
         if standard_name:
             scalp[position] = standard_name
-        elif _may_be_scalp(name):
+        elif name.strip() and not is_other_sensor(name):
             unknown_positions.append(position)
 
+    if unnamed and not scalp and not unknown_positions:  # OpenBCI's word for any input, and BioSemi's for extra ones
+        unknown_positions = [position for position, name in enumerate(names) if _BIOSIGNAL.fullmatch(name.strip())]
     if unnamed and len(unknown_positions) > len(scalp):
         # Here a name that looks standard does so by chance: BioSemi's C3 is no 10-20 position.
-        positions = sorted([*scalp, *unknown_positions])
+        positions = sorted([*scalp, *_numbered_positions(names, unknown_positions)])
         scalp = {position: names[position].strip() for position in positions}
     _check_distinct(file, names, scalp)
     return scalp
 
 
-def _may_be_scalp(name: str) -> bool:
-    name = name.strip()
-    if not name:
-        return False
-    return not _NOT_SCALP.search(_PREFIX.sub("", name))
+def _numbered_positions(names: list[str], candidates: list[int]) -> list[int]:
+    """Keep the channels of numbered series, if those are the majority. Words beside them name other sensors."""
+    families = {position: _family(names[position]) for position in candidates}
+    sizes = Counter(family for family in families.values() if family is not None)
+    if 2 * sum(sizes.values()) <= len(candidates) and max(sizes.values(), default=0) < _SMALLEST_FAMILY:
+        return candidates
+    smallest = min(_SMALLEST_FAMILY, max(sizes.values()))
+    series = {family for family, size in sizes.items() if size >= smallest}
+    positions = [position for position, family in families.items() if family in series]
+    # A1 and A2 are the ears, unless A3 and more follow.
+    for position, name in enumerate(names):
+        if _EAR_OR_BIOSEMI.fullmatch(name.strip()) and _family(name) in series:
+            positions.append(position)
+    return positions
+
+
+def _family(name: str) -> str | None:
+    match = _NUMBERED.fullmatch(_SUFFIX.sub("", name.strip()))
+    return match[1].casefold() if match else None
 
 
 def _check_distinct(file: str, names: list[str], scalp: dict[int, str]) -> None:

@@ -1,23 +1,12 @@
-"""Work out the sampling rate and the gaps from timestamps.
+"""Work out the sample clock, which is the rate and the gaps, in one way for all formats.
 
-A headset samples at a steady rate, but a timestamp mostly says when the phone or computer received the sample.
-So the samples are taken to be evenly spaced, which is the sample clock, and the timestamps only serve to find
-its rate and the places where samples are missing. A step is the time from one stamp to the next. Four things
-make the steps uneven.
+The samples are taken to be evenly spaced. Timestamps only serve to find the rate, as the count of samples over the
+time that they span, and the places where samples are missing, as `mindstate.io.gaps` explains. A packet counter
+finds smaller losses, and places them exactly.
 
-Bursts
-    Samples arrive in packets, so neighbours may share a time and the median step means nothing. The rate is
-    therefore the count of steps over the time that they span, gaps apart.
-Stalls
-    The receiver is busy for a moment, and then the late samples arrive in a rush. There is a long step, but
-    nothing is lost.
-Gaps
-    Samples are lost, or the receiver's clock is set. A gap is told from a stall by the lag, which is how far the
-    stamps are behind an even clock. After a stall the lag returns to what it was, and after a gap it does not.
-Rounded stamps
-    A spreadsheet may round the times to whole seconds or minutes. Long rows of samples then share a time, and
-    the stamps move by one grain at once. The rate must come from the file or the user, and only a step well
-    beyond one grain shows a gap.
+A spreadsheet may have rounded the times to whole seconds or minutes. Long rows of samples then share a time, and the
+stamps move by one grain at once. The rate must come from the file or the user, and only a step well beyond one grain
+shows a gap.
 """
 
 from collections.abc import Sequence
@@ -26,6 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mindstate.errors import MindstateError, warn
+from mindstate.io.counters import Counter, samples_lost
+from mindstate.io.gaps import LONGEST_BURST, find_gaps
+from mindstate.io.options import how_to_set
 
 MIN_SFREQ = 40.0  # Hz; anything slower is not raw EEG
 USUAL_RATES = (50, 64, 100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 2000, 2048)
@@ -36,22 +28,10 @@ _USUAL_RATE_TOLERANCE = 0.01
 _STATED_RATE_TOLERANCE = 0.05
 _MIN_SECONDS_TO_DOUBT_RATE = 10
 
-# Samples that were stamped one by one.
-_MIN_SHARE_OF_EVEN_STEPS = 0.98
-_EVEN_STEP_DEVIATION = 0.5  # median steps
-_SUSPECT_STEP_DEVIATION = 0.8  # median steps; one lost sample gives 1
-_EVEN_LAG_TOLERANCE = 0.7  # median steps
-_EVEN_CATCH_UP_SAMPLES = 24
-
-# Samples that were stamped in bursts.
-_LONGEST_BURST_PAUSE = 0.25  # seconds; pauses of 0.112 s occur in sound Mind Monitor files
-_SUSPECT_STEP_FACTOR = 5  # times the upper quartile of the steps, for files with few samples a second
-_BURST_CATCH_UP_SAMPLES = 512
-
-_LONGEST_STALL = 2  # seconds; a longer step is a gap whatever the lag does
+_SETTLING_SECONDS = 0.09  # by which a headset's stamps may wander, which matters in a very short file
 
 # Stamps that were rounded.
-_FINEST_GRAIN = 0.09  # seconds; just under a tenth
+_FINEST_GRAIN = 0.9  # seconds; anything finer is no worse than a burst
 _MIN_STEPS_PER_GRAIN = 3
 _ROUNDED_GAP_GRAINS = 1.5
 _ROUNDED_GAP_MARGIN = 0.5  # seconds
@@ -74,7 +54,12 @@ class Clock:
 
 
 def read_clock(
-    name: str, times: np.ndarray, sfreq: float | None, rates: Sequence[float] = (), remedy: str = ""
+    name: str,
+    times: np.ndarray,
+    sfreq: float | None,
+    rates: Sequence[float] = (),
+    remedy: str = "",
+    counter: Counter | None = None,
 ) -> Clock:
     """Find the rate and the gaps of a file that states no rate.
 
@@ -90,6 +75,8 @@ def read_clock(
         The rates that the device offers, in Hz, with the usual one first. Empty if the device is unknown.
     remedy : str, optional
         How to record at the full rate. It ends the error about a rate that is too low.
+    counter : Counter, optional
+        The device's packet counter.
 
     Returns
     -------
@@ -99,14 +86,14 @@ def read_clock(
     Raises
     ------
     MindstateError
-        If there is only one sample, or the rate is too low for raw EEG. Without `sfreq`, also if the timestamps
-        are rounded or fit none of `rates`.
+        If there is only one sample, time jumps back and forth, or the rate is too low for raw EEG.
+        Without `sfreq`, also if the timestamps are rounded or fit none of `rates`.
     """
-    steps = np.diff(times)
-    if not steps.size:
+    if len(times) < 2:
         raise MindstateError(f"{name} holds a single sample.\nRecord for longer.")
-    gaps, grain = _find_gaps_and_grain(times)
-    measured_rate, span = _measure_rate(steps, gaps)
+    possible_rates = [*([sfreq] if sfreq else []), *(rates or USUAL_RATES)]
+    gaps, grain = _find_gaps_and_grain(name, times, possible_rates)
+    measured_rate, span, longest_pause = _measure_rate(times, gaps)
 
     is_rounded = grain is not None
     too_short_to_measure = grain is not None and span < 2 * grain
@@ -117,21 +104,20 @@ def read_clock(
         )
 
     if not is_rounded and span > 0:
-        # The first and the last stamp may each be off by as much as the most uneven step.
-        jitter = float(np.abs(np.delete(steps, gaps) - 1 / measured_rate).max())
-        uncertainty = 2 * jitter / span
+        # The first and the last stamp may each be off by as much as the longest pause.
+        uncertainty = (2 * longest_pause + (_SETTLING_SECONDS if rates else 0.0)) / span
         sfreq = _nominal_rate(name, measured_rate, uncertainty, sfreq, rates)
     elif sfreq is None:
         example = rates[0] if rates else 256
         raise MindstateError(
             f"{name} has timestamps that are rounded, as after saving in a spreadsheet, so its rate and "
-            "gaps are lost.\nUse the original file, or state the rate with data.sfreq "
-            f"(--sfreq, or sfreq= in Python), such as {example:g}."
+            "gaps are lost.\nUse the original file, or state the rate with "
+            f"{how_to_set('sfreq')}, such as {example:g}."
         )
-    return _build_clock(sfreq, steps, gaps)
+    return counted_clock(Clock(float(sfreq), gaps), counter)
 
 
-def stated_clock(name: str, times: np.ndarray, sfreq: float) -> Clock:
+def stated_clock(name: str, times: np.ndarray, sfreq: float, counter: Counter | None = None) -> Clock:
     """Find the gaps of a file that states its rate.
 
     Parameters
@@ -142,82 +128,87 @@ def stated_clock(name: str, times: np.ndarray, sfreq: float) -> Clock:
         The timestamp of each sample, in seconds.
     sfreq : float
         The stated rate, in Hz. If the timestamps disagree, there is a warning and it is still used.
+    counter : Counter, optional
+        The device's packet counter.
 
     Returns
     -------
     Clock
         The stated rate and the gaps.
     """
-    steps = np.diff(times)
-    if not (steps > 0).any():
-        return Clock(sfreq, {})
-    gaps, grain = _find_gaps_and_grain(times)
-    measured_rate, span = _measure_rate(steps, gaps)
+    if len(times) < 2 or not times.max() > times.min():
+        return counted_clock(Clock(sfreq, {}), counter)
+    gaps, grain = _find_gaps_and_grain(name, times, [sfreq])
+    measured_rate, span, _ = _measure_rate(times, gaps)
     is_reliable = grain is None and span > _MIN_SECONDS_TO_DOUBT_RATE
     if is_reliable and _relative_difference(measured_rate, sfreq) > _STATED_RATE_TOLERANCE:
         warn(
             f"{name} states {sfreq:g} Hz, but its timestamps give {measured_rate:.1f} samples a "
             "second. The stated rate is used; check whether samples were lost."
         )
-    return _build_clock(sfreq, steps, gaps)
+    return counted_clock(Clock(float(sfreq), gaps), counter)
 
 
-def _find_gaps_and_grain(times: np.ndarray) -> tuple[np.ndarray, float | None]:
-    """Return the positions of the steps that are gaps, and the grain in seconds if the stamps are rounded."""
+def counted_clock(clock: Clock, counter: Counter | None) -> Clock:
+    """Let a packet counter say where samples are missing.
+
+    Parameters
+    ----------
+    clock : Clock
+        The rate, and the gaps that the timestamps show.
+    counter : Counter or None
+        The counter. If there is none, or it does not count packets, `clock` is returned.
+
+    Returns
+    -------
+    Clock
+        The counter's gaps. The timestamps add what a counter cannot show: whole rounds of it, and pauses.
+    """
+    skips = None if counter is None else samples_lost(counter)
+    if skips is None:
+        return clock
+    lost, samples_in_round = skips
+    gaps = {sample: n_lost / clock.sfreq for sample, n_lost in lost.items()}
+    skip_samples = np.array(list(gaps))
+    shortest_unseen = min(0.8 * samples_in_round / clock.sfreq, LONGEST_BURST)
+    for sample, seconds in clock.gaps.items():
+        distances = np.abs(skip_samples - sample) / clock.sfreq
+        if len(distances) and distances.min() <= LONGEST_BURST:
+            skip = int(skip_samples[distances.argmin()])
+            if seconds > gaps[skip] + shortest_unseen:
+                gaps[skip] = seconds
+        elif seconds >= shortest_unseen or seconds == 0:
+            gaps[sample] = seconds
+    return Clock(clock.sfreq, dict(sorted(gaps.items())))
+
+
+def _find_gaps_and_grain(name: str, times: np.ndarray, rates: Sequence[float]) -> tuple[dict[int, float], float | None]:
+    """Return the gaps, and the grain in seconds if the stamps are rounded."""
+    grain = _grain(times)
+    if grain is None:
+        return find_gaps(name, times, rates), None
     steps = np.diff(times)
-    forward_steps = steps[steps > 0]
+    long_steps = np.flatnonzero(np.abs(steps) > _ROUNDED_GAP_GRAINS * grain + _ROUNDED_GAP_MARGIN)
+    return {int(step) + 1: max(0.0, float(steps[step])) for step in long_steps}, grain
+
+
+def _grain(times: np.ndarray) -> float | None:
+    is_forward = times[1:] > times[:-1]
+    if is_forward.mean() >= 1 / _MIN_STEPS_PER_GRAIN:
+        return None
+    forward_steps = times[1:][is_forward] - times[:-1][is_forward]
     # The lowest tenth stands for the smallest step, so that a few stray stamps do not decide.
     grain = float(np.quantile(forward_steps, 0.1)) if forward_steps.size else np.inf
-    stamps_rarely_move = forward_steps.size < steps.size / _MIN_STEPS_PER_GRAIN
-    if grain > _FINEST_GRAIN and stamps_rarely_move:
-        longest_step = _ROUNDED_GAP_GRAINS * grain + _ROUNDED_GAP_MARGIN
-        return np.flatnonzero(np.abs(steps) > longest_step), grain
-    return _find_gaps(times, steps), None
+    return grain if grain > _FINEST_GRAIN else None
 
 
-def _find_gaps(times: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Pick the steps of unusual length, and return the positions of those that are no mere stalls."""
-    median_step = float(np.median(steps))
-    if _is_stamped_one_by_one(steps, median_step):
-        suspects = np.flatnonzero(np.abs(steps - median_step) > _SUSPECT_STEP_DEVIATION * median_step)
-        lag_tolerance = _EVEN_LAG_TOLERANCE * median_step
-        catch_up_samples = _EVEN_CATCH_UP_SAMPLES
-    else:
-        upper_quartile = float(np.quantile(steps, 0.75, method="lower"))
-        longest_pause = max(_LONGEST_BURST_PAUSE, _SUSPECT_STEP_FACTOR * upper_quartile)
-        suspects = np.flatnonzero(np.abs(steps) > longest_pause)
-        lag_tolerance = _LONGEST_BURST_PAUSE / 2
-        catch_up_samples = _BURST_CATCH_UP_SAMPLES
-
-    ordinary_steps = np.delete(steps, suspects)
-    mean_step = ordinary_steps.mean() if ordinary_steps.size else 0.0
-    lag = times - np.arange(len(times)) * mean_step
-    lag_changes = [_lag_change(lag, int(step) + 1, catch_up_samples) for step in suspects]
-    lag_has_changed = np.abs(lag_changes) > lag_tolerance
-    too_long_for_stall = np.abs(steps[suspects]) > _LONGEST_STALL
-    return suspects[lag_has_changed | too_long_for_stall]
-
-
-def _is_stamped_one_by_one(steps: np.ndarray, median_step: float) -> bool:
-    if median_step <= 0:
-        return False
-    is_even = np.abs(steps - median_step) < _EVEN_STEP_DEVIATION * median_step
-    return bool(np.mean(is_even) > _MIN_SHARE_OF_EVEN_STEPS)
-
-
-def _lag_change(lag: np.ndarray, sample: int, n_samples: int) -> float:
-    """Compare the lag from `sample` on with the lag before it, each at the sample that was delayed least."""
-    lag_before = lag[max(0, sample - n_samples) : sample].min()
-    lag_after = lag[sample : sample + n_samples].min()
-    return lag_after - lag_before
-
-
-def _measure_rate(steps: np.ndarray, gaps: np.ndarray) -> tuple[float, float]:
-    """Return the rate in Hz and the seconds over which it was measured, both without the gaps."""
-    span = float(np.delete(steps, gaps).sum())
-    n_steps = steps.size - gaps.size
-    rate = n_steps / span if span > 0 else np.inf
-    return rate, span
+def _measure_rate(times: np.ndarray, gaps: dict[int, float]) -> tuple[float, float, float]:
+    """Return the rate in Hz, the seconds over which it was measured, and the longest pause, all without the gaps."""
+    steps = np.diff(times)
+    steps[np.array(list(gaps), int) - 1] = 0
+    span = float(steps.sum())
+    rate = (len(steps) - len(gaps)) / span if span > 0 else np.inf
+    return rate, span, max(0.0, float(steps.max()) - 1 / rate) if rate else 0.0
 
 
 def _nominal_rate(
@@ -237,7 +228,7 @@ def _nominal_rate(
         raise MindstateError(
             f"{name} holds {measured_rate:.1f} samples a second, but the headset sends {rates[0]:g}: samples were "
             "lost throughout, or its rate is another.\nRecord again closer to the receiver, or state the "
-            "rate with data.sfreq (--sfreq, or sfreq= in Python)."
+            f"rate with {how_to_set('sfreq')}."
         )
     warn(f"{name} holds {measured_rate:.1f} samples a second and is read at the stated {sfreq:g} Hz.")
     return sfreq
@@ -245,12 +236,3 @@ def _nominal_rate(
 
 def _relative_difference(measured_rate: float, rate: float) -> float:
     return abs(measured_rate / rate - 1)
-
-
-def _build_clock(sfreq: float, steps: np.ndarray, gaps: np.ndarray) -> Clock:
-    seconds_lost = {}
-    for step in gaps:
-        sample_after = int(step) + 1
-        excess = float(steps[step]) - 1 / sfreq
-        seconds_lost[sample_after] = max(0.0, excess)  # a clock that was set back loses nothing
-    return Clock(float(sfreq), seconds_lost)

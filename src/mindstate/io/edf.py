@@ -6,6 +6,7 @@ the file should have, so both are read here.
 """
 
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from mindstate.errors import warn
+from mindstate.errors import MindstateError, warn
 from mindstate.io import limits
 from mindstate.io.annotations import Annotation
 from mindstate.io.clock import Clock
-from mindstate.io.from_mne import markers_from_triggers, pick_scalp, recording_of
+from mindstate.io.edf_family import read_eeg, with_side_channels
+from mindstate.io.options import DEFAULTS, ReadOptions
 from mindstate.io.recording import Recording
-from mindstate.io.table import column_key
-
-_TRIGGER_KEYS = ("status", "trigger", "marker", "markervalueint", "stim", "sti014")
 
 # The header has one block for the file, and as many bytes again for each channel.
 _BLOCK_BYTES = 256
@@ -30,7 +29,9 @@ _N_RECORDS_FIELD = slice(236, 244)
 _N_CHANNELS_FIELD = slice(252, None)
 # The channels' fields come one after another: all labels first, and later all counts of samples a record.
 _LABEL_BYTES = 16
-_BYTES_BEFORE_COUNT = 216  # for each channel
+_BYTES_BEFORE_UNIT = 96  # for each channel
+_UNIT_BYTES = 8
+_BYTES_BEFORE_COUNT = 216
 _COUNT_BYTES = 8
 _SAMPLE_BYTES = {"EDF": 2, "BDF": 3}
 
@@ -55,13 +56,15 @@ def recognises(path: Path, head: bytes) -> bool:
     return is_bdf or is_edf
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
     """Read an EDF or BDF file.
 
     Parameters
     ----------
     path : Path
         The file. If it is cut short, its whole records are read, with a warning.
+    options : ReadOptions, optional
+        What the user says of it.
 
     Returns
     -------
@@ -73,25 +76,16 @@ def read(path: Path) -> Recording:
     if header.n_stated_records > header.n_records:
         warn(f"{path.name} is cut short: it holds {header.n_records} of its {header.n_stated_records} records.")
 
-    ch_names = [label for label in header.labels if not label.endswith("Annotations")]
-    scalp = pick_scalp(path.name, ch_names, ["eeg"] * len(ch_names))
-    eeg_names = [ch_names[position] for position in scalp]
-    recording = _read_eeg(path, header.format_name, eeg_names)
-    recording.ignored = [name for name in ch_names if name not in eeg_names]
+    if header.n_records <= 0:
+        raise MindstateError(f"{path.name} is empty: it holds a header but no samples.\nRecord or export it again.")
+
+    all_channels = zip(header.labels, header.units, strict=True)
+    channels = [(label, unit) for label, unit in all_channels if not label.endswith("Annotations")]
+    open_raw = partial(_open_raw, path, header.format_name)
+    recording = read_eeg(path.name, header.format_name, open_raw, channels, options)
     if header.is_discontinuous:
         recording = _with_gaps(recording, header)
-
-    trigger_names = [name for name in ch_names if column_key(name) in _TRIGGER_KEYS]
-    if trigger_names:
-        triggers = _open_raw(path, header.format_name, include=trigger_names, stim_channel=trigger_names)
-        recording.notes += markers_from_triggers(triggers, list(range(len(trigger_names))))
-    return recording
-
-
-def _read_eeg(path: Path, format_name: str, eeg_names: list[str]) -> Recording:
-    """Read the EEG alone, because MNE brings all channels that it reads to the highest rate among them."""
-    raw = _open_raw(path, format_name, include=eeg_names, stim_channel=False)
-    return recording_of(path.name, format_name, raw)
+    return with_side_channels(path.name, recording, open_raw, options)
 
 
 def _open_raw(path: Path, format_name: str, **options: Any) -> mne.io.BaseRaw:
@@ -125,6 +119,9 @@ class _Header:
 
         label_fields = _channel_fields(channel_blocks, 0, _LABEL_BYTES, n_chans)
         self.labels = [field.strip().decode("latin1") for field in label_fields]
+
+        unit_fields = _channel_fields(channel_blocks, _BYTES_BEFORE_UNIT * n_chans, _UNIT_BYTES, n_chans)
+        self.units = [field.strip(b"\0 ").decode("latin1") for field in unit_fields]
 
         count_fields = _channel_fields(channel_blocks, _BYTES_BEFORE_COUNT * n_chans, _COUNT_BYTES, n_chans)
         channel_bytes = [_SAMPLE_BYTES[self.format_name] * _to_int(field) for field in count_fields]

@@ -4,7 +4,9 @@ from pathlib import Path
 
 import mne
 
-from mindstate.io.from_mne import recording_of
+from mindstate.errors import MindstateError
+from mindstate.io.from_mne import recording_of, recording_of_epochs
+from mindstate.io.options import DEFAULTS, ReadOptions
 from mindstate.io.recording import Recording
 
 _FILE_ID_TAG = b"\0\0\0\x64\0\0\0\x1f"  # the kind and the type of the tag that opens every FIF file
@@ -28,18 +30,39 @@ def recognises(path: Path, head: bytes) -> bool:
     return head.startswith(_FILE_ID_TAG) or path.name.lower().endswith(".fif.gz")
 
 
-def read(path: Path) -> Recording:
-    """Read a continuous recording from a FIF file.
+def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
+    """Read a continuous recording, or epochs, from a FIF file.
 
     Parameters
     ----------
     path : Path
         The file, or the first file of a split recording.
+    options : ReadOptions, optional
+        What the user says of it.
 
     Returns
     -------
     Recording
-        The scalp channels in volts, the annotations, and the markers of trigger channels.
+        The scalp channels in volts, the annotations, and the markers of trigger channels. Epochs are laid end to
+        end, with a border between neighbours and a marker at each one's time zero.
+
+    Raises
+    ------
+    MindstateError
+        If the file holds something else, such as averages.
     """
-    raw = mne.io.Raw(path)
-    return recording_of(path.name, "FIF", raw, unit="V")
+    try:
+        raw = mne.io.Raw(path)
+    except ValueError as error:
+        if "No raw data" not in str(error):  # MNE says so only in its message
+            raise
+    else:
+        return recording_of(path.name, "FIF", raw, "V", options)
+    try:
+        epochs = mne.read_epochs(path, proj=False, preload=False)
+    except ValueError:
+        raise MindstateError(
+            f"{path.name} is a FIF file that holds neither a recording nor epochs.\n"
+            "Name the file that raw.save or epochs.save wrote."
+        ) from None
+    return recording_of_epochs(path.name, "FIF epochs", epochs, "V", options)

@@ -4,35 +4,40 @@ A row holds a sample or an event, such as a blink or a marker. The app also writ
 the skin (the horseshoe indicator, HSI), and whether the headband is worn.
 """
 
+from functools import partial
+
 import numpy as np
-import polars as pl
 
 from mindstate.errors import MindstateError
-from mindstate.io.annotations import BAD_CONTACT, BLINK, JAW_CLENCH, MARKER, Annotation, true_runs
-from mindstate.io.clock import read_clock
-from mindstate.io.recording import Recording, with_lost_rows
-from mindstate.io.table import Cells, Table, column_key
-from mindstate.io.timestamps import read_times
+from mindstate.io.annotations import BAD_CONTACT, BLINK, JAW_CLENCH, MARKER, Annotation, is_marker
+from mindstate.io.cells import Cells
+from mindstate.io.columns import read_table
+from mindstate.io.layout import Layout
+from mindstate.io.options import ReadOptions
+from mindstate.io.recording import Recording
+from mindstate.io.released import also_takes_bytes
+from mindstate.io.side_columns import Flags, SideColumns
+from mindstate.io.table import Table, column_key, find_table
+from mindstate.io.text import Text
 
 CHANNELS = ["TP9", "AF7", "AF8", "TP10"]
 RATES = (256.0, 220.0)  # Hz, the usual one first
 BAD_HSI = 3  # the app reports 1 for good contact, 2 for medium and 4 for bad
-_NO_EVENT = ("0", "0.0")
+_ANY_EVENT = r"[^0.]"  # the receiver script writes 0 or 0.0 for none
 _APP_REMEDY = 'In Mind Monitor, set Recording Interval to "Constant" and record again.'
 _OSC_REMEDY = "The OSC receiver did not keep up with the stream. Record in the app itself.\n" + _APP_REMEDY
 
 
-def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
+@also_takes_bytes
+def read(text: Text, options: ReadOptions) -> Recording | None:
     """Read a CSV file of Mind Monitor or of its OSC receiver script.
 
     Parameters
     ----------
-    name : str
-        The file's name, for messages.
-    data : bytes
-        The file's text, as `read_text` returns it.
-    sfreq : float or None
-        The rate that the user gave, in Hz. It settles what the timestamps leave open.
+    text : Text
+        The file.
+    options : ReadOptions
+        What the user says of it.
 
     Returns
     -------
@@ -45,35 +50,28 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     MindstateError
         If a RAW column is missing, a cell cannot be read, or the app did not record at the full rate.
     """
-    table = Table.find(name, data, _is_header)
+    table = find_table(text, _is_header)
     if table is None:
         return None
     eeg_columns = _find_eeg_columns(table)
-    hsi_columns = table.columns([f"HSI_{ch_name}" for ch_name in CHANNELS])
-    headband_column = table.column("HeadBandOn")
-    event_column = table.column("Elements", "Marker")
-    time_column = table.column("TimeStamp")
-    assert time_column is not None  # _is_header requires it
-
     is_from_app = table.column("Elements", "Delta_TP9", "HSI_TP9") is not None
-    format_name = "Mind Monitor CSV" if is_from_app else "Mind Monitor OSC receiver CSV"
-    remedy = _APP_REMEDY if is_from_app else _OSC_REMEDY
+    layout = Layout(
+        "Mind Monitor CSV" if is_from_app else "Mind Monitor OSC receiver CSV",
+        dict(zip(eeg_columns, CHANNELS, strict=True)),
+        time=table.column("TimeStamp"),
+        rates=RATES,
+        remedy=_APP_REMEDY if is_from_app else _OSC_REMEDY,
+    )
+    event_column = table.column("Elements", "Marker")
+    if event_column is not None:
+        keeps_markers = options.takes_markers_from(table.title(event_column), by_default=True)
+        layout.side.append(Events(event_column, _ANY_EVENT, keeps_markers))
+        layout.other_rows = partial(_holds_only_an_event, event_column, eeg_columns[0])
+    layout.side.append(_bad_contact(table))
 
-    number_columns = [column for column in (*eeg_columns, *hsi_columns, headband_column) if column is not None]
-    text_columns = [column for column in (time_column, event_column) if column is not None]
-    cells = table.read(number_columns, text_columns)
-    values, rows = cells.samples(eeg_columns)
-    times, start = read_times(cells, time_column, rows)
-    clock = read_clock(name, times, sfreq, RATES, remedy)
-
-    events = None if event_column is None else cells.text(event_column)
-    annotations = [] if events is None else _event_annotations(events, rows, clock.sfreq)
-    annotations += _contact_annotations(cells, hsi_columns, headband_column, rows, clock.sfreq)
-
-    is_lost = _find_lost_rows(cells, time_column, events, rows)
-    clock = with_lost_rows(clock, cells, rows, is_lost)
-    ignored = [title for title in table.header if "aux" in title.lower()]
-    return Recording(format_name, values, CHANNELS, clock, annotations, start, unit="uV", ignored=ignored)
+    recording = read_table(table, layout, options)
+    recording.ignored = [title for title in recording.ignored if "aux" in title.lower()]  # the rest is no signal
+    return recording
 
 
 def describe(event: str) -> str:
@@ -101,6 +99,39 @@ def describe(event: str) -> str:
     return address
 
 
+class Events(SideColumns):
+    """The column of the app's events. An event's time may lack milliseconds, so its place among the rows counts.
+
+    Parameters
+    ----------
+    column : int
+        Its position.
+    pattern : str
+        A regular expression, which finds the cells that hold an event.
+    keeps_markers : bool
+        Whether to give the markers too, or only the artefacts.
+    """
+
+    def __init__(self, column: int, pattern: str, keeps_markers: bool) -> None:
+        super().__init__(texts=[column])
+        self.column = column
+        self.pattern = pattern
+        self.keeps_markers = keeps_markers
+        self._events: list[tuple[int, str]] = []
+
+    def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
+        """Take one block."""
+        events = cells.values(self.column)
+        event_rows = events.str.contains(self.pattern).arg_true().to_numpy()
+        next_samples = first_sample + np.searchsorted(rows, event_rows)
+        self._events += zip(next_samples.tolist(), events.gather(event_rows), strict=True)
+
+    def annotations(self, sfreq: float, n_times: int) -> list[Annotation]:
+        """Give what the column says."""
+        annotations = [Annotation(sample / sfreq, 0.0, describe(event)) for sample, event in self._events]
+        return [found for found in annotations if self.keeps_markers or not is_marker(found.description)]
+
+
 def _is_header(titles: list[str]) -> bool:
     keys = {column_key(title) for title in titles}
     return "timestamp" in keys and not keys.isdisjoint({"rawtp9", "rawaf7", "deltatp9"})
@@ -117,40 +148,22 @@ def _find_eeg_columns(table: Table) -> list[int]:
     return table.columns(titles)
 
 
-def _event_annotations(events: pl.Series, rows: np.ndarray, sfreq: float) -> list[Annotation]:
-    # An event's own time may lack milliseconds, so its place among the rows is what counts.
-    event_rows = events.is_not_null().arg_true().to_numpy()
-    event_samples = np.searchsorted(rows, event_rows)
-    annotations = []
-    for sample, event in zip(event_samples, events.drop_nulls(), strict=True):
-        if event not in _NO_EVENT:
-            annotations.append(Annotation(sample / sfreq, 0.0, describe(event)))
-    return annotations
+def _holds_only_an_event(event_column: int, eeg_column: int, cells: Cells) -> np.ndarray:
+    has_event = cells.text(event_column).is_not_null().to_numpy()
+    return has_event & np.isnan(cells.numbers(eeg_column, strict=False))
 
 
-def _contact_annotations(
-    cells: Cells, hsi_columns: list[int], headband_column: int | None, rows: np.ndarray, sfreq: float
-) -> list[Annotation]:
-    """Mark the stretches in which any electrode has bad contact, or the headband is off."""
-    is_bad = np.zeros(cells.frame.height, bool)
-    for column in hsi_columns:
-        is_bad |= cells.numbers(column) >= BAD_HSI
-    if headband_column is not None:
-        is_bad |= cells.numbers(headband_column, strict=False) == 0
-    stretches = true_runs(is_bad[rows])
-    return [Annotation(start / sfreq, (stop - start) / sfreq, BAD_CONTACT) for start, stop in stretches]
+def _bad_contact(table: Table) -> Flags:
+    """Flag the samples at which any electrode has bad contact, or the headband is off."""
+    hsi_columns = table.columns([f"HSI_{ch_name}" for ch_name in CHANNELS])
+    headband_columns = table.columns(["HeadBandOn"])
 
+    def is_bad(cells: Cells) -> np.ndarray:
+        flags = np.zeros(cells.frame.height, bool)
+        for column in hsi_columns:
+            flags |= cells.numbers(column) >= BAD_HSI
+        for column in headband_columns:
+            flags |= cells.numbers(column, strict=False) == 0
+        return flags
 
-def _find_lost_rows(cells: Cells, time_column: int, events: pl.Series | None, rows: np.ndarray) -> np.ndarray:
-    """Return a mask of the rows that have a time, but neither a sample nor an event."""
-    is_empty = np.ones(cells.frame.height, bool)
-    is_empty[rows] = False
-    if events is not None:
-        is_empty &= events.is_null().to_numpy()
-
-    # Only the empty rows are searched for a time, since they are few.
-    stamps = cells.frame[str(time_column)].filter(is_empty)
-    has_time = stamps.str.contains(r"\d").fill_null(False)
-    is_lost = np.zeros_like(is_empty)
-    is_lost[is_empty] = has_time.to_numpy()
-    return is_lost
+    return Flags([*hsi_columns, *headband_columns], is_bad, BAD_CONTACT)

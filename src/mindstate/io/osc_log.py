@@ -5,14 +5,18 @@ import re
 import numpy as np
 
 from mindstate.errors import MindstateError
-from mindstate.io.annotations import Annotation
-from mindstate.io.clock import read_clock
-from mindstate.io.mind_monitor import CHANNELS, RATES, describe
+from mindstate.io.cells import Cells
+from mindstate.io.columns import read_table
+from mindstate.io.layout import Layout
+from mindstate.io.mind_monitor import CHANNELS, RATES, Events
+from mindstate.io.options import ReadOptions
 from mindstate.io.recording import Recording
-from mindstate.io.table import Cells, Table, head_lines
-from mindstate.io.timestamps import read_times
+from mindstate.io.released import also_takes_bytes
+from mindstate.io.table import Table, first_lines
+from mindstate.io.text import Text
 
-_MESSAGE = re.compile(rb'[^/]*?(?P<delimiter>[,;\t])[" ]*/muse/', re.IGNORECASE)
+_MESSAGE = re.compile(r'[^/]*?(?P<delimiter>[,;\t])[" ]*/muse/', re.IGNORECASE)
+_EEG_MESSAGE = re.compile(rb'/muse/eeg[" ]*[,;\t]', re.IGNORECASE)
 _EVENT_ADDRESS = r"(?i)^/(marker/|muse/elements/(blink|jaw_clench))"
 _REMEDY = 'Record for longer, or in the app itself with Recording Interval set to "Constant".'
 _LINES_SEARCHED = 20  # for the first message
@@ -23,17 +27,16 @@ _ADDRESS_COLUMN = 1
 _EEG_COLUMNS = (2, 3, 4, 5)
 
 
-def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
+@also_takes_bytes
+def read(text: Text, options: ReadOptions) -> Recording | None:
     """Read a log of Mind Monitor's OSC messages.
 
     Parameters
     ----------
-    name : str
-        The file's name, for messages.
-    data : bytes
-        The file's text, as `read_text` returns it.
-    sfreq : float or None
-        The rate that the user gave, in Hz. It settles what the timestamps leave open.
+    text : Text
+        The file.
+    options : ReadOptions
+        What the user says of it.
 
     Returns
     -------
@@ -46,45 +49,41 @@ def read(name: str, data: bytes, sfreq: float | None) -> Recording | None:
     MindstateError
         If the log has less than a second of EEG, a cell cannot be read, or the rate is too low.
     """
-    table = _find_table(name, data)
+    table = _find_table(text)
     if table is None:
         return None
-    # Messages of other kinds put words in the columns of the EEG, so all are read as text.
-    cells = table.read(numbers=[], texts=[_TIME_COLUMN, _ADDRESS_COLUMN, *_EEG_COLUMNS])
-    addresses = cells.text(_ADDRESS_COLUMN).fill_null("")
-    is_eeg = addresses.str.to_lowercase() == "/muse/eeg"
-    rows = np.flatnonzero(is_eeg.to_numpy())
-    if len(rows) < RATES[0]:
-        raise MindstateError(f"{name} is an OSC log with only {len(rows)} EEG samples, less than a second.\n{_REMEDY}")
-
-    values = _read_samples(cells, rows)
-    times, start = read_times(cells, _TIME_COLUMN, rows)
-    clock = read_clock(name, times, sfreq, RATES, _REMEDY)
-
-    is_event = addresses.str.contains(_EVENT_ADDRESS)
-    annotations = []
-    for row in np.flatnonzero(is_event.to_numpy()):
-        next_sample = np.searchsorted(rows, row)
-        description = describe(addresses[int(row)])
-        annotations.append(Annotation(next_sample / clock.sfreq, 0.0, description))
-    return Recording("Mind Monitor OSC log", values, CHANNELS, clock, annotations, start)
+    _check_length(text)
+    layout = Layout(
+        "Mind Monitor OSC log",
+        dict(zip(_EEG_COLUMNS, CHANNELS, strict=True)),
+        time=_TIME_COLUMN,
+        rates=RATES,
+        remedy=_REMEDY,
+        side=[Events(_ADDRESS_COLUMN, _EVENT_ADDRESS, options.takes_markers_from("address", by_default=True))],
+        other_rows=_is_other_message,
+    )
+    return read_table(table, layout, options)
 
 
-def _find_table(name: str, data: bytes) -> Table | None:
+def _find_table(text: Text) -> Table | None:
     """Treat the lines from the first message on as a table."""
-    for line_number, line in enumerate(head_lines(data)[:_LINES_SEARCHED], start=1):
+    for line_number, line in enumerate(first_lines(text)[:_LINES_SEARCHED], start=1):
         message = _MESSAGE.match(line)
         if message:
-            header = ["time", "address", *CHANNELS] + ["value"] * _MAX_FURTHER_VALUES
-            return Table(name, data, message["delimiter"].decode(), header, line_number, ragged=True)
+            header = ["time", "address", *CHANNELS] + [""] * _MAX_FURTHER_VALUES
+            return Table(text.name, text, message["delimiter"], header, line_number, ragged=True)
     return None
 
 
-def _read_samples(cells: Cells, rows: np.ndarray) -> np.ndarray:
-    all_values = np.stack([cells.numbers(column, strict=False) for column in _EEG_COLUMNS])
-    values = all_values[:, rows]
-    bad_cells = np.argwhere(~np.isfinite(values.T))
-    if len(bad_cells):
-        sample, channel = bad_cells[0]
-        raise cells.bad_cell(rows[sample], _EEG_COLUMNS[channel], "is not a sample value")
-    return values
+def _check_length(text: Text) -> None:
+    n_samples = 0
+    for block in text.blocks():
+        n_samples += len(_EEG_MESSAGE.findall(block))
+        if n_samples >= RATES[0]:
+            return
+    raise MindstateError(f"{text.name} is an OSC log with only {n_samples} EEG samples, less than a second.\n{_REMEDY}")
+
+
+def _is_other_message(cells: Cells) -> np.ndarray:
+    addresses = cells.text(_ADDRESS_COLUMN).fill_null("")
+    return (addresses.str.to_lowercase() != "/muse/eeg").to_numpy(writable=True)

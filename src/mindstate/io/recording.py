@@ -1,6 +1,6 @@
 """Hold what a reader found in a file, and turn it into an `mne.io.Raw` in one way for all formats."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import mne
@@ -10,13 +10,15 @@ from mindstate.errors import MindstateError, warn
 from mindstate.io import limits
 from mindstate.io.annotations import GAP, Annotation
 from mindstate.io.clock import Clock
-from mindstate.io.table import Cells
+from mindstate.io.missing import drop_incomplete_samples
+from mindstate.io.options import ReadOptions, how_to_set, is_among
+from mindstate.io.samples import with_lost_rows
+from mindstate.io.selection import select_channels
+from mindstate.io.units import PLAUSIBLE_UV, VOLTS, fitting_units, in_microvolts, parse_unit, typical_amplitude
 
-VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}  # volts in one of each unit
-PLAUSIBLE_UV = (0.2, 2000.0)  # a `typical_amplitude` outside this range suggests a wrong unit
-_UV_PER_VOLT = 1e6
-_AMPLITUDE_LAG = 0.05  # seconds
-_AMPLITUDE_PROBES = 5000  # about this many changes a channel are enough for a median
+__all__ = ["PLAUSIBLE_UV", "VOLTS", "Recording", "typical_amplitude", "with_lost_rows"]
+
+_HIGHEST_SFREQ = 1e6  # Hz
 
 
 @dataclass
@@ -37,10 +39,18 @@ class Recording:
         The markers and artefacts, on the sample clock.
     start : datetime or None
         The date and time of the first sample, if the file settles them.
-    unit : {"V", "mV", "uV", "nV"}
-        The unit that the file states or implies.
+    unit : {"V", "mV", "uV", "nV"} or None
+        The unit that the file states or implies. None leaves it to the signal's size, which tells µV from V.
     ignored : list of str
-        The file's channels that are not scalp EEG.
+        The file's channels and columns that give neither EEG nor markers.
+    ch_units : list of str
+        The unit that the file states for each channel, or "" where `unit` holds. It may be empty.
+    bads : list of str
+        The channels that the file marks as bad.
+    ignored_streams : list of str
+        The file's streams or variables that give neither EEG nor markers.
+    channels_are_guessed : bool
+        Whether any column of numbers was taken for a channel, so that some may hold codes or counts.
     """
 
     format: str
@@ -49,11 +59,15 @@ class Recording:
     clock: Clock
     notes: list[Annotation] = field(default_factory=list)
     start: datetime | None = None
-    unit: str = "uV"
+    unit: str | None = "uV"
     ignored: list[str] = field(default_factory=list)
+    ch_units: list[str] = field(default_factory=list)
+    bads: list[str] = field(default_factory=list)
+    ignored_streams: list[str] = field(default_factory=list)
+    channels_are_guessed: bool = False
 
     def to_raw(self, name: str, unit: str | None = None) -> mne.io.BaseRaw:
-        """Check the signal and convert it to MNE's object.
+        """Convert a copy of the signal to MNE's object, as `into_raw` does.
 
         Parameters
         ----------
@@ -65,38 +79,64 @@ class Recording:
         Returns
         -------
         mne.io.BaseRaw
+        """
+        copy = replace(self, values=np.array(self.values, np.float64, order="C"))
+        return copy.into_raw(name, ReadOptions(unit=unit))
+
+    def into_raw(self, name: str, options: ReadOptions) -> mne.io.BaseRaw:
+        """Make the checks that all formats share, and hand the signal over to MNE's object.
+
+        To save memory, `values` is scaled in place, so the recording must not be used afterwards.
+
+        Parameters
+        ----------
+        name : str
+            The file's name, for messages.
+        options : ReadOptions
+            Its `unit`, `ch_names` and `channels` count.
+
+        Returns
+        -------
+        mne.io.BaseRaw
             The signal in volts, with its annotations. Each gap is a `BAD_gap` annotation, with `seconds_lost`
-            among its extras. `info["description"]` holds the format, and `info["temp"]` the name and the ignored
-            channels.
+            among its extras. `info["description"]` holds the format. `info["temp"]` holds the `name`, what was
+            `ignored`, the `ignored_streams`, and the runs of samples that were `dropped` for lack of a value.
 
         Raises
         ------
         MindstateError
-            If the unit is unknown, the signal is too large, or one of its values is not a number.
+            If the unit or the rate is impossible, the signal is too large, or too many values are missing.
         """
-        unit = (unit or self.unit).replace("µ", "u")
-        if unit not in VOLTS:
-            raise MindstateError(f"{unit!r} is not a unit of voltage. Use one of {', '.join(VOLTS)}.")
         sfreq = self.clock.sfreq
-        n_chans, n_times = self.values.shape
-        limits.check_values(name, n_chans, n_times)
-        volts = np.multiply(self.values, VOLTS[unit], dtype=np.float64)
-        _check_finite(name, volts, sfreq, self.ch_names)
-        _check_amplitude(name, volts, sfreq, unit)
+        if not 0 < sfreq <= _HIGHEST_SFREQ:
+            raise MindstateError(f"{name} has an impossible sampling rate, {sfreq:g} Hz.\nExport it again.")
+        limits.check_values(name, *self.values.shape)
+        recording = replace(self, values=np.require(self.values, np.float64, ["C", "W"]))
+        recording = select_channels(name, recording, options)
+        recording, dropped = drop_incomplete_samples(name, recording)
+        _scale_to_volts(name, recording, options)
 
-        info = mne.create_info(self.ch_names, sfreq, "eeg")
-        raw = mne.io.RawArray(volts, info, verbose="error")
+        info = mne.create_info(recording.ch_names, sfreq, "eeg")
+        raw = mne.io.RawArray(recording.values, info, verbose="error")
         raw.info["description"] = self.format
-        raw.info["temp"] = {"name": name, "ignored": self.ignored}
+        raw.info["bads"] = recording.bads
+        raw.info["temp"] = {
+            "name": name,
+            "ignored": recording.ignored,
+            "ignored_streams": self.ignored_streams,
+            "dropped": dropped.tolist(),
+        }
         raw.set_meas_date(self.start)
+        return recording._annotated(raw)
 
+    def _annotated(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
         annotations, extras = self._annotations_with_gaps()
         if not annotations:
             return raw
         onsets = np.array([annotation.onset for annotation in annotations])
         durations = np.array([annotation.duration for annotation in annotations])
         descriptions = np.array([annotation.description for annotation in annotations])
-        all_within_signal = onsets.min() >= 0 and (onsets + durations).max() <= n_times / sfreq
+        all_within_signal = onsets.min() >= 0 and (onsets + durations).max() <= raw.duration
         if all_within_signal:  # set_annotations would crop them, which is slow
             raw.annotations.append(onsets, durations, descriptions, extras=extras)
         else:
@@ -120,92 +160,45 @@ class Recording:
         return annotations, extras
 
 
-def typical_amplitude(values: np.ndarray, sfreq: float) -> float | None:
-    """Measure the median change over 50 ms, which is blind to offsets and drift, and alike at every rate.
+def _scale_to_volts(name: str, recording: Recording, options: ReadOptions) -> None:
+    """Scale the values in place, and warn if they are then not of the size of EEG."""
+    given_unit = options.unit
+    amplitude = _amplitude(recording, options)
+    likely_units = [] if amplitude is None else fitting_units(amplitude)
+    if given_unit is not None:
+        unit = parse_unit(given_unit)
+        if unit is None:
+            raise MindstateError(f"{given_unit!r} is not a unit of voltage. Use one of {', '.join(VOLTS)}.")
+        units = [unit] * len(recording.ch_names)
+    else:
+        default_unit = recording.unit or ("V" if "V" in likely_units else "uV")
+        stated_units = recording.ch_units or [""] * len(recording.ch_names)
+        units = [unit or default_unit for unit in stated_units]
+        # A header with room for a unit should have one. A bare array is expected to be in µV.
+        is_unexpected = "" in recording.ch_units or default_unit == "V"
+        if recording.unit is None and "" in stated_units and is_unexpected:
+            assumed = default_unit.replace("u", "µ")
+            warn(f"{name} states no unit, so {assumed} was assumed. To state it, use {how_to_set('unit')}.")
 
-    Parameters
-    ----------
-    values : ndarray, shape (..., n_times)
-        The signal, in any unit.
-    sfreq : float
-        The sampling rate, in Hz.
+    for values, unit in zip(recording.values, units, strict=True):
+        values *= VOLTS[unit]
 
-    Returns
-    -------
-    float or None
-        The amplitude in the signal's unit, or None if the signal never changes.
-    """
-    n_times = values.shape[-1]
-    lag = min(round(_AMPLITUDE_LAG * sfreq), n_times - 1)
-    lag = max(1, lag)
-    stride = max(1, n_times // _AMPLITUDE_PROBES)
-    earlier = values[..., :-lag:stride]
-    later = values[..., lag::stride]
-    change = np.abs(later - earlier)
-    if not change.any():
-        return None
-    return float(np.median(change[change > 0]))
-
-
-def with_lost_rows(clock: Clock, cells: Cells, rows: np.ndarray, expected: np.ndarray) -> Clock:
-    """Add a gap wherever a table's row should have held a sample but has none, and warn of those rows.
-
-    Parameters
-    ----------
-    clock : Clock
-        The rate, and the gaps that are known so far.
-    cells : Cells
-        The columns that were read from the table.
-    rows : ndarray of int, shape (n_times,)
-        The rows that hold a sample, in rising order.
-    expected : ndarray of bool, shape (n_rows,)
-        Which of all the table's rows should hold a sample.
-
-    Returns
-    -------
-    Clock
-        The clock with the further gaps. A gap that `clock` already has keeps its length.
-    """
-    is_lost = expected.copy()
-    is_lost[rows] = False
-    lost_rows = np.flatnonzero(is_lost)
-    if not lost_rows.size:
-        return clock
-    warn(
-        f"{cells.table.name}: {lost_rows.size} rows hold no EEG values, the first on line "
-        f"{cells.table.first_line + lost_rows[0]}. They count as gaps."
-    )
-
-    # Lost rows that have the same next sample form one gap.
-    next_samples, counts = np.unique(np.searchsorted(rows, lost_rows), return_counts=True)
-    gaps = {}
-    for sample, n_lost in zip(next_samples, counts, strict=True):
-        is_between_samples = 0 < sample < len(rows)
-        if is_between_samples:
-            gaps[int(sample)] = n_lost / clock.sfreq
-    return Clock(clock.sfreq, gaps | clock.gaps)
-
-
-def _check_finite(name: str, volts: np.ndarray, sfreq: float, ch_names: list[str]) -> None:
-    if np.isfinite(volts.sum()):  # a sum needs no mask as large as the signal
-        return
-    first_bad = np.argmin(np.isfinite(volts))
-    channel, sample = np.unravel_index(first_bad, volts.shape)
-    raise MindstateError(
-        f"{name}: {ch_names[channel]} holds a value that is not a number at {sample / sfreq:.3f} s.\n"
-        "Cut that stretch out or repair it, and export the recording again."
-    )
-
-
-def _check_amplitude(name: str, volts: np.ndarray, sfreq: float, unit: str) -> None:
-    amplitude = typical_amplitude(volts, sfreq)
-    if amplitude is None:
-        return
-    amplitude_uv = _UV_PER_VOLT * amplitude
+    amplitude_in_volts = _amplitude(recording, options)
     lowest, highest = PLAUSIBLE_UV
-    if not lowest <= amplitude_uv <= highest:
-        warn(
-            f"{name}: read as {unit}, the signal has an amplitude of about {amplitude_uv:.2g} µV, but scalp EEG has "
-            "5 to 100.\nIf the unit is another, state it with data.unit (--unit, or unit= in Python): "
-            "V, mV, uV or nV."
-        )
+    if amplitude_in_volts is None or lowest <= in_microvolts(amplitude_in_volts, "V") <= highest:
+        return
+    remedy = "No unit of voltage fits its numbers. Convert them to µV, and save the file again."
+    if likely_units:
+        remedy = f"If its numbers are in {likely_units[0]}, say so with {how_to_set('unit')}."
+    if len(units) > 1 and likely_units:
+        remedy += f" If some inputs were not connected, name the others with {how_to_set('channels')}."
+    warn(
+        f"{name}: read as {units[0]}, the signal has an amplitude of about "
+        f"{in_microvolts(amplitude_in_volts, 'V'):.2g} µV, but scalp EEG has 5 to 100.\n{remedy}"
+    )
+
+
+def _amplitude(recording: Recording, options: ReadOptions) -> float | None:
+    """Measure the channels that will be used, since an input without an electrode may hold anything."""
+    used = [position for position, name in enumerate(recording.ch_names) if is_among(name, options.channels or ())]
+    return typical_amplitude(recording.values[used] if used else recording.values, recording.clock.sfreq)

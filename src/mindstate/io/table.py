@@ -1,9 +1,9 @@
-"""Find the header of a table in delimited text, and read chosen columns."""
+"""Find the header of a table in delimited text, and read chosen columns a block of rows at a time."""
 
 import csv
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +13,19 @@ from mindstate.errors import MindstateError, warn
 from mindstate.io import limits
 from mindstate.io.cells import Cells
 from mindstate.io.numerals import to_numbers
+from mindstate.io.text import Text
 
-__all__ = ["DELIMITERS", "Cells", "Table", "column_key", "head_lines", "split", "to_numbers"]
+__all__ = [
+    "DELIMITERS",
+    "Cells",
+    "Table",
+    "column_key",
+    "find_table",
+    "first_lines",
+    "head_lines",
+    "split",
+    "to_numbers",
+]
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 
@@ -24,6 +35,9 @@ _HEAD_LINES = 200
 _TAIL_BYTES = 2**18
 _TAIL_LINES = 200
 _BLANK_ROW_BYTES = b"\n \t,;"
+_LETTER = re.compile(r"[^\W\d_]")
+# A cell in a row of units: a dash, anything in brackets, or a short word such as uV, ms or deg/s.
+_UNIT_CELL = re.compile(r"-*|[(\[].*[)\]]|[^\d/]\D{0,11}\d?")
 
 
 def column_key(name: str) -> str:
@@ -90,8 +104,8 @@ class Table:
     ----------
     name : str
         The file's name, for messages.
-    data : bytes
-        The whole file, as UTF-8.
+    data : Text or bytes
+        The file, or its whole text as UTF-8.
     delimiter : str
         The character between cells.
     header : list of str
@@ -103,22 +117,22 @@ class Table:
     """
 
     name: str
-    data: bytes
+    data: Text | bytes
     delimiter: str
     header: list[str]
     first_line: int
     ragged: bool = False
 
     @classmethod
-    def find(cls, name: str, data: bytes, is_header: Callable[[list[str]], bool]) -> "Table | None":
+    def find(cls, name: str, data: Text | bytes, is_header: Callable[[list[str]], bool]) -> "Table | None":
         """Find the table under the first line that passes as its header.
 
         Parameters
         ----------
         name : str
             The file's name, for messages.
-        data : bytes
-            The file's text, as `read_text` returns it.
+        data : Text or bytes
+            The file, or its whole text as UTF-8.
         is_header : callable
             Takes the cells of a line, and tells whether they are the header.
 
@@ -132,13 +146,15 @@ class Table:
         MindstateError
             If a line has too many cells, as in a table with one column a sample.
         """
-        lines = [line.decode(errors="replace") for line in head_lines(data)]
+        lines = first_lines(data)
         # Spaces and single columns come last, because a line of prose can look like either. A single column is
         # read with semicolons, which leaves its decimal commas whole.
         punctuation = [delimiter for delimiter in DELIMITERS if delimiter != " "]
         searches = ((punctuation, 2), ([" "], 2), ([";"], 1))
         for delimiters, min_cells in searches:
             for line_number, line in enumerate(lines, start=1):
+                if not _LETTER.search(line):  # no header, and most lines are such
+                    continue
                 candidates = delimiters
                 if min_cells > 1:
                     candidates = [delimiter for delimiter in delimiters if delimiter in line]
@@ -155,8 +171,57 @@ class Table:
     @property
     def preamble(self) -> str:
         """The text above the first row, including the header."""
-        lines = head_lines(self.data)[: self.first_line - 1]
-        return b"\n".join(lines).decode(errors="replace")
+        return "\n".join(first_lines(self.data)[: self.first_line - 1])
+
+    @cached_property
+    def first_rows(self) -> list[list[str]]:
+        """The cells of the first rows that are not blank."""
+        rows = [split(line.strip(" "), self.delimiter) for line in first_lines(self.data)[self.first_line - 1 :]]
+        return [cells for cells in rows if any(cells)]
+
+    def title(self, column: int) -> str:
+        """Name a column for a message.
+
+        Parameters
+        ----------
+        column : int
+            The column's position.
+
+        Returns
+        -------
+        str
+            Its title or, if it has none, its number counted from 1.
+        """
+        title = self.header[column] if column < len(self.header) else ""
+        return title or f"column {column + 1}"
+
+    def without_units(self) -> tuple["Table", dict[int, str]]:
+        """Take away a row of units under the header.
+
+        Returns
+        -------
+        table : Table
+            The table from the row after the units on, or this table if it has no such row.
+        units : dict of int to str
+            The text under each column that has any.
+        """
+        lines = first_lines(self.data)[self.first_line - 1 :]
+        cells = split(lines[0].strip(" "), self.delimiter) if lines else []
+        is_units = any(cells) and all(_UNIT_CELL.fullmatch(cell) for cell in cells)
+        if not is_units or all(cell.lower() in ("", "nan", "n/a", "na", "inf") for cell in cells):
+            return self, {}
+        units = {column: cell for column, cell in enumerate(cells) if cell}
+        return replace(self, first_line=self.first_line + 1), units
+
+    def estimate_rows(self) -> float:
+        """Estimate the number of rows from the size of the file and the length of its first lines.
+
+        Returns
+        -------
+        float
+        """
+        text = _as_text(self.name, self.data)
+        return text.n_bytes * text.head.count(b"\n") / max(1, len(text.head))
 
     def column(self, *names: str) -> int | None:
         """Find a column by its title, without regard to letter case, spaces and punctuation.
@@ -193,8 +258,8 @@ class Table:
         positions = [self.column(name) for name in names]
         return [position for position in positions if position is not None]
 
-    def read(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> Cells:
-        """Read columns by their positions.
+    def blocks(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> Iterator[Cells]:
+        """Read columns by their positions, some thousands of rows at a time.
 
         Parameters
         ----------
@@ -205,10 +270,10 @@ class Table:
         spare : bool, default False
             Whether a row may hold one more cell than the header.
 
-        Returns
-        -------
+        Yields
+        ------
         Cells
-            The columns. A last row that is cut short is dropped, with a warning.
+            At least one block. A last row that is cut short is dropped, with a warning.
 
         Raises
         ------
@@ -217,45 +282,80 @@ class Table:
         """
         # One column past the last is read too. Anything in it shows that a row is too long.
         surplus_column = len(self.header) + 1 if spare else len(self.header)
-        dtypes: dict[int, type[pl.DataType]] = dict.fromkeys([*texts, surplus_column], pl.String)
-        dtypes.update(dict.fromkeys(numbers, pl.Float64))
-        frame = self._parse(dtypes)
+        dtypes: dict[int, type[pl.DataType]] = dict.fromkeys(numbers, pl.Float64)
+        dtypes.update(dict.fromkeys([*texts, surplus_column], pl.String))
 
-        if not self.ragged and self._is_last_row_short() and frame.height:
-            last_line = self.first_line + frame.height - 1
-            warn(f"{self.name}: the last row (line {last_line}) is cut short and was dropped.")
-            frame = frame.head(-1)
+        first_row = 0
+        for lines, is_last in self._blocks_of_lines():
+            frame = self._parse(lines, dtypes)
+            if is_last and not self.ragged and frame.height and self._is_last_row_short(lines):
+                last_line = self.first_line + first_row + frame.height - 1
+                warn(f"{self.name}: the last row (line {last_line}) is cut short and was dropped.")
+                frame = frame.head(-1)
 
-        cells = Cells(self, frame)
-        is_too_long = cells.text(surplus_column).is_not_null()
-        long_rows = np.flatnonzero(is_too_long.to_numpy())
-        if long_rows.size:
-            raise MindstateError(
-                f"{self.name}, line {self.first_line + long_rows[0]}: the row has more cells than the header.\n"
-                "Repair or delete that line. Decimal commas need semicolons or tabs between cells."
-            )
-        return cells
+            cells = Cells(self, frame, first_row)
+            long_rows = cells.text(surplus_column).is_not_null().arg_true()
+            if len(long_rows):
+                raise MindstateError(
+                    f"{self.name}, line {self.first_line + first_row + long_rows[0]}: the row has more cells than "
+                    "the header.\nRepair or delete that line. Decimal commas need semicolons or tabs between cells."
+                )
+            yield cells
+            first_row += frame.height
 
-    def _parse(self, dtypes: dict[int, type[pl.DataType]]) -> pl.DataFrame:
+    def read(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> Cells:
+        """Read columns of a small table whole.
+
+        Parameters
+        ----------
+        numbers, texts : sequence of int
+            The columns, as for `blocks`.
+        spare : bool, default False
+            As for `blocks`.
+
+        Returns
+        -------
+        Cells
+            All rows.
+        """
+        frames = [cells.frame for cells in self.blocks(numbers, texts, spare)]
+        return Cells(self, pl.concat(frames, how="vertical_relaxed"))
+
+    def _blocks_of_lines(self) -> Iterator[tuple[bytes, bool]]:
+        """Give the rows in blocks, and whether each is the last. That one is large enough to judge its last row."""
+        blocks = _as_text(self.name, self.data).blocks()
+        *preamble, current = next(blocks, b"").split(b"\n", self.first_line - 1)
+        if len(preamble) < self.first_line - 1:  # the file ends within its header
+            current = b""
+        for following in blocks:
+            if len(following) < _TAIL_BYTES:
+                current += following
+            else:
+                yield current, False
+                current = following
+        yield _without_blank_end(current), True
+
+    def _parse(self, lines: bytes, dtypes: dict[int, type[pl.DataType]]) -> pl.DataFrame:
         """Parse the columns of `dtypes`, in the fastest way that succeeds."""
-        data = self._tidy_data()
-        first_rows = head_lines(data)[self.first_line - 1 :]
-        if not any(line.strip() for line in first_rows):
+        if not lines or lines.isspace():
             return pl.DataFrame(schema={str(column): dtype for column, dtype in dtypes.items()})
+        if self.delimiter == " ":  # drop the spaces that only align columns
+            lines = re.sub(rb" +", b" ", lines)
+            lines = re.sub(rb"(?m)^ +| +$", b"", lines)
 
         all_columns = range(max(dtypes) + 1)
         typed_schema = {str(column): dtypes.get(column, pl.String) for column in all_columns}
         text_schema = {str(column): pl.String for column in all_columns}
         # Numbers in any but the plainest spelling fail the first attempt, and are converted from text later.
-        # A stray quotation mark fails the second too.
-        attempts = ((typed_schema, '"'), (text_schema, '"'), (text_schema, None))
+        # A stray quotation mark fails the second too. Without quotes to look for, parsing is faster.
+        quote = '"' if b'"' in lines else None
+        attempts = ((typed_schema, quote), (text_schema, quote), (text_schema, None))
         problem = ""
         for schema, quote_char in attempts:
             try:
                 rows = pl.scan_csv(
-                    data,
+                    lines,
                     has_header=False,
-                    skip_lines=self.first_line - 1,
                     separator=self.delimiter,
                     quote_char=quote_char,
                     schema=schema,
@@ -264,45 +364,64 @@ class Table:
                     truncate_ragged_lines=True,
                 )
                 return rows.select(str(column) for column in dtypes).collect()
-            except pl.exceptions.PolarsError as error:
-                problem = str(error).splitlines()[0]
+            except (pl.exceptions.PolarsError, OSError) as error:
+                problem = str(error).partition("\n")[0]
         raise MindstateError(f"{self.name} is not a readable table ({problem}).\nExport the recording again.")
 
-    def _tidy_data(self) -> bytes:
-        """Return the text without blank rows at its end, and without the spaces that only align columns."""
-        data = self.data
-        if self._end_of_rows < len(data) - 1:  # one last line end is not worth a copy of the file
-            data = data[: self._end_of_rows]
-        if self.delimiter == " ":
-            data = re.sub(rb" +", b" ", data)
-            data = re.sub(rb"(?m)^ +| +$", b"", data)
-        return data
-
-    @cached_property
-    def _end_of_rows(self) -> int:
-        """The position in `data` at which the last row that holds anything ends."""
-        content_end = len(self.data)
-        while content_end and self.data[content_end - 1] in _BLANK_ROW_BYTES:
-            content_end -= 1
-        line_end = self.data.find(b"\n", content_end)
-        return len(self.data) if line_end < 0 else line_end
-
-    def _last_rows(self) -> list[str]:
-        start = max(0, self._end_of_rows - _TAIL_BYTES)
-        lines = self.data[start : self._end_of_rows].split(b"\n")
-        # The tail begins with a piece of a line or, in a small file, with the preamble.
-        n_skipped = 1 if start > 0 else self.first_line - 1
-        rows = lines[n_skipped:]
-        return [row.decode(errors="replace") for row in rows[-_TAIL_LINES:] if row.strip()]
-
-    def _is_last_row_short(self) -> bool:
+    def _is_last_row_short(self, lines: bytes) -> bool:
         """Tell whether the last row has fewer cells than the header, and than most rows before it."""
-        widths = [len(split(row, self.delimiter)) for row in self._last_rows()]
+        last_rows = lines[-_TAIL_BYTES:].decode(errors="replace").split("\n")[-_TAIL_LINES:]
+        widths = [len(split(row, self.delimiter)) for row in last_rows if row.strip()]
         if len(widths) < 2:
             return False
         *earlier_widths, last_width = widths
         lower_quartile = np.quantile(earlier_widths, 0.25)
         return last_width < min(lower_quartile, len(self.header))
+
+
+def find_table(text: Text, is_header: Callable[[list[str]], bool]) -> Table | None:
+    """Find the table under the first line of a file that passes as its header.
+
+    Parameters
+    ----------
+    text : Text
+        The file.
+    is_header : callable
+        Takes the cells of a line, and tells whether they are the header.
+
+    Returns
+    -------
+    Table or None
+        None if no line near the start passes.
+    """
+    return Table.find(text.name, text, is_header)
+
+
+def _as_text(name: str, data: Text | bytes) -> Text:
+    return data if isinstance(data, Text) else Text(name, data)
+
+
+def first_lines(data: Text | bytes) -> list[str]:
+    """Return `head_lines` as text.
+
+    Parameters
+    ----------
+    data : Text or bytes
+        The file, or its whole text as UTF-8.
+
+    Returns
+    -------
+    list of str
+    """
+    head = data.head if isinstance(data, Text) else data
+    return [line.decode(errors="replace") for line in head_lines(head)]
+
+
+def _without_blank_end(lines: bytes) -> bytes:
+    """Cut off the rows at the end that hold nothing but delimiters."""
+    content_end = len(lines.rstrip(_BLANK_ROW_BYTES))
+    line_end = lines.find(b"\n", content_end)
+    return lines if line_end < 0 else lines[:line_end]
 
 
 def _split_into_most_cells(line: str, delimiters: Sequence[str]) -> tuple[list[str], str]:

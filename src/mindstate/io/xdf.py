@@ -1,27 +1,31 @@
 """Read XDF, the format of LabRecorder, through pyxdf.
 
-A file holds several streams, each with its own timestamps. The EEG is a stream of numbers at a regular rate. The
-streams without a rate hold markers, which are placed among the EEG's samples by their timestamps.
+A file holds several streams, each with its own timestamps. The EEG is a stream of numbers at a regular rate. Markers
+come from its trigger channels, or from other streams, whose timestamps place them among its samples.
 """
 
 import gzip
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from mindstate.errors import MindstateError, listing, warn
+from mindstate.errors import warn
 from mindstate.io import limits
 from mindstate.io.annotations import MARKER, Annotation
-from mindstate.io.clock import stated_clock
+from mindstate.io.channels import is_marker_name
+from mindstate.io.clock import Clock, stated_clock
+from mindstate.io.counters import Counter
 from mindstate.io.from_mne import pick_scalp
+from mindstate.io.marker_times import nearest_samples
+from mindstate.io.options import DEFAULTS, ReadOptions
 from mindstate.io.recording import Recording
+from mindstate.io.table import column_key
+from mindstate.io.triggers import trigger_markers
+from mindstate.io.units import parse_unit
+from mindstate.io.xdf_streams import Stream, choose_eeg_stream
 from mindstate.process import quiet_loggers
 
-_Stream = dict[str, Any]  # as pyxdf returns it
-
-_UNITS = {"v": "V", "volt": "V", "volts": "V", "mv": "mV", "millivolt": "mV", "millivolts": "mV"}
-_MAX_MARKER_DISTANCE = 1  # seconds between a marker and its sample
+_PEAK_PER_FILE_BYTE = 5  # pyxdf holds a stream twice, and its float32 then become float64
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -42,13 +46,15 @@ def recognises(path: Path, head: bytes) -> bool:
     return head.startswith(b"XDF:") or path.name.lower().endswith((".xdfz", ".xdf.gz"))
 
 
-def read(path: Path) -> Recording:
-    """Read the EEG stream and the markers of an XDF file.
+def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
+    """Read an EEG stream and the markers of an XDF file.
 
     Parameters
     ----------
     path : Path
         The file.
+    options : ReadOptions, optional
+        What the user says of it. A file with several EEG streams needs its `stream`.
 
     Returns
     -------
@@ -59,96 +65,98 @@ def read(path: Path) -> Recording:
     Raises
     ------
     MindstateError
-        If the file has no EEG stream, or several.
+        If the file has no EEG stream, or several and none is chosen.
     """
     streams = _load_streams(path)
-    eeg_stream = _pick_eeg_stream(path.name, streams)
-    values = eeg_stream["time_series"].T
-    times = eeg_stream["time_stamps"]
+    eeg = choose_eeg_stream(path.name, streams, options.stream)
+    others = [stream for stream in streams if stream is not eeg]
+    options.check_marker_sources(path.name, [*(stream.name for stream in others), *eeg.ch_names])
+    scalp = pick_scalp(path.name, eeg.ch_names, eeg.ch_types, options)
+    limits.check_signal(path.name, len(scalp), len(eeg.times))
 
-    channels = _channel_descriptions(eeg_stream, n_chans=len(values))
-    ch_names = [_field(channel, "label") or f"Ch{number}" for number, channel in enumerate(channels, start=1)]
-    ch_types = [_field(channel, "type").lower() or "eeg" for channel in channels]
-    scalp = pick_scalp(path.name, ch_names, ch_types)
-    picks = list(scalp)
+    keys = [column_key(ch_name) for ch_name in eeg.ch_names]
+    counter = Counter(eeg.values[:, keys.index("counter")].astype(float)) if "counter" in keys else None
+    clock = stated_clock(path.name, eeg.times, eeg.sfreq, counter)
 
-    clock = stated_clock(path.name, times, _nominal_rate(eeg_stream))
-    markers, n_left_out = _place_markers(streams, times, clock.sfreq)
-    if n_left_out:
-        warn(f"{path.name}: {n_left_out} markers fall where there is no EEG, and are left out.")
+    markers, triggers = _markers_of_channels(eeg, options)
+    streamed_markers, marker_streams = _markers_of_streams(path.name, others, eeg, clock, options)
+    ch_units = [parse_unit(eeg.ch_units[position]) or "" for position in scalp]
+    used = [*scalp, *triggers]
+    return Recording(
+        "XDF",
+        eeg.values.T[list(scalp)],
+        list(scalp.values()),
+        clock,
+        [*streamed_markers, *markers],
+        unit=None,  # a stream that states none is nearly always in µV
+        ignored=[ch_name for position, ch_name in enumerate(eeg.ch_names) if position not in used],
+        ch_units=ch_units if any(ch_units) else [],
+        ignored_streams=[stream.name for stream in others if stream.name not in marker_streams],
+        channels_are_guessed=eeg.ch_names == [f"Ch{number + 1}" for number in range(len(keys))],
+    )
 
-    stated_unit = _field(channels[picks[0]], "unit")
-    unit = _UNITS.get(stated_unit.lower(), "uV")
-    ignored = [ch_name for position, ch_name in enumerate(ch_names) if position not in scalp]
-    return Recording("XDF", values[picks], list(scalp.values()), clock, markers, unit=unit, ignored=ignored)
 
-
-def _load_streams(path: Path) -> list[_Stream]:
+def _load_streams(path: Path) -> list[Stream]:
     """Load the streams that hold anything. Their timestamps are not evened out, so that gaps show."""
     import pyxdf
 
-    limits.check_bytes(path.name, path.stat().st_size)
+    size = path.stat().st_size
+    limits.check_bytes(path.name, size)
+    limits.check_memory(f"{path.name} ({limits.in_words(size)})", _PEAK_PER_FILE_BYTE * size)
     is_packed = path.name.lower().endswith(("xdfz", ".gz"))
     open_file = gzip.open if is_packed else open
     with quiet_loggers("pyxdf"), open_file(path, "rb") as file:
         streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
-    return [stream for stream in streams if len(stream["time_stamps"])]
+    return [Stream.from_pyxdf(stream) for stream in streams if len(stream["time_stamps"])]
 
 
-def _pick_eeg_stream(name: str, streams: list[_Stream]) -> _Stream:
-    """Pick the only signal whose type is EEG or, if none has that type, the only signal."""
-    signals = [stream for stream in streams if _is_signal(stream)]
-    typed_as_eeg = [stream for stream in signals if _field(stream["info"], "type").lower() in ("eeg", "exg")]
-    candidates = typed_as_eeg or signals
-    if len(candidates) != 1:
-        stream_names = listing(_field(stream["info"], "name") for stream in candidates or streams)
-        raise MindstateError(
-            f"{name} holds {len(candidates)} EEG streams ({stream_names}), not one.\nRecord one headset a file."
-        )
-    return candidates[0]
+def _markers_of_channels(eeg: Stream, options: ReadOptions) -> tuple[list[Annotation], list[int]]:
+    """Return the markers that the EEG stream carries itself, and the positions of their channels."""
+    markers: list[Annotation] = []
+    triggers = []
+    for position, (ch_name, ch_type) in enumerate(zip(eeg.ch_names, eeg.ch_types, strict=True)):
+        if not options.takes_markers_from(ch_name, by_default=is_marker_name(ch_name) or is_marker_name(ch_type)):
+            continue
+        found = trigger_markers(eeg.values[:, position].astype(float), eeg.sfreq, options.markers_from is not None)
+        if found is not None:
+            # An idle trigger input often rests on a value other than 0.
+            markers += [marker for marker in found if marker.onset > 0]
+            triggers.append(position)
+    return list(dict.fromkeys(markers)), triggers
 
 
-def _is_signal(stream: _Stream) -> bool:
-    holds_text = isinstance(stream["time_series"], list)  # numbers come as an array
-    return _nominal_rate(stream) != 0 and not holds_text
+def _markers_of_streams(
+    name: str, streams: list[Stream], eeg: Stream, clock: Clock, options: ReadOptions
+) -> tuple[list[Annotation], list[str]]:
+    """Return the markers on the sample clock, and the names of the streams that gave them."""
+    events: list[tuple[float, str]] = []
+    sources = []
+    for stream in streams:
+        if options.takes_markers_from(stream.name, by_default=stream.holds_markers):
+            found = _events(stream, is_asked_for=options.markers_from is not None)
+            if found is not None:
+                events += found
+                sources.append(stream.name)
+    if not events:
+        return [], sources
+
+    samples = nearest_samples(np.array([time for time, _ in events]), eeg.times, clock)
+    n_left_out = np.count_nonzero(samples < 0)
+    if n_left_out:
+        warn(f"{name}: {n_left_out} markers fall where there is no EEG, and are left out.")
+    placed = zip(samples.tolist(), events, strict=True)
+    return [Annotation(sample / clock.sfreq, 0.0, text) for sample, (_, text) in placed if sample >= 0], sources
 
 
-def _nominal_rate(stream: _Stream) -> float:
-    return float(_field(stream["info"], "nominal_srate"))
-
-
-def _channel_descriptions(stream: _Stream, n_chans: int) -> list[Any]:
-    """Return each channel's XML element, or empty ones if the stream does not describe exactly its channels."""
-    parent = _field(stream["info"], "desc", "channels") or {}
-    channels = parent.get("channel") or []
-    if len(channels) != n_chans:
-        return [{}] * n_chans
-    return channels
-
-
-def _place_markers(streams: list[_Stream], eeg_times: np.ndarray, sfreq: float) -> tuple[list[Annotation], int]:
-    """Return the markers on the sample clock, and the number of those that have no sample near them."""
-    marker_streams = [stream for stream in streams if _nominal_rate(stream) == 0]
-    half_a_sample = 0.5 / sfreq
-    last_sample = len(eeg_times) - 1
-    markers = []
-    n_left_out = 0
-    for stream in marker_streams:
-        for time, (value, *_) in zip(stream["time_stamps"], stream["time_series"], strict=True):
-            sample = int(np.searchsorted(eeg_times, time - half_a_sample))
-            sample = min(sample, last_sample)
-            if abs(eeg_times[sample] - time) > _MAX_MARKER_DISTANCE:
-                n_left_out += 1
-                continue
-            text = value if isinstance(value, str) else f"{value:g}"
-            markers.append(Annotation(sample / sfreq, 0.0, MARKER + text))
-    return markers, n_left_out
-
-
-def _field(element: Any, *tags: str) -> Any:
-    """Follow `tags` down from an XML element. A missing element gives an empty string."""
-    for tag in tags:
-        if not element or not element.get(tag):
-            return ""
-        element = element[tag][0]  # pyxdf wraps every element in a list
-    return element or ""
+def _events(stream: Stream, is_asked_for: bool) -> list[tuple[float, str]] | None:
+    """List the time and the description of each event. A regular stream holds 0 or nothing between its events."""
+    values = stream.values[:, 0]
+    if stream.sfreq == 0:
+        texts = values if stream.holds_text else [f"{value:.15g}" for value in values.astype(str).astype(float)]
+        return [(time, MARKER + text) for time, text in zip(stream.times, texts, strict=True)]
+    if stream.holds_text:
+        is_new = np.concatenate([[True], values[1:] != values[:-1]])
+        changes = zip(stream.times[is_new], values[is_new], strict=True)
+        return [(time, MARKER + text) for time, text in changes if text.strip() not in ("", "0")]
+    markers = trigger_markers(values.astype(float), sfreq=1.0, is_asked_for=is_asked_for)  # so onsets count samples
+    return None if markers is None else [(stream.times[round(found.onset)], found.description) for found in markers]

@@ -35,6 +35,8 @@ def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
         - `format`, `sfreq` (Hz) and `n_times` (samples).
         - `started`: the ISO date and time, or None.
         - `ignored`: the file's channels that are not EEG.
+        - `ignored_streams`: its streams or arrays that give neither EEG nor markers.
+        - `bads`: the channels that it marks as bad.
         - `gaps` and `seconds_lost`: the onset of each gap, and their total length, in seconds.
         - `markers` and `artefacts`: how often each occurs.
         - `channels`: for each, its `rms` at 1-40 Hz in µV, and the shares of time that it is `flat` and `clipped`.
@@ -58,6 +60,8 @@ def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
         "n_times": int(raw.n_times),
         "started": quality.started,
         "ignored": raw.info["temp"]["ignored"],
+        "ignored_streams": raw.info["temp"].get("ignored_streams", []),
+        "bads": raw.info["bads"],
         "gaps": [onset for onset in break_onsets if onset > 0],
         "seconds_lost": sum(extra.get("seconds_lost", 0) for extra in raw.annotations.extras),
         "markers": Counter(text for text in descriptions if is_marker(text)),

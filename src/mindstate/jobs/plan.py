@@ -25,6 +25,8 @@ from mindstate.study.source import Source
 from mindstate.study.study import Study
 from mindstate.training import hardware
 
+_READING_KEYS = {"ch_names", "markers_from", "stream", "label_column", "subject_column"}
+
 
 @dataclass
 class Plan:
@@ -120,7 +122,9 @@ def open_dataset(config: Config, recordings: StudyInMemory | None = None) -> EEG
         dataset: EEGDataModule = InMemory(config.data, config.window, config.clean, recordings)
     else:
         dataset_class = registry.find("datasets", config.data.name)
-        settings = {"data": config.data, "window": config.window, "clean": config.clean}
+        settings: dict[str, Any] = {"data": config.data, "window": config.window, "clean": config.clean}
+        # A user's dataset may have had an argument of its own under one of these names before they were ours.
+        settings |= config.data.model_dump(include=_READING_KEYS, exclude_none=True)
         dataset = registry.build(dataset_class, "data", config.data.options, **settings)
     dataset.configure(config)
     return dataset

@@ -103,7 +103,8 @@ def _check_channels(name: str, raw: mne.io.BaseRaw, ch_names: list[str]) -> None
     if missing:
         raise MindstateError(
             f"{name} lacks the channels {listing(missing)}; it has {listing(raw.ch_names, 20)}.\n"
-            "Leave the file out, or train with data.channels set to channels that every file has."
+            "Leave the file out, or train with data.channels set to channels that every file has. "
+            "If only the names differ, give them with data.ch_names (--ch-names)."
         )
 
 

@@ -1,18 +1,23 @@
 """A BIDS folder, found through mne-bids. A recording's label is its task, and its events are its markers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import mne
+import numpy as np
 import pandas as pd
 
-from mindstate.errors import MindstateError, listing, warn
-from mindstate.io.annotations import is_marker
+from mindstate.errors import MindstateError
+from mindstate.io.annotations import Annotation, is_marker
 from mindstate.io.channels import normalize
+from mindstate.io.missing import move_annotations
+from mindstate.io.options import is_among
 from mindstate.study.source import Entry
 
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif"]
 _MISSING = "n/a"  # how a BIDS table writes an empty cell
+_NAMING_COLUMNS = ("trial_type", "value", "event_type", "stim_type", "condition", "label", "type", "event", "marker")
+_TIMING_COLUMNS = ("onset", "duration", "sample", "response_time", "latency")
 
 
 def is_bids(root: Path) -> bool:
@@ -80,7 +85,9 @@ def sidecars(path: Path, root: Path) -> dict[str, Path]:
     return tables
 
 
-def read_with_sidecars(read: Callable[[Path], mne.io.BaseRaw], path: Path, root: Path) -> mne.io.BaseRaw:
+def read_with_sidecars(
+    read: Callable[[Path], mne.io.BaseRaw], path: Path, root: Path, keep: Sequence[str] = ()
+) -> mne.io.BaseRaw:
     """Read a recording, and apply its tables of events and channels.
 
     Parameters
@@ -91,6 +98,8 @@ def read_with_sidecars(read: Callable[[Path], mne.io.BaseRaw], path: Path, root:
         The recording's file.
     root : Path
         The BIDS folder.
+    keep : sequence of str, optional
+        The channels that stay, whatever the table calls them.
 
     Returns
     -------
@@ -107,11 +116,11 @@ def read_with_sidecars(read: Callable[[Path], mne.io.BaseRaw], path: Path, root:
         try:
             table = pd.read_csv(file, sep="\t", dtype=str, keep_default_na=False, encoding="utf-8-sig")
             if kind == "events":
-                annotations = _with_events(raw.annotations, table)
+                annotations = _with_events(raw, table)
                 raw.set_annotations(annotations, emit_warning=False, verbose="error")
             else:
-                raw.drop_channels(_other_than_eeg(table, raw.ch_names))
-                _warn_of_bad_channels(table, raw.ch_names, path.name)
+                raw.drop_channels([name for name in _other_than_eeg(table, raw.ch_names) if not is_among(name, keep)])
+                raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *_bad_channels(table, raw.ch_names)]))
         except (KeyError, ValueError) as error:
             raise MindstateError(f"{file} is not a BIDS table of {kind} ({error}).\nRun the BIDS validator.") from None
     return raw
@@ -123,27 +132,40 @@ def _other_than_eeg(channels: pd.DataFrame, ch_names: list[str]) -> list[str]:
     return [name for name in names[~is_eeg] if name in ch_names]
 
 
-def _warn_of_bad_channels(channels: pd.DataFrame, ch_names: list[str], file_name: str) -> None:
+def _bad_channels(channels: pd.DataFrame, ch_names: list[str]) -> list[str]:
     if "status" not in channels:
-        return
+        return []
     names = channels["name"].map(normalize)
-    bads = [name for name in names[channels["status"] == "bad"] if name in ch_names]
-    if bads:
-        warn(f"{file_name}: {listing(bads)} marked as bad, and used all the same. data.channels can leave them out.")
+    return [name for name in names[channels["status"] == "bad"] if name in ch_names]
 
 
-def _with_events(annotations: mne.Annotations, events: pd.DataFrame) -> mne.Annotations:
+def _with_events(raw: mne.io.BaseRaw, table: pd.DataFrame) -> mne.Annotations:
     """Make annotations with the events in place of the markers. Breaks and bad spans stay."""
-    events = events[events["onset"] != _MISSING]
-    descriptions = events["trial_type"] if "trial_type" in events else events["value"]
-    descriptions = descriptions.mask(descriptions == _MISSING, events.get("value", _MISSING))
-    onsets = events["onset"].astype(float)
-    durations = events["duration"].replace(_MISSING, "0").astype(float)
+    table = table[table["onset"] != _MISSING]
+    onsets = table["onset"].astype(float)
+    durations = table["duration"].replace([_MISSING, ""], "0").astype(float) if "duration" in table else 0 * onsets
+    events = [Annotation(*event) for event in zip(onsets, durations, _descriptions(table), strict=True)]
+    dropped = np.array((raw.info.get("temp") or {}).get("dropped", []))
+    events = move_annotations(events, dropped, raw.info["sfreq"])
 
-    not_markers = [index for index, text in enumerate(annotations.description) if not is_marker(text)]
-    combined = annotations[not_markers]
-    combined.append(onsets, durations, list(descriptions))
+    not_markers = [index for index, text in enumerate(raw.annotations.description) if not is_marker(text)]
+    combined = raw.annotations[not_markers]
+    if events:
+        combined.append(*map(list, zip(*events, strict=True)))
     return combined
+
+
+def _descriptions(table: pd.DataFrame) -> pd.Series:
+    """Name each event by the first column that does. BIDS asks for none, so any column of words may have to serve."""
+    columns = [column for column in _NAMING_COLUMNS if column in table]
+    if not columns:
+        others = [column for column in table if column not in _TIMING_COLUMNS]
+        words = [column for column in others if table[column].replace(_MISSING, "").str.contains(r"[^\W\d_]").any()]
+        columns = (words or others)[:1]
+    descriptions = pd.Series("event", table.index)
+    for column in reversed(columns):
+        descriptions = descriptions.where(table[column].isin([_MISSING, ""]), table[column])
+    return descriptions
 
 
 def described(raw: mne.io.BaseRaw, path: Path, root: Path) -> mne.io.BaseRaw:

@@ -12,7 +12,7 @@ and the others wait. An entry whose checksums do not match is built again.
 import json
 import os
 from collections import defaultdict
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from mindstate.config import Clean, Data
 from mindstate.errors import MindstateError, collect_warnings, listing, raise_all
 from mindstate.io.annotations import Annotation
 from mindstate.io.channels import normalize
+from mindstate.io.options import ReadOptions
 from mindstate.preprocess.cleaning import Layout, clean_raw
 from mindstate.preprocess.nuisances import COLUMNS, measure_nuisances
 from mindstate.preprocess.quality import Quality, assess_quality
@@ -32,7 +33,8 @@ from mindstate.study.copies import find_copies
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
 
-_VERSION = 2  # raise it whenever a reader or a filter changes its output
+_VERSION = 3  # raise it whenever a reader or a filter changes its output
+_READING_KEYS = [field.name for field in fields(ReadOptions)]
 _DEFAULT_LIMIT_GB = 20.0
 _BYTES_PER_GB = 1e9
 _SIGNALS_FILE = "signals.f32"
@@ -113,7 +115,7 @@ def load(source: Source, data: Data, clean: Clean) -> Cached:
 
 
 def _entry_folder(source: Source, data: Data, clean: Clean) -> Path:
-    settings = data.model_dump(include={"name", "sfreq", "unit", "resample", "channels"})
+    settings = data.model_dump(include={"name", "resample", *_READING_KEYS})
     settings |= clean.model_dump(include={"l_freq", "h_freq", "notch", "causal"})
     key = digest([_VERSION, list(source.digests.items()), settings])
     return cache_dir() / "signals" / key
@@ -125,8 +127,8 @@ def _lock(folder: Path) -> FileLock:
 
 def _layout_from_json(stored: dict[str, Any]) -> Layout:
     markers = [Annotation(*marker) for marker in stored["markers"]]
-    fields: dict[str, Any] = {**stored, "markers": markers}
-    return Layout(**fields)
+    values: dict[str, Any] = {**stored, "markers": markers}
+    return Layout(**values)
 
 
 def _read_meta(folder: Path) -> dict[str, Any] | None:
@@ -164,6 +166,7 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
     qualities = {}
     lengths: dict[str, int] = {}
     nuisances = []
+    bads = {}
     rates = set()
     problems = []
     with collect_warnings() as warnings, path.open("wb") as file:
@@ -182,6 +185,7 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
                 message = str(error)
                 problems.append(message if name in message else f"{name}: {message}")
                 continue
+            bads[name] = [ch_name for ch_name in raw.info["bads"] if ch_name in ch_names]
             file.write(signal.data)
             blocks = measure_nuisances(raw, ch_names, signal, layout, sfreq)
             blocks[:, COLUMNS.index("centre")] += sum(lengths.values())
@@ -197,6 +201,7 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
     if not data.resample and len(rates) > 1:
         all_rates = listing(f"{rate:g}" for rate in sorted(rates))
         warnings.append(f"The recordings differ in rate ({all_rates} Hz). All were resampled to the lowest.")
+    warnings += _bad_channel_warning(bads)
     assert sfreq is not None
     np.save(path.with_name(_NUISANCES_FILE), np.concatenate(nuisances))
     return {
@@ -208,6 +213,14 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
         "copies": _copies(path, lengths, len(ch_names), sfreq, source.digests),
         "files": _file_digests(path.parent),
     }
+
+
+def _bad_channel_warning(bads: dict[str, list[str]]) -> list[str]:
+    files = [f"{Path(name).name}: {listing(ch_names, 4)}" for name, ch_names in bads.items() if ch_names]
+    if not files:
+        return []
+    shown = "; ".join(files[:4]) + (f"; and those of {len(files) - 4} more files" if len(files) > 4 else "")
+    return [f"{shown} marked as bad, and used all the same. data.channels can leave them out."]
 
 
 def _copies(

@@ -5,9 +5,25 @@ import re
 from pathlib import Path
 
 from mindstate.errors import MindstateError, listing, warn
+from mindstate.io.other_formats import FOLDER_SUFFIXES
 from mindstate.study.source import Entry
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".zip", ".gz", ".edf", ".bdf", ".vhdr", ".set", ".fif", ".xdf", ".xdfz", ".mat")
+_SUFFIXES: tuple[str, ...] = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".zip",
+    ".gz",
+    ".edf",
+    ".bdf",
+    ".vhdr",
+    ".set",
+    ".fif",
+    ".xdf",
+    ".xdfz",
+    ".mat",
+)
+_SUFFIXES += (".gdf", ".cnt", ".easy", ".npy", ".npz", ".ahdr", ".cdt", ".dap", ".lay", ".nedf", ".ns3", ".nxe")
 _NOT_RECORDINGS = ("recordings.", "readme", "license", "licence", "simulated.txt", "sha256sums", "subject-info")
 _FIELDS = ("subject", "label", "session", "task", "trial")
 _FILES_OF_A_RUN = {"config.yaml", "identity.json"}
@@ -35,9 +51,10 @@ def recordings_in(root: Path) -> list[str]:
             continue
         visited.add(real_folder)
         subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
-        for name in files:
-            if _may_be_recording(name):
-                recordings.append(Path(folder, name).relative_to(root).as_posix())
+        names = [name for name in files if _may_be_recording(name)]
+        names += [name for name in subfolders if name.lower().endswith(FOLDER_SUFFIXES)]
+        subfolders[:] = [name for name in subfolders if name not in names]
+        recordings += [Path(folder, name).relative_to(root).as_posix() for name in names]
     return sorted(recordings)
 
 

@@ -4,19 +4,24 @@ A manifest has one row for each recording or span, and its columns are the field
 """
 
 import math
-from collections import Counter, defaultdict
-from dataclasses import replace
+import re
 from pathlib import Path, PurePosixPath
 
 from mindstate.errors import MindstateError, listing, raise_all, warn
+from mindstate.io.other_formats import FOLDER_SUFFIXES
 from mindstate.study.folders import recordings_in
-from mindstate.study.manifest_file import COLUMNS, Rows, read_cells, tidy
-from mindstate.study.source import Entry
+from mindstate.study.manifest_file import COLUMNS, Rows, read_cells, require_columns, tidy
+from mindstate.study.source import Entry, PartEntry
+from mindstate.study.spellings import plain_spelling, with_one_spelling
+from mindstate.study.table_labels import Reader, completed, entries_of_tables
 
 NAME = "recordings.csv"
 _WORKBOOK_NAME = "recordings.xlsx"
 _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 _NOT_MARKERS = ("nan", "inf", "na", "n/a")  # words that stand for a missing or impossible number
+_UNIT_CELL = re.compile(r"-*|n/?a|[(\[].*[)\]]|text|str|string|id|name|file|units?", re.IGNORECASE)
+_SECONDS_IN = dict.fromkeys(["s", "sec", "secs", "second", "seconds", "mm:ss", "h:mm:ss", "hh:mm:ss"], 1.0)
+_SECONDS_IN |= dict.fromkeys(["ms", "msec", "milliseconds"], 1e-3) | dict.fromkeys(["min", "mins", "minutes"], 60.0)
 
 
 def find_manifest(root: Path) -> Path | None:
@@ -45,7 +50,7 @@ def find_manifest(root: Path) -> Path | None:
     return manifests[0] if manifests else None
 
 
-def read_manifest(root: Path, labelled: bool = True) -> list[Entry]:
+def read_manifest(root: Path, labelled: bool = True, read: Reader | None = None) -> list[Entry]:
     """Read and check the manifest of a folder.
 
     Parameters
@@ -54,6 +59,9 @@ def read_manifest(root: Path, labelled: bool = True) -> list[Entry]:
         The study's folder.
     labelled : bool
         Whether every row needs a label. It does not where `data.spans` or `data.events` give them.
+    read : callable, optional
+        It reads a recording. With it, a table's own columns give the person and the label that its row lacks, and
+        a folder of such tables needs no manifest.
 
     Returns
     -------
@@ -67,48 +75,77 @@ def read_manifest(root: Path, labelled: bool = True) -> list[Entry]:
     """
     path = find_manifest(root)
     if path is None:
+        entries = entries_of_tables(root, read, labelled) if read else []
+        if entries:
+            return entries
         raise MindstateError(
             f"{root} has no {NAME}, the list of its files with the columns path, subject and label.\n"
             f"`mindstate inspect {root} --write-manifest` writes a draft."
         )
     required = ["path", "subject", "label"] if labelled else ["path", "subject"]
-    header, rows = read_cells(path, required)
-    entries, problems = _parse_rows(root, header, rows, required)
+    header, rows = read_cells(path, required, optional_beside_tables=read is not None)
+    entries, problems = _parse_rows(path, header, rows, required, read)
     raise_all([f"{path.name}, {problem}" for problem in problems], str(path))
     if not entries:
         raise MindstateError(f"{path} lists no recordings.\nAdd a row for each file.")
 
-    listed = {entry.path for entry in entries}
+    listed = {entry.file if isinstance(entry, PartEntry) else entry.path for entry in entries}
     unlisted = [name for name in recordings_in(root) if name not in listed]
     if unlisted:
         warn(f"Not in {path.name}, and so not used: {listing(unlisted)}.")
-    for column in ("subject", "label", "session", "task"):
-        entries = _with_one_spelling(entries, column)
-    return entries
+    return with_one_spelling(entries, "the manifest's")
 
 
-def _parse_rows(root: Path, header: list[str], rows: Rows, required: list[str]) -> tuple[list[Entry], list[str]]:
-    """Give an entry for every row, and the problems of all rows."""
+def _parse_rows(
+    path: Path, header: list[str], rows: Rows, required: list[str], read: Reader | None
+) -> tuple[list[Entry], list[str]]:
+    """Give the entries of every row, and the problems of all rows."""
+    root = path.parent
     entries = []
     problems = []
     first_entry_of_file: dict[str, Entry] = {}
+    rows, seconds_per_unit = _without_units(root, header, rows)
     for line, cells in rows:
         row = {name: _unguard(cell) for name, cell in zip(header, cells, strict=False) if name in COLUMNS}
-        faults = [f"{name} is empty. Fill it in." for name in required if not row.get(name)]
+        entry, faults = _parse_row(root, row, seconds_per_unit)
         if any(cells[len(header) :]):
-            faults.append("the row has more cells than the header. Put quotes around a cell that holds a comma.")
+            faults.insert(0, "the row has more cells than the header. Put quotes around a cell that holds a comma.")
+        if entry.path in first_entry_of_file:
+            faults += _conflicts(entry, first_entry_of_file[entry.path])
+        elif entry.path:
+            first_entry_of_file[entry.path] = entry
 
-        entry, cell_faults = _parse_row(root, row)
-        faults += cell_faults
-        if entry.path and entry.subject:
-            if entry.path in first_entry_of_file:
-                faults += _conflicts(entry, first_entry_of_file[entry.path])
-            else:
-                first_entry_of_file[entry.path] = entry
+        empty = [name for name in required if not row.get(name)]
+        from_table = None
+        if empty and entry.path and read:
+            try:
+                from_table = completed(entry, root, read, labelled="label" in required)
+            except MindstateError as error:
+                faults.append(str(error).replace("\n", " "))
+        if from_table is None:
+            require_columns(path, header, required, "\n".join(faults))
+            faults = [*(f"{name} is empty. Fill it in." for name in empty), *faults]
 
-        entries.append(entry)
+        entries += from_table or [entry]
         problems += [f"line {line}: {fault}" for fault in faults]
     return entries, problems
+
+
+def _without_units(root: Path, header: list[str], rows: Rows) -> tuple[Rows, dict[str, float]]:
+    """Take away a row of units under the header, and give the seconds in the unit of `start` and of `stop`."""
+    cells = dict(zip(header, rows[0][1], strict=False)) if rows else {}
+    units = {name: cell.lower().strip("()[] ") for name, cell in cells.items()}
+    times = {name: _SECONDS_IN.get(units.get(name, "")) for name in ("start", "stop")}
+    names_a_file = bool(cells.get("path")) and _locate(root, PurePosixPath(cells["path"].replace("\\", "/")))
+    has_only_units = all(_UNIT_CELL.fullmatch(cell) for name, cell in cells.items() if name in COLUMNS)
+    if not rows or names_a_file or not (any(times.values()) or has_only_units):
+        return rows, {}
+    for name, seconds in times.items():
+        if seconds is None and units.get(name, "").strip("-") not in ("", "n/a"):
+            raise MindstateError(
+                f"The manifest in {root} gives {name} in {cells[name]}.\nGive it in s, ms or min, as a row of units."
+            )
+    return rows[1:], {name: seconds for name, seconds in times.items() if seconds}
 
 
 def _unguard(cell: str) -> str:
@@ -118,21 +155,21 @@ def _unguard(cell: str) -> str:
 
 def _conflicts(entry: Entry, earlier: Entry) -> list[str]:
     """Say what is wrong with a further row of the same file, if anything."""
-    if earlier.subject.casefold() != entry.subject.casefold():
+    if earlier.subject and entry.subject and plain_spelling(earlier.subject) != plain_spelling(entry.subject):
         return [f"{entry.path} is also listed for subject {earlier.subject}. A file holds one person."]
     if (earlier.start, earlier.stop) == (entry.start, entry.stop):
         return [f"{entry.path} is listed twice for the same span. Delete one of the rows."]
     return []
 
 
-def _parse_row(root: Path, row: dict[str, str]) -> tuple[Entry, list[str]]:
+def _parse_row(root: Path, row: dict[str, str], seconds_per_unit: dict[str, float]) -> tuple[Entry, list[str]]:
     """Give a row's entry, in which a faulty cell is left empty, and its faults."""
     faults = []
     bounds: dict[str, float | str | None] = {}
     for column in ("start", "stop"):
         text = row.get(column, "")
         try:
-            bounds[column] = _parse_bound(text)
+            bounds[column] = _parse_bound(text, seconds_per_unit.get(column, 1.0))
         except ValueError:
             faults.append(f"{column} is {text!r}. Give seconds from the file's start, or a marker such as Marker/1.")
     start = bounds.get("start")
@@ -158,7 +195,7 @@ def _single_spaced(text: str) -> str:
     return " ".join(text.split())
 
 
-def _parse_bound(text: str) -> float | str | None:
+def _parse_bound(text: str, seconds_per_unit: float) -> float | str | None:
     """Read a start or a stop: a marker's name, or seconds as in 90.5, 90,5 or 0:01:30.5. Else raise ValueError."""
     if not text:
         return None
@@ -172,7 +209,7 @@ def _parse_bound(text: str) -> float | str | None:
     seconds = sum(value * 60**power for power, value in enumerate(reversed(clock_fields)))
     if not 0 <= seconds < math.inf:
         raise ValueError(f"{text} is no time in a recording")
-    return float(seconds)
+    return float(seconds) * (seconds_per_unit if len(clock_fields) == 1 else 1)
 
 
 def _locate(root: Path, path: PurePosixPath) -> str | None:
@@ -191,7 +228,7 @@ def _locate(root: Path, path: PurePosixPath) -> str | None:
             location = candidates[0]
     except (OSError, ValueError):
         return None
-    if not location.is_file():
+    if not location.is_file() and location.suffix.lower() not in FOLDER_SUFFIXES:
         return None
 
     for base in (root, root.resolve()):
@@ -204,22 +241,3 @@ def _children_named(folder: Path, name: str) -> list[Path]:
     if (folder / name).exists():
         return [folder / name]
     return [child for child in folder.iterdir() if tidy(child.name).casefold() == name.casefold()]
-
-
-def _with_one_spelling(entries: list[Entry], column: str) -> list[Entry]:
-    """Give names in a column that differ only in letter case their commonest spelling."""
-    names = [getattr(entry, column) for entry in entries]
-    spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    for name in names:
-        spellings[name.casefold()][name] += 1
-
-    mixed = [" = ".join(counts) for counts in spellings.values() if len(counts) > 1]
-    if mixed:
-        warn(f"In the manifest's {column} column, letter case is disregarded: {listing(mixed)}.")
-    usual = {folded: _commonest(counts) for folded, counts in spellings.items()}
-    return [replace(entry, **{column: usual[name.casefold()]}) for entry, name in zip(entries, names, strict=True)]
-
-
-def _commonest(counts: Counter[str]) -> str:
-    """Pick the commonest spelling. A tie goes to the one that sorts last, whatever the order of the rows."""
-    return max(counts, key=lambda spelling: (counts[spelling], spelling))

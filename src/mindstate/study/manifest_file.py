@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from mindstate.errors import MindstateError, warn
+from mindstate.io import encodings
 from mindstate.io.table import column_key
-from mindstate.io.text import read_text
+from mindstate.io.text import is_utf8, read_text, wide_encoding
+from mindstate.study.folders import recordings_in
 from mindstate.study.source import Entry
 
 COLUMNS = [field.name for field in fields(Entry)]
@@ -32,7 +34,7 @@ _LIKELY_MEANT = {
 }
 
 
-def read_cells(path: Path, required: list[str]) -> tuple[list[str], Rows]:
+def read_cells(path: Path, required: list[str], optional_beside_tables: bool = False) -> tuple[list[str], Rows]:
     """Read a manifest's header and the rows under it.
 
     Parameters
@@ -41,6 +43,8 @@ def read_cells(path: Path, required: list[str]) -> tuple[list[str], Rows]:
         The manifest, as text or as a workbook.
     required : list of str
         The columns that it must have. They are the first of `COLUMNS`.
+    optional_beside_tables : bool, default False
+        Whether to leave the check for all but `path` to the caller, because the recordings may have such columns.
 
     Returns
     -------
@@ -58,7 +62,9 @@ def read_cells(path: Path, required: list[str]) -> tuple[list[str], Rows]:
         raise MindstateError(f"{path} is larger than {_MAX_MIB} MiB.\nA manifest has one row a recording.")
     readings = [_read_workbook(path)] if zipfile.is_zipfile(path) else _read_with_each_delimiter(path)
     header, rows = _split_at_header(readings)
-    _check_header(path, header, required)
+    if not (optional_beside_tables and "path" in header and rows):
+        require_columns(path, header, required)
+    _check_header(path, header)
     return header, rows
 
 
@@ -107,15 +113,36 @@ def _tidy_rows(rows: Rows) -> Rows:
     return filled_rows
 
 
-def _check_header(path: Path, header: list[str], required: list[str]) -> None:
+def require_columns(path: Path, header: list[str], required: list[str], detail: str = "") -> None:
+    """Refuse a manifest that lacks a column.
+
+    Parameters
+    ----------
+    path : Path
+        The manifest.
+    header : list of str
+        Its columns.
+    required : list of str
+        The columns that it must have.
+    detail : str, optional
+        What else went wrong, to end the message.
+
+    Raises
+    ------
+    MindstateError
+        If one is missing.
+    """
     missing = [name for name in required if name not in header]
     if missing:
         noun = "columns" if len(missing) > 1 else "column"
         optional = COLUMNS[len(required) :]
         raise MindstateError(
             f"{path} lacks the {noun} {', '.join(missing)}.\n"
-            f"Its header must name {', '.join(required)}; optional: {', '.join(optional)}."
+            f"Its header must name {', '.join(required)}; optional: {', '.join(optional)}.\n{detail}".strip()
         )
+
+
+def _check_header(path: Path, header: list[str]) -> None:
     doubled = [name for name in COLUMNS if header.count(name) > 1]
     if doubled:
         raise MindstateError(f"{path} has two columns named {doubled[0]}.\nRename or delete one.")
@@ -128,9 +155,7 @@ def _check_header(path: Path, header: list[str], required: list[str]) -> None:
 
 
 def _read_with_each_delimiter(path: Path) -> list[Rows]:
-    content, encoding_was_assumed = read_text(path)
-    if encoding_was_assumed:
-        warn(f"{path.name} is not Unicode and was read as Windows-1252. If names look wrong, save it as CSV UTF-8.")
+    content, _ = read_text(path, _find_encoding(path))
     readings = []
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(content.decode()), delimiter=delimiter, skipinitialspace=True)
@@ -139,6 +164,33 @@ def _read_with_each_delimiter(path: Path) -> list[Rows]:
         except csv.Error:
             continue
     return readings
+
+
+def _find_encoding(path: Path) -> str:
+    """Tell the code page by the names of the files beside the manifest, or else by its words."""
+    data = path.read_bytes()
+    if wide_encoding(data) or is_utf8(data):
+        return "utf-8"
+    names_on_disk = {tidy(part) for name in recordings_in(path.parent) for part in name.split("/")}
+    telling_names = [name for name in names_on_disk if not name.isascii()]
+
+    def count_names(text: str) -> int:
+        composed_text = unicodedata.normalize("NFC", text)
+        return sum(name in composed_text for name in telling_names)
+
+    encoding, is_confirmed = encodings.detect(data, count_names)
+    if encoding is None:
+        raise MindstateError(
+            f"{path} is not Unicode, and its few words do not show which code page it has.\n"
+            'Save it again as "CSV UTF-8", or as recordings.xlsx.'
+        )
+    if encoding == "utf-8":
+        line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        warn(f"{path.name}, line {line}: a stray byte in UTF-8 was read as Windows-1252. Check that line.")
+    elif not is_confirmed:
+        code_page = encodings.usual_name(encoding)
+        warn(f"{path.name} is not Unicode and was read as {code_page}. If names look wrong, save it as CSV UTF-8.")
+    return encoding
 
 
 def _read_workbook(path: Path) -> Rows:

@@ -1,13 +1,14 @@
 """Which files make up a study, and what each holds."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import mne
 
 from mindstate.io import companions
+from mindstate.io.annotations import annotations_of
 from mindstate.storage import digest, file_digest
 
 
@@ -73,6 +74,22 @@ class EpochEntry(Entry):
     onset: float = 0.0
 
 
+@dataclass(frozen=True)
+class PartEntry(Entry):
+    """One person's or session's part of a file that holds several. It counts as a recording, named by its `path`.
+
+    Attributes
+    ----------
+    file : str
+        The file, relative to the dataset's folder.
+    samples : tuple of int
+        The part's first sample in the file, and the one after its last. `start` and `stop` count from the first.
+    """
+
+    file: str = ""
+    samples: tuple[int, int] = (0, 0)
+
+
 @dataclass
 class Source:
     """A study's recordings, found but not yet read.
@@ -99,6 +116,7 @@ class Source:
     sidecars: Callable[[Path], list[Path]]
     simulated: bool = False
     credit: str = ""
+    _shared_file: dict[str, mne.io.BaseRaw] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def place(self) -> str:
@@ -118,20 +136,51 @@ class Source:
         mne.io.Raw
             The unfiltered signal, in volts.
         """
-        return self.read(self.root / name)
+        part = self._parts.get(name)
+        if part is None:
+            return self.read(self.root / name)
+        # A file is read once for all its parts, and let go after the last.
+        if part.file not in self._shared_file:
+            self._shared_file = {part.file: self.read(self.root / part.file)}
+        raw = self._shared_file[part.file]
+        if name == [other.path for other in self._parts.values() if other.file == part.file][-1]:
+            self._shared_file = {}
+        return _cut_out(raw, *part.samples)
+
+    @cached_property
+    def _parts(self) -> dict[str, PartEntry]:
+        return {entry.path: entry for entry in self.entries if isinstance(entry, PartEntry)}
 
     @cached_property
     def digests(self) -> dict[str, str]:
         """A digest of each recording's content, with its companion files and sidecars, by its path."""
         names = dict.fromkeys(entry.path for entry in self.entries)
         digests = {}
+        file_digests = {}
         for name in names:
-            path = self.root / name
-            files = [path, *companions(path), *self.sidecars(path)]
-            digests[name] = digest([file_digest(file) for file in files if file.is_file()])
+            part = self._parts.get(name)
+            path = self.root / (part.file if part else name)
+            if path not in file_digests:
+                files = [path, *companions(path), *self.sidecars(path)]
+                file_digests[path] = digest([file_digest(file) for file in files if file.is_file()])
+            digests[name] = digest([file_digests[path], part.samples]) if part else file_digests[path]
         return digests
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest that changes with any file's content and with anything said about it."""
         return digest([self.digests, [astuple(entry) for entry in self.entries]])
+
+
+def _cut_out(raw: mne.io.BaseRaw, first: int, last: int) -> mne.io.BaseRaw:
+    """Copy some samples into a recording of their own. Only the file's first part keeps the date."""
+    sfreq = raw.info["sfreq"]
+    part = mne.io.RawArray(raw.get_data(start=first, stop=last), raw.info, verbose="error")
+    if first > 0:
+        part.set_meas_date(None)
+    for onset, duration, description in annotations_of(raw):
+        start = round(onset * sfreq) - first
+        stop = min(round((onset + duration) * sfreq), last) - first
+        if start < last - first and (start >= 0 or stop > 0):
+            part.annotations.append(max(start, 0) / sfreq, (stop - max(start, 0)) / sfreq, description)
+    return part

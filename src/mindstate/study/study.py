@@ -16,6 +16,7 @@ from mindstate.study.copies import find_copies
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
+from mindstate.study.table_labels import warn_of_unused_columns
 from mindstate.study.windows import PLACE, cut_windows, drop_reasons, window_size
 
 Counts = dict[str, dict[str, int]]  # rule -> class -> windows
@@ -151,6 +152,7 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
     cached = cache.load(source, data, clean)
     with collect_warnings() as study_warnings:
         table = cut_windows(source.entries, cached.layouts, data, window, cached.sfreq)
+        warn_of_unused_columns(source.entries, cached.layouts)
         table, classes = _choose_classes(table, data)
         reasons = drop_reasons(table, cached.layouts, cached.signals, clean, cached.sfreq)
         kept = table[reasons == ""].reset_index(drop=True)

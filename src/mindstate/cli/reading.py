@@ -1,0 +1,102 @@
+"""Parse the flags that say how to read a recording, which several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import mne
+
+READING_OPTIONS = ("sfreq", "unit", "channels", "ch_names", "markers_from", "stream", "label_column", "subject_column")
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--sfreq`, `--unit`, `--ch-names`, `--markers-from` and `--stream`.
+
+    Parameters
+    ----------
+    parser : argparse.ArgumentParser
+        The parser to add them to.
+    """
+    parser.add_argument("--sfreq", type=float, metavar="HZ", help="the sampling rate of files that state none")
+    parser.add_argument(
+        "--unit", choices=["V", "mV", "uV", "nV"], help="the unit of the files' values, in place of the one they state"
+    )
+    parser.add_argument(
+        "--ch-names",
+        type=_new_names,
+        metavar="NAMES",
+        help="names for the files' channels: Fp1,Fp2 for all in order, Ch1:Fp1,Ch2:Fp2 for some, or a file of names",
+    )
+    parser.add_argument(
+        "--markers-from",
+        type=name_list,
+        metavar="NAMES",
+        help="the trigger channels, columns or streams that give markers, with commas between them; [] for none",
+    )
+    parser.add_argument("--stream", metavar="NAME", help="which of several XDF streams or arrays holds the EEG")
+
+
+def name_list(text: str) -> list[str]:
+    """Split a flag's value into names.
+
+    Parameters
+    ----------
+    text : str
+        Such as `Fp1,Fp2`, or `[Fp1,Fp2]` as in a setting.
+
+    Returns
+    -------
+    list of str
+    """
+    return [name.strip() for name in text.strip("[]{}").split(",") if name.strip()]
+
+
+def reading_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """Collect the flags that were given.
+
+    Parameters
+    ----------
+    options : argparse.Namespace
+        The parsed command line.
+
+    Returns
+    -------
+    dict
+        Under the names that `read_raw` and the group `data` have for them.
+    """
+    return {name: getattr(options, name) for name in READING_OPTIONS if getattr(options, name, None) is not None}
+
+
+def read_for_run(path: str | Path, options: argparse.Namespace, ch_names: list[str]) -> "mne.io.BaseRaw":
+    """Read a recording as the flags say, with all channels that a run needs.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+    options : argparse.Namespace
+        The parsed command line.
+    ch_names : list of str
+        The run's channels, which are read whatever they seem to be.
+
+    Returns
+    -------
+    mne.io.Raw
+    """
+    from mindstate.io import read_with
+    from mindstate.io.options import ReadOptions, resolve_ch_names
+
+    settings = reading_settings(options)
+    settings.update(channels=ch_names, ch_names=resolve_ch_names(options.ch_names))
+    return read_with(path, ReadOptions(**settings))
+
+
+def _new_names(text: str) -> list[str] | dict[str, str] | str:
+    is_file = Path(text).is_file() or ("," not in text and ":" not in text and bool(Path(text).suffix))
+    if is_file:
+        return text
+    names = name_list(text)
+    if names and all(":" in name for name in names):
+        return {old.strip(): new.strip() for old, _, new in (name.rpartition(":") for name in names)}
+    return names

@@ -1,0 +1,197 @@
+"""Tell a file's format from its content, and hand it to the reader of that format."""
+
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import mne
+
+from mindstate.errors import MindstateError, MindstateWarning, warn
+from mindstate.io import (
+    bitbrain,
+    brainflow,
+    brainvision,
+    cnt,
+    dsi,
+    edf,
+    emotiv,
+    encodings,
+    enobio,
+    fif,
+    gdf,
+    headerless,
+    matlab,
+    mind_monitor,
+    muse_lsl,
+    neurosity,
+    npy,
+    openbci,
+    openvibe,
+    osc_log,
+    other_formats,
+    plain,
+    unicorn,
+    xdf,
+)
+from mindstate.io.options import ReadOptions, how_to_set
+from mindstate.io.recording import Recording
+from mindstate.io.text import Text
+
+# Each has `recognises(path, head)` and `read(path, options)`.
+_BINARY_FORMATS = {
+    "EDF": edf,
+    "GDF": gdf,
+    "BrainVision": brainvision,
+    "MATLAB": matlab,
+    "FIF": fif,
+    "XDF": xdf,
+    "CNT": cnt,
+    "NumPy": npy,
+    "": other_formats,
+}
+# Each has `read(text, options)`, which returns None for a file that is not its own. A reader that accepts more
+# comes after those that accept less.
+_TEXT_FORMATS = (
+    *(mind_monitor, osc_log, openbci, emotiv, muse_lsl, dsi, openvibe, bitbrain, unicorn, plain),
+    *(enobio, neurosity, brainflow, headerless),
+)
+_KNOWN_FORMATS = (
+    "the text files of Mind Monitor, muse-lsl, BlueMuse, EmotivPRO, OpenBCI, BrainFlow, OpenViBE, DSI-Streamer, "
+    "Unicorn, Bitbrain, Neurosity and Enobio; tables with one row a sample; EDF, BDF, GDF, BrainVision, EEGLAB, FIF, "
+    "XDF and CNT; arrays in .npy, .npz and .mat; and what mne.io.read_raw knows"
+)
+_HEADER_SUFFIXES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".info": ".easy"}
+_HEAD_BYTES = 256  # enough to tell the binary formats apart
+_MAX_CAUSE_CHARACTERS = 200  # of a library's error, when ours quotes it
+_MISSING_PACKAGE = re.compile(r"pip install (\S+)")
+
+
+def read_recording(path: Path, options: ReadOptions) -> Recording:
+    """Try the binary formats, then the text formats.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    options : ReadOptions
+        What the user says of it.
+
+    Returns
+    -------
+    Recording
+
+    Raises
+    ------
+    MindstateError
+        If the file is empty, damaged or in no known format.
+    """
+    head = _read_head(path)
+    for format_name, module in _BINARY_FORMATS.items():
+        if module.recognises(path, head):
+            return _read_through_library(module.read, path, options, format_name or path.suffix)
+
+    text = Text(path.name, path)
+    header_suffix = _HEADER_SUFFIXES.get(path.suffix.lower())
+    if header_suffix:
+        raise MindstateError(
+            f"{path.name} is only a part of a recording.\nName its header, {path.stem}{header_suffix}."
+        )
+    if not text.head.strip() and not any(block.strip(b"\0 \t\n") for block in text.blocks()):
+        raise MindstateError(f"{path.name} is empty.\nCopy the file from the recording device again.")
+
+    recording = _read_unknown_binary(path, options) if text.is_binary else _read_text(text, options)
+    if recording is None:
+        raise MindstateError(
+            f"{path.name} is in no known format, and has no header row that names electrodes, such as Fp1 or TP9.\n"
+            f"These are read: {_KNOWN_FORMATS}.\nIn a table with other titles, name the columns of EEG with "
+            f"{how_to_set('channels')}. Anything else, load yourself and hand to mindstate.datasets.from_arrays."
+        )
+    return recording
+
+
+def companions(path: Path) -> list[Path]:
+    """List the other files that belong to a recording.
+
+    Parameters
+    ----------
+    path : Path
+        The file that `read_raw` is given.
+
+    Returns
+    -------
+    list of Path
+        Such as BrainVision's data and marker files, EEGLAB's `.fdt` file, Enobio's `.info` file, or the later files
+        of a split FIF recording. They need not exist.
+    """
+    head = _read_head(path)
+    if brainvision.recognises(path, head):
+        return list(brainvision.parts(path).values())
+    if matlab.recognises(path, head):
+        data_file = path.with_suffix(".fdt")
+        if data_file.exists():
+            return [data_file]
+        return sorted(path.parent.glob("*.fdt"))  # the dataset may name any of them
+    if fif.recognises(path, head):
+        return sorted(path.parent.glob(f"{path.stem}-[1-9]*.fif"))
+    if other_formats.recognises(path, head):
+        return other_formats.parts(path)
+    info_file = enobio.info_file(path)
+    return [info_file] if info_file else []
+
+
+def _read_head(path: Path) -> bytes:
+    if path.is_dir():
+        return b""
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+
+
+def _read_text(text: Text, options: ReadOptions) -> Recording | None:
+    for module in _TEXT_FORMATS:
+        recording = module.read(text, options)
+        if recording is None:
+            continue
+        has_foreign_words = not all(note.description.isascii() for note in recording.notes)
+        if text.guessed_encoding not in (None, "utf-8") and has_foreign_words:
+            warn(
+                f"{text.name} is not UTF-8, and was read as {encodings.usual_name(text.guessed_encoding)}. "
+                "If its markers or labels look wrong, save it as CSV UTF-8."
+            )
+        return recording
+    return None
+
+
+def _read_unknown_binary(path: Path, options: ReadOptions) -> Recording | None:
+    """Give MNE a try, since it may have learnt a format that is not on our list."""
+    try:
+        return _read_through_library(other_formats.read, path, options, path.suffix)
+    except MindstateError:
+        return None
+
+
+def _read_through_library(
+    read: Callable[[Path, ReadOptions], Recording], path: Path, options: ReadOptions, format_name: str
+) -> Recording:
+    """Call a reader, with its library's warnings silenced and its library's errors put in our words."""
+    try:
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
+            warnings.simplefilter("always")
+            recording = read(path, options)
+    except MindstateError:
+        raise
+    except Exception as error:  # other people's parsers fail in every way on a damaged file
+        package = _MISSING_PACKAGE.search(str(error))
+        if package:
+            raise MindstateError(
+                f"{path.name} is in a format that MNE reads only with a further package.\nRun: {package[0]}"
+            ) from None
+        first_line = str(error).partition("\n")[0]
+        cause = first_line[:_MAX_CAUSE_CHARACTERS] or type(error).__name__
+        raise MindstateError(
+            f"{path.name} is a damaged or unusual {format_name} file ({cause}).\nExport it again."
+        ) from None
+    for warning in caught:
+        if warning.category is MindstateWarning:
+            warn(str(warning.message))
+    return recording

@@ -1,0 +1,236 @@
+r"""Tell lost samples from jitter, bursts and stalls, by the timestamps alone.
+
+A headset samples at a steady rate, but a timestamp mostly says when the phone or computer received the sample. The
+lag is how far the stamps are behind an even clock. A sample can arrive late but never early, so the lowest lag
+over some seconds, its floor, shows where the even clock stands::
+
+    jitter   ~~~~~~~~~~~~~~~     the lag wanders by some hundredths of a second
+    bursts   |\|\|\|\|\|\|\     samples arrive in packets, and the last of each is on the floor
+    stall    ____|\_________     the receiver is busy, and the late samples catch up
+    gap      ____|‾‾‾‾‾‾‾‾‾‾     time moves on, and the count of samples never catches up
+
+So a gap is a jump of the lag after which its floor stays higher. A clock that is set back is a gap too. A step is
+the time from one stamp to the next, and has the position of the earlier one.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mindstate.errors import MindstateError
+
+LONGEST_JITTER = 0.12  # seconds; a floor that rises by more is a gap, however uneven the stamps are
+LONGEST_BURST = 1.0  # seconds
+LONGEST_CATCH_UP = 30.0  # seconds after a stall, within which the lag must be back on its floor
+
+_FLOOR_SECONDS = 10.0  # of signal before a jump, over which the floor is taken
+_SMALLEST_LOSS = 0.7  # samples; what counts in a file whose lag never falls
+_FALL_SECONDS = (0.0, 0.07, 0.9)  # the lag's falls are measured over these times, and at least one sample
+_PAUSE = 0.25  # seconds; a longer step, forwards or backwards, is not ordinary unless the stamps come in bursts
+_LONGEST_STEP_BACK = 2.0  # seconds; a late packet that is followed by a punctual one explains less than this
+_MOST_ROUND_TRIPS = 2  # to another clock and back; so few are stray stamps
+_LONGEST_ORDINARY_STEP = 1.75  # median steps, where each sample has its own stamp
+_BURSTY_MEDIAN = 0.3  # of the mean step
+_RATE_SLACK = 0.003  # share by which a device's rate may differ from its nominal one without our measuring it
+
+
+def find_gaps(name: str, times: np.ndarray, rates: Sequence[float]) -> dict[int, float]:
+    """Find the places where samples are missing.
+
+    Parameters
+    ----------
+    name : str
+        The file's name, for messages.
+    times : ndarray, shape (n_times,)
+        The timestamp of each sample, in seconds. There are at least two.
+    rates : sequence of float
+        The rates that the recording may have, in Hz. If none fits, the rate is measured.
+
+    Returns
+    -------
+    dict of int to float
+        The first sample after each gap, and the seconds lost there. A clock that was set back loses none.
+
+    Raises
+    ------
+    MindstateError
+        If time jumps back and forth.
+    """
+    _refuse_two_clocks(name, times)
+    period = _sample_period(times, rates)
+    if not period > 0:
+        return {}
+    lag = np.arange(len(times), dtype=float)
+    lag *= -period
+    lag += times
+    lag -= times[0]
+
+    resets = _clock_resets(lag, period)
+    gaps = dict.fromkeys(resets, 0.0)
+    stretches = list(pairwise([0, *resets, len(lag)]))
+    largest_fall = max(_largest_fall(lag[start:stop], period) for start, stop in stretches)
+    for start, stop in stretches:
+        found = _lasting_rises(lag[start:stop], period, largest_fall)
+        gaps |= {start + sample: seconds for sample, seconds in found.items()}
+    return dict(sorted(gaps.items()))
+
+
+def comes_in_bursts(steps: np.ndarray) -> bool:
+    """Tell whether most samples are stamped at nearly the time of the one before.
+
+    Parameters
+    ----------
+    steps : ndarray, shape (n_times - 1,)
+        The time from each stamp to the next, in seconds.
+
+    Returns
+    -------
+    bool
+    """
+    is_ordinary = (steps > -_PAUSE) & (steps < LONGEST_BURST)
+    if not is_ordinary.any():
+        return False
+    return bool(np.median(steps) < _BURSTY_MEDIAN * steps.mean(where=is_ordinary))
+
+
+def _refuse_two_clocks(name: str, times: np.ndarray) -> None:
+    steps = np.diff(times)
+    jumps = np.flatnonzero((steps > _LONGEST_STEP_BACK) | (steps < -_LONGEST_STEP_BACK))
+    sizes = steps[jumps]
+    # A jump that undoes the one before it, give or take the time between them.
+    is_opposite = sizes[1:] * sizes[:-1] < 0
+    seconds_between = np.abs(times[jumps[1:]] - times[jumps[:-1] + 1])
+    is_undone = is_opposite & (np.abs(sizes[1:] + sizes[:-1]) < 0.1 * np.abs(sizes[1:]) + 2 * seconds_between)
+    if is_undone.sum() > 2 * _MOST_ROUND_TRIPS - 1:
+        first = int(np.argmax(is_undone))
+        raise MindstateError(
+            f"{name}: time jumps back and forth by {abs(sizes[first]):.4g} s, {len(jumps)} times, first at sample "
+            f"{jumps[first] + 1} ({times[jumps[first]] - times[0]:.2f} s in). The rows come from two clocks or two "
+            "headsets, so their order cannot be trusted.\nRecord again, with one headset and one program running."
+        )
+
+
+def _sample_period(times: np.ndarray, rates: Sequence[float]) -> float:
+    """Estimate the seconds from one sample to the next, in spite of gaps and stalls."""
+    steps = np.diff(times)
+    median_step = float(np.median(steps))
+    is_even = (steps > median_step / 4) & (steps < _LONGEST_ORDINARY_STEP * median_step)
+    is_stamped_one_by_one = is_even.mean() > 0.95 and not (np.abs(steps) <= median_step / 4).any()
+    if is_stamped_one_by_one:
+        is_ordinary = is_even
+    else:
+        longest = LONGEST_BURST if comes_in_bursts(steps) else _PAUSE
+        is_ordinary = (steps > -_PAUSE) & (steps < max(longest, 5 * median_step))
+    if not is_ordinary.any():
+        return median_step
+    rough_period = float(steps.mean(where=is_ordinary))
+    nominal_periods = [1 / rate for rate in rates]
+    if len(rates) < 4 and rates and rough_period < min(nominal_periods) / 3:  # bursts that are very far apart
+        return nominal_periods[0]
+    if not rough_period > 0:
+        return 0.0
+
+    steps[~is_ordinary] = rough_period
+    steps -= rough_period
+    slopes = _floor_slopes(np.cumsum(steps, out=steps), rough_period)
+    if len(slopes) < 3:  # too short to measure well
+        measured_period = rough_period
+        lowest, highest = rough_period * np.array([0.98, 1.02] if is_stamped_one_by_one else [0.75, 1.25])
+    else:
+        lowest, measured_period, highest = rough_period + np.quantile(slopes, [0.15, 0.5, 0.85])
+
+    # The nominal rate holds if it fits a good part of the recording. The rest may be catching up after stalls.
+    nearest = min(nominal_periods, key=lambda period: abs(period - measured_period), default=measured_period)
+    if lowest * (1 - _RATE_SLACK) <= nearest <= highest * (1 + _RATE_SLACK):
+        return nearest
+    return float(measured_period)
+
+
+def _floor_slopes(lag: np.ndarray, period: float) -> np.ndarray:
+    """Measure how the floor changes from each block of a second or a few to the next, in seconds a sample."""
+    block_seconds = np.clip(len(lag) * period / 30, LONGEST_BURST, 4.0)
+    block = max(1, round(min(block_seconds / period, len(lag))))
+    n_blocks = len(lag) // block
+    lowest = lag[: n_blocks * block].reshape(n_blocks, block).argmin(axis=1) + block * np.arange(n_blocks)
+    distances = np.diff(lowest)
+    is_apart = distances >= block / 2
+    return np.diff(lag[lowest])[is_apart] / distances[is_apart]
+
+
+def _clock_resets(lag: np.ndarray, period: float) -> list[int]:
+    """Find the samples at which time goes back further than any earlier delay explains."""
+    falls = np.diff(lag)
+    n_before = _in_samples(_FLOOR_SECONDS, period)
+    resets = [0]
+    for sample in (np.flatnonzero(falls < -_PAUSE - period) + 1).tolist():
+        floor = lag[max(resets[-1], sample - n_before) : sample].min()
+        if falls[sample - 1] < -_LONGEST_STEP_BACK or lag[sample] < floor - _PAUSE:
+            resets.append(sample)
+    return resets[1:]
+
+
+def _largest_fall(lag: np.ndarray, period: float) -> float:
+    """Measure the jitter by how far the lag falls, since lost samples can only make it rise."""
+    distances = [_in_samples(seconds, period) for seconds in _FALL_SECONDS]
+    falls = [float((lag[:-distance] - lag[distance:]).max()) for distance in distances if distance < len(lag)]
+    return max([0.0, *falls])
+
+
+def _lasting_rises(lag: np.ndarray, period: float, largest_fall: float) -> dict[int, float]:
+    """Find the jumps after which the floor stays higher, in a stretch whose clock is never set back."""
+    tolerance = max(_SMALLEST_LOSS * period, min(2 * largest_fall, LONGEST_JITTER))
+    jumps = np.flatnonzero(np.diff(lag) > tolerance) + 1
+    sizes = lag[jumps] - lag[jumps - 1]
+    if 2 * largest_fall <= _SMALLEST_LOSS * period:  # nothing ever catches up in this file
+        return dict(zip(jumps.tolist(), sizes.tolist(), strict=True))
+
+    n_before = _in_samples(_FLOOR_SECONDS, period)
+    n_after = _in_samples(LONGEST_CATCH_UP, period)
+    rises = [0]
+    for sample in jumps.tolist():
+        floor_before = lag[max(rises[-1], sample - n_before) : sample].min()
+        if lag[sample : sample + n_after].min() - floor_before > tolerance:
+            rises.append(sample)
+
+    # The next gap or the end of the file may have cut a stall or a burst short.
+    other_sizes = sizes[~np.isin(jumps, rises)]
+    is_burst = other_sizes < LONGEST_BURST
+    longest_burst = float(other_sizes[is_burst].max()) if is_burst.sum() >= 3 else 0.0
+    gaps = {}
+    start = 0
+    for sample, stop in pairwise([*rises[1:], len(lag)]):
+        floor_before = lag[max(start, sample - n_before) : sample].min()
+        delay = lag[sample : min(stop, sample + n_after)] - floor_before
+        if not _is_catching_up(delay, period, tolerance, longest_burst):
+            gaps[sample] = float(delay.min())
+            start = sample
+    return gaps
+
+
+def _is_catching_up(delay: np.ndarray, period: float, tolerance: float, longest_burst: float) -> bool:
+    """Tell whether the delay after a jump would be gone in time, if it went on falling as it does."""
+    seconds = len(delay) * period
+    remaining = float(delay.min())
+    if seconds < LONGEST_BURST:
+        return remaining <= max(tolerance, longest_burst)
+    half = len(delay) // 2
+    if not half:
+        return False
+    earlier, later = delay[:half], delay[half:]
+    fall = float(earlier.min() - later.min())
+    # A burst's floor may lie anywhere in each half, but a slow catching up is lowest at its very end.
+    is_lowest_at_end = later.argmin() >= 0.9 * (len(later) - 1)
+    is_steady = is_lowest_at_end and fall > min(tolerance, remaining) / 4
+    projected = remaining - fall / (seconds / 2) * (LONGEST_CATCH_UP - seconds)
+    return bool(is_steady and projected <= tolerance and _falls_smoothly(delay, fall))
+
+
+def _falls_smoothly(delay: np.ndarray, fall: float) -> bool:
+    """Tell a catching up, in which each quarter is lower than the one before, from jitter."""
+    floors = np.array([part.min() for part in np.array_split(delay, 4) if len(part)])
+    return bool((np.diff(floors) < -fall / 8).all())
+
+
+def _in_samples(seconds: float, period: float) -> int:
+    return max(1, round(min(seconds / period, 1e12)))
