@@ -63,8 +63,10 @@ def test_fif_with_triggers_and_without_its_other_channels(tmp_path):
     assert (raw.ch_names, notes(raw)) == (["Fz", "Pz"], [(200, "Marker/1")])
     values[2, 300] = np.nan
     mne.io.RawArray(values, info, verbose="error").save(tmp_path / "b_raw.fif", verbose="error")
-    with pytest.raises(MindstateError, match="Pz holds a value that is not a number at 3.000 s"):
-        read_raw(tmp_path / "b_raw.fif")
+    with pytest.warns(MindstateWarning, match="1 of 1000 samples lack a value, in Pz, the first at 3.000 s"):
+        raw = read_raw(tmp_path / "b_raw.fif")
+    assert notes(raw) == [(200, "Marker/1"), (300, "BAD_gap")]
+    np.testing.assert_allclose(raw.get_data() * 1e6, np.delete(X[[0, 2]], 300, axis=1), atol=1e-4)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
