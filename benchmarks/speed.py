@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.harness import CORES
 
-PARTS = ["cwt", "training", "waiting", "scale"]
+PARTS = ["cwt", "training", "reading", "waiting", "scale"]
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""What a user waits for: reading a file, an answer from the command line, a second run, a live step."""
+"""What a user waits for: an answer from the command line, a second run, a live step."""
 
 import subprocess
 import sys
@@ -8,19 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.harness import REPO, apart, in_turns, median_seconds, ratio, report
-
-
-def read_ours(path: str) -> float:
-    from mindstate import read_raw
-
-    return median_seconds(lambda: read_raw(path), 3)
-
-
-def read_pandas(path: str) -> float:
-    import pandas as pd
-
-    return median_seconds(lambda: pd.read_csv(path, parse_dates=["TimeStamp"]), 3)
+from benchmarks.harness import REPO, apart, median_seconds, ratio, report
 
 
 def prepare() -> float:
@@ -60,17 +48,6 @@ def live_step(overrides: list[str]) -> float:
 
 
 def run() -> None:
-    from mindstate.simulate.mind_monitor import write_mind_monitor
-
-    with TemporaryDirectory() as folder:
-        path, signal = Path(folder, "hour.csv"), np.random.default_rng(0).normal(0, 20, (4, 3600 * 256))
-        write_mind_monitor(
-            path, signal, np.datetime64("2024-05-13T09:00"), [(i * 999, "/muse/elements/blink") for i in range(900)]
-        )
-        ours, theirs = in_turns(read_ours, read_pandas, str(path))
-    report(
-        "Reading an hour: share of pandas' time", ratio(ours, theirs), 0.5, False, f"{ours:.2f} against {theirs:.2f} s"
-    )
     for name, argument in (
         ("--help", "--help"),
         ("A misspelt key", "trainer.max_epoch=1"),

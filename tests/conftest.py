@@ -33,6 +33,14 @@ def real():
 
 
 @pytest.fixture(scope="session")
+def cases(real):
+    """The folder of small files with known results, beside the real recordings."""
+    if not (real.parent / "cases").is_dir():
+        pytest.skip("needs the folder of reader cases (see docs/develop.md)")
+    return real.parent / "cases"
+
+
+@pytest.fixture(scope="session")
 def study(tmp_path_factory):
     """A small generated study that no test may change."""
     from helpers import write_study

@@ -146,10 +146,20 @@ def test_a_short_last_row_is_dropped_and_a_bad_cell_is_named(dialect, x, tmp_pat
     rows = dialect(x, 9)
     with pytest.warns(MindstateWarning, match="cut short"):
         assert read_raw(write(tmp_path / "a.csv", [*rows[:-1], rows[-1][:3]])).n_times == N - 1
-    for cell in ("oops", "nan", "inf", ""):
-        rows[99][4] = cell
-        with pytest.raises(MindstateError, match="a.csv, line 100, column"):
-            read_raw(write(tmp_path / "a.csv", rows))
+    rows[99][4] = "oops"
+    with pytest.raises(MindstateError, match="a.csv, line 100, column"):
+        read_raw(write(tmp_path / "a.csv", rows))
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.parametrize("cell", ["nan", "NaN", "n/a", "inf", "-inf", ""])
+def test_a_missing_value_is_a_gap(dialect, cell, x, tmp_path):
+    x[1, 100] = 123.456
+    rows = [[cell if own == "123.456" else own for own in row] for row in dialect(x, 400)]
+    with pytest.warns(MindstateWarning, match="1 of 600 samples lack a value"):
+        raw = read_raw(write(tmp_path / "a.csv", rows))
+    assert notes(raw) == [(100, "BAD_gap"), (399, "Marker/2")]
+    np.testing.assert_allclose(raw.get_data() * 1e6, np.delete(x, 100, axis=1), atol=1e-9)
 
 
 def test_implausible_amplitudes_get_a_warning_and_an_override(x, tmp_path):

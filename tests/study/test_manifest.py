@@ -88,3 +88,66 @@ def test_another_word_for_stop_is_pointed_out(tmp_path):
     with collect_warnings() as found:
         read_manifest(tmp_path)
     assert found == ["recordings.csv: the column end is ignored. Rename it if you meant stop."]
+
+
+LANGUAGES = {
+    "cp1251": ("Иванов", "Петрова", "покой", "счёт в уме"),
+    "gbk": ("张伟", "王芳", "休息", "心算任务"),
+    "shift_jis": ("田中", "さとう", "安静", "あんざん課題"),
+    "cp949": ("김민준", "이서연", "휴식", "암산 과제"),
+    "cp1252": ("Müller", "Sørensen", "détendu", "calcul mental"),
+}
+
+
+def write_foreign(root, encoding, files_are_named_for_people):
+    *people, rest, task = LANGUAGES[encoding]
+    entries = [
+        Entry(f"{person if files_are_named_for_people else i}_{j}.csv", person, label)
+        for i, person in enumerate(people)
+        for j, label in enumerate([rest, task] * 3)
+    ]
+    for entry in entries:
+        (root / entry.path).touch()
+    rows = ["path,subject,label", *(f"{entry.path},{entry.subject},{entry.label}" for entry in entries)]
+    (root / "recordings.csv").write_bytes("\r\n".join(rows).encode(encoding))
+    return entries
+
+
+@pytest.mark.parametrize("encoding", LANGUAGES)
+def test_the_files_on_disk_confirm_a_code_page(encoding, tmp_path):
+    entries = write_foreign(tmp_path, encoding, files_are_named_for_people=True)
+    assert read_manifest(tmp_path) == entries
+
+
+@pytest.mark.parametrize("encoding", LANGUAGES)
+def test_a_code_page_that_no_file_confirms_is_detected_with_a_warning(encoding, tmp_path):
+    entries = write_foreign(tmp_path, encoding, files_are_named_for_people=False)
+    with pytest.warns(MindstateWarning, match="CSV UTF-8"):
+        assert read_manifest(tmp_path) == entries
+
+
+def test_too_few_words_to_tell_the_code_page_are_refused(root):
+    (root / "recordings.csv").write_bytes("path,subject,label\nb.csv,1,休\nday 1/a.csv,1,算".encode("gbk"))
+    with pytest.raises(MindstateError, match="(?s)do not show which code page.*CSV UTF-8"):
+        read_manifest(root)
+
+
+def test_a_stray_byte_spoils_only_itself(root):
+    content = "path,subject,label,note\nb.csv,Иванов,détendu,ok\nday 1/a.csv,Петрова,détendu,caf".encode() + b"\xe9\n"
+    (root / "recordings.csv").write_bytes(content)
+    with pytest.warns(MindstateWarning, match="line 3: a stray byte"):
+        assert read_manifest(root) == [Entry("b.csv", "Иванов", "détendu"), Entry("day 1/a.csv", "Петрова", "détendu")]
+
+
+def test_a_row_of_units_gives_the_unit_of_start_and_stop(root):
+    rows = ["path,subject,label,start,stop", ",,,ms,[min]", "b.csv,1,a,500,2", "day 1/a.csv,2,a,0:01:30,"]
+    (root / "recordings.csv").write_text("\n".join(rows))
+    assert [(entry.start, entry.stop) for entry in read_manifest(root)] == [(0.5, 120), (90, None)]
+
+
+@pytest.mark.parametrize(("usual", "other"), [("P1", "p1"), ("P1", "Ｐ１"), ("rest", "rest.")])  # noqa: RUF001
+def test_look_alikes_are_one_person_with_a_warning(usual, other, root):
+    rows = ["path,subject,label,start", f"b.csv,{usual},a,0", f"b.csv,{usual},b,5", f"day 1/a.csv,{other},a,0"]
+    (root / "recordings.csv").write_text("\n".join(rows), encoding="utf-8")
+    with pytest.warns(MindstateWarning, match=f"subject column.*{usual} = {other}"):
+        assert {entry.subject for entry in read_manifest(root)} == {usual}

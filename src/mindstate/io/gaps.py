@@ -197,15 +197,46 @@ def _lasting_rises(lag: np.ndarray, period: float, largest_fall: float) -> dict[
     other_sizes = sizes[~np.isin(jumps, rises)]
     is_burst = other_sizes < LONGEST_BURST
     longest_burst = float(other_sizes[is_burst].max()) if is_burst.sum() >= 3 else 0.0
+    is_bursty = comes_in_bursts(np.diff(lag) + period)
+    n_burst = _in_samples(longest_burst + 2 * period, period) if is_bursty else 1
     gaps = {}
     start = 0
-    for sample, stop in pairwise([*rises[1:], len(lag)]):
+    borders = np.array([*rises[1:], len(lag)])
+    for sample, stop in pairwise(borders.tolist()):
+        if sample <= start:  # it was found while an earlier stall was looked at
+            continue
         floor_before = lag[max(start, sample - n_before) : sample].min()
         delay = lag[sample : min(stop, sample + n_after)] - floor_before
-        if not _is_catching_up(delay, period, tolerance, longest_burst):
-            gaps[sample] = float(delay.min())
-            start = sample
+        if _is_catching_up(delay, period, tolerance, longest_burst):
+            continue
+        later_jumps = jumps[(jumps >= sample) & (jumps < min(stop + n_burst, sample + n_after))]
+        ends = np.minimum(borders[np.searchsorted(borders, later_jumps, "right")], later_jumps + n_after)
+        start, seconds_lost = _place_of_loss(lag, floor_before, later_jumps, ends, n_burst, tolerance)
+        gaps[start] = seconds_lost
     return gaps
+
+
+def _place_of_loss(
+    lag: np.ndarray, floor: float, jumps: np.ndarray, ends: np.ndarray, n_burst: int, tolerance: float
+) -> tuple[int, float]:
+    """Choose the jump at which samples were lost, and give the seconds lost.
+
+    It is the first jump, unless that is a stall and the loss came before it had caught up. The loss is then the later
+    jump whose size is what the floor has risen by in the end.
+    """
+    floors = np.array([lag[jump:end].min() for jump, end in zip(jumps, ends, strict=True)]) - floor
+    starts = np.maximum(jumps - n_burst, [0, *[jumps[0]] * (len(jumps) - 1)])
+    before = np.array([lag[start:jump].min() for start, jump in zip(starts, jumps, strict=True)]) - floor
+    after = np.array([lag[jump : jump + n_burst].min() for jump in jumps]) - floor
+    # Among bursts, a jump is measured from the end of one burst to the end of the next, unless it is far larger.
+    sizes = lag[jumps] - lag[jumps - 1]
+    misfits = np.abs(after - before - floors)
+    misfits = np.where(sizes > LONGEST_BURST, np.minimum(misfits, np.abs(sizes - floors)), misfits)
+    is_unsettled = (np.abs(before - floors) > tolerance) | (misfits[0] > tolerance)
+    fits = is_unsettled & (sizes > floors - tolerance) & (misfits < min(tolerance, floors[0] / 2))
+    fits[0] = False
+    chosen = int(np.where(fits, misfits, np.inf).argmin())
+    return int(jumps[chosen]), float(floors[chosen])
 
 
 def _is_catching_up(delay: np.ndarray, period: float, tolerance: float, longest_burst: float) -> bool:
