@@ -51,6 +51,9 @@ def write_edf(path, channels, sfreq, unit="uV", annotations=None):
     return path
 
 
+XDF_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+
+
 @dataclass
 class XdfStream:
     """`values` has one row a channel, and holds numbers or text. A rate of 0 is irregular."""
@@ -62,6 +65,7 @@ class XdfStream:
     values: np.ndarray
     labels: list[str] | None = None
     unit: str = ""
+    clock_offset: float = 0  # seconds to add for the recorder's clock
 
 
 def marker_stream(times, texts, name="cues"):
@@ -69,6 +73,7 @@ def marker_stream(times, texts, name="cues"):
 
 
 def write_xdf(path, *streams):
+    """One stream after another, in chunks of 100 samples with a boundary after each."""
     chunks = [_xdf_chunk(1, b"<?xml version='1.0'?><info><version>1.0</version></info>")]
     for number, stream in enumerate(streams, start=1):
         stream_id = struct.pack("<I", number)
@@ -77,8 +82,8 @@ def write_xdf(path, *streams):
         for start in range(0, len(samples), 100):
             block = samples[start : start + 100]
             chunks.append(_xdf_chunk(3, stream_id + _xdf_count(len(block)) + b"".join(block)))
-        for time in (stream.times[0], stream.times[-1]):  # all streams are on the recorder's clock
-            chunks.append(_xdf_chunk(4, stream_id + struct.pack("<dd", time, 0)))
+            chunks.append(_xdf_chunk(5, XDF_BOUNDARY))
+        chunks.append(_xdf_chunk(4, stream_id + struct.pack("<dd", stream.times[0], stream.clock_offset)))
     path.write_bytes(b"XDF:" + b"".join(chunks))
     return path
 

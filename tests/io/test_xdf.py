@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import numpy as np
 import pytest
@@ -66,6 +67,12 @@ def test_a_real_loss_among_jitter_is_a_gap_and_later_markers_move_up(tmp_path):
     assert_signal(raw, stream.values)
     assert_notes(raw, [(500, "Marker/before"), (1500, "BAD_gap"), (2200, "Marker/after")], within=1)
     assert raw.annotations.extras[1]["seconds_lost"] == pytest.approx(4, abs=0.03)
+
+
+def test_markers_from_another_computer_are_moved_to_the_recorders_clock(tmp_path):
+    cues = marker_stream([702.5], ["go"])
+    cues.clock_offset = START - 700
+    assert notes(read_raw(write_xdf(tmp_path / "a.xdf", cues, headset()))) == [(500, "Marker/go")]
 
 
 def test_one_of_two_headsets_is_chosen_by_name_or_number(tmp_path):
@@ -154,6 +161,30 @@ def test_a_packed_file(tmp_path):
     stream = headset(2)
     (tmp_path / "a.xdfz").write_bytes(gzip.compress(write_xdf(tmp_path / "a.xdf", stream).read_bytes()))
     assert_signal(read_raw(tmp_path / "a.xdfz"), stream.values)
+
+
+def test_a_file_that_is_cut_short_gives_its_whole_chunks(tmp_path, caplog):
+    stream = headset()
+    path = write_xdf(tmp_path / "a.xdf", stream)
+    path.write_bytes(path.read_bytes()[:-500])
+    raw, [message] = read_with_warnings(path)
+    assert message.startswith("a.xdf is cut short or damaged")
+    assert_signal(raw, stream.values[:, :1100])
+    assert not caplog.records
+
+
+def test_chunks_with_impossible_counts_are_passed_over_and_leave_a_gap(tmp_path):
+    stream = headset(12)
+    path = write_xdf(tmp_path / "a.xdf", marker_stream([START], ["go"]), stream)
+    content = bytearray(path.read_bytes())
+    counts = [match.end() for match in re.finditer(rb"\x03\0[\x01\x02]\0\0\0\x04", content)]
+    for position in [counts[0], *counts[6:12]]:  # the markers, and samples 500 to 1100
+        content[position : position + 4] = (2_000_000).to_bytes(4, "little")
+    path.write_bytes(content)
+    raw, [message] = read_with_warnings(path)
+    assert "damaged" in message
+    assert_signal(raw, stream.values[:, np.r_[:500, 1100:2400]])
+    assert notes(raw) == [(500, "BAD_gap")]
 
 
 def test_a_file_without_eeg_is_refused(tmp_path):

@@ -4,7 +4,6 @@ A file holds several streams, each with its own timestamps. The EEG is a stream 
 come from its trigger channels, or from other streams, whose timestamps place them among its samples.
 """
 
-import gzip
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +21,8 @@ from mindstate.io.recording import Recording
 from mindstate.io.table import column_key
 from mindstate.io.triggers import trigger_markers
 from mindstate.io.units import parse_unit
+from mindstate.io.xdf_chunks import load_streams
 from mindstate.io.xdf_streams import Stream, choose_eeg_stream
-from mindstate.process import quiet_loggers
-
-_PEAK_PER_FILE_BYTE = 5  # pyxdf holds a stream twice, and its float32 then become float64
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -52,7 +49,7 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
     Parameters
     ----------
     path : Path
-        The file.
+        The file. What is cut short or damaged is passed over, with a warning.
     options : ReadOptions, optional
         What the user says of it. A file with several EEG streams needs its `stream`.
 
@@ -67,7 +64,7 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
     MindstateError
         If the file has no EEG stream, or several and none is chosen.
     """
-    streams = _load_streams(path)
+    streams = load_streams(path)
     eeg = choose_eeg_stream(path.name, streams, options.stream)
     others = [stream for stream in streams if stream is not eeg]
     options.check_marker_sources(path.name, [*(stream.name for stream in others), *eeg.ch_names])
@@ -94,20 +91,6 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
         ignored_streams=[stream.name for stream in others if stream.name not in marker_streams],
         channels_are_guessed=eeg.ch_names == [f"Ch{number + 1}" for number in range(len(keys))],
     )
-
-
-def _load_streams(path: Path) -> list[Stream]:
-    """Load the streams that hold anything. Their timestamps are not evened out, so that gaps show."""
-    import pyxdf
-
-    size = path.stat().st_size
-    limits.check_bytes(path.name, size)
-    limits.check_memory(f"{path.name} ({limits.in_words(size)})", _PEAK_PER_FILE_BYTE * size)
-    is_packed = path.name.lower().endswith(("xdfz", ".gz"))
-    open_file = gzip.open if is_packed else open
-    with quiet_loggers("pyxdf"), open_file(path, "rb") as file:
-        streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
-    return [Stream.from_pyxdf(stream) for stream in streams if len(stream["time_stamps"])]
 
 
 def _markers_of_channels(eeg: Stream, options: ReadOptions) -> tuple[list[Annotation], list[int]]:
