@@ -116,5 +116,5 @@ def with_side_channels(name: str, recording: Recording, open_raw: Opener, option
 def _stored_numbers(name: str, raw: mne.io.BaseRaw) -> np.ndarray:
     values = load_channels(name, raw, list(range(len(raw.ch_names))))
     gains = raw._raw_extras[0]["units"]  # MNE has no public record of the factors that it applied
-    values /= np.asarray(gains)[:, np.newaxis]
+    values /= np.asarray(gains)[raw._read_picks[0], np.newaxis]
     return values
