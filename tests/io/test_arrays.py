@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from binary_files import assert_signal, eeg, pulses, read_with_warnings
@@ -109,6 +110,34 @@ def test_a_counter_and_codes_among_the_rows_are_left_out(tmp_path):
 def test_what_is_no_recording_is_refused(tmp_path, stored, cause):
     with pytest.raises(MindstateError, match=f"(?s)a.npy.*{cause}.*from_arrays"):
         read_raw(save(tmp_path / "a.npy", x=stored), sfreq=160)
+
+
+@pytest.mark.parametrize("title", [b"MATLAB 7.3 MAT-file", b"MATLAB 7.0 MAT-file"])
+def test_matlab_as_hdf5(tmp_path, title):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as content:
+        for name, values in {"data": X.T, "fs": [[160.0]]}.items():
+            content.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_("double")
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.write(title.ljust(124) + b"\0\2IM")
+    assert_signal(read_raw(tmp_path / "a.mat"), X)
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [
+        pytest.param([9, X.nbytes], [99, X.nbytes], id="unknown type"),
+        pytest.param([9, X.nbytes], [9, 2**31], id="too many bytes"),
+        pytest.param([6, 8, 6], [6, 8, 0x806], id="complex without imaginary parts"),
+        pytest.param([5, 8, 1, 1], [5, 0, 1, 1], id="no shape"),
+        pytest.param([5, 8, 1, 1], [5, 8, 3000, 3000], id="too many structs"),
+    ],
+)
+def test_a_matlab_file_that_does_not_hold_what_it_states_never_reaches_scipy(tmp_path, sound, damaged):
+    path = save(tmp_path / "a.mat", session={"data": X, "fs": 160.0})
+    old, new = (np.array(words, "<u4").tobytes() for words in (sound, damaged))
+    path.write_bytes(path.read_bytes().replace(old, new, 1))
+    with pytest.raises(MindstateError, match=r"a.mat is a damaged or unusual MATLAB file \(a variable"):
+        read_raw(path)
 
 
 class Payload:

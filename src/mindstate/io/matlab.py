@@ -12,13 +12,14 @@ from mindstate.io import limits
 from mindstate.io.arrays import recording_of_variables
 from mindstate.io.clock import Clock
 from mindstate.io.from_mne import recording_of, recording_of_epochs
+from mindstate.io.mat_elements import check_elements
 from mindstate.io.options import DEFAULTS, ReadOptions
 from mindstate.io.recording import Recording
 
 EMOTIV_CHANNELS = ["AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4"]
 
 _BYTE_ORDER_FIELD = slice(126, 128)
-_HDF5_TITLE = b"MATLAB 7.3"
+_HDF5_ENDINGS = (b"\0\2IM", b"\2\0MI")  # of the header, whose title may name an earlier version
 _EEGLAB_STRUCTS = {"EEG", "ALLEEG"}
 _EEGLAB_FIELDS = {"srate", "nbchan", "pnts"}
 _BYTES_PER_VALUE = 8
@@ -84,13 +85,14 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
 def _variable_names(path: Path) -> set[str]:
     """List the file's variables, and refuse arrays that would not fit into memory once they are unpacked."""
     with path.open("rb") as file:
-        is_hdf5 = file.read(len(_HDF5_TITLE)) == _HDF5_TITLE
+        is_hdf5 = file.read(_BYTE_ORDER_FIELD.stop).endswith(_HDF5_ENDINGS)
     if is_hdf5:  # version 7.3, which SciPy cannot look into
         import h5py
 
         with h5py.File(path, "r") as content:
             sizes = {name: getattr(variable, "size", 0) for name, variable in content.items()}
     else:
+        check_elements(path)
         sizes = {name: np.prod(shape, dtype=float) for name, shape, _ in whosmat(path, appendmat=False)}
     limits.check_memory(path.name, _BYTES_PER_VALUE * sum(sizes.values()))
     return set(sizes)
