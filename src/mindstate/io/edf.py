@@ -79,6 +79,10 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
     if header.n_records <= 0:
         raise MindstateError(f"{path.name} is empty: it holds a header but no samples.\nRecord or export it again.")
 
+    if path.suffix.lower() != f".{header.format_name.lower()}":  # MNE loads such a file as it opens it
+        n_values = header.n_records * header.record_bytes // _SAMPLE_BYTES[header.format_name]
+        limits.check_signal(path.name, len(header.labels), n_values // len(header.labels))
+
     all_channels = zip(header.labels, header.units, strict=True)
     channels = [(label, unit) for label, unit in all_channels if not label.endswith("Annotations")]
     open_raw = partial(_open_raw, path, header.format_name)
