@@ -144,7 +144,7 @@ def test_a_label_column_labels_spans(cases, tmp_path):
 
 def test_a_table_with_people_and_labels_is_a_study(cases, tmp_path):
     shutil.copy(cases / "label_columns/subjects_and_labels.csv", tmp_path)
-    assert seconds_by_person_and_class(tmp_path)[0] == dict.fromkeys(["01", "02"], {"closed": 4, "open": 4})
+    assert seconds_by_person_and_class(tmp_path)[0] == {name: {"closed": 4, "open": 4} for name in ("01", "02")}
 
 
 def test_a_bad_channel_stays_marked_and_a_study_says_so(cases, tmp_path):
@@ -161,7 +161,7 @@ def test_bids_events_without_trial_type(cases, capsys):
     assert main(["inspect", str(cases / "bids_events")]) == 0
     assert "2 people, 4 recordings, 128 Hz" in capsys.readouterr().out
     seconds, _, source = seconds_by_person_and_class(cases / "bids_events")
-    assert seconds == dict.fromkeys(["01", "02"], {"count": 10, "rest": 10})
+    assert seconds == {name: {"count": 10, "rest": 10} for name in ("01", "02")}
     for name in source.digests:
         raw = source.read_recording(name)
         assert (raw.get_data().shape, len(raw.annotations)) == ((4, 1280), 3)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from mindstate.errors import MindstateError
+from mindstate.errors import MindstateError, MindstateWarning
 from mindstate.io.clock import read_clock, stated_clock
 from mindstate.io.counters import Counter
-from mindstate.io.gaps import LONGEST_BURST, LONGEST_CATCH_UP, LONGEST_JITTER
+from mindstate.io.gaps import LONGEST_CATCH_UP, LONGEST_JITTER
 from mindstate.io.marker_times import nearest_samples
+from mindstate.io.sample_period import LONGEST_BURST
 
 UNIX_TIME = 1.7e9
 PATTERNS = [("jitter",), ("bursts",), ("stalls",), ("jitter", "stalls"), ("bursts", "stalls")]
@@ -110,3 +111,38 @@ def test_time_that_jumps_back_and_forth_is_refused():
         is_other_clock = np.repeat(rng.random(len(arrived)) < 0.4, rng.integers(1, 100))[: len(arrived)]
         with pytest.raises(MindstateError, match="time jumps back and forth"):
             read_clock("a", arrived + rng.uniform(10, 900) * is_other_clock, None, rates=[sfreq])
+
+
+@pytest.mark.parametrize("apart", [0, 3e-6, 1e-4])
+@pytest.mark.parametrize(("sfreq", "size"), [(250, 120), (256, 32), (125, 60), (500, 250)])
+def test_bursts_give_the_rate_of_an_unknown_device(sfreq, size, apart):
+    samples = np.arange(10 * sfreq)
+    clock = read_clock("a", UNIX_TIME + samples // size * size / sfreq + samples % size * apart, None)
+    assert (clock.sfreq, clock.gaps) == (sfreq, {})
+
+
+def test_a_first_second_that_arrives_at_once_does_not_skew_the_rate():
+    times = np.maximum(np.arange(5000) / 250, 1.0)
+    assert read_clock("a", times, None).sfreq == 250
+
+
+def test_stalls_in_quick_succession_are_no_gap():
+    taken = np.arange(256 * 120) / 256
+    delay = np.clip(0.32 * (1 - taken % 6 / 5), 0, None) + jitter(np.random.default_rng(1), taken, 256) / 4
+    clock = read_clock("a", taken + delay, None, rates=[256, 220])
+    assert (clock.sfreq, clock.gaps) == (256, {})
+
+
+def test_small_losses_in_quick_succession_are_all_found():
+    taken = np.arange(256 * 120) / 256
+    delay = 0.19 * (taken // 5) + jitter(np.random.default_rng(1), taken, 256) / 4
+    assert list(read_clock("a", taken + delay, None, rates=[256, 220]).gaps) == list(range(1280, len(taken), 1280))
+
+
+def test_a_given_rate_counts_where_the_timestamps_side_with_it():
+    times = np.arange(3000) / 125
+    with pytest.warns(MindstateWarning, match="states 250 Hz.*data.sfreq"):
+        assert stated_clock("a", times, 250).sfreq == 250
+    assert stated_clock("a", times, 250, given_sfreq=125).sfreq == 125
+    with pytest.warns(MindstateWarning, match="not at the stated 500 Hz"):
+        assert read_clock("a", times, 500).sfreq == 125

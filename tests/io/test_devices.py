@@ -162,3 +162,75 @@ def test_what_cannot_fit_is_refused_before_its_rows_are_read(x, tmp_path, monkey
     monkeypatch.setattr(limits, "free_memory", lambda: 4 * 2**30)
     with pytest.raises(MindstateError, match=r"(?s)a.csv .* needs about \d+.\d GiB of memory, but 4.0 GiB.*Split"):
         read_raw(path, 300)
+
+
+def with_row_numbers(content, delimiter):
+    rows = content.splitlines()
+    header = ["", *map(str, range(len(rows[0].split(delimiter))))]
+    return "\n".join([delimiter.join(header), *(f"{i}{delimiter}{row}" for i, row in enumerate(rows))])
+
+
+@pytest.mark.parametrize(
+    ("device", "change"),
+    [
+        ("cyton", lambda content: with_row_numbers(content, ",")),
+        ("cyton", lambda content: ",".join(map(str, range(24))) + "\n" + content),
+        ("daisy", lambda content: content.replace("\n", "\t1.000000\n")),
+        ("ganglion", lambda content: content.replace("\n", "\t\n")),
+        ("enobio 20", lambda content: content.replace("\n", "\t\n")),
+        ("old openbci 8", lambda content: content.split("\n", 4)[4]),
+        ("oldest openbci", lambda content: content.replace("OpenBCI Raw EEG Data", "OBCI SD Convert")),
+    ],
+)
+def test_a_file_that_went_through_a_script(device, change, tmp_path):
+    content, x, sfreq, marked = generate(device, 4)
+    (tmp_path / "a.csv").write_text(change(content))
+    raw = read_raw(tmp_path / "a.csv")
+    assert (raw.info["sfreq"], [sample for sample, _ in notes(raw)]) == (sfreq, list(marked))
+    np.testing.assert_allclose(raw.get_data(units="uV"), x, atol=1e-6)
+
+
+def test_emotiv_testbench(x, tmp_path):
+    facts = "title:a, sampling:128, subject:b, labels:COUNTER INTERPOLATED AF3 F7 O1 GYROX MARKER, chan:7, units:emotiv"
+    samples = np.arange(900)
+    raw = read_raw(table(tmp_path / "a.csv", facts, [samples % 129, 0 * samples, *x, x[0], (samples == 77) * 4]))
+    assert (raw.ch_names, raw.info["sfreq"], notes(raw)) == (["AF3", "F7", "O1"], 128, [(77, "Marker/4")])
+    np.testing.assert_allclose(raw.get_data(units="uV"), x)
+
+
+def test_numbered_columns_of_other_sensors_are_left_out(x, tmp_path):
+    samples = np.arange(900)
+    railed = np.where(samples < 700, 187500.02, x[0])
+    columns = [samples % 16, *x, railed, np.repeat(np.abs(x[0, :9]) * 1e4, 100), *(x / 2000 + [[0], [0], [1]])]
+    with pytest.warns(MindstateWarning, match="left out Ch1, Ch6, Ch7, Ch8, Ch9"):
+        raw = read_raw(table(tmp_path / "a.csv", "", columns), 300)
+    assert raw.ch_names == ["Ch2", "Ch3", "Ch4", "Ch5"]
+
+
+def test_a_table_of_biosemi_electrodes_keeps_them_all(tmp_path):
+    names = [f"{bank}{number}" for bank in "ABC" for number in range(1, 33)]
+    x = np.random.default_rng(0).normal(0, 20, (97, 100))
+    assert read_raw(table(tmp_path / "a.csv", ",".join([*names, "EXG1"]), x), 256).ch_names == names
+
+
+def test_a_table_with_one_row_a_channel_is_refused(x, tmp_path):
+    with pytest.raises(MindstateError, match="(?s)900 columns and fewer rows.*one row a sample"):
+        read_raw(table(tmp_path / "a.csv", "", x.T), 300)
+
+
+def test_trials_without_times_are_parted(x, tmp_path):
+    raw = read_raw(table(tmp_path / "a.csv", "trial,Fz,Cz,Pz", [np.arange(900) // 300, *x]), 300)
+    assert notes(raw) == [(300, "EDGE epoch"), (600, "EDGE epoch")]
+
+
+def test_shuffled_rows_get_a_warning(x, tmp_path):
+    with pytest.warns(MindstateWarning, match="label changes every few rows"):
+        read_raw(table(tmp_path / "a.csv", "label,Fz,Cz,Pz", [x[0] > 0, *x]), 300)
+
+
+@pytest.mark.parametrize("column", [1, 3, 8])
+def test_a_stray_quotation_mark_at_the_very_end(column, tmp_path):
+    rows = generate("unicorn", 0)[0].splitlines()
+    (tmp_path / "a.csv").write_text("\n".join([*rows[:-1], ",".join([*rows[-1].split(",")[:column], '"'])]))
+    with pytest.warns(MindstateWarning, match="cut short"):
+        assert read_raw(tmp_path / "a.csv").n_times == len(rows) - 2

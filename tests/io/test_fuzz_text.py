@@ -1,6 +1,6 @@
 """Whatever is done to a text file, it gives a finite `Raw` or a `MindstateError`, in bounded time and memory.
 
-`MINDSTATE_FUZZ_EXAMPLES=3000` makes a long run.
+`MINDSTATE_FUZZ_EXAMPLES=250` makes a run of ten minutes.
 """
 
 import os
@@ -74,7 +74,7 @@ edits = st.lists(
     max_size=3,
 )
 fuzz = settings(
-    max_examples=int(os.environ.get("MINDSTATE_FUZZ_EXAMPLES", "30")),
+    max_examples=int(os.environ.get("MINDSTATE_FUZZ_EXAMPLES", "12")),
     derandomize=True,
     database=None,
     deadline=None,

@@ -145,7 +145,7 @@ def test_a_row_of_units_gives_the_unit_of_start_and_stop(root):
     assert [(entry.start, entry.stop) for entry in read_manifest(root)] == [(0.5, 120), (90, None)]
 
 
-@pytest.mark.parametrize(("usual", "other"), [("P1", "p1"), ("P1", "Ｐ１"), ("rest", "rest.")])  # noqa: RUF001
+@pytest.mark.parametrize(("usual", "other"), [("P1", "p1"), ("P1", "Ｐ１"), ("rest", "rest.")])
 def test_look_alikes_are_one_person_with_a_warning(usual, other, root):
     rows = ["path,subject,label,start", f"b.csv,{usual},a,0", f"b.csv,{usual},b,5", f"day 1/a.csv,{other},a,0"]
     (root / "recordings.csv").write_text("\n".join(rows), encoding="utf-8")

@@ -5,10 +5,20 @@ They have no header and state no rate. Every cell is a decimal number, and the n
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mindstate.errors import MindstateError
 from mindstate.io.columns import read_table
 from mindstate.io.layout import Layout
-from mindstate.io.number_rows import find_number_rows, first_cells, first_numbers, holds_unix_time, line_above, titled
+from mindstate.io.number_rows import (
+    find_number_rows,
+    first_cells,
+    first_numbers,
+    holds_clock_time,
+    holds_unix_time,
+    line_above,
+    titled,
+)
 from mindstate.io.openbci import board_counter
 from mindstate.io.options import ReadOptions, how_to_set
 from mindstate.io.recording import Recording
@@ -27,6 +37,7 @@ _CYTON = _Board(8, 22, (250.0, 1000.0))
 _CYTON_AND_DAISY = _Board(16, 30, (125.0, 250.0, 1000.0))
 _BOARDS = {board.time: board for board in (_GANGLION, _CYTON, _CYTON_AND_DAISY)}
 _FEWEST_COLUMNS = 7
+_MOST_LAST_COLUMNS = 5  # the time, the marker, and what a user has added
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
@@ -53,24 +64,30 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
     if table is None or line_above(table) or len(table.header) < _FEWEST_COLUMNS:
         return None
     n_columns = len(table.header)
-    time_column = next((column for column in (n_columns - 2, n_columns - 1) if holds_unix_time(table, column)), None)
-    counts = first_numbers(table, 0)
-    if time_column is None or not len(counts) or (counts % 1).any():
+    time_column = next(
+        (column for column in range(n_columns)[-_MOST_LAST_COLUMNS:] if holds_unix_time(table, column)), None
+    )
+    if time_column is None or holds_clock_time(table, time_column - 1):  # the OpenBCI GUI writes both
         return None
-    board = _BOARDS.get(time_column)
+    counter_column = int(_has_row_numbers(table, time_column))
+    counts = first_numbers(table, counter_column)
+    if not len(counts) or (counts % 1).any():
+        return None
+    board = _BOARDS.get(time_column - counter_column)
     if board is None:
         _refuse_other_board(table, options)
         return None
 
     ch_names = [f"EXG{number}" for number in range(board.n_chans)]
-    others = [f"Other {number}" for number in range(1, time_column - board.n_chans)]
-    table = titled(table, ["Counter", *ch_names, *others, "Timestamp", "Marker"][:n_columns])
+    others = [f"Other {number}" for number in range(1, board.time - board.n_chans)]
+    titles = [*["Row"] * counter_column, "Counter", *ch_names, *others, "Timestamp", "Marker"]
+    table = titled(table, titles[:n_columns])
     layout = Layout(
         "BrainFlow",
-        dict(enumerate(ch_names, start=1)),
+        dict(enumerate(ch_names, start=counter_column + 1)),
         time=time_column,
         markers=table.columns(["Marker"]),
-        counter=0,
+        counter=counter_column,
         as_counter=board_counter,
         rates=board.rates,
         has_placeholder=True,
@@ -78,9 +95,14 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
     return read_table(table, layout, options)
 
 
+def _has_row_numbers(table: Table, time_column: int) -> bool:
+    """Recognise the column that pandas puts before the others."""
+    return time_column - 1 in _BOARDS and bool((np.diff(first_numbers(table, 0)) == 1).all())
+
+
 def _refuse_other_board(table: Table, options: ReadOptions) -> None:
     """Do not guess which columns of another board are EEG, since its other sensors look much the same."""
-    writes_counts_as_decimals = not any(cell.isdigit() for cell in first_cells(table, 0))
+    writes_counts_as_decimals = not any(cell.lstrip("-").isdigit() for cell in first_cells(table, 0))
     if writes_counts_as_decimals and not options.channels and not isinstance(options.ch_names, dict):
         raise MindstateError(
             f"{table.name} looks like a BrainFlow file, but its {len(table.header)} columns fit none of OpenBCI's "

@@ -16,8 +16,9 @@ import numpy as np
 
 from mindstate.errors import MindstateError, warn
 from mindstate.io.counters import Counter, samples_lost
-from mindstate.io.gaps import LONGEST_BURST, find_gaps
+from mindstate.io.gaps import find_gaps
 from mindstate.io.options import how_to_set
+from mindstate.io.sample_period import LONGEST_BURST, measure_rate
 
 MIN_SFREQ = 40.0  # Hz; anything slower is not raw EEG
 USUAL_RATES = (50, 64, 100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 2000, 2048)
@@ -117,7 +118,9 @@ def read_clock(
     return counted_clock(Clock(float(sfreq), gaps), counter)
 
 
-def stated_clock(name: str, times: np.ndarray, sfreq: float, counter: Counter | None = None) -> Clock:
+def stated_clock(
+    name: str, times: np.ndarray, sfreq: float, counter: Counter | None = None, given_sfreq: float | None = None
+) -> Clock:
     """Find the gaps of a file that states its rate.
 
     Parameters
@@ -130,6 +133,8 @@ def stated_clock(name: str, times: np.ndarray, sfreq: float, counter: Counter | 
         The stated rate, in Hz. If the timestamps disagree, there is a warning and it is still used.
     counter : Counter, optional
         The device's packet counter.
+    given_sfreq : float, optional
+        The rate that the user gave, in Hz. It replaces a stated rate if the timestamps side with it.
 
     Returns
     -------
@@ -142,9 +147,12 @@ def stated_clock(name: str, times: np.ndarray, sfreq: float, counter: Counter | 
     measured_rate, span, _ = _measure_rate(times, gaps)
     is_reliable = grain is None and span > _MIN_SECONDS_TO_DOUBT_RATE
     if is_reliable and _relative_difference(measured_rate, sfreq) > _STATED_RATE_TOLERANCE:
+        if given_sfreq and _relative_difference(measured_rate, given_sfreq) <= _STATED_RATE_TOLERANCE:
+            return stated_clock(name, times, given_sfreq, counter)
         warn(
             f"{name} states {sfreq:g} Hz, but its timestamps give {measured_rate:.1f} samples a "
-            "second. The stated rate is used; check whether samples were lost."
+            "second. The stated rate is used, as if samples were lost throughout. If the timestamps are right, "
+            f"give their rate with {how_to_set('sfreq')}."
         )
     return counted_clock(Clock(float(sfreq), gaps), counter)
 
@@ -204,10 +212,9 @@ def _grain(times: np.ndarray) -> float | None:
 
 def _measure_rate(times: np.ndarray, gaps: dict[int, float]) -> tuple[float, float, float]:
     """Return the rate in Hz, the seconds over which it was measured, and the longest pause, all without the gaps."""
+    rate, span = measure_rate(times, sorted(gaps))
     steps = np.diff(times)
     steps[np.array(list(gaps), int) - 1] = 0
-    span = float(steps.sum())
-    rate = (len(steps) - len(gaps)) / span if span > 0 else np.inf
     return rate, span, max(0.0, float(steps.max()) - 1 / rate) if rate else 0.0
 
 
@@ -220,10 +227,12 @@ def _nominal_rate(
         return sfreq
     known_rates = rates or USUAL_RATES
     nearest_rate = min(known_rates, key=lambda rate: _relative_difference(measured_rate, rate))
-    if _relative_difference(measured_rate, nearest_rate) <= tolerance:
-        return nearest_rate
-    if not rates:  # an unknown device may have any rate
-        return round(measured_rate, 2)
+    is_known = _relative_difference(measured_rate, nearest_rate) <= tolerance
+    if is_known or not rates:  # an unknown device may have any rate
+        rate = nearest_rate if is_known else round(measured_rate, 2)
+        if sfreq is not None and not rates:
+            warn(f"{name} is read at the {rate:g} Hz that its timestamps give, and not at the stated {sfreq:g} Hz.")
+        return rate
     if sfreq is None:
         raise MindstateError(
             f"{name} holds {measured_rate:.1f} samples a second, but the headset sends {rates[0]:g}: samples were "

@@ -164,7 +164,11 @@ def _read_clock(table: Table, layout: Layout, content: _Content, given_sfreq: fl
             )
         return counted_clock(Clock(float(expected_rate), {}), content.counter)
     if layout.stated_sfreq:
-        return stated_clock(table.name, times, layout.stated_sfreq, content.counter)
+        clock = stated_clock(table.name, times, layout.stated_sfreq, content.counter, given_sfreq)
+        if layout.time_never_falls:
+            steps_back = np.flatnonzero(times[1:] < times[:-1]) + 1
+            return Clock(clock.sfreq, dict.fromkeys(steps_back.tolist(), 0.0) | clock.gaps)
+        return clock
     remedy = layout.remedy or "Export the raw signal at its full rate."
     if layout.time_unit_is_open and not given_sfreq:
         remedy += f" If its times are not in seconds, state the rate with {how_to_set('sfreq')}."

@@ -11,7 +11,14 @@ from mindstate.errors import MindstateError
 from mindstate.io.channels import scalp_channels
 from mindstate.io.columns import read_table
 from mindstate.io.layout import Layout
-from mindstate.io.number_rows import find_number_rows, first_numbers, holds_unix_time, line_above, titled
+from mindstate.io.number_rows import (
+    find_number_rows,
+    first_numbers,
+    holds_unix_time,
+    line_above,
+    titled,
+    without_empty_end,
+)
 from mindstate.io.options import ReadOptions
 from mindstate.io.recording import Recording
 from mindstate.io.table import Table
@@ -66,7 +73,10 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
         If the number of channels cannot be told.
     """
     table = find_number_rows(text)
-    if table is None or line_above(table) or not holds_unix_time(table, len(table.header) - 1):
+    if table is None or line_above(table):
+        return None
+    table = without_empty_end(table)
+    if not holds_unix_time(table, len(table.header) - 1):
         return None
     info_path = info_file(text.source) if isinstance(text.source, Path) else None
     info = read_text(info_path)[0].decode() if info_path and info_path.is_file() else ""
@@ -102,7 +112,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
 def _looks_like_nanovolts(table: Table) -> bool:
     """Know a renamed file by its whole numbers, whose first column is too large to be a counter or µV."""
     numbers = first_numbers(table, 0)
-    is_whole = all(cell.lstrip("-").isdigit() for cell in table.first_rows[0])
+    is_whole = all(cell.lstrip("-").isdigit() for cell in table.first_rows[0] if cell)
     return is_whole and len(numbers) > 1 and abs(numbers[1:] - numbers[:-1]).mean() > _SMALLEST_STEP
 
 

@@ -19,20 +19,16 @@ from itertools import pairwise
 import numpy as np
 
 from mindstate.errors import MindstateError
+from mindstate.io.sample_period import LONGEST_BURST, PAUSE, comes_in_bursts, sample_period
 
 LONGEST_JITTER = 0.12  # seconds; a floor that rises by more is a gap, however uneven the stamps are
-LONGEST_BURST = 1.0  # seconds
 LONGEST_CATCH_UP = 30.0  # seconds after a stall, within which the lag must be back on its floor
 
 _FLOOR_SECONDS = 10.0  # of signal before a jump, over which the floor is taken
 _SMALLEST_LOSS = 0.7  # samples; what counts in a file whose lag never falls
 _FALL_SECONDS = (0.0, 0.07, 0.9)  # the lag's falls are measured over these times, and at least one sample
-_PAUSE = 0.25  # seconds; a longer step, forwards or backwards, is not ordinary unless the stamps come in bursts
 _LONGEST_STEP_BACK = 2.0  # seconds; a late packet that is followed by a punctual one explains less than this
 _MOST_ROUND_TRIPS = 2  # to another clock and back; so few are stray stamps
-_LONGEST_ORDINARY_STEP = 1.75  # median steps, where each sample has its own stamp
-_BURSTY_MEDIAN = 0.3  # of the mean step
-_RATE_SLACK = 0.003  # share by which a device's rate may differ from its nominal one without our measuring it
 
 
 def find_gaps(name: str, times: np.ndarray, rates: Sequence[float]) -> dict[int, float]:
@@ -58,7 +54,7 @@ def find_gaps(name: str, times: np.ndarray, rates: Sequence[float]) -> dict[int,
         If time jumps back and forth.
     """
     _refuse_two_clocks(name, times)
-    period = _sample_period(times, rates)
+    period = sample_period(times, rates)
     if not period > 0:
         return {}
     lag = np.arange(len(times), dtype=float)
@@ -74,24 +70,6 @@ def find_gaps(name: str, times: np.ndarray, rates: Sequence[float]) -> dict[int,
         found = _lasting_rises(lag[start:stop], period, largest_fall)
         gaps |= {start + sample: seconds for sample, seconds in found.items()}
     return dict(sorted(gaps.items()))
-
-
-def comes_in_bursts(steps: np.ndarray) -> bool:
-    """Tell whether most samples are stamped at nearly the time of the one before.
-
-    Parameters
-    ----------
-    steps : ndarray, shape (n_times - 1,)
-        The time from each stamp to the next, in seconds.
-
-    Returns
-    -------
-    bool
-    """
-    is_ordinary = (steps > -_PAUSE) & (steps < LONGEST_BURST)
-    if not is_ordinary.any():
-        return False
-    return bool(np.median(steps) < _BURSTY_MEDIAN * steps.mean(where=is_ordinary))
 
 
 def _refuse_two_clocks(name: str, times: np.ndarray) -> None:
@@ -111,61 +89,14 @@ def _refuse_two_clocks(name: str, times: np.ndarray) -> None:
         )
 
 
-def _sample_period(times: np.ndarray, rates: Sequence[float]) -> float:
-    """Estimate the seconds from one sample to the next, in spite of gaps and stalls."""
-    steps = np.diff(times)
-    median_step = float(np.median(steps))
-    is_even = (steps > median_step / 4) & (steps < _LONGEST_ORDINARY_STEP * median_step)
-    is_stamped_one_by_one = is_even.mean() > 0.95 and not (np.abs(steps) <= median_step / 4).any()
-    if is_stamped_one_by_one:
-        is_ordinary = is_even
-    else:
-        longest = LONGEST_BURST if comes_in_bursts(steps) else _PAUSE
-        is_ordinary = (steps > -_PAUSE) & (steps < max(longest, 5 * median_step))
-    if not is_ordinary.any():
-        return median_step
-    rough_period = float(steps.mean(where=is_ordinary))
-    nominal_periods = [1 / rate for rate in rates]
-    if len(rates) < 4 and rates and rough_period < min(nominal_periods) / 3:  # bursts that are very far apart
-        return nominal_periods[0]
-    if not rough_period > 0:
-        return 0.0
-
-    steps[~is_ordinary] = rough_period
-    steps -= rough_period
-    slopes = _floor_slopes(np.cumsum(steps, out=steps), rough_period)
-    if len(slopes) < 3:  # too short to measure well
-        measured_period = rough_period
-        lowest, highest = rough_period * np.array([0.98, 1.02] if is_stamped_one_by_one else [0.75, 1.25])
-    else:
-        lowest, measured_period, highest = rough_period + np.quantile(slopes, [0.15, 0.5, 0.85])
-
-    # The nominal rate holds if it fits a good part of the recording. The rest may be catching up after stalls.
-    nearest = min(nominal_periods, key=lambda period: abs(period - measured_period), default=measured_period)
-    if lowest * (1 - _RATE_SLACK) <= nearest <= highest * (1 + _RATE_SLACK):
-        return nearest
-    return float(measured_period)
-
-
-def _floor_slopes(lag: np.ndarray, period: float) -> np.ndarray:
-    """Measure how the floor changes from each block of a second or a few to the next, in seconds a sample."""
-    block_seconds = np.clip(len(lag) * period / 30, LONGEST_BURST, 4.0)
-    block = max(1, round(min(block_seconds / period, len(lag))))
-    n_blocks = len(lag) // block
-    lowest = lag[: n_blocks * block].reshape(n_blocks, block).argmin(axis=1) + block * np.arange(n_blocks)
-    distances = np.diff(lowest)
-    is_apart = distances >= block / 2
-    return np.diff(lag[lowest])[is_apart] / distances[is_apart]
-
-
 def _clock_resets(lag: np.ndarray, period: float) -> list[int]:
     """Find the samples at which time goes back further than any earlier delay explains."""
     falls = np.diff(lag)
     n_before = _in_samples(_FLOOR_SECONDS, period)
     resets = [0]
-    for sample in (np.flatnonzero(falls < -_PAUSE - period) + 1).tolist():
+    for sample in (np.flatnonzero(falls < -PAUSE - period) + 1).tolist():
         floor = lag[max(resets[-1], sample - n_before) : sample].min()
-        if falls[sample - 1] < -_LONGEST_STEP_BACK or lag[sample] < floor - _PAUSE:
+        if falls[sample - 1] < -_LONGEST_STEP_BACK or lag[sample] < floor - PAUSE:
             resets.append(sample)
     return resets[1:]
 
@@ -185,11 +116,10 @@ def _lasting_rises(lag: np.ndarray, period: float, largest_fall: float) -> dict[
     if 2 * largest_fall <= _SMALLEST_LOSS * period:  # nothing ever catches up in this file
         return dict(zip(jumps.tolist(), sizes.tolist(), strict=True))
 
-    n_before = _in_samples(_FLOOR_SECONDS, period)
     n_after = _in_samples(LONGEST_CATCH_UP, period)
     rises = [0]
     for sample in jumps.tolist():
-        floor_before = lag[max(rises[-1], sample - n_before) : sample].min()
+        floor_before = _floor_before(lag[rises[-1] : sample], period)
         if lag[sample : sample + n_after].min() - floor_before > tolerance:
             rises.append(sample)
 
@@ -205,7 +135,7 @@ def _lasting_rises(lag: np.ndarray, period: float, largest_fall: float) -> dict[
     for sample, stop in pairwise(borders.tolist()):
         if sample <= start:  # it was found while an earlier stall was looked at
             continue
-        floor_before = lag[max(start, sample - n_before) : sample].min()
+        floor_before = _floor_before(lag[start:sample], period)
         delay = lag[sample : min(stop, sample + n_after)] - floor_before
         if _is_catching_up(delay, period, tolerance, longest_burst):
             continue
@@ -214,6 +144,13 @@ def _lasting_rises(lag: np.ndarray, period: float, largest_fall: float) -> dict[
         start, seconds_lost = _place_of_loss(lag, floor_before, later_jumps, ends, n_burst, tolerance)
         gaps[start] = seconds_lost
     return gaps
+
+
+def _floor_before(lag: np.ndarray, period: float) -> float:
+    """Take the floor of the last seconds, or an older and clearly lower one if a stall is still catching up."""
+    recent = float(lag[-_in_samples(_FLOOR_SECONDS, period) :].min())
+    older = float(lag[-_in_samples(LONGEST_CATCH_UP, period) :].min())
+    return older if recent - older > LONGEST_JITTER else recent
 
 
 def _place_of_loss(

@@ -1,10 +1,10 @@
 """Read a table of numbers that has no header, and is of no device that we know."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from mindstate.errors import MindstateError
 from mindstate.io.clock import MIN_SFREQ
 from mindstate.io.columns import read_table
 from mindstate.io.layout import Layout
@@ -22,6 +22,7 @@ from mindstate.io.table import Table
 from mindstate.io.text import Text
 
 _FEWEST_TIMES = 16  # fewer numbers may rise evenly by chance
+_MOST_CHANNELS_TO_TRUST = 32  # in a table that has fewer rows than columns
 _SHORTEST_STEP = 1e-5  # seconds
 
 
@@ -50,7 +51,11 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
         return None
     if titles is not None:
         table = titled(table, titles)
-    table = _without_column_numbers(table)
+    if len(table.header) > max(_MOST_CHANNELS_TO_TRUST, table.estimate_rows()):
+        raise MindstateError(
+            f"{text.name} has {len(table.header):,} columns and fewer rows, so each row seems to be a channel or an "
+            "epoch.\nSave it with one row a sample, or load it yourself and hand it to mindstate.datasets.from_arrays."
+        )
 
     columns = range(len(table.header))
     time_columns = [column for column in columns if _holds_time(table, column)]
@@ -63,15 +68,6 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
         channels_are_guessed=True,
     )
     return read_table(table, layout, options)
-
-
-def _without_column_numbers(table: Table) -> Table:
-    """Skip a first row such as 0,1,2,3, which pandas and MATLAB write in place of a header."""
-    cells = [cell for cell in table.first_rows[0] if cell]
-    numberings = [[str(number + start) for number in range(len(cells))] for start in (0, 1)]
-    if len(cells) > 1 and cells in numberings:
-        return replace(table, first_line=table.first_line + 1)
-    return table
 
 
 def _holds_time(table: Table, column: int) -> bool:

@@ -48,6 +48,8 @@ class Layout:
         Whether a first row of zeros is no sample.
     time_unit_is_open : bool
         Whether the timestamps may count in any unit, so that the expected rate must settle it.
+    time_never_falls : bool
+        Whether the times are computed, not stamped on arrival, so that any step back is a break.
     channels_are_guessed : bool
         Whether some of the columns in `eeg` may hold codes or counts.
     """
@@ -66,6 +68,7 @@ class Layout:
     other_rows: Callable[[Cells], np.ndarray] | None = None
     has_placeholder: bool = False
     time_unit_is_open: bool = False
+    time_never_falls: bool = False
     channels_are_guessed: bool = False
 
 

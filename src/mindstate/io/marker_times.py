@@ -10,7 +10,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from mindstate.io.clock import Clock
-from mindstate.io.gaps import LONGEST_BURST, LONGEST_CATCH_UP, comes_in_bursts
+from mindstate.io.gaps import LONGEST_CATCH_UP
+from mindstate.io.sample_period import LONGEST_BURST, comes_in_bursts
 
 _STALL_RISE = 0.05  # seconds from one block to the next; the lag drifts more slowly
 _STALL_OVER = 0.02  # seconds above the lag before the stall

@@ -15,6 +15,7 @@ from mindstate.io.text import Text
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # beside any of the first three, a comma is a decimal mark
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _CLOCK_TIME = re.compile(r".*\d:\d\d:\d\d.*")
+_NO_VALUE = re.compile(r"n/?a|null|#n/a|#[\w/]+[!?]", re.IGNORECASE)
 _COMMENT_MARKS = ("%", "#")
 _UNIX_SECONDS = (1e9, 4e9)  # 2001 to 2096
 
@@ -57,7 +58,27 @@ def find_number_rows(text: Text) -> Table | None:
     first_line = next(number for number, cells in rows.items() if 2 * len(cells) > np.median(widths))
     if delimiter == "," and _is_one_column_with_decimal_commas(list(rows.values())):
         return Table(text.name, text, ";", ["Ch1"], first_line)
+    if _numbers_the_columns(rows[first_line]):
+        first_line += 1
     return Table(text.name, text, delimiter, [f"Ch{number + 1}" for number in range(max(widths))], first_line)
+
+
+def without_empty_end(table: Table) -> Table:
+    """Leave out the last columns if they are empty, as when each row ends with a delimiter.
+
+    Parameters
+    ----------
+    table : Table
+        A table of `find_number_rows`.
+
+    Returns
+    -------
+    Table
+    """
+    n_columns = len(table.header)
+    while n_columns > 1 and not first_cells(table, n_columns - 1):
+        n_columns -= 1
+    return replace(table, header=table.header[:n_columns])
 
 
 def line_above(table: Table) -> list[str] | None:
@@ -77,6 +98,8 @@ def line_above(table: Table) -> list[str] | None:
     if not lines or lines[-1].lstrip('"').startswith(_COMMENT_MARKS):
         return None
     titles = split(lines[-1], table.delimiter)
+    if _numbers_the_columns(titles):
+        return None
     return titles if 2 * sum(map(bool, titles)) > len(table.header) else None
 
 
@@ -173,6 +196,13 @@ def holds_clock_time(table: Table, column: int) -> bool:
     return 2 * sum(bool(_CLOCK_TIME.fullmatch(cell)) for cell in cells) > len(cells)
 
 
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """Recognise a row such as 0,1,2,3, which pandas and MATLAB write in place of a header."""
+    filled = [cell for cell in cells if cell]
+    numberings = [[str(number + start) for number in range(len(filled))] for start in (0, 1)]
+    return len(filled) > 1 and filled in numberings
+
+
 def _delimiter(line: str) -> str | None:
     for delimiter in _DELIMITERS:
         if delimiter in line and _is_number_row(split(line, delimiter)):
@@ -181,8 +211,8 @@ def _delimiter(line: str) -> str | None:
 
 
 def _is_number_row(cells: list[str]) -> bool:
-    """Accept a row with more numbers than words. A time counts as neither."""
-    filled = [cell for cell in cells if cell and not _CLOCK_TIME.fullmatch(cell)]
+    """Accept a row with more numbers than words. A time or a missing value counts as neither."""
+    filled = [cell for cell in cells if cell and not _CLOCK_TIME.fullmatch(cell) and not _NO_VALUE.fullmatch(cell)]
     if not filled or filled[0].startswith(_COMMENT_MARKS):
         return False
     return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) > len(filled)

@@ -13,16 +13,26 @@ from mindstate.io.channels import electrode
 from mindstate.io.columns import read_table
 from mindstate.io.counters import Counter
 from mindstate.io.layout import Layout
-from mindstate.io.number_rows import find_number_rows, holds_clock_time, holds_unix_time, titled
-from mindstate.io.options import ReadOptions, how_to_set
+from mindstate.io.number_rows import (
+    find_number_rows,
+    first_numbers,
+    holds_clock_time,
+    holds_unix_time,
+    line_above,
+    titled,
+)
+from mindstate.io.options import ReadOptions
 from mindstate.io.recording import Recording
 from mindstate.io.released import also_takes_bytes
 from mindstate.io.table import Table, column_key, find_table, first_lines
 from mindstate.io.text import Text
 
+_SIGNATURE = re.compile(r"openbci|obci", re.IGNORECASE)
 _STATED_RATE = re.compile(r"sample rate *= *(\d{1,9}(?:\.\d+)?)", re.IGNORECASE)
 _STATED_N_CHANS = re.compile(r"number of channels *= *(\d{1,9})", re.IGNORECASE)
 _BOARD_SIZES = (16, 8, 4)  # channels of a Cyton with a Daisy, a Cyton, and a Ganglion
+_RATES = (250.0, 200.0, 125.0)  # Hz, by radio
+_LARGEST_ACCELERATION = 16  # g
 _GANGLION_RATE = 200  # Hz
 _CYTON_PERIOD = 256  # it numbers its samples with one byte
 _GANGLION_PERIOD = 100  # it numbers packets of two samples, from 1 or from 101
@@ -52,24 +62,22 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
     """
     comments = "\n".join(line for line in first_lines(text) if line.lstrip('" ').startswith("%"))
     table = find_table(text, _is_header)
-    if table is None and "openbci" not in comments.lower():
+    is_signed = bool(_SIGNATURE.search(comments))
+    if table is None and not is_signed and not _has_bare_rows_of_a_board(text):
         return None
     stated_rate = _STATED_RATE.search(comments)
     sfreq = float(stated_rate[1]) if stated_rate else options.sfreq
-    if not sfreq:
-        raise MindstateError(
-            f"{text.name} has lost the line that gives its rate.\nState it with {how_to_set('sfreq')}."
-        )
     table = table or _table_without_header(text, comments, sfreq)
-
+    time_column = table.column("Timestamp", "Timestamp (Formatted)")
     layout = Layout(
         "OpenBCI GUI text",
         _find_eeg_columns(table.header),
-        time=table.column("Timestamp", "Timestamp (Formatted)"),
+        time=time_column,
         markers=table.columns(["Marker Channel"]) or table.columns(["Marker"]),
         counter=table.column("Sample Index"),
         as_counter=board_counter,
         stated_sfreq=sfreq,
+        rates=_RATES if time_column is not None else (),
         has_placeholder=True,
     )
     return read_table(table, layout, options)
@@ -112,7 +120,20 @@ def _find_eeg_columns(header: list[str]) -> dict[int, str]:
     return eeg
 
 
-def _table_without_header(text: Text, comments: str, sfreq: float) -> Table:
+def _has_bare_rows_of_a_board(text: Text) -> bool:
+    """Know an older file whose comments were cut off: a counter, a board's channels, three of motion, a time of day."""
+    table = find_number_rows(text)
+    if table is None or line_above(table):
+        return False
+    time_columns = [1 + n_chans + 3 for n_chans in _BOARD_SIZES]
+    time_column = next((column for column in time_columns if holds_clock_time(table, column)), None)
+    if time_column is None or (first_numbers(table, 0) % 1).any():
+        return False
+    motion = np.concatenate([first_numbers(table, time_column - axis) for axis in (1, 2, 3)])
+    return bool((np.abs(motion) <= _LARGEST_ACCELERATION).all())
+
+
+def _table_without_header(text: Text, comments: str, sfreq: float | None) -> Table:
     """Title the columns of an older file: the counter, the channels, other inputs, and up to two of time."""
     table = find_number_rows(text)
     if table is None or len(table.header) <= min(_BOARD_SIZES):

@@ -51,6 +51,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
         time=0,
         stated_sfreq=_stated_rate(table),
         unit=None,  # that of the device's driver
+        time_never_falls=True,  # except where epochs overlap
         channels_are_guessed=True,
     )
     event_columns = table.columns(["Event Id", "Event Date"])

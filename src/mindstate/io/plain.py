@@ -1,6 +1,7 @@
 """Read any table with one row a sample and one column an electrode."""
 
 import re
+from dataclasses import replace
 
 from mindstate.io.channels import electrode, is_marker_name, scalp_channels, without_shared_reference
 from mindstate.io.columns import read_table
@@ -8,7 +9,8 @@ from mindstate.io.layout import Layout
 from mindstate.io.options import ReadOptions
 from mindstate.io.recording import Recording
 from mindstate.io.released import also_takes_bytes
-from mindstate.io.table import column_key, find_table
+from mindstate.io.side_columns import EpochBorders
+from mindstate.io.table import Table, column_key, find_table
 from mindstate.io.text import Text
 
 # These match a title as `column_key` spells it.
@@ -16,8 +18,11 @@ _NUMBERED_CHANNEL = re.compile(
     r"(eeg|exg)?(ch|chan|channel|eeg|exg|electrode|e)\d+([uµμmn]v)?|(raw)?eeg(raw)?([uµμmn]v)?"
 )
 _TIME = re.compile(
-    r"(unix|lsl)?(t|time|times|timestamps?|datetime|seconds)(s|secs?|seconds|ms|millis|milliseconds|[uµμn]s)?"
+    r"(unix|lsl|elapsed|relative|system|device)?(t|time|times|timestamps?|datetime|seconds)(s|secs?|seconds|ms|millis|milliseconds|[uµμn]s)?"
 )
+_BIOSEMI = re.compile(r"[A-H]\d\d?")
+_DECIMAL = re.compile(r"[-+]?\d+[.,]\d+([eE][-+]?\d+)?")
+_EPOCH_TITLES = ("epoch", "trial", "trial id", "trial number")
 _COUNTER_TITLES = ("counter", "sample counter", "packet counter", "sample index", "sample number")
 
 
@@ -43,7 +48,8 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
         return _is_eeg(title) or options.asks_for(title)
 
     def has_eeg(titles: list[str]) -> bool:
-        return any(is_eeg(title) for title in without_shared_reference(titles))
+        is_row_of_samples = 2 * sum(bool(_DECIMAL.fullmatch(title)) for title in titles) > len(titles)
+        return not is_row_of_samples and (_is_biosemi(titles) or any(map(is_eeg, without_shared_reference(titles))))
 
     def has_two_known_titles(titles: list[str]) -> bool:
         return sum(is_eeg(title) or _is_time(title) for title in without_shared_reference(titles)) >= 2
@@ -56,7 +62,10 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
     if table is None:
         return None
 
-    eeg_titles = [title if _is_eeg(title) else "" for title in without_shared_reference(table.header)]
+    table = _with_title_for_row_numbers(table)
+    titles = without_shared_reference(table.header)
+    is_biosemi = _is_biosemi(titles)
+    eeg_titles = [title if _is_eeg(title) or (is_biosemi and _BIOSEMI.fullmatch(title)) else "" for title in titles]
     layout = Layout(
         "table",
         scalp_channels(text.name, eeg_titles, unnamed=True),
@@ -66,7 +75,22 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
         time_unit_is_open=True,
         channels_are_guessed=True,
     )
+    if layout.time is None:  # nothing else shows where one trial ends and the next begins
+        layout.side += [EpochBorders(column) for column in table.columns(_EPOCH_TITLES)[:1]]
     return read_table(table, layout, options)
+
+
+def _with_title_for_row_numbers(table: Table) -> Table:
+    """R writes the number of each row before its cells, and no title above them."""
+    rows = table.first_rows[:-1]
+    is_one_longer = all(len(cells) == len(table.header) + 1 and cells[-1] for cells in rows)
+    if len(rows) > 1 and is_one_longer and [cells[0] for cells in rows] == [str(n + 1) for n in range(len(rows))]:
+        return replace(table, header=["", *table.header])
+    return table
+
+
+def _is_biosemi(titles: list[str]) -> bool:
+    return {"A1", "A2", "A3", "A4"} <= set(titles)
 
 
 def _is_eeg(title: str) -> bool:

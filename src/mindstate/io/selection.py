@@ -9,6 +9,7 @@ import numpy as np
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.io.channels import electrode, is_other_sensor, normalize
 from mindstate.io.options import ReadOptions, how_to_set, is_among
+from mindstate.io.units import typical_amplitude
 
 if TYPE_CHECKING:
     from mindstate.io.recording import Recording
@@ -17,7 +18,11 @@ _MOST_CODES = 256  # distinct values
 _LARGEST_CODE = 2**16
 _MOST_CODE_CHANGES = 0.1  # share of the samples
 _FEWEST_SAMPLES_TO_TELL = 32
-_MIN_SHARE_OF_COUNTING = 0.95
+_MIN_SHARE_OF_COUNTING = 0.85
+_FEWEST_RISES = 8
+_SHORTEST_HOLD = 16  # samples
+_LARGEST_ACCELERATION = 16  # g
+_MOTION_SHARE = 0.02  # of the amplitude of the EEG
 
 
 def select_channels(name: str, recording: "Recording", options: ReadOptions) -> "Recording":
@@ -72,7 +77,7 @@ def select_channels(name: str, recording: "Recording", options: ReadOptions) -> 
         warn(f"{name}: no values in {listing(empty)}, which is left out.")
     if codes and not options.channels:
         warn(
-            f"{name}: left out {listing(codes)}, which hold codes, counts or a constant in place of EEG. "
+            f"{name}: left out {listing(codes)}, which hold codes, counts or slow sensors in place of EEG. "
             f"To choose the channels yourself, use {how_to_set('channels')}."
         )
     kept = [position for position, ch_name in enumerate(new_names) if ch_name not in left_out]
@@ -112,7 +117,23 @@ def _counts_up(values: np.ndarray) -> bool:
     usual_step = np.median(steps)
     if usual_step > 0 and np.mean(steps == usual_step) > _MIN_SHARE_OF_COUNTING:
         return True
-    return bool((steps >= 0).all() and np.mean(steps > 0) > 0.5)
+    return bool((steps >= 0).all() and np.count_nonzero(steps) >= _FEWEST_RISES)
+
+
+def _is_held(values: np.ndarray) -> bool:
+    """Recognise a slow measure, such as band power. An electrode that leaves its rail changes at every sample."""
+    changes = np.flatnonzero(values[1:] != values[:-1])
+    return len(changes) >= 3 and bool(np.diff(changes).min() >= _SHORTEST_HOLD)
+
+
+def _are_motion(values: np.ndarray, signals: list[int], sfreq: float) -> bool:
+    """Recognise an accelerometer in the last three signals: small numbers that move far less than the EEG."""
+    if len(signals) <= 3 or not all(
+        np.abs(values[position]).max() <= _LARGEST_ACCELERATION for position in signals[-3:]
+    ):
+        return False
+    amplitudes = [typical_amplitude(values[position], sfreq) or 0.0 for position in signals]
+    return bool(max(amplitudes[-3:]) < _MOTION_SHARE * np.median(amplitudes[:-3]))
 
 
 def _not_signals(recording: "Recording") -> list[int]:
@@ -125,10 +146,13 @@ def _not_signals(recording: "Recording") -> list[int]:
             signals.append(position)
         elif (values == values[0]).all():
             constants.append(position)
-        elif holds_codes(values) or _counts_up(values):
+        elif holds_codes(values) or _counts_up(values) or _is_held(values):
             others.append(position)
         else:
             signals.append(position)
+    numbered = [position for position in signals if not electrode(recording.ch_names[position])]
+    if numbered[-3:] == signals[-3:] and _are_motion(recording.values, signals, recording.clock.sfreq):
+        signals, others = signals[:-3], others + signals[-3:]
     last_signal = max(signals, default=-1)
     if any(position > last_signal for position in others):
         others += [

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from mindstate.errors import MindstateError, listing
-from mindstate.io.annotations import INTERPOLATED, LABEL, MARKER, SESSION, SUBJECT, Annotation, true_runs
+from mindstate.errors import MindstateError, listing, warn
+from mindstate.io.annotations import EPOCH_BORDER, INTERPOLATED, LABEL, MARKER, SESSION, SUBJECT, Annotation, true_runs
 from mindstate.io.cells import Cells
 from mindstate.io.numerals import to_numbers
 from mindstate.io.options import ReadOptions, how_to_set
@@ -146,9 +146,11 @@ class SpanColumn(_HeldValues):
     def __init__(self, column: int, prefix: str) -> None:
         super().__init__(column)
         self.prefix = prefix
+        self.file = self.title = ""
 
     def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
         """Take one block."""
+        self.file, self.title = cells.table.name, cells.table.title(self.column)
         values = cells.text(self.column).gather(rows)
         is_missing = values.str.contains(r"(?i)^(nan|n/a|#n/a)$").fill_null(False)  # "none" may well be a class
         values = values.set(is_missing, None).str.replace(r"^(-?\d+)[.,]0+$", "${1}")  # 1.0 is 1
@@ -158,12 +160,46 @@ class SpanColumn(_HeldValues):
         """Give what the column says."""
         starts, values = self.changes()
         if is_analog(len(starts), n_times):
+            warn(
+                f"{self.file}: the column {self.title} changes every few rows, so it is not used. If the rows were "
+                "shuffled or hold features, they are no signal: use the file that the headset wrote."
+            )
             return None
         lengths = np.diff(starts, append=n_times)
         spans = zip(starts.tolist(), lengths.tolist(), values, strict=True)
         return [
             Annotation(start / sfreq, length / sfreq, self.prefix + value) for start, length, value in spans if value
         ]
+
+
+class EpochBorders(SpanColumn):
+    """A column that numbers trials which were cut out and laid end to end.
+
+    Parameters
+    ----------
+    column : int
+        Its position.
+    """
+
+    def __init__(self, column: int) -> None:
+        super().__init__(column, prefix="")
+
+    def annotations(self, sfreq: float, n_times: int) -> list[Annotation] | None:
+        """Give a border wherever the number changes.
+
+        Parameters
+        ----------
+        sfreq : float
+            The sampling rate, in Hz.
+        n_times : int
+            The samples in the recording.
+
+        Returns
+        -------
+        list of Annotation or None
+        """
+        spans = super().annotations(sfreq, n_times)
+        return None if spans is None else [Annotation(span.onset, 0.0, EPOCH_BORDER) for span in spans if span.onset]
 
 
 class Flags(SideColumns):

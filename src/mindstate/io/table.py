@@ -364,7 +364,7 @@ class Table:
                     truncate_ragged_lines=True,
                 )
                 return rows.select(str(column) for column in dtypes).collect()
-            except (pl.exceptions.PolarsError, OSError) as error:
+            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
                 problem = str(error).partition("\n")[0]
         raise MindstateError(f"{self.name} is not a readable table ({problem}).\nExport the recording again.")
 

@@ -73,7 +73,7 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
 
     keys = [column_key(ch_name) for ch_name in eeg.ch_names]
     counter = Counter(eeg.values[:, keys.index("counter")].astype(float)) if "counter" in keys else None
-    clock = stated_clock(path.name, eeg.times, eeg.sfreq, counter)
+    clock = stated_clock(path.name, eeg.times, eeg.sfreq, counter, options.sfreq)
 
     markers, triggers = _markers_of_channels(eeg, options)
     streamed_markers, marker_streams = _markers_of_streams(path.name, others, eeg, clock, options)

@@ -55,7 +55,12 @@ def guess(path: str) -> dict[str, str]:
     dict of str to str
         A manifest's row: `path`, `session`, `subject` and `label`. A cell that the path leaves open is empty.
     """
-    return _guess_all([path])[0]
+    row = _guess_all([path])[0]
+    # With no other path to compare, the words after a state may be a task or anything else.
+    words = row["label"].split("_")
+    while _names_a_state("_".join(words[:-1])) and not _names_a_state(words[-1]):
+        words.pop()
+    return row | {"label": "_".join(words)}
 
 
 def _guess_all(paths: list[str]) -> list[dict[str, str]]:
