@@ -79,6 +79,10 @@ trainer:
 logger:
   project: mindstate  # in Weights & Biases
   entity: null  # its user or team; by default that of your key
+  name: none  # of the W&B run; by default that of the run's folder
+  group: null  # of the W&B run; by default the sweep's folder
+  tags: []  # of the W&B run, beside its marks
+  notes: null  # on the W&B run
   offline: false  # log into the run's folder, for a later wandb sync
   log_model: false  # upload the fitted models as an artifact
 

@@ -1,1 +1,2 @@
+kind: none
 name: none

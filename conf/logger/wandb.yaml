@@ -1,1 +1,2 @@
+kind: wandb
 name: wandb

@@ -5,7 +5,7 @@ This module imports nothing heavy, so that a mistake is reported at once.
 
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -25,6 +25,7 @@ from mindstate.errors import raise_all
 Share = Annotated[float, Field(ge=0, lt=1)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 Rule = Literal["blink", "jaw_clench", "contact", "marked", "flat"]
+LoggerKind = Literal["none", "csv", "tensorboard", "wandb"]
 _FEWEST_PERMUTATIONS = 19
 
 
@@ -200,13 +201,36 @@ class Trainer(Settings):
 
 
 class Logger(Settings):
-    """The group `logger`: whether and where a run is tracked."""
+    """The group `logger`: whether and where a run is tracked. Further keys are for a logger with a `_target_`."""
 
-    name: Literal["none", "wandb"] = "none"
+    model_config = ConfigDict(extra="allow")
+    kind: LoggerKind = "none"
+    name: str | None = "none"
     project: str = "mindstate"
     entity: str | None = None
+    group: str | None = None
+    tags: list[str] = []
+    notes: str | None = None
     offline: bool = False
     log_model: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _kind_by_name(cls, values: Any) -> Any:
+        # In release 0.1, the name chose the kind.
+        if isinstance(values, dict) and values.get("name") in get_args(LoggerKind):
+            return {**values, "kind": values["name"]}
+        return values
+
+    @field_validator("tags", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, int | str) else value or []
+
+    @property
+    def run_name(self) -> str | None:
+        """What the user calls the run, or None."""
+        return None if self.name in get_args(LoggerKind) else self.name
 
 
 class Adapt(Settings):

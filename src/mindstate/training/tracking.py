@@ -268,4 +268,4 @@ def start_tracking(config: Config, folder: Path, tags: list[str], group: str | N
     -------
     Tracker
     """
-    return WandbTracker(config, folder, tags, group) if config.logger.name == "wandb" else Tracker()
+    return WandbTracker(config, folder, tags, group) if config.logger.kind == "wandb" else Tracker()

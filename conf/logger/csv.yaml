@@ -1,0 +1,2 @@
+kind: csv
+name: csv

@@ -1,0 +1,2 @@
+kind: tensorboard
+name: tensorboard
