@@ -25,7 +25,7 @@ from mindstate.training.callbacks import best_epoch
 from mindstate.training.electrodes import electrode_table, has_electrodes
 from mindstate.training.fit import FittedFold, fit_pipeline
 from mindstate.training.network import FitOptions
-from mindstate.training.tracking import Tracker, start_tracking
+from mindstate.training.tracking import Tracker, awaits_results, start_tracking
 
 _CURVES = ["stage", "epoch", "train_loss", "val_loss", "val_balanced_accuracy"]
 
@@ -53,21 +53,17 @@ def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[C
     if plan.user_model:
         plan.user_model.save(run.path)
     with torch_threads(plan.config.trainer.threads):
-        if not run.finished:
+        if not run.finished or awaits_results(plan.config, run.path):
             _finish_run(plan, run, group, callbacks)
-        with run.lock("run"):
-            if run.finished and plan.config.report.html and not (run.path / "report.html").exists():
-                from mindstate.jobs.overview import overview
-                from mindstate.report.run import write_report
-
-                write_json(run.path / "overview.json", overview(plan.study, plan.config.report.ica_maps))
-                write_report(run)
+        else:
+            _write_missing_report(plan, run)
     return run
 
 
 def _finish_run(plan: Plan, run: Run, group: str | None, callbacks: Sequence[Callback]) -> None:
     """Train the folds that are this job's. The job that ends the last fold merges them."""
     config = plan.config
+    sends_results = run.finished
     tracker = start_tracking(config, run.path, [name for name, is_set in plan.flags.items() if is_set], group)
     failed = True
     try:
@@ -78,10 +74,23 @@ def _finish_run(plan: Plan, run: Run, group: str | None, callbacks: Sequence[Cal
                 if config.trainer.refit:
                     refit(plan, run, callbacks)
                 merge(plan, run)
-                tracker.results(run)
+                sends_results = True
+        _write_missing_report(plan, run)
+        if sends_results:
+            tracker.results(run)  # outside the lock, so that a slow server holds up no other job
         failed = False
     finally:
         tracker.finish(failed)
+
+
+def _write_missing_report(plan: Plan, run: Run) -> None:
+    with run.lock("run"):
+        if run.finished and plan.config.report.html and not (run.path / "report.html").exists():
+            from mindstate.jobs.overview import overview
+            from mindstate.report.run import write_report
+
+            write_json(run.path / "overview.json", overview(plan.study, plan.config.report.ica_maps))
+            write_report(run)
 
 
 def _finish_fold(plan: Plan, run: Run, number: int, tracker: Tracker, callbacks: Sequence[Callback]) -> None:

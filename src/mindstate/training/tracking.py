@@ -269,3 +269,20 @@ def start_tracking(config: Config, folder: Path, tags: list[str], group: str | N
     Tracker
     """
     return WandbTracker(config, folder, tags, group) if config.logger.kind == "wandb" else Tracker()
+
+
+def awaits_results(config: Config, folder: Path) -> bool:
+    """Tell whether a finished run has yet to be sent to the tracker that `config.logger` names.
+
+    Parameters
+    ----------
+    config : Config
+        The job's settings.
+    folder : Path
+        The run's folder.
+
+    Returns
+    -------
+    bool
+    """
+    return config.logger.kind == "wandb" and not (folder / "wandb").exists()
