@@ -1,5 +1,6 @@
 """Take text, numbers and samples from the columns of a table, naming the line of any bad cell."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -17,6 +18,21 @@ _PADDING = ' \t"\u00a0'
 # How programs write a missing or infinite number, beside nan and inf.
 _MISSING = r"(?i)^(n/?a|n\.a\.|null|none|missing|-+|\?|\.|[-+]?∞|#[\w/]+[!?]?|-?1\.#\w+|-?nan(\(\w*\))?)$"
 _MAX_QUOTED_CHARACTERS = 40  # of a bad cell, in a message
+
+
+def is_missing(text: str) -> bool:
+    """Tell whether a cell's text stands for a missing value.
+
+    Parameters
+    ----------
+    text : str
+        Such as "n/a".
+
+    Returns
+    -------
+    bool
+    """
+    return bool(re.match(_MISSING, text))
 
 
 @dataclass
@@ -37,6 +53,26 @@ class Cells:
     table: "Table"
     frame: pl.DataFrame
     first_row: int = 0
+
+    def filled(self, column: int) -> dict[int, str]:
+        """Pick the cells of a column that hold any text. Where they are few, this is far faster than `text`.
+
+        Parameters
+        ----------
+        column : int
+            The column's position.
+
+        Returns
+        -------
+        dict of int to str
+            The trimmed text, by the row's position in this block.
+        """
+        cells = self.frame[str(column)]
+        if cells.null_count() == len(cells):
+            return {}
+        rows = np.flatnonzero(cells.is_not_null().to_numpy()).tolist()
+        texts = [str(cell).strip(_PADDING) for cell in cells.drop_nulls().to_list()]
+        return {row: text for row, text in zip(rows, texts, strict=True) if text}
 
     def text(self, column: int) -> pl.Series:
         """Return a column as text, without the spaces and quotes around each cell.
@@ -73,8 +109,8 @@ class Cells:
         cells = self.text(column)
         if cells.null_count() == len(cells):
             return cells
-        is_missing = cells.str.contains(_MISSING) | (cells == self.table.title(column))
-        return cells.set(is_missing.fill_null(False), None)
+        has_no_value = cells.str.contains(_MISSING) | (cells == self.table.title(column))
+        return cells.set(has_no_value.fill_null(False), None)
 
     def numbers(self, column: int, strict: bool | np.ndarray = True) -> np.ndarray:
         """Return a column as numbers.

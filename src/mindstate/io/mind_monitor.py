@@ -4,13 +4,14 @@ A row holds a sample or an event, such as a blink or a marker. The app also writ
 the skin (the horseshoe indicator, HSI), and whether the headband is worn.
 """
 
+import re
 from functools import partial
 
 import numpy as np
 
 from mindstate.errors import MindstateError
 from mindstate.io.annotations import BAD_CONTACT, BLINK, JAW_CLENCH, MARKER, Annotation, is_marker
-from mindstate.io.cells import Cells
+from mindstate.io.cells import Cells, is_missing
 from mindstate.io.columns import read_table
 from mindstate.io.layout import Layout
 from mindstate.io.options import ReadOptions
@@ -121,10 +122,12 @@ class Events(SideColumns):
 
     def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
         """Take one block."""
-        events = cells.values(self.column)
-        event_rows = events.str.contains(self.pattern).arg_true().to_numpy()
-        next_samples = first_sample + np.searchsorted(rows, event_rows)
-        self._events += zip(next_samples.tolist(), events.gather(event_rows), strict=True)
+        filled = cells.filled(self.column)
+        title = cells.table.title(self.column)  # a file that was joined from several repeats its header
+        known = {text for text in set(filled.values()) if re.search(self.pattern, text) and not is_missing(text)}
+        events = {row: text for row, text in filled.items() if text in known and text != title}
+        next_samples = first_sample + np.searchsorted(rows, list(events))
+        self._events += zip(next_samples.tolist(), events.values(), strict=True)
 
     def annotations(self, sfreq: float, n_times: int) -> list[Annotation]:
         """Give what the column says."""
@@ -149,7 +152,8 @@ def _find_eeg_columns(table: Table) -> list[int]:
 
 
 def _holds_only_an_event(event_column: int, eeg_column: int, cells: Cells) -> np.ndarray:
-    has_event = cells.text(event_column).is_not_null().to_numpy()
+    has_event = np.zeros(cells.frame.height, bool)
+    has_event[list(cells.filled(event_column))] = True
     return has_event & np.isnan(cells.numbers(eeg_column, strict=False))
 
 

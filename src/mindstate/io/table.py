@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -286,16 +287,15 @@ class Table:
         dtypes.update(dict.fromkeys([*texts, surplus_column], pl.String))
 
         first_row = 0
-        for lines, is_last in self._blocks_of_lines():
-            frame = self._parse(lines, dtypes)
+        for lines, is_last, frame in self._parsed_blocks(dtypes):
             if is_last and not self.ragged and frame.height and self._is_last_row_short(lines):
                 last_line = self.first_line + first_row + frame.height - 1
                 warn(f"{self.name}: the last row (line {last_line}) is cut short and was dropped.")
                 frame = frame.head(-1)
 
             cells = Cells(self, frame, first_row)
-            long_rows = cells.text(surplus_column).is_not_null().arg_true()
-            if len(long_rows):
+            long_rows = list(cells.filled(surplus_column))
+            if long_rows:
                 raise MindstateError(
                     f"{self.name}, line {self.first_line + first_row + long_rows[0]}: the row has more cells than "
                     "the header.\nRepair or delete that line. Decimal commas need semicolons or tabs between cells."
@@ -320,6 +320,18 @@ class Table:
         """
         frames = [cells.frame for cells in self.blocks(numbers, texts, spare)]
         return Cells(self, pl.concat(frames, how="vertical_relaxed"))
+
+    def _parsed_blocks(self, dtypes: dict[int, type[pl.DataType]]) -> Iterator[tuple[bytes, bool, pl.DataFrame]]:
+        """Parse each block on a second thread, while the caller works on the one before."""
+        with ThreadPoolExecutor(max_workers=1) as thread:
+            waiting = None
+            for lines, is_last in self._blocks_of_lines():
+                parsing = thread.submit(self._parse, lines, dtypes)
+                if waiting is not None:
+                    yield b"", False, waiting.result()  # only the last block's lines are looked at again
+                waiting = parsing
+                if is_last:
+                    yield lines, True, parsing.result()
 
     def _blocks_of_lines(self) -> Iterator[tuple[bytes, bool]]:
         """Give the rows in blocks, and whether each is the last. That one is large enough to judge its last row."""

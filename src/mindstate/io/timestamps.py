@@ -76,7 +76,11 @@ class TimeColumn:
         MindstateError
             If a cell is neither a time nor missing.
         """
-        untrimmed = cells.frame[str(self.column)].gather(rows)
+        untrimmed = cells.frame[str(self.column)]
+        if len(rows) < len(untrimmed):
+            is_sample = np.zeros(len(untrimmed), bool)
+            is_sample[rows] = True
+            untrimmed = untrimmed.filter(is_sample)  # much faster than gathering
         if self._holds_clock_times is None and cells.values(self.column).gather(rows).is_not_null().any():
             self._holds_clock_times = ":" in cells.values(self.column).gather(rows).drop_nulls()[0]
 
