@@ -5,11 +5,16 @@ defaults:
   - features: scalogram
   - split: subject_kfold
   - trainer: auto
+  - optimizer: auto
+  - scheduler: auto
+  - callbacks: none
+  - search: none
   - logger: none
   - adapt: none
   - data: muse_sabotage
   - model: cnn_lstm_att
   - experiment: null
+  - debug: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -75,6 +80,14 @@ trainer:
   devices: 1  # more than one trains with DDP
   threads: null  # CPU threads; by default the job's share of the cores
   precision: auto  # bfloat16 where the hardware has it; or 32-true, bf16-mixed, 16-mixed
+
+optimizer:
+  lr: null  # by default trainer.lr
+  weight_decay: null  # by default trainer.weight_decay
+
+scheduler:
+  interval: epoch  # or step: how often the learning rate changes
+  monitor: val/loss  # what a scheduler watches that waits for a plateau
 
 logger:
   project: mindstate  # in Weights & Biases

@@ -1,5 +1,6 @@
 """Generated studies, and short ways to train on them."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +35,11 @@ def write_study(root, subjects=6, seconds=12, labels=("calm", "busy"), takes=1, 
                 rows.append(f"p{number}_c{i}_{take}.csv,{subject},{label},{take + 1}")
     (root / "recordings.csv").write_text("\n".join([*rows, ""]))
     return root
+
+
+def write_own_parts(folder):
+    """A user's folder of configs, with the module that they name."""
+    return shutil.copytree(REPO / "tests/fixtures/own_parts", folder)
 
 
 def plan(root, *overrides):

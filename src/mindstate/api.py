@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mindstate.compose import compose_config, key_of
+from mindstate.compose import compose_config, key_of, with_default_space
 from mindstate.config import Config, Simulation, flatten
 from mindstate.errors import MindstateError, warn
 from mindstate.process import restored_library_state, seeded_random
@@ -225,6 +225,7 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
         from mindstate.datasets import EEGDataModule
         from mindstate.models.base import Classical
         from mindstate.models.build import build_model
+        from mindstate.models.configured import configured_model
         from mindstate.splits.folds import fold_seed
         from mindstate.training.fit import wrap_network
 
@@ -237,6 +238,8 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
         _check_overrides(overrides)
         model_overrides, user_model = _model_argument(overrides, model)
         config = _module_settings(model_overrides, datamodule.overrides, datamodule.config)
+        if user_model is None and config.model.target:
+            user_model = configured_model(config.model, datamodule.extractor.model_arguments)
         if user_model:
             config = config.replace(model=user_model.settings)
         try:
@@ -260,9 +263,9 @@ def _settings(overrides: Sequence[str], data: Any, model: Any) -> tuple[Config, 
     if user_model and "features" not in map(key_of, overrides):
         overrides = ["features=raw", *overrides]
     if data is None:
-        return compose_config(overrides), None, user_model
+        return _compose(overrides, user_model), None, user_model
     if isinstance(data, str):
-        return compose_config([f"data={data}", *overrides]), None, user_model
+        return _compose([f"data={data}", *overrides], user_model), None, user_model
 
     from mindstate.datasets import StudyInMemory
 
@@ -277,7 +280,15 @@ def _settings(overrides: Sequence[str], data: Any, model: Any) -> tuple[Config, 
         raise MindstateError(
             f"The override {named['data']!r} and the argument data both name the data.\nLeave one out."
         )
-    return data.settings(compose_config(["data=custom", *overrides]), named), data, user_model
+    return data.settings(_compose(["data=custom", *overrides], user_model), named), data, user_model
+
+
+def _compose(overrides: Sequence[str], user_model: UserModel | None) -> Config:
+    config = compose_config(overrides)
+    has_default_space = config.search.space and not any(key_of(item).startswith("search.space") for item in overrides)
+    if user_model and has_default_space:  # it is that of our default model
+        return with_default_space(config, None, overrides)
+    return config
 
 
 def _check_overrides(overrides: Sequence[Any]) -> None:
@@ -323,7 +334,7 @@ def _as_callbacks(callbacks: Any) -> list[Callback]:
 
 def _module_settings(overrides: Sequence[str], earlier: Sequence[str], served: Config) -> Config:
     """Give the DataModule's config, with the model and the optimiser that the overrides name."""
-    groups = {"trainer", "seed", "experiment", "model"}
+    groups = {"trainer", "optimizer", "scheduler", "seed", "experiment", "hydra", "model"}
     if any(key_of(override) == "model" and override not in earlier for override in overrides):
         groups.remove("model")  # the earlier options were another model's
     kept = [
@@ -335,4 +346,6 @@ def _module_settings(overrides: Sequence[str], earlier: Sequence[str], served: C
         if override not in earlier and served_values.get(key_of(override)) != override.partition("=")[2]:
             raise MindstateError(f"{override!r} is a setting of the data.\nPass it to make_datamodule.")
     composed = compose_config([*kept, *(override for override in overrides if override not in of_data)])
-    return served.replace(model=composed.model, trainer=composed.trainer, seed=composed.seed)
+    return served.replace(
+        **{key: getattr(composed, key) for key in ("model", "trainer", "optimizer", "scheduler", "seed")}
+    )

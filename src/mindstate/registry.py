@@ -1,7 +1,7 @@
 """Find a dataset, feature, model or protocol by name, and build it from checked options.
 
 A part called NAME lives in `mindstate/<package>/NAME.py`, which binds its class to `PART`. Only modules
-of that package can be named, so a saved config cannot point at other code.
+of that package can be named. Other code is named by `_target_`, which a stored run may use only if it is trusted.
 """
 
 import inspect
@@ -12,6 +12,7 @@ from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter, ValidationError
 
+from mindstate import targets
 from mindstate.errors import MindstateError, raise_all
 
 
@@ -38,6 +39,33 @@ def find(package: str, name: str) -> Any:
             f"{name!r} is not among the {package} of this release.\n"
             "`mindstate train --help` lists them; a run from a newer release needs that release."
         )
+    return part
+
+
+def own_class(settings: Mapping[str, Any], group: str, base: type) -> Any:
+    """Import a user's own class of a part, and check its base class and its keys.
+
+    Parameters
+    ----------
+    settings : mapping
+        The part's options, with `_target_`.
+    group : str
+        Its config group, such as "features", for messages.
+    base : type
+        What it must be a subclass of.
+
+    Returns
+    -------
+    type
+    """
+    part = targets.import_target(settings, group)
+    if not (isinstance(part, type) and issubclass(part, base)):
+        package = ".".join(base.__module__.split(".")[:2])
+        raise MindstateError(
+            f"{group}._target_={settings['_target_']} is not a subclass of {base.__name__}.\n"
+            f"Derive it from {package}.{base.__name__}."
+        )
+    targets.check_arguments(part, settings, group)
     return part
 
 

@@ -28,9 +28,10 @@ def test_features_yaml_lists_the_constructors_defaults(name):
     assert registry.check_options(part, "features", chosen.options) == defaults
 
 
-@pytest.mark.parametrize(
-    "override", [f"{g}={n}" for g in ("data", "model", "split", "trainer", "experiment") for n in names(g)]
-)
+GROUPS = "data model split trainer experiment optimizer scheduler callbacks logger debug search".split()
+
+
+@pytest.mark.parametrize("override", [f"{group}={name}" for group in GROUPS for name in names(group)])
 def test_every_choice_composes_and_survives_being_saved(override):
     config = compose_config([override])
     assert Config.model_validate(config.model_dump(mode="json")) == config
@@ -48,6 +49,21 @@ def test_every_choice_composes_and_survives_being_saved(override):
         ("+model.width=2", "model.width is not a setting"),
         ("model=cnn", "Choose from: "),
         ("seed", "key=value"),
+        ("+trainer.gradient_clip=1", "Did you mean trainer.gradient_clip_val?"),
+        ("+trainer.limit_test_batches=2", "Every test window is scored"),
+        ("trainer.enable_checkpointing=false", "through checkpoints"),
+        ("+trainer.strategy=ddp", "use trainer=ddp"),
+        ("+trainer.limit_val_batches=0", "Validation chooses the epoch"),
+        ("+trainer.gradient_clip_algorithm=tight", "Lightning refuses trainer.gradient_clip_algorithm=tight"),
+        ("+split.folds=3", "split.folds is not a setting"),
+        ("+logger.projekt=a", "Did you mean logger.project?"),
+        ("+optimizer.speed=3", "optimizer.speed is not a setting here"),
+        ("+callbacks.stop.patience=3", "callbacks.stop needs a _target_"),
+        ("+model._target_=nowhere.Net", "model._target_=nowhere.Net cannot be imported"),
+        ("+split._target_=pathlib.Path", "not a subclass of Protocol"),
+        ("search.n_trials=3", "With search=optuna"),
+        ("--config-dir=nowhere", "--config-dir nowhere does not exist"),
+        ("--config-name=nothing", "--config-name nothing is not in"),
     ],
 )
 def test_a_mistake_fails_before_any_work(override, message, tmp_path, capsys):

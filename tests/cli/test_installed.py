@@ -1,12 +1,14 @@
 """The wheel, installed into a folder of its own and used from outside the checkout."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 
 import pytest
-from helpers import REPO
+from helpers import REPO, write_own_parts
+from helpers import train as train_in_process
 
 from mindstate.results.run import Run
 
@@ -61,3 +63,48 @@ def test_the_recipes_of_release_0_1_run_unchanged(site, study, tmp_path):
     predictions = Run(tmp_path / "run").predictions
     assert set(predictions["subject"]) == {"p5"}
     assert (predictions["label"] == predictions["predicted"]).mean() > 0.9
+
+
+QUICK = ["window.seconds=1", "split.n_folds=2", "report.html=false"]
+
+
+def test_a_saved_config_repeats_its_run_and_can_be_swept(site, study, tmp_path):
+    def train(*arguments):
+        return call(site / "bin/mindstate", "train", *arguments, **outside(site, tmp_path))
+
+    first = train_in_process(tmp_path / "a", study, "model=bandpower_knn", "model.n_neighbors=3", *QUICK, "seed=1")
+    assert "bandpower_knn on custom" in train("--config-dir", "a", "--config-name", "config")
+    (repeat,) = (tmp_path / "runs").iterdir()
+    assert (repeat / "predictions.csv").read_bytes() == (first.path / "predictions.csv").read_bytes()
+
+    output = train("--config-path", "a", "--config-name", "config", "-m", "seed=1,2", "out=b")
+    assert "2 of 2 jobs are done" in output
+    assert (tmp_path / "b/comparison.html").exists()
+    assert not (tmp_path / "multirun").exists()
+    swept = {Run(path.parent).config.seed: path for path in tmp_path.glob("b/*/predictions.csv")}
+    assert swept[1].read_bytes() == (first.path / "predictions.csv").read_bytes() != swept[2].read_bytes()
+
+
+def test_a_model_of_ones_own_with_trainer_arguments_an_optimiser_a_callback_and_tensorboard(site, study, tmp_path):
+    write_own_parts(tmp_path / "mine")
+    line = [site / "bin/mindstate", "train", "--config-dir", "mine", "data=custom", f"data.root={study}", "model=tiny"]
+    more = ["+trainer.gradient_clip_val=1", "optimizer=sgd", "callbacks=lr_monitor", "logger=tensorboard"]
+    call(*line, *QUICK, *more, "trainer.max_epochs=2", "out=run", **outside(site, tmp_path))
+    assert "lr-SGD" in (tmp_path / "run/logs/0/classifier/version_0/metrics.csv").read_text()
+    assert len(list(tmp_path.glob("run/logs/tensorboard/*/events.*"))) == 3
+    call(*line, *QUICK, "+trainer.fast_dev_run=true", "out=check", **outside(site, tmp_path))
+    assert "a few batches only" in " ".join(Run(tmp_path / "check").results["warnings"])
+
+    shutil.rmtree(tmp_path / "mine")  # the run opens without the user's files
+    output = call(site / "bin/mindstate", "predict", "run", study / "p0_c0_0.csv", "--trust", **outside(site, tmp_path))
+    assert "p0_c0_0.csv" in output
+
+
+def test_a_search_over_learning_rates(site, study, tmp_path):
+    write_own_parts(tmp_path / "mine")
+    line = [site / "bin/mindstate", "train", "--config-dir", "mine", "data=custom", f"data.root={study}", "model=tiny"]
+    search = ["search=optuna", "search.n_trials=3", "search.space={trainer.lr:{low:0.0001,high:0.01,log:true}}"]
+    output = call(*line, *QUICK, *search, "trainer.max_epochs=1", "out=run", **outside(site, tmp_path))
+    assert "choice of fold" in output
+    choice = json.loads((tmp_path / "run/folds/1/choice.json").read_text())
+    assert 0.0001 <= choice["values"]["trainer.lr"] <= 0.01

@@ -4,7 +4,8 @@ from datetime import datetime
 from pathlib import Path
 
 from mindstate.cli import printing
-from mindstate.compose import compose_config
+from mindstate.compose import OwnConfigs, compose_config, key_of
+from mindstate.compose.sources import take_config_flags
 from mindstate.config import Data
 from mindstate.errors import MindstateError
 
@@ -19,7 +20,8 @@ data.root=DIR   the folder of the other recordings
 data.KEY=VALUE  a setting of the data, such as data.subjects=[s01]; null clears one of the run's
 subject=NAME    whose model to use, for a run with one model a person
 out=DIR         where the results go; by default a new folder in runs/
---trust         open a user's own model, which runs code from the run's folder
+--config-dir DIR  a folder of your own configs, for a dataset of your own
+--trust         open a user's own classes, which runs code that the run holds or names
 -h, --help      show this help message and exit"""
 
 _TRUST_FLAGS = ("--trust", "trust=true", "trust=True")
@@ -47,6 +49,7 @@ def main(arguments: list[str]) -> int:
     if "-h" in arguments or "--help" in arguments:
         print(_HELP)
         return 0
+    own, arguments = take_config_flags(arguments)
     trust = any(argument in _TRUST_FLAGS for argument in arguments)
     overrides = [argument for argument in arguments if argument not in _TRUST_FLAGS]
     data_overrides = [override for override in overrides if override.lstrip("+").startswith(("data=", "data."))]
@@ -57,7 +60,7 @@ def main(arguments: list[str]) -> int:
         from mindstate.results.run import Run
 
         run = Run(settings["run"], trust)
-        data = _other_data(run.config.data, data_overrides, settings) if data_overrides else None
+        data = _other_data(run.config.data, data_overrides, settings, own) if data_overrides else None
         default_out = f"runs/{datetime.now():%Y-%m-%d_%H-%M-%S_%f}_evaluation"
         out = Path(settings.get("out") or default_out).expanduser()
         from mindstate.jobs.evaluate import evaluate
@@ -94,15 +97,18 @@ def _check_settings(settings: dict[str, str], names_data: bool) -> None:
             raise MindstateError(f"{key} is fixed by the run's models.\nLeave it out, or train again with it.")
 
 
-def _other_data(trained: Data, overrides: list[str], settings: dict[str, str]) -> Data:
+def _other_data(trained: Data, overrides: list[str], settings: dict[str, str], own: OwnConfigs) -> Data:
     """Work out the settings of the recordings to score, from the run's and the command line's."""
     if trained.name == "in_memory":  # its markers and classes carry over to files
         trained = trained.replace(name="custom")
     names_dataset = "data" in settings
-    if not names_dataset:
+    own_keys = [f"data.{key}" for key in trained.options]
+    if not names_dataset and trained.target:  # it is in none of our groups
+        overrides = ["data=custom", *(f"++{item}" if key_of(item) in own_keys else item for item in overrides)]
+    elif not names_dataset:
         overrides = [f"data={trained.name}", *overrides]
-    requested = compose_config(overrides).data
-    if requested.name != trained.name:  # another dataset brings its own settings
+    requested = compose_config(overrides, OwnConfigs(own.folders)).data
+    if names_dataset and requested.name != trained.name:  # another dataset brings its own settings
         return requested
 
     # The run's own dataset keeps the settings that say how files are labelled, but not its choice of people.

@@ -18,7 +18,8 @@ from omegaconf import DictConfig
 
 from mindstate import api
 from mindstate.cli import explain, printing
-from mindstate.compose import typed
+from mindstate.compose import OwnConfigs, typed
+from mindstate.config import Config
 from mindstate.errors import MindstateError
 from mindstate.storage import digest, write_json
 
@@ -55,13 +56,15 @@ class Watcher(Callback):
             stale.unlink()
 
 
-def run_job(values: DictConfig) -> None:
+def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
     """Train one job of a sweep. A failure is written to its status file and not raised, so that the others go on.
 
     Parameters
     ----------
     values : DictConfig
         The job's settings, as Hydra composed them.
+    own : OwnConfigs or None
+        The user's configs that it was composed from.
     """
     hydra = HydraConfig.get()
     overrides = [override for override in hydra.overrides.task if not override.startswith(("out=", "data.root="))]
@@ -71,7 +74,8 @@ def run_job(values: DictConfig) -> None:
     print(f"[{hydra.job.num + 1}] {status['job']}", file=sys.stderr, flush=True)
     try:
         with printing.own_warnings_only():
-            folder = _train(values, Path(hydra.sweep.dir), overrides, hydra.launcher["_target_"])
+            config = typed(values, list(hydra.overrides.task), own or OwnConfigs())
+            folder = _train(config, Path(hydra.sweep.dir), overrides, hydra.launcher["_target_"])
         status |= {"state": "done", "run": str(folder.resolve())}
     except Exception as error:
         reason = explain(error)
@@ -85,9 +89,8 @@ def run_job(values: DictConfig) -> None:
     write_json(status_path, status)
 
 
-def _train(values: DictConfig, sweep: Path, overrides: list[str], launcher: str) -> Path:
+def _train(config: Config, sweep: Path, overrides: list[str], launcher: str) -> Path:
     """Train a job, and give its run's folder."""
-    config = typed(values)
     if config.trainer.devices > 1 and "joblib" in launcher:
         raise MindstateError("DDP cannot start its processes inside a joblib worker.\nLeave out hydra/launcher=joblib.")
     if "LocalLauncher" in launcher and not config.trainer.threads:  # it starts all jobs at once

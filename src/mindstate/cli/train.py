@@ -7,7 +7,7 @@ user in our words and not in Hydra's.
 
 import os
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -17,7 +17,8 @@ from omegaconf import DictConfig
 
 from mindstate import api
 from mindstate.cli import printing, sweep
-from mindstate.compose import conf_dir, for_hydra, typed, worded_errors
+from mindstate.compose import OwnConfigs, conf_dir, for_hydra, primary_config, typed, worded_errors
+from mindstate.compose.sources import choices_of, take_config_flags
 from mindstate.config import Config
 from mindstate.errors import MindstateError
 
@@ -36,6 +37,8 @@ split=NAME      how the data are divided for training and testing
 out=DIR         where the run or the sweep goes; by default a new folder in runs/
 KEY=VALUE       any other setting, such as window.seconds=1
 -m, --multirun  sweep: train once for each combination of comma-separated values
+--config-dir DIR    a folder of your own configs, or a run's folder, to repeat it; --config-path is the same
+--config-name NAME  the config in it to start from; by default config.yaml, if there is one
 -h, --help      show this help message and exit
 
 {groups}
@@ -43,7 +46,7 @@ KEY=VALUE       any other setting, such as window.seconds=1
 Add `--cfg job` to any command to see all of its settings. {conf} explains them."""
 
 _SWEEP_FLAGS = ("-m", "--multirun")
-_pending_run: list[DictConfig] = []  # the settings of a single run, between Hydra's call and its return
+_pending_run: list[tuple[DictConfig, list[str]]] = []  # the settings and overrides of a single run, until Hydra returns
 
 
 def main(arguments: list[str]) -> int:
@@ -64,14 +67,15 @@ def main(arguments: list[str]) -> int:
     MindstateError
         If the settings or the data of a single run are refused, or if a sweep's launcher stops.
     """
+    own, arguments = take_config_flags([argument for argument in arguments if argument != "--trust"])
     if "-h" in arguments or "--help" in arguments:
-        _print_help()
+        _print_help(own)
         return 0
     _pending_run.clear()
     sweep_folders = sweep.Watcher.folders
     sweep_folders.clear()
     try:
-        _call_hydra(arguments)
+        _call_hydra(arguments, own)
     except Exception as error:
         if not sweep_folders or isinstance(error, MindstateError | HydraException | OSError):
             raise
@@ -82,23 +86,23 @@ def main(arguments: list[str]) -> int:
         ) from None
 
     if _pending_run:
-        _train_single_run(typed(_pending_run.pop()))
+        _train_single_run(typed(*_pending_run.pop(), own))
     if sweep_folders:
         return sweep.summarise(sweep_folders[0])
     return 0
 
 
-def _print_help() -> None:
+def _print_help(own: OwnConfigs) -> None:
     """Print our own help: Hydra's takes twice as long, to search every plugin for config groups."""
     lines = []
     for group in sorted(conf_dir().iterdir()):
-        choices = sorted(file.stem for file in group.glob("*.yaml"))
+        choices = choices_of(group.name, own.folders)
         if choices:
             lines.append(f"{group.name}: {', '.join(choices)}")
     print(_HELP.format(groups="\n".join(lines), conf=conf_dir() / "config.yaml"))
 
 
-def _call_hydra(arguments: list[str]) -> None:
+def _call_hydra(arguments: list[str], own: OwnConfigs) -> None:
     """Hand the arguments to Hydra, which reads them from `sys.argv`."""
     os.environ["HYDRA_FULL_ERROR"] = "1"
     # argparse takes the overrides only in one piece, so -m goes in front of them.
@@ -109,19 +113,20 @@ def _call_hydra(arguments: list[str]) -> None:
     original_argv = sys.argv
     sys.argv = [sys.argv[0], *sweep_flags, *others]
     try:
-        with worded_errors(arguments):
-            decorate = hydra.main(str(conf_dir()), "config", version_base="1.3")
-            application = decorate(_job)
+        with worded_errors(arguments, own.folders):
+            folder, name = primary_config(own, arguments)
+            decorate = hydra.main(str(folder), name, version_base="1.3")
+            application = decorate(lambda values: _job(values, own))
             application()
     finally:
         sys.argv = original_argv
 
 
-def _job(values: DictConfig) -> None:
+def _job(values: DictConfig, own: OwnConfigs) -> None:
     if HydraConfig.get().mode == RunMode.MULTIRUN:
-        sweep.run_job(values)
+        sweep.run_job(values, own)
     else:
-        _pending_run.append(values)
+        _pending_run.append((values, list(HydraConfig.get().overrides.task)))
 
 
 def _train_single_run(config: Config) -> None:
@@ -143,7 +148,19 @@ def _train_single_run(config: Config) -> None:
     new_warnings = [text for text in run.results["warnings"] if text not in plan.warnings]
     printing.print_warnings(new_warnings)
     printing.print_results(run.results)
+    _print_choices(run.results["folds"])
     print(f"\nRun folder: {run.path}")
+
+
+def _print_choices(folds: list[dict[str, Any]]) -> None:
+    """Show what each fold of a search has chosen."""
+    choices = {fold["fold"]: fold["choice"]["values"] for fold in folds if "choice" in fold}
+    if choices:
+        rows = [
+            [number, *(f"{value:.3g}" if isinstance(value, float) else str(value) for value in values.values())]
+            for number, values in choices.items()
+        ]
+        print("\n" + printing.table(["choice of fold", *next(iter(choices.values()))], rows))
 
 
 def _describe_plan(config: Config, plan: "Plan") -> str:

@@ -7,10 +7,16 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mindstate import registry
+from mindstate import registry, targets
 from mindstate.config import Part
 from mindstate.features.base import Features
 from mindstate.features.cwt import full_precision
+
+_KINDS_BY_AXES: dict[int, tuple[str, tuple[str, ...]]] = {
+    1: ("vector", ("n_features",)),
+    2: ("signal", ("n_chans", "n_times")),
+    3: ("image", ("n_chans", "n_freqs", "n_times")),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,42 @@ class Shape:
     n_times: int
     classes: list[str]
     tmin: float | None = None
+
+
+def build_features(features: Part, shape: Shape) -> Features:
+    """Build unfitted features: ours by their name, or the user's by `_target_`.
+
+    Parameters
+    ----------
+    features : Part
+        The `features` group of the config.
+    shape : Shape
+        The study's windows.
+
+    Returns
+    -------
+    Features
+    """
+    sizes: dict[str, Any] = {"n_chans": len(shape.ch_names), "n_outputs": len(shape.classes), **vars(shape)}
+    if features.target is None:
+        return registry.build(registry.find("features", features.name), "features", features.options, **sizes)
+    own_class = registry.own_class(features.options, "features", nn.Module)
+    own = targets.call(own_class, features.options, "features", **sizes)
+    return own if isinstance(own, Features) else _PlainFeatures(own, shape)
+
+
+class _PlainFeatures(Features):
+    """Let any module serve as features. It reads no context and learns nothing, and its output is standardised."""
+
+    def __init__(self, module: nn.Module, shape: Shape) -> None:
+        super().__init__()
+        self.module = module.requires_grad_(False).eval()
+        n_axes = module(torch.zeros(1, len(shape.ch_names), shape.n_times)).ndim - 1
+        self.kind, self.axes = _KINDS_BY_AXES.get(n_axes, ("own", tuple(f"n_axis{n}" for n in range(n_axes))))
+        self.pooled = (0,) if n_axes == 1 else (0, n_axes)
+
+    def compute(self, x: Tensor) -> Tensor:
+        return self.module(x)
 
 
 class FeatureExtractor(nn.Module):
@@ -73,8 +115,7 @@ class FeatureExtractor(nn.Module):
         self.shape = shape
         n_chans = len(shape.ch_names)
         arguments: dict[str, Any] = {"n_chans": n_chans, "n_outputs": len(shape.classes), **vars(shape)}
-        features_class = registry.find("features", features.name)
-        self.features: Features = registry.build(features_class, "features", features.options, **arguments)
+        self.features = build_features(features, shape)
         self.context = self.features.context
 
         example = self.features(torch.zeros(1, n_chans, shape.n_times + 2 * self.context))
@@ -104,6 +145,9 @@ class FeatureExtractor(nn.Module):
         Tensor, shape (batch, n_chans, n_times)
             The windows as the features read them.
         """
+        spare = self.context - self.features.context
+        if spare:  # an ensemble serves every member the context of its widest
+            x = x[..., spare:-spare]
         return self.spatial @ (x - self.offset)
 
     def extract(self, x: Tensor, reference: Tensor | None = None) -> Tensor:

@@ -19,6 +19,8 @@ from mindstate.config import Config
 from mindstate.errors import MindstateError, listing
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.models.build import build_model
+from mindstate.models.configured import reopened
+from mindstate.models.own_features import open_own_features
 from mindstate.models.user import UserModel
 from mindstate.preprocess.artefacts import exceeds_variance
 from mindstate.results.run import Run
@@ -76,12 +78,7 @@ def open_user_model(run: Run) -> UserModel | None:
     model = run.config.model
     if model.target is None:
         return None
-    if not run.trust:
-        raise MindstateError(
-            f"{run.path} holds a user's own model, {model.name}, and opening it runs code from that folder.\n"
-            "If you trust whoever made the run, add --trust, or trust=True in Python. Its results, its report and "
-            "`mindstate compare` need no trust."
-        )
+    run.require_trust(model, "model")
     return UserModel.open(model, run.path)
 
 
@@ -129,7 +126,12 @@ def load_pipeline(run: Run, name: int | str) -> Pipeline:
     """
     shape = shape_of(run)
     weights = run.fold(name) / "model.pt"
-    return restore_pipeline(run.config, shape, weights, open_user_model(run))
+    config = run.fold_config(name)
+    run.require_trust(config.model, "model")
+    run.require_trust(config.features, "features")
+    open_own_features(config.features, run.path)
+    user_model = reopened(UserModel.open(config.model, run.path), config.model) if config.model.target else None
+    return restore_pipeline(config, shape, weights, user_model)
 
 
 def own_subjects(run: Run) -> list[str]:
@@ -182,6 +184,12 @@ class Ensemble:
     pipelines: list[Pipeline]
     references: list[Tensor] | None = None
     corrections: list[Correction] | None = None
+
+    def __post_init__(self) -> None:
+        # The folds of a search may have chosen features with different contexts.
+        widest = max(pipeline.context for pipeline in self.pipelines)
+        for pipeline in self.pipelines:
+            pipeline.context = widest
 
     @classmethod
     def of(cls, run: Run, subject: str | None = None) -> "Ensemble":

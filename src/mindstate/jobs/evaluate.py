@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mindstate.config import Config, Data
+from mindstate.config import Config, Data, Trainer
 from mindstate.datasets.scalers import fit_references
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.inference.ensemble import Ensemble, load_pipeline, open_user_model, own_subjects, shape_of
@@ -27,7 +27,14 @@ from mindstate.study.source import Source
 from mindstate.study.study import Shape, Study, count_classes, load_study
 from mindstate.training.pipeline import PipelineRunner
 
-_TRAINING_ONLY = ("folds", "validation", "signal", "traits")  # keys of a run's results that an evaluation leaves out
+_TRAINING_ONLY = (
+    "folds",
+    "validation",
+    "signal",
+    "traits",
+    "context",
+)  # keys of a run's results that an evaluation leaves out
+_GROUPS_OF_TRAINING = ("optimizer", "scheduler", "callbacks", "logger", "search")
 _NO_FOLD = -1  # the fold of a prediction that a whole ensemble made
 
 
@@ -83,9 +90,14 @@ def _predict_test_windows(run: Run) -> pd.DataFrame:
     """Run each fold's saved model on its own test windows."""
     n_folds = len(run.results["folds"])
     pipelines = [load_pipeline(run, number) for number in range(n_folds)]
-    config = run.config.replace(trainer=run.config.trainer.replace(accelerator="cpu"))
+    run.require_trust(run.config.data, "dataset")
+    run.require_trust(run.config.split, "protocol")
+    # What only training needs is left out, since it may name code.
+    defaults = Config()
+    config = run.config.replace(**{group: getattr(defaults, group) for group in _GROUPS_OF_TRAINING})
+    config = config.replace(trainer=Trainer(accelerator="cpu"))
     try:
-        plan = make_plan(config, user_model=open_user_model(run))
+        plan = make_plan(config, user_model=open_user_model(run), context=run.results.get("context"))
         if plan.source.fingerprint != run.results["data_fingerprint"]:
             raise MindstateError(f"The recordings in {plan.source.root} have changed since training.")
     except MindstateError as error:
@@ -109,6 +121,8 @@ def _predict_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.D
     config = run.config
     _check_window_kind(run, shape, data)
     data = data.replace(channels=shape.ch_names, resample=shape.sfreq, tmin=shape.tmin or 0.0)
+    if data.target == config.data.target:
+        run.require_trust(config.data, "dataset")
     source = open_dataset(config.replace(data=data)).source()
     study = load_study(source, data, config.window, config.clean)
     _check_classes(study, shape)

@@ -105,6 +105,8 @@ def _results(
         "credit": plan.source.credit,
         "versions": summary.versions(),
     }
+    if config.search.name != "none":
+        results["context"] = plan.context  # that of the widest features in the space, for which the folds were split
     if config.adapt.name == "baseline":
         results["baseline_classes"] = baseline_classes(study.table, plan.folds[0].calibration)
         results["adaptation_reads"] += f" (recorded during {listing(results['baseline_classes'])})"

@@ -43,7 +43,12 @@ def cross_validate(plan: Plan, scratch: Path) -> tuple[pd.DataFrame, pd.DataFram
     validation = []
     for number in range(len(plan.folds)):
         options = FitOptions(scratch / str(number), scratch / "logs", f"fold {number + 1}/{len(plan.folds)}")
-        fitted = fit_pipeline(plan.datamodule(number), plan.config, options, plan.user_model)
+        chosen = plan
+        if plan.config.search.name != "none":  # the search is a part of what is tested
+            from mindstate.jobs.search import search_fold
+
+            chosen = plan.with_values(search_fold(plan, number, scratch / f"search-{number}").best["values"])
+        fitted = fit_pipeline(chosen.datamodule(number), chosen.config, options, chosen.user_model)
         scored = score_fold(plan, number, fitted.runner)
         predictions.append(predictions_of(plan, number, scored.rows, scored.logits))
         validation.append(predictions_of(plan, number, fitted.fold.val, fitted.val_logits))

@@ -1,29 +1,27 @@
 """Everything that is settled, checked or refused before training starts: load, split, audit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from lightning import LightningModule
-from lightning.pytorch.utilities.model_helpers import is_overridden
+from torch import nn
 
-from mindstate import registry
+from mindstate import registry, targets
 from mindstate.config import Config, flatten
 from mindstate.datasets.base import EEGDataModule
+from mindstate.datasets.in_memory import NAME as IN_MEMORY
 from mindstate.datasets.in_memory import InMemory, StudyInMemory
 from mindstate.errors import MindstateError
-from mindstate.features.extractor import FeatureExtractor
-from mindstate.models.build import build_model
+from mindstate.jobs.checks import check_model, check_settings, debug_warnings, with_code_fingerprints
+from mindstate.jobs.space import check_space
 from mindstate.models.user import UserModel
 from mindstate.models.user_code import describe, without_addresses
-from mindstate.process import seeded_random
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.confounds import find_confound
 from mindstate.splits.folds import fold_seed, open_protocol
 from mindstate.storage import digest
 from mindstate.study.source import Source
 from mindstate.study.study import Study
-from mindstate.training import hardware
 
 _READING_KEYS = {"ch_names", "markers_from", "stream", "label_column", "subject_column"}
 
@@ -85,6 +83,23 @@ class Plan:
             "permuted_labels": self.config.permute_labels,
         }
 
+    def with_values(self, values: dict[str, Any]) -> "Plan":
+        """Make the same plan with other settings of the model, as a search tries them.
+
+        Parameters
+        ----------
+        values : dict
+            The new values by dotted key. None of them may change the windows.
+
+        Returns
+        -------
+        Plan
+        """
+        config = self.config.with_values(values)
+        is_configured = self.user_model is not None and self.user_model.configured is not None
+        _, user_model = check_model(config, self.study.shape, None if is_configured else self.user_model)
+        return replace(self, config=config, user_model=user_model)
+
     def datamodule(self, number: int, fold: Fold | None = None) -> EEGDataModule:
         """Make the DataModule of one fold, with its scalers fitted.
 
@@ -118,11 +133,19 @@ def open_dataset(config: Config, recordings: StudyInMemory | None = None) -> EEG
     -------
     EEGDataModule
     """
+    settings: dict[str, Any] = {"data": config.data, "window": config.window, "clean": config.clean}
     if recordings is not None:
         dataset: EEGDataModule = InMemory(config.data, config.window, config.clean, recordings)
+    elif config.data.name == IN_MEMORY and not config.data.target:
+        raise MindstateError(
+            "These settings are of a run on data in memory, which it has not kept.\n"
+            "Repeat it from Python, or name files with data=custom data.root=DIR."
+        )
+    elif config.data.target:
+        own_class = registry.own_class(config.data.options, "data", EEGDataModule)
+        dataset = targets.call(own_class, config.data.options, "data", **settings)
     else:
         dataset_class = registry.find("datasets", config.data.name)
-        settings: dict[str, Any] = {"data": config.data, "window": config.window, "clean": config.clean}
         # A user's dataset may have had an argument of its own under one of these names before they were ours.
         settings |= config.data.model_dump(include=_READING_KEYS, exclude_none=True)
         dataset = registry.build(dataset_class, "data", config.data.options, **settings)
@@ -130,7 +153,12 @@ def open_dataset(config: Config, recordings: StudyInMemory | None = None) -> EEG
     return dataset
 
 
-def make_plan(config: Config, recordings: StudyInMemory | None = None, user_model: UserModel | None = None) -> Plan:
+def make_plan(
+    config: Config,
+    recordings: StudyInMemory | None = None,
+    user_model: UserModel | None = None,
+    context: int | None = None,
+) -> Plan:
     """Load a study, split it and audit the folds. Whatever cannot work is refused here, before any training.
 
     Parameters
@@ -141,16 +169,25 @@ def make_plan(config: Config, recordings: StudyInMemory | None = None, user_mode
         Data in memory, in place of the dataset's files.
     user_model : UserModel or None
         A model of the user's own.
+    context : int or None
+        The samples on either side of a window that the folds keep apart. By default, what the features read.
 
     Returns
     -------
     Plan
     """
-    _check_settings(config, user_model)
+    check_settings(config, user_model)
+    config = with_code_fingerprints(config)
     dataset = open_dataset(config, recordings)
 
     study = dataset.load_study()
-    config = _with_checked_model(config, study, user_model)
+    model, user_model = check_model(config, study.shape, user_model)
+    config = _with_users_model(config, model, user_model)
+    if config.search.name != "none":
+        context = check_space(config, study.shape, model, user_model)
+    if context is not None:
+        dataset.context = context
+    dataset.warnings += debug_warnings(config)
     folds = dataset.split_study()
     dataset.audit_folds()
 
@@ -161,38 +198,11 @@ def make_plan(config: Config, recordings: StudyInMemory | None = None, user_mode
     return Plan(config, source, study, protocol, folds, dataset.context, dataset.warnings, dataset, user_model)
 
 
-def _check_settings(config: Config, user_model: UserModel | None) -> None:
-    """Refuse what is wrong whatever the data, before any is read."""
-    registry.check_options(registry.find("features", config.features.name), "features", config.features.options)
-    if user_model is None:
-        registry.check_options(registry.find("models", config.model.name), "model", config.model.options)
-    open_protocol(config)
-    hardware.accelerator(config.trainer)
-    if config.trainer.devices > 1 and hardware.in_notebook():
-        raise MindstateError(
-            f"trainer.devices={config.trainer.devices} starts processes, which a notebook cannot.\n"
-            "Run this as a script, or use one device."
-        )
-
-
-def _check_hooks(module: LightningModule) -> None:
-    for hook in ("training_step", "configure_optimizers"):
-        if not is_overridden(hook, module):
-            raise MindstateError(
-                f"model={type(module).__name__} is a LightningModule without {hook}.\n"
-                "Add it, or subclass nn.Module to be trained by our Classifier."
-            )
-
-
-def _with_checked_model(config: Config, study: Study, user_model: UserModel | None) -> Config:
-    """Build the model once, to refuse one that does not fit the windows, and name a user's model in the config."""
-    with seeded_random(config.seed):
-        model = build_model(config, FeatureExtractor(config.features, study.shape), user_model)
-    if isinstance(model, LightningModule):
-        _check_hooks(model)
+def _with_users_model(config: Config, model: nn.Module, user_model: UserModel | None) -> Config:
+    """Name a user's model in the config."""
     if user_model is None:
         return config
-    if user_model.is_estimator:
+    if user_model.is_estimator or user_model.configured:
         return config.replace(model=user_model.settings)
     # The layers show a change in a block that the class only holds.
     layers = [without_addresses(repr(model)), describe(list(dict.fromkeys(map(type, model.modules()))))]

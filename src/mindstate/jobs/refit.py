@@ -10,7 +10,7 @@ from mindstate.inference.ensemble import refit_name, restore_pipeline
 from mindstate.jobs.plan import Plan
 from mindstate.results.run import Run
 from mindstate.splits.base import Fold
-from mindstate.storage import remove
+from mindstate.storage import remove, write_json
 from mindstate.training.electrodes import has_electrodes
 from mindstate.training.fit import fit_pipeline
 from mindstate.training.network import FitOptions
@@ -38,14 +38,24 @@ def refit(plan: Plan, run: Run, callbacks: Sequence[Callback] = ()) -> None:
 
 
 def _refit_one(plan: Plan, run: Run, subject: str | None, name: str, callbacks: Sequence[Callback]) -> None:
-    config = plan.config
     numbers = [number for number, fold in enumerate(plan.folds) if fold.subject == subject]
-    if config.trainer.schedule == "constant":
+    rows = np.unique(np.concatenate([plan.folds[number].rows for number in numbers]))
+    if plan.config.search.name != "none":  # the folds with the choice that validated best settle the rest
+        choices = {number: run.read_json(f"folds/{number}/choice.json") for number in numbers}
+        best = max(choices.values(), key=lambda choice: choice["val_balanced_accuracy"])
+        numbers = [number for number, choice in choices.items() if choice["values"] == best["values"]]
+        plan = plan.with_values(best["values"])
+        write_json(run.fold(name) / "choice.json", best)
+    config = plan.config
+    schedule = config.trainer.schedule if config.scheduler.name == "auto" else config.scheduler.name
+    if schedule in ("constant", "none", "step", "plateau"):  # any other is laid out for all of the epochs
         epochs = [run.read_json(f"folds/{number}/fold.json")["best_epoch"] or 1 for number in numbers]
-        config = config.replace(trainer=config.trainer.replace(max_epochs=round(float(np.median(epochs)))))
+        changes = {"max_epochs": round(float(np.median(epochs)))}
+        if "check_val_every_n_epoch" in config.trainer.passed_on:
+            changes["check_val_every_n_epoch"] = 1
+        config = config.replace(trainer=config.trainer.replace(**changes))
 
     first = plan.folds[numbers[0]]
-    rows = np.unique(np.concatenate([plan.folds[number].rows for number in numbers]))
     everything = Fold(rows, rows[:0], rows[:0], first.val_unit, first.val_unit, subject, first.calibration)
     options = FitOptions(run.checkpoints(name), run.logs(name), "all data", callbacks)
     runner = fit_pipeline(plan.datamodule(len(plan.folds), everything), config, options, plan.user_model).runner

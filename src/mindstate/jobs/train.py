@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from mindstate.jobs.merge import merge
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.refit import refit
 from mindstate.jobs.scoring import predictions_of, score_fold
+from mindstate.models.own_features import save_own_features
 from mindstate.process import torch_threads
 from mindstate.results.predictions import write_table
 from mindstate.results.run import Run
@@ -24,8 +26,12 @@ from mindstate.training import insights
 from mindstate.training.callbacks import best_epoch
 from mindstate.training.electrodes import electrode_table, has_electrodes
 from mindstate.training.fit import FittedFold, fit_pipeline
+from mindstate.training.loggers import open_tracker
 from mindstate.training.network import FitOptions
-from mindstate.training.tracking import Tracker, awaits_results, start_tracking
+from mindstate.training.tracking import Tracker, awaits_results
+
+if TYPE_CHECKING:
+    from mindstate.jobs.search import Choice
 
 _CURVES = ["stage", "epoch", "train_loss", "val_loss", "val_balanced_accuracy"]
 
@@ -52,6 +58,7 @@ def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[C
     run.claim(plan.config.replace(out=str(out)), plan.identity, plan.source.simulated)
     if plan.user_model:
         plan.user_model.save(run.path)
+    save_own_features(plan.config.features, run.path)
     with torch_threads(plan.config.trainer.threads):
         if not run.finished or awaits_results(plan.config, run.path):
             _finish_run(plan, run, group, callbacks)
@@ -64,7 +71,7 @@ def _finish_run(plan: Plan, run: Run, group: str | None, callbacks: Sequence[Cal
     """Train the folds that are this job's. The job that ends the last fold merges them."""
     config = plan.config
     sends_results = run.finished
-    tracker = start_tracking(config, run.path, [name for name, is_set in plan.flags.items() if is_set], group)
+    tracker = open_tracker(config, run.path, [name for name, is_set in plan.flags.items() if is_set], group)
     failed = True
     try:
         for number in range(len(plan.folds)) if config.fold is None else [config.fold]:
@@ -99,15 +106,23 @@ def _finish_fold(plan: Plan, run: Run, number: int, tracker: Tracker, callbacks:
     with run.lock(f"fold-{number}"):
         finished_earlier = run.fold(number).exists()
         if not finished_earlier:
+            choice = None
+            if plan.config.search.name != "none":
+                from mindstate.jobs.search import search_fold
+
+                choice = search_fold(plan, number, run.path / "search" / str(number), title)
+                plan = plan.with_values(choice.best["values"])
             began = time.perf_counter()
             fitted = fit_pipeline(plan.datamodule(number), plan.config, options, plan.user_model)
-            _write_fold(plan, run, number, fitted, time.perf_counter() - began)
+            _write_fold(plan, run, number, fitted, time.perf_counter() - began, choice)
         for leftover in (options.checkpoints, *run.path.glob(f"folds/{PARTIAL}*-{number}")):
             remove(leftover)
     print(f"{title}: {'finished earlier' if finished_earlier else 'done'}", file=sys.stderr, flush=True)
 
 
-def _write_fold(plan: Plan, run: Run, number: int, fitted: FittedFold, fit_seconds: float) -> None:
+def _write_fold(
+    plan: Plan, run: Run, number: int, fitted: FittedFold, fit_seconds: float, choice: "Choice | None"
+) -> None:
     """Score the test windows, and write the fold's folder."""
     fold = plan.folds[number]
     runner = fitted.runner
@@ -143,6 +158,10 @@ def _write_fold(plan: Plan, run: Run, number: int, fitted: FittedFold, fit_secon
             write_table(folder / "electrodes.csv", electrode_table(runner, fitted.fold.val, tested))
         if plan.config.report.html and len(tested):
             write_json(folder / "insights.json", insights.measure(runner, tested))
+        if choice is not None:
+            write_table(folder / "trials.csv", choice.table())
+            write_json(folder / "choice.json", choice.summary())
+            description["choice"] = choice.summary()
         write_json(folder / "fold.json", description)
 
 

@@ -12,9 +12,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mindstate.config import Part
+from mindstate import targets
+from mindstate.config import CODE, Part
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.features.extractor import FeatureExtractor
+from mindstate.models.base import Classical
 from mindstate.models.estimator import Estimator
 from mindstate.models.user_code import describe, pickle_with_code
 from mindstate.storage import atomic, digest
@@ -59,6 +61,31 @@ class UserNetwork(nn.Module):
         super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
 
+class ConfiguredClass(partial[Any]):
+    """A class with its settings. A layer among them is made anew for each model, so that no fold shares its weights."""
+
+    @classmethod
+    def of(cls, target: Any, settings: Part) -> "ConfiguredClass":
+        """Bind a class to its settings.
+
+        Parameters
+        ----------
+        target : callable
+            The class.
+        settings : Part
+            The `model` group of the config.
+
+        Returns
+        -------
+        ConfiguredClass
+        """
+        return cls(target, *settings.options.get("_args_", ()), **targets.arguments_of(settings.options))
+
+    def __call__(self, /, *args: Any, **sizes: Any) -> Any:
+        """Make a model."""
+        return targets.call(self.func, {**sizes, **self.keywords, "_args_": list(self.args)}, "model")
+
+
 @dataclass(frozen=True)
 class UserModel:
     """What the user passed as `model=`. `UserModel.of` checks it.
@@ -68,9 +95,12 @@ class UserModel:
     recipe : object
         A class or a function that makes a network, or an estimator. None for the estimator of a stored run,
         which lies in each fold's weights.
+    configured : Part or None
+        The model's settings, if a config names it by `_target_`.
     """
 
     recipe: Any
+    configured: Part | None = None
 
     @classmethod
     def of(cls, model: Any) -> "UserModel":
@@ -117,6 +147,8 @@ class UserModel:
     @property
     def name(self) -> str:
         """What results and reports call the model."""
+        if self.configured:
+            return self.configured.name
         if self.is_estimator:
             steps = [step for _, step in getattr(self.recipe, "steps", [])] or [self.recipe]
             return "+".join(type(step).__name__ for step in steps if step is not None and not isinstance(step, str))
@@ -131,6 +163,8 @@ class UserModel:
     @cached_property
     def settings(self) -> Part:
         """What `config.yaml` says of the model. Its digest tells it from other code and other arguments."""
+        if self.configured:
+            return self.configured
         settings = {"name": self.name, "_target_": f"{self._definition.__module__}.{self._definition.__qualname__}"}
         settings["type"] = "estimator" if self.is_estimator else "network"
         settings["digest"] = digest(describe(self.recipe))[:8]
@@ -151,11 +185,13 @@ class UserModel:
         n_outputs = len(extractor.shape.classes)
         if self.is_estimator:
             return Estimator(self.recipe, n_outputs)
-        network = self.recipe(**self._arguments(extractor.model_arguments))
+        network = self.recipe(**self.arguments(extractor.model_arguments))
         if not isinstance(network, nn.Module):
             raise MindstateError(
                 f"model={self.name} makes a {type(network).__name__}, which is no network.\nSubclass torch.nn.Module."
             )
+        if isinstance(network, Classical):  # it cannot run before it is fitted
+            return network
         if any(base.__module__.startswith("pytorch_lightning.") for base in type(network).__mro__):
             raise MindstateError(
                 f"model={self.name} is a LightningModule of the package pytorch_lightning, which our Trainer would "
@@ -167,15 +203,26 @@ class UserModel:
             raise MindstateError(f"model={self.name} has no weights to learn.\nGive it a layer, such as nn.Linear.")
         return network
 
-    def _arguments(self, offered: dict[str, Any]) -> dict[str, Any]:
-        """Pick what the recipe asks for by name. A recipe with **kwargs gets the four of the contract as well."""
+    def arguments(self, offered: dict[str, Any]) -> dict[str, Any]:
+        """Pick what the recipe asks for by name. A recipe with **kwargs gets the four of the contract as well.
+
+        Parameters
+        ----------
+        offered : dict
+            As in `FeatureExtractor.model_arguments`.
+
+        Returns
+        -------
+        dict
+        """
         parameters = inspect.signature(self.recipe).parameters.values()
         named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
         unknown = [p.name for p in named if p.default is p.empty and p.name not in offered]
         if unknown:
             raise MindstateError(
                 f"model={self.name} needs {listing(unknown)}, but is called with {listing(_CONTRACT)}.\n"
-                f"Use those names, or give the others: model=functools.partial({self.name}, {unknown[0]}=…)."
+                f"Use those names, or give the others: +model.{unknown[0]}=…, or in Python "
+                f"model=functools.partial({self.name}, {unknown[0]}=…)."
             )
         # An optional `kind` or `classes` is more likely the user's own word than a request for ours.
         wanted = {p.name for p in named if p.default is p.empty or p.name.startswith("n_") or p.name in _CONTRACT}
@@ -242,15 +289,19 @@ class UserModel:
         -------
         UserModel
         """
-        if settings.options.get("type") == "estimator":
+        code = settings.options.get(CODE)
+        if str(code or settings.options.get("type")).startswith("estimator"):
             return cls(None)
         with suppress(Exception):  # the class is out of reach, or has changed since: its stored copy serves
-            imported = cls(pkgutil.resolve_name(str(settings.target)))
-            if imported.settings.options["digest"] == settings.options.get("digest"):
+            imported = None if code else cls(pkgutil.resolve_name(str(settings.target)))
+            if imported and imported.settings.options["digest"] == settings.options.get("digest"):
                 return imported
         try:
-            return cls(pickle.loads((folder / CLASS_FILE).read_bytes()))
+            return cls(pickle.loads((folder / CLASS_FILE).read_bytes()), settings if code else None)
         except Exception as error:  # a pickle fails in any way that its classes do
+            with suppress(MindstateError):
+                if code:
+                    return cls(ConfiguredClass.of(targets.import_target(settings.options, "model"), settings), settings)
             raise MindstateError(
                 f"{folder / CLASS_FILE} does not open here ({type(error).__name__}: {error}).\n"
                 f"Use the Python version and the packages that trained the run, or make {settings.target} importable."

@@ -10,6 +10,7 @@ from mindstate.config import flatten
 from mindstate.report import scores, signals
 from mindstate.report.page import Section, write_page
 from mindstate.report.scalp import has_positions
+from mindstate.report.search import search_sections
 from mindstate.report.style import styled
 from mindstate.results import electrodes, metrics, side_figures, summary
 from mindstate.results.calibration import by_recording
@@ -103,6 +104,7 @@ def _score_table(results: dict[str, Any]) -> pd.DataFrame:
 
 def _method_sections(run: Run) -> Iterator[Section]:
     results = run.results
+    yield from search_sections(run)
     curves = [run.table(f"folds/{fold['fold']}/curves.csv") for fold in results["folds"]]
     if len(curves[0]) > 0:  # only a model that trains in epochs has curves
         text = "One line a fold. Each keeps its best epoch on validation."

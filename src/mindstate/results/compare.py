@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mindstate.config import flatten
+from mindstate.config import CODE, flatten
 from mindstate.errors import MindstateError, warn
 from mindstate.results import statistics, summary
 from mindstate.results.intervals import corrected_paired_test, variance_inflation
@@ -117,7 +117,9 @@ def settings_of(run: Run) -> dict[str, Any]:
         left out.
     """
     settings = flatten(run.config.model_dump(mode="json"))
-    return {key: value for key, value in settings.items() if not key.startswith(_NOT_SETTINGS)}
+    return {
+        key: value for key, value in settings.items() if not key.startswith(_NOT_SETTINGS) and not key.endswith(CODE)
+    }
 
 
 def _differing_settings(runs: list[Run]) -> pd.DataFrame:
@@ -134,7 +136,7 @@ def _differing_settings(runs: list[Run]) -> pd.DataFrame:
 def _differs(settings: pd.DataFrame, key: str) -> bool:
     """Tell whether a setting varies. An option of a model or of features must vary among runs that use the same."""
     section, _, option = key.partition(".")
-    if section in ("model", "features") and option != "name":
+    if section in ("model", "features", "optimizer", "scheduler", "search") and option != "name":
         return settings[key].groupby(settings[f"{section}.name"]).nunique().max() > 1
     return settings[key].nunique() > 1
 

@@ -10,7 +10,7 @@ import pandas as pd
 import yaml
 from filelock import FileLock
 
-from mindstate.config import Config, parse_config, with_stored_defaults
+from mindstate.config import Config, Part, parse_config, with_stored_defaults
 from mindstate.errors import MindstateError
 from mindstate.results.predictions import probability_columns, read_table
 from mindstate.results.upgrade import upgrade_results
@@ -152,6 +152,44 @@ class Run:
             return parse_config(with_stored_defaults(yaml.safe_load(text)))
         except (OSError, ValueError, yaml.YAMLError, RecursionError) as error:
             raise self.damaged("config.yaml", error) from None
+
+    def fold_config(self, name: int | str) -> Config:
+        """Give the settings that one fold's model was trained with.
+
+        Parameters
+        ----------
+        name : int or str
+            The fold's number, or the name of a model that was fitted on all data.
+
+        Returns
+        -------
+        Config
+            `config`, with the fold's own choice if the run is a search.
+        """
+        if self.config.search.name == "none":
+            return self.config
+        file = Path("folds", str(name), "choice.json")
+        values = self.read_json(file).get("values")
+        if not isinstance(values, dict) or set(values) != set(self.config.search.space or ()):
+            raise self.damaged(file, "its keys are not those of the search")
+        return self.config.with_values(values)
+
+    def require_trust(self, part: Part, group: str) -> None:
+        """Refuse to go on with a user's own class, unless the run was opened with trust.
+
+        Parameters
+        ----------
+        part : Part
+            A group of the run's settings.
+        group : str
+            Its name, such as "model".
+        """
+        if part.target is not None and not self.trust:
+            raise MindstateError(
+                f"{self.path} holds a user's own {group}, {part.name}, and opening it runs code that the folder holds "
+                "or names.\nIf you trust whoever made the run, add --trust, or trust=True in Python. Its results, its "
+                "report and `mindstate compare` need no trust."
+            )
 
     def electrode_errors(self) -> pd.DataFrame | None:
         """Read the error of each electrode, if the model has a classifier for each.

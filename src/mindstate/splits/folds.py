@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mindstate import registry
-from mindstate.config import Config
+from mindstate import registry, targets
+from mindstate.config import Config, Split
 from mindstate.errors import MindstateError, listing
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.calibration import calibration_windows, check_baselines, check_recentring
@@ -28,6 +28,9 @@ def open_protocol(config: Config) -> Protocol:
     -------
     Protocol
     """
+    if config.split.target:
+        own_class = registry.own_class(config.split.options, "split", Protocol)
+        return targets.call(own_class, config.split.options, "split", config.split, config.seed)
     protocol_class = registry.find("splits", config.split.name)
     return protocol_class(config.split, config.seed)
 
@@ -124,7 +127,8 @@ def _split(table: pd.DataFrame, sfreq: float, config: Config, context: int) -> l
         return protocol.folds(table, context, sfreq)
     except MindstateError as refusal:
         for name in _SOUND_SPLITS:
-            other = config.replace(split=config.split.replace(name=name, per_subject=False))
+            common = config.split.model_dump(include=set(Split.model_fields))
+            other = config.replace(split=Split(**common).replace(name=name, per_subject=False))
             try:
                 open_protocol(other).folds(table, context, sfreq)
             except MindstateError:

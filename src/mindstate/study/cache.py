@@ -117,6 +117,8 @@ def load(source: Source, data: Data, clean: Clean) -> Cached:
 def _entry_folder(source: Source, data: Data, clean: Clean) -> Path:
     settings = data.model_dump(include={"name", "resample", *_READING_KEYS})
     settings |= clean.model_dump(include={"l_freq", "h_freq", "notch", "causal"})
+    if data.target:  # its code and options may change how a file is read
+        settings["options"] = data.options
     key = digest([_VERSION, list(source.digests.items()), settings])
     return cache_dir() / "signals" / key
 

@@ -107,6 +107,8 @@ class LearningCurves(Callback):
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Add the epoch's row. Lightning calls this after validation, and before checkpoints and early stopping."""
         row = {"stage": self.stage, "epoch": trainer.current_epoch + 1, **self.measure(trainer, pl_module)}
+        if (trainer.current_epoch + 1) % (trainer.check_val_every_n_epoch or 1):  # these are an earlier epoch's
+            row |= {"val_loss": math.nan, "val_balanced_accuracy": math.nan}
         self.rows.append(row)
         pl_module.log(SELECTION_SCORE, selection_score(row), logger=False, sync_dist=True)
 

@@ -1,8 +1,6 @@
 """The LightningModule that trains a network on batches of `(features, y)`."""
 
-import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, Literal
 
 import torch
@@ -10,10 +8,12 @@ from lightning import LightningModule
 from torch import Tensor, nn
 from torchmetrics.classification import MulticlassConfusionMatrix
 
-from mindstate.config import Part
+from mindstate.config import Optimizer, Part, Scheduler
 from mindstate.errors import MindstateError
 from mindstate.models.base import Stage, stages_of
 from mindstate.models.build import build_architecture
+from mindstate.targets import has_target
+from mindstate.training.optimizers import make_optimizer, make_scheduler
 
 Batch = tuple[Tensor, Tensor]
 
@@ -52,9 +52,18 @@ class Classifier(LightningModule):
         With "cosine", the learning rate warms up and then falls to zero at the Trainer's last step.
     class_weights : sequence of float or None
         The weight of each class in the loss. By default 1.
+    optimizer, scheduler : mapping or None
+        The settings of those config groups, such as `{"name": "sgd", "momentum": 0.9}`. By default AdamW, and what
+        `schedule` says.
+
+    Attributes
+    ----------
+    trust : bool
+        Whether `optimizer` and `scheduler` may name a class by `_target_`. A checkpoint cannot set it.
     """
 
     loss_weights: Tensor
+    trust = False
 
     def __init__(
         self,
@@ -66,6 +75,8 @@ class Classifier(LightningModule):
         weight_decay: float = 0.0,
         schedule: Literal["constant", "cosine"] = "constant",
         class_weights: Sequence[float] | None = None,
+        optimizer: Mapping[str, Any] | None = None,
+        scheduler: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
         self.save_hyperparameters(ignore="network")
@@ -153,24 +164,26 @@ class Classifier(LightningModule):
         return loss
 
     def configure_optimizers(self) -> Any:
-        """Make the optimiser, AdamW unless the stage names another, and its schedule."""
+        """Make the optimiser and its scheduler."""
         stage = self.stage or Stage()
-        options: dict[str, Any] = {"lr": self.hparams["lr"], "weight_decay": self.hparams["weight_decay"]}
+        optimizer_settings = Optimizer.model_validate(self.hparams["optimizer"] or {})
+        scheduler_settings = Scheduler.model_validate(self.hparams["scheduler"] or {})
+        if has_target([self.hparams["optimizer"], self.hparams["scheduler"]]) and not self.trust:
+            raise MindstateError(
+                "The optimiser or the scheduler is a user's own class, and making it runs the code that it names.\n"
+                "If you trust whoever made the checkpoint, set module.trust = True."
+            )
+        defaults = {name: self.hparams[name] for name in ("lr", "weight_decay")}
         # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
         clips = self._trainer is not None and self.trainer.gradient_clip_val
-        if stage.optimizer is torch.optim.AdamW and self.device.type != "mps" and not clips:
-            options["fused"] = True
-        optimizer = stage.optimizer(self.network.get_submodule(stage.part).parameters(), **options)
-        if self.hparams["schedule"] == "constant":
+        may_fuse = self.device.type != "mps" and not clips
+        weights = self.network.get_submodule(stage.part).parameters()
+        optimizer = make_optimizer(optimizer_settings, weights, stage.optimizer, defaults, may_fuse)
+
+        if scheduler_settings.name == "auto" and not scheduler_settings.target:
+            scheduler_settings = scheduler_settings.replace(name=self.hparams["schedule"])
+        if scheduler_settings.name in ("none", "constant"):
             return optimizer
         n_steps = self.trainer.estimated_stepping_batches
-        if not 0 < n_steps < math.inf:
-            raise MindstateError("trainer.schedule=cosine needs an end.\nGive the Trainer max_epochs or max_steps.")
-        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, partial(_warm_cosine, n_steps=n_steps))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
-
-
-def _warm_cosine(step: int, n_steps: float) -> float:
-    """Give the share of the learning rate: it rises from a tenth at first, then follows half a cosine."""
-    progress = min(1.0, step / n_steps)
-    return min(0.1 + 9 * progress, 0.5 + 0.5 * math.cos(math.pi * progress))
+        scheduler = make_scheduler(scheduler_settings, optimizer, n_steps, self.trainer.max_epochs)
+        return {"optimizer": optimizer, "lr_scheduler": scheduler}

@@ -1,6 +1,6 @@
 """Fit one fold's model on its DataModule, with no sight of its test windows beyond what `adapt` declares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from lightning import LightningModule
@@ -63,7 +63,7 @@ def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> Li
     network : nn.Module
         From `build_model`.
     config : Config
-        Its `model` and `trainer` count.
+        Its `model`, `trainer`, `optimizer` and `scheduler` count.
     data : FoldDataModule
         Gives the sizes, and the training labels for the classes' weights.
 
@@ -81,7 +81,7 @@ def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> Li
     if config.model.target is None:
         architecture = {"model": config.model.model_dump(mode="json"), "arguments": data.extractor.model_arguments}
     module_class = StagedClassifier if architecture and len(stages_of(network)) > 1 else Classifier
-    return module_class(
+    module = module_class(
         network,
         n_outputs=n_outputs,
         architecture=architecture,
@@ -89,7 +89,11 @@ def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> Li
         weight_decay=config.trainer.weight_decay,
         schedule=config.trainer.schedule,
         class_weights=weights,
+        optimizer=config.optimizer.model_dump(mode="json", exclude_defaults=True) or None,
+        scheduler=config.scheduler.model_dump(mode="json", exclude_defaults=True) or None,
     )
+    module.trust = True  # these settings are the caller's own, and not a checkpoint's
+    return module
 
 
 def fit_pipeline(
@@ -121,14 +125,19 @@ def fit_pipeline(
 
         history = []
         if isinstance(model, Classical):
-            if options.callbacks:
+            if options.callbacks or config.callbacks:
                 warn(f"The callbacks are not used: {config.model.name} is fitted in one go, with no Trainer.")
             _fit_classical(model, data, fold.train)
         else:
             settings = config.trainer
             if user_model and settings.precision == "auto":  # not every layer has a sound bfloat16 kernel
                 settings = settings.replace(precision="32-true")
-            history = fit_network(wrap_network(model, config, data), data, settings, options)
+            history = fit_network(
+                wrap_network(model, config, data),
+                data,
+                settings,
+                replace(options, configured_callbacks=config.callbacks),
+            )
             pipeline.to(hardware.accelerator(settings)).eval()
         if not len(fold.val):
             return FittedFold(runner, fold, runner.logits(fold.val), history)

@@ -2,10 +2,8 @@
 
 import copy
 import sys
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +12,10 @@ from lightning import Callback, LightningModule
 from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 from mindstate.config import Trainer
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import MindstateError
-from mindstate.process import quiet_loggers, restored_signal_handlers
 from mindstate.training import hardware
 from mindstate.training.callbacks import (
     SELECTION_SCORE,
@@ -32,11 +28,12 @@ from mindstate.training.callbacks import (
 from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
 from mindstate.training.classifier import Classifier
 from mindstate.training.staged import StagedClassifier
+from mindstate.training.trainer_settings import further_arguments, make_callbacks, quiet_lightning, restored_determinism
 
 
 @dataclass(frozen=True)
 class FitOptions:
-    """Where a fit writes, and who watches it. None of this belongs to a run's settings.
+    """Where a fit writes, and who watches it.
 
     Attributes
     ----------
@@ -50,6 +47,8 @@ class FitOptions:
         The user's callbacks.
     more_loggers : callable or None
         Gives further loggers for the name of a stage.
+    configured_callbacks : mapping
+        The settings of further callbacks, which are made anew for each stage.
     """
 
     checkpoints: Path
@@ -57,6 +56,7 @@ class FitOptions:
     title: str = "training"
     callbacks: Sequence[Callback] = ()
     more_loggers: Callable[[str], Sequence[Logger]] | None = None
+    configured_callbacks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> list[Epoch]:
@@ -104,17 +104,21 @@ def _fit_stage(
 
     curves = LearningCurves(stage) if isinstance(module, Classifier) else MeasuredCurves(stage, data)
     # What a user's callback monitors exists only where a classifier is validated.
-    users_callbacks = [c for c in options.callbacks if (validates and classifies) or not _monitors(c)]
+    all_callbacks = [*options.callbacks, *make_callbacks(options.configured_callbacks)]
+    users_callbacks = [c for c in all_callbacks if (validates and classifies) or not _monitors(c)]
     callbacks: list[Callback] = [SeedEachEpoch(data.seed), curves, *users_callbacks]
     if validates and settings.patience:
-        stopping: dict[str, Any] = {"patience": settings.patience, "mode": "max", "check_on_train_epoch_end": True}
-        callbacks.append(EarlyStopping(SELECTION_SCORE, **stopping))
+        # The patience counts validations, and an epoch without one has no finite score.
+        period = settings.passed_on.get("check_val_every_n_epoch") or 1
+        stopping: dict[str, Any] = {"mode": "max", "check_on_train_epoch_end": True, "check_finite": period == 1}
+        callbacks.append(EarlyStopping(SELECTION_SCORE, patience=settings.patience * period, **stopping))
     callbacks += checkpoints.callbacks()
-    if _is_watched() and not any(isinstance(callback, ProgressBar) for callback in callbacks):
+    shows_bar = settings.passed_on.get("enable_progress_bar", _is_watched())
+    if shows_bar and not any(isinstance(callback, ProgressBar) for callback in callbacks):
         callbacks.append(FoldProgressBar(options.title))
 
     _reset(users_callbacks)
-    with _quiet_lightning(), numpy_values_allowed():
+    with quiet_lightning(), numpy_values_allowed(), restored_determinism():
         trainer = _make_trainer(settings, options, stage, checkpoints, callbacks)
         trainer.fit(module, datamodule=data, ckpt_path=checkpoints.last if progress else None, weights_only=True)
     if settings.devices > 1:  # the epochs ran in other processes
@@ -127,7 +131,7 @@ def _fit_stage(
         curves.rows = progress["rows"]
     if not curves.rows:
         raise MindstateError("Training ended before its first epoch did.\nCheck the callbacks that can stop it.")
-    if validates:
+    if validates and not settings.passed_on.get("fast_dev_run"):  # that writes no checkpoint
         module.load_state_dict(checkpoints.weights())
     return curves.rows
 
@@ -138,6 +142,15 @@ def _make_trainer(
     loggers: list[Logger] = [CSVLogger(options.logs, name=stage)]
     if options.more_loggers and settings.devices == 1:
         loggers += options.more_loggers(stage)
+    arguments: dict[str, Any] = {
+        "num_sanity_val_steps": 0,
+        "enable_model_summary": False,
+        "enable_autolog_hparams": False,  # config.yaml holds them
+        **further_arguments(settings, options.logs / stage),
+        "enable_progress_bar": any(isinstance(callback, ProgressBar) for callback in callbacks),
+    }
+    if checkpoints.best is None:
+        arguments["limit_val_batches"] = 0
     precision: Any = hardware.precision(settings)
     return lightning.Trainer(
         accelerator=hardware.accelerator(settings),
@@ -149,13 +162,9 @@ def _make_trainer(
         max_epochs=settings.max_epochs,
         callbacks=callbacks,
         logger=loggers,
-        limit_val_batches=None if checkpoints.best else 0,
-        num_sanity_val_steps=0,
         use_distributed_sampler=False,  # each process validates on all windows, so that none counts twice
-        enable_progress_bar=any(isinstance(callback, ProgressBar) for callback in callbacks),
-        enable_model_summary=False,
-        enable_autolog_hparams=False,  # config.yaml holds them
         default_root_dir=options.checkpoints,
+        **arguments,
     )
 
 
@@ -174,17 +183,3 @@ def _reset(callbacks: Sequence[Callback]) -> None:
 
 def _is_watched() -> bool:
     return sys.stdout.isatty() or hardware.in_notebook()
-
-
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    """Silence Lightning's advice, and let Ctrl-C through, which Lightning turns into a bare exit."""
-    with quiet_loggers("lightning.pytorch", "lightning.fabric"), restored_signal_handlers(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning")
-        warnings.filterwarnings("ignore", module="torch")
-        try:
-            yield
-        except SystemExit as stop:
-            if isinstance(stop, SIGTERMException) or isinstance(stop.__context__, KeyboardInterrupt):
-                raise KeyboardInterrupt from stop
-            raise

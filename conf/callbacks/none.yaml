@@ -1,0 +1,2 @@
+# Early stopping and the best epoch's checkpoint are always there.
+{}

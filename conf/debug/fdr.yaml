@@ -1,0 +1,4 @@
+# @package _global_
+# The name of one_batch in lightning-hydra-template.
+defaults:
+  - one_batch

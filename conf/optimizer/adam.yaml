@@ -1,0 +1,2 @@
+name: adam
+betas: [0.9, 0.999]

@@ -1,0 +1,2 @@
+name: adamw
+betas: [0.9, 0.999]

@@ -1,0 +1,2 @@
+name: rmsprop
+alpha: 0.99

@@ -1,0 +1,3 @@
+name: sgd
+momentum: 0.9
+nesterov: false

@@ -1,0 +1,2 @@
+# As trainer.schedule says.
+name: auto

@@ -1,0 +1,3 @@
+name: step
+step_size: 3
+gamma: 0.5

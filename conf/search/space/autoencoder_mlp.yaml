@@ -1,0 +1,3 @@
+trainer.lr: {low: 0.0001, high: 0.01, log: true}
+trainer.weight_decay: {choices: [0.0, 0.01, 0.1]}
+model.n_hidden: {choices: [32, 64, 128]}

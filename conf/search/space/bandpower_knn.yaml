@@ -1,0 +1,1 @@
+model.n_neighbors: {low: 1, high: 50, log: true}

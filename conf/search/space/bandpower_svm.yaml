@@ -1,0 +1,1 @@
+model.c: {low: 0.01, high: 100.0, log: true}

@@ -1,0 +1,2 @@
+# The model chooses the rest by itself.
+clean.normalize: {choices: [channel, global]}

@@ -1,0 +1,195 @@
+"""Typed settings. `conf/config.yaml` explains each key.
+
+This package imports nothing heavy, so that a mistake is reported at once.
+"""
+
+import copy
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, NonNegativeInt, ValidationError, field_validator, model_validator
+
+from mindstate.config.base import CODE, TARGET, Fraction, Part, Settings, Share, flatten, suggest
+from mindstate.config.data import Adapt, Clean, Data, Rule, Simulation, Split, Window
+from mindstate.config.search import Dimension, Search
+from mindstate.config.training import WITHOUT_EFFECT, Logger, Optimizer, Scheduler, Trainer
+from mindstate.errors import raise_all
+
+__all__ = [
+    "CODE",
+    "TARGET",
+    "Adapt",
+    "Clean",
+    "Config",
+    "Data",
+    "Dimension",
+    "Fraction",
+    "Logger",
+    "Optimizer",
+    "Part",
+    "Report",
+    "Rule",
+    "Scheduler",
+    "Search",
+    "Settings",
+    "Share",
+    "Simulation",
+    "Split",
+    "Statistics",
+    "Trainer",
+    "Window",
+    "flatten",
+    "parse_config",
+    "suggest",
+    "with_stored_defaults",
+]
+
+_FEWEST_PERMUTATIONS = 19
+
+
+class Statistics(Settings):
+    """The group `statistics`: how the score is tested against chance."""
+
+    n_permutations: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _check_count(self) -> Self:
+        if 0 < self.n_permutations < _FEWEST_PERMUTATIONS:
+            raise ValueError(f"n_permutations={self.n_permutations} can never reach p = 0.05. Use 0, or 19 or more")
+        return self
+
+
+class Report(Settings):
+    """The group `report`: what is drawn at the end of a run."""
+
+    html: bool = True
+    ica_maps: bool = False
+
+
+class Config(Settings):
+    """All settings of a run, checked. The files in `conf/` compose them."""
+
+    data: Data = Data()
+    window: Window = Window()
+    clean: Clean = Clean()
+    features: Part = Part(name="scalogram")
+    model: Part = Part(name="cnn_lstm_att")
+    split: Split = Split()
+    trainer: Trainer = Trainer()
+    optimizer: Optimizer = Optimizer()
+    scheduler: Scheduler = Scheduler()
+    callbacks: dict[str, dict[str, Any]] = Field(default={})
+    search: Search = Search()
+    adapt: Adapt = Adapt()
+    logger: Logger = Logger()
+    statistics: Statistics = Statistics()
+    report: Report = Report()
+    permute_labels: bool = False
+    fold: NonNegativeInt | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    out: str = "runs/run"
+
+    @field_validator("callbacks", mode="before")
+    @classmethod
+    def _by_name(cls, callbacks: Any) -> Any:
+        """Accept one callback, a list or a mapping. One that is set to null is switched off."""
+        if isinstance(callbacks, dict) and TARGET in callbacks:
+            callbacks = [callbacks]
+        if isinstance(callbacks, list):
+            callbacks = {str(number): callback for number, callback in enumerate(callbacks)}
+        if not isinstance(callbacks, dict):
+            return callbacks or {}
+        for name, callback in callbacks.items():
+            if callback is not None and not (isinstance(callback, dict) and TARGET in callback):
+                raise ValueError(f"{name} needs a {TARGET}, such as lightning.pytorch.callbacks.LearningRateMonitor")
+        return {name: callback for name, callback in callbacks.items() if callback is not None}
+
+    def with_values(self, values: Mapping[str, Any]) -> "Config":
+        """Make a checked copy with some settings changed.
+
+        Parameters
+        ----------
+        values : mapping
+            The new values by dotted key, such as `{"trainer.lr": 0.01}`.
+
+        Returns
+        -------
+        Config
+        """
+        nested = copy.deepcopy(self.model_dump())
+        for key, value in values.items():
+            *groups, name = key.split(".")
+            group = nested
+            for group_name in groups:
+                if not isinstance(group.get(group_name), dict):
+                    group[group_name] = {}
+                group = group[group_name]
+            group[name] = value
+        return parse_config(nested)
+
+    def defining_settings(self) -> dict[str, Any]:
+        """Pick the settings that decide a run's results.
+
+        Returns
+        -------
+        dict
+            Nested plain values. Defaults are left out, so that a new key does not make an old run another one.
+        """
+        without_effect: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
+        without_effect["trainer"] = {"accelerator", "threads", *WITHOUT_EFFECT}
+        without_effect["data"] = {"root"}
+        # Like the root, the variability shows in the data's fingerprint.
+        simulate = self.data.simulate.replace(variability=Simulation().variability)
+        config = self.model_copy(update={"data": self.data.model_copy(update={"simulate": simulate})})
+        return config.model_dump(mode="json", exclude=without_effect, exclude_defaults=True)
+
+    essence = defining_settings  # its name in release 0.1
+
+
+def with_stored_defaults(values: Any) -> Any:
+    """Give a stored run's settings the values that its release used for keys that it did not have yet.
+
+    Parameters
+    ----------
+    values : object
+        What the run's config.yaml holds.
+
+    Returns
+    -------
+    object
+        The same, with `data.simulate.variability` 0 where it is missing.
+    """
+    try:
+        simulate = {"variability": 0.0, **values["data"]["simulate"]}
+        return {**values, "data": {**values["data"], "simulate": simulate}}
+    except (KeyError, TypeError):  # parse_config says what is wrong
+        return values
+
+
+def parse_config(values: Any) -> Config:
+    """Check plain values, and report every mistake among them at once.
+
+    Parameters
+    ----------
+    values : object
+        Nested plain values, as from a YAML file.
+
+    Returns
+    -------
+    Config
+    """
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        problems = []
+        for item in error.errors():
+            key = ".".join(str(part) for part in item["loc"])
+            if item["type"] == "extra_forbidden":
+                problems.append(f"{key} is not a setting. {suggest(key, list(flatten(Config().model_dump())))}")
+            elif item["type"] == "value_error":
+                problem = f"{key}.{item['ctx']['error']}"
+                problems.append(problem if problem.endswith("?") else f"{problem}.")
+            else:
+                problems.append(f"{key}={item['input']} is not possible. {item['msg']}.")
+        raise_all(problems, "The configuration")
+        raise

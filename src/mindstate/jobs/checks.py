@@ -1,0 +1,141 @@
+"""Refuse settings and models that cannot work, before any training."""
+
+import torch
+from lightning import LightningModule
+from lightning.pytorch.utilities.model_helpers import is_overridden
+from torch import nn
+
+from mindstate import registry, targets
+from mindstate.config import CODE, Config, Optimizer, Scheduler
+from mindstate.errors import MindstateError
+from mindstate.features.extractor import FeatureExtractor, Shape
+from mindstate.models.build import build_model
+from mindstate.models.configured import configured_model
+from mindstate.models.user import UserModel
+from mindstate.models.user_code import describe
+from mindstate.process import seeded_random
+from mindstate.splits.folds import open_protocol
+from mindstate.storage import digest
+from mindstate.training import hardware
+from mindstate.training.optimizers import make_optimizer, make_scheduler
+from mindstate.training.trainer_settings import check_trainer_arguments, make_callbacks
+
+_SHORTENING = ("fast_dev_run", "overfit_batches")
+
+
+def check_settings(config: Config, user_model: UserModel | None = None) -> None:
+    """Refuse what is wrong whatever the data, before any is read.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+    user_model : UserModel or None
+        A model that was passed in Python.
+    """
+    if config.features.target:
+        registry.own_class(config.features.options, "features", nn.Module)
+    else:
+        registry.check_options(registry.find("features", config.features.name), "features", config.features.options)
+    if user_model is None and config.model.target:
+        targets.import_target(config.model.options, "model")
+    elif user_model is None:
+        registry.check_options(registry.find("models", config.model.name), "model", config.model.options)
+    open_protocol(config)
+    hardware.accelerator(config.trainer)
+    if config.trainer.devices > 1 and hardware.in_notebook():
+        raise MindstateError(
+            f"trainer.devices={config.trainer.devices} starts processes, which a notebook cannot.\n"
+            "Run this as a script, or use one device."
+        )
+    check_trainer_arguments(config.trainer)
+    make_callbacks(config.callbacks)
+    for settings in config.logger.own_loggers:
+        targets.check_arguments(targets.import_target(settings, "logger"), settings, "logger")
+    if _names_an_optimizer(config):
+        defaults = {"lr": config.trainer.lr, "weight_decay": config.trainer.weight_decay}
+        optimizer = make_optimizer(config.optimizer, [nn.Parameter(torch.zeros(1))], torch.optim.AdamW, defaults, False)
+        if config.scheduler.name != "auto":
+            make_scheduler(config.scheduler, optimizer, n_steps=100, n_epochs=config.trainer.max_epochs)
+
+
+def debug_warnings(config: Config) -> list[str]:
+    """Say that a score means nothing if the training was cut short for debugging.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+
+    Returns
+    -------
+    list of str
+    """
+    keys = [key for key in _SHORTENING if config.trainer.passed_on.get(key)]
+    return [f"trainer.{key} trains on a few batches only, so the scores say nothing about the model." for key in keys]
+
+
+def with_code_fingerprints(config: Config) -> Config:
+    """Note the code of the user's own dataset, features and protocol, so that a change makes another run.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+
+    Returns
+    -------
+    Config
+    """
+    fingerprints = {}
+    for group in ("data", "features", "split"):
+        part = getattr(config, group)
+        if part.target:
+            fingerprints[f"{group}.{CODE}"] = digest(describe(targets.import_target(part.options, group)))[:8]
+    return config.with_values(fingerprints) if fingerprints else config
+
+
+def check_model(
+    config: Config, shape: Shape, user_model: UserModel | None = None
+) -> tuple[nn.Module, UserModel | None]:
+    """Build the model once, to refuse one that does not fit the windows.
+
+    Parameters
+    ----------
+    config : Config
+        The run's settings.
+    shape : Shape
+        The study's windows.
+    user_model : UserModel or None
+        A model that was passed in Python.
+
+    Returns
+    -------
+    model : nn.Module
+        The untrained model.
+    user_model : UserModel or None
+        The one that was passed, or else the one that the config names by `_target_`.
+    """
+    with seeded_random(config.seed):
+        extractor = FeatureExtractor(config.features, shape)
+        if user_model is None and config.model.target:
+            user_model = configured_model(config.model, extractor.model_arguments)
+        model = build_model(config, extractor, user_model)
+    if isinstance(model, LightningModule):
+        name = type(model).__name__
+        for hook in ("training_step", "configure_optimizers"):
+            if not is_overridden(hook, model):
+                raise MindstateError(
+                    f"model={name} is a LightningModule without {hook}.\n"
+                    "Add it, or subclass nn.Module to be trained by our Classifier."
+                )
+        if _names_an_optimizer(config):
+            raise MindstateError(
+                f"model={name} is a LightningModule, which makes its own optimiser and scheduler.\n"
+                "Leave out the groups optimizer and scheduler, or subclass nn.Module."
+            )
+    return model, user_model
+
+
+def _names_an_optimizer(config: Config) -> bool:
+    return config.optimizer != Optimizer() or config.scheduler != Scheduler()

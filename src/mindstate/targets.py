@@ -1,0 +1,215 @@
+"""Import and call a class of the user's own, which a config names by `_target_`.
+
+Importing runs code. So a stored run's config gets here only after `Run.require_trust`.
+"""
+
+import inspect
+import pkgutil
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mindstate.errors import MindstateError, listing
+
+_TARGET = "_target_"
+_NOT_ARGUMENTS = (_TARGET, "_code_", "_partial_", "_convert_", "_recursive_", "_args_")
+_stored_classes: dict[tuple[str, str], Any] = {}  # by import path and fingerprint
+
+
+def add_import_folder(folder: Path) -> None:
+    """Let a `_target_` name a module in a folder. Installed packages keep their precedence.
+
+    Parameters
+    ----------
+    folder : Path
+        The folder.
+    """
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def use_stored_class(settings: Mapping[str, Any], stored: Any) -> None:
+    """Let the copy of a class that a run has kept stand in for its import path.
+
+    Parameters
+    ----------
+    settings : mapping
+        The run's settings of the part, with `_target_` and `_code_`.
+    stored : type
+        The copy.
+    """
+    _stored_classes[settings[_TARGET], settings["_code_"]] = stored
+
+
+def has_target(value: Any) -> bool:
+    """Tell whether settings name any class, however deep within.
+
+    Parameters
+    ----------
+    value : object
+        Plain values of a config.
+
+    Returns
+    -------
+    bool
+    """
+    if isinstance(value, Mapping):
+        return _TARGET in value or any(map(has_target, value.values()))
+    return isinstance(value, list | tuple) and any(map(has_target, value))
+
+
+def import_target(settings: Mapping[str, Any], group: str) -> Any:
+    """Import what `_target_` names. Beside the installed packages, the working folder is searched.
+
+    Parameters
+    ----------
+    settings : mapping
+        A part's settings.
+    group : str
+        Its config group, such as "model", for messages.
+
+    Returns
+    -------
+    callable
+        A class or a function.
+    """
+    path = settings[_TARGET]
+    stored = _stored_classes.get((path, settings.get("_code_", "")))
+    if stored is not None:
+        return stored
+    add_import_folder(Path.cwd())
+    try:
+        target = pkgutil.resolve_name(path)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise MindstateError(
+            f"{group}._target_={path} cannot be imported: {error}.\n"
+            "Check its spelling. Its module must be installed, or lie in the working folder or beside your configs."
+        ) from None
+    if not callable(target):
+        raise MindstateError(f"{group}._target_={path} is no class or function.\nName one, as in {path}.MyClass.")
+    return target
+
+
+def arguments_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick the keys that are arguments of the class.
+
+    Parameters
+    ----------
+    settings : mapping
+        A part's settings.
+
+    Returns
+    -------
+    dict
+        All but `_target_` and its like.
+    """
+    return {key: value for key, value in settings.items() if key not in _NOT_ARGUMENTS}
+
+
+def check_arguments(target: Callable[..., Any], settings: Mapping[str, Any], group: str) -> None:
+    """Refuse a key that the class does not take.
+
+    Parameters
+    ----------
+    target : callable
+        The class.
+    settings : mapping
+        Its settings.
+    group : str
+        Its config group, for messages.
+    """
+    parameters = inspect.signature(target).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return
+    for key in arguments_of(settings):
+        if key not in parameters:
+            raise MindstateError(
+                f"{group}.{key} is not a setting here: {target.__name__} takes no such argument.\n"
+                f"It takes: {listing(parameters, 20) or 'none'}."
+            )
+
+
+def call(target: Callable[..., Any], settings: Mapping[str, Any], group: str, *first: Any, **offered: Any) -> Any:
+    """Call a class with its settings. One that has a `_target_` itself is made anew for each call, by Hydra.
+
+    Parameters
+    ----------
+    target : callable
+        The class.
+    settings : mapping
+        Its settings.
+    group : str
+        Its config group, for messages.
+    *first : object
+        Its first arguments, such as the weights for an optimiser.
+    **offered : object
+        Sizes and the like. The class gets those that it asks for and that the settings do not give.
+
+    Returns
+    -------
+    object
+    """
+    check_arguments(target, settings, group)
+    parameters = inspect.signature(target).parameters
+    arguments = {name: value for name, value in offered.items() if name in parameters}
+    arguments |= {key: made(value, f"{group}.{key}") for key, value in arguments_of(settings).items()}
+    positional = [*first, *made(settings.get("_args_", []), group)]
+    try:
+        return target(*positional, **arguments)
+    except (TypeError, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise MindstateError(
+            f"{target.__name__} refuses the settings of {group}: {cause}\nCorrect them, or add the missing one."
+        ) from error
+
+
+def instantiate(settings: Mapping[str, Any], group: str, *first: Any, **offered: Any) -> Any:
+    """Import what `_target_` names, and `call` it.
+
+    Parameters
+    ----------
+    settings : mapping
+        A part's settings.
+    group : str
+        Its config group, for messages.
+    *first : object
+        As for `call`.
+    **offered : object
+        As for `call`.
+
+    Returns
+    -------
+    object
+    """
+    return call(import_target(settings, group), settings, group, *first, **offered)
+
+
+def made(value: Any, key: str) -> Any:
+    """Instantiate whatever has a `_target_` within a value.
+
+    Parameters
+    ----------
+    value : object
+        A plain value of the config.
+    key : str
+        Its dotted key, for messages.
+
+    Returns
+    -------
+    object
+    """
+    if isinstance(value, list):
+        return [made(item, key) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    if _TARGET not in value:
+        return {name: made(item, f"{key}.{name}") for name, item in value.items()}
+    import hydra.errors
+    import hydra.utils
+
+    import_target(value, key)
+    try:
+        return hydra.utils.instantiate(dict(value), _convert_="all")
+    except hydra.errors.InstantiationException as error:
+        raise MindstateError(f"{key} cannot be made: {error.__cause__ or error}\nCorrect its settings.") from error

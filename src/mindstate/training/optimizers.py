@@ -1,0 +1,120 @@
+"""Make the optimiser and the learning rate's scheduler that the groups `optimizer` and `scheduler` name."""
+
+import inspect
+import math
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import torch
+from torch import nn
+from torch.optim import lr_scheduler
+
+from mindstate import targets
+from mindstate.config import Optimizer, Part, Scheduler
+from mindstate.errors import MindstateError, listing
+
+_OPTIMIZERS = {
+    "adamw": torch.optim.AdamW,
+    "adam": torch.optim.Adam,
+    "sgd": torch.optim.SGD,
+    "rmsprop": torch.optim.RMSprop,
+}
+_SCHEDULERS = {
+    "one_cycle": lr_scheduler.OneCycleLR,
+    "step": lr_scheduler.StepLR,
+    "plateau": lr_scheduler.ReduceLROnPlateau,
+}
+_WITHOUT_A_CLASS = ("none", "constant", "cosine")
+
+
+def make_optimizer(
+    settings: Optimizer,
+    weights: Iterable[nn.Parameter],
+    usual: type[torch.optim.Optimizer],
+    defaults: dict[str, float],
+    may_fuse: bool,
+) -> torch.optim.Optimizer:
+    """Make an optimiser.
+
+    Parameters
+    ----------
+    settings : Optimizer
+        The `optimizer` group of the config.
+    weights : iterable of nn.Parameter
+        What it is to change.
+    usual : type
+        The class that "auto" stands for.
+    defaults : dict
+        The `lr` and `weight_decay` of the `trainer` group, which hold unless the settings give their own.
+    may_fuse : bool
+        Whether AdamW may use its fused kernel.
+
+    Returns
+    -------
+    torch.optim.Optimizer
+    """
+    optimizer_class = _find_class(settings, "optimizer", {"auto": usual, **_OPTIMIZERS})
+    offered: dict[str, Any] = dict(defaults)
+    if optimizer_class is torch.optim.AdamW and may_fuse:
+        offered["fused"] = True
+    given = settings.model_dump(exclude={"name"}, exclude_none=True)
+    if "lr" not in inspect.signature(optimizer_class).parameters:  # it may pass its arguments on
+        given = {"lr": defaults["lr"], **given}
+    return targets.call(optimizer_class, given, "optimizer", weights, **offered)
+
+
+def make_scheduler(settings: Scheduler, optimizer: torch.optim.Optimizer, n_steps: float, n_epochs: int | None) -> Any:
+    """Make a scheduler, in the form that `configure_optimizers` returns.
+
+    Parameters
+    ----------
+    settings : Scheduler
+        The `scheduler` group of the config, with a name other than "auto".
+    optimizer : torch.optim.Optimizer
+        Whose learning rate it changes.
+    n_steps : float
+        The optimiser's steps in the whole fit. It may be infinite or negative if the fit has no set end.
+    n_epochs : int or None
+        The epochs of the fit.
+
+    Returns
+    -------
+    dict or None
+        Lightning's description of a scheduler, or None for a constant rate.
+    """
+    if settings.target is None and settings.name in _WITHOUT_A_CLASS:
+        if settings.options:
+            raise MindstateError(
+                f"scheduler={settings.name} has no setting {listing(settings.options)}.\nLeave it out."
+            )
+        if settings.name != "cosine":
+            return None
+        if not 0 < n_steps < math.inf:
+            raise MindstateError("trainer.schedule=cosine needs an end.\nGive the Trainer max_epochs or max_steps.")
+        warm_cosine = lr_scheduler.LambdaLR(optimizer, partial(_warm_cosine, n_steps=n_steps))
+        return {"scheduler": warm_cosine, "interval": "step"}
+
+    scheduler_class = _find_class(settings, "scheduler", dict.fromkeys(_WITHOUT_A_CLASS) | _SCHEDULERS)
+    interval = "step" if scheduler_class is lr_scheduler.OneCycleLR else settings.interval
+    length = n_steps if interval == "step" else n_epochs
+    offered = {"total_steps": length, "T_max": length, "max_lr": optimizer.param_groups[0]["lr"]}
+    if scheduler_class is lr_scheduler.ReduceLROnPlateau and settings.monitor.endswith("accuracy"):
+        offered["mode"] = "max"
+    scheduler = targets.call(scheduler_class, settings.options, "scheduler", optimizer, **offered)
+    # It is not strict, because a fit on all data has no validation score to monitor.
+    return {"scheduler": scheduler, "interval": interval, "monitor": settings.monitor, "strict": False}
+
+
+def _find_class(settings: Part, group: str, classes: dict[str, Any]) -> Any:
+    if settings.target is not None:
+        return targets.import_target(settings.options, group)
+    if settings.name not in classes:
+        raise MindstateError(f"{group}={settings.name} does not exist.\nChoose from: {listing(classes)}.")
+    return classes[settings.name]
+
+
+def _warm_cosine(step: int, n_steps: float) -> float:
+    """Give the share of the learning rate: it rises from a tenth at first, then follows half a cosine."""
+    progress = min(1.0, step / n_steps)
+    return min(0.1 + 9 * progress, 0.5 + 0.5 * math.cos(math.pi * progress))

@@ -1,0 +1,119 @@
+"""Turn the config's callbacks and further Trainer arguments into Lightning's objects, and keep Lightning quiet."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import lightning
+import torch
+from lightning import Callback
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.profilers import AdvancedProfiler, PyTorchProfiler, SimpleProfiler
+from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
+
+from mindstate import targets
+from mindstate.config import Trainer
+from mindstate.errors import MindstateError, listing
+from mindstate.process import quiet_loggers, restored_signal_handlers
+
+_PROFILERS = {"simple": SimpleProfiler, "advanced": AdvancedProfiler, "pytorch": PyTorchProfiler}
+logging.getLogger("lightning.pytorch.callbacks.model_summary").setLevel(logging.INFO)  # it speaks only when asked to
+
+
+def further_arguments(settings: Trainer, logs: Path) -> dict[str, Any]:
+    """Give the user's further arguments. A profiler writes into the logs, since Lightning's own output is silenced.
+
+    Parameters
+    ----------
+    settings : Trainer
+        The `trainer` group of the config.
+    logs : Path
+        The folder of the fit's logs.
+
+    Returns
+    -------
+    dict
+    """
+    arguments = {key: targets.made(value, f"trainer.{key}") for key, value in settings.passed_on.items()}
+    profiler = arguments.get("profiler")
+    if isinstance(profiler, str) and profiler in _PROFILERS:
+        arguments["profiler"] = _PROFILERS[profiler](dirpath=logs, filename="profile")
+    return arguments
+
+
+def make_callbacks(settings: Mapping[str, Mapping[str, Any]]) -> list[Callback]:
+    """Make the callbacks that the config names.
+
+    Parameters
+    ----------
+    settings : mapping
+        The `callbacks` group of the config.
+
+    Returns
+    -------
+    list of Callback
+    """
+    callbacks = []
+    for name, own_settings in settings.items():
+        callback = targets.instantiate(own_settings, f"callbacks.{name}")
+        if not isinstance(callback, Callback):
+            raise MindstateError(
+                f"callbacks.{name} makes a {type(callback).__name__}, which is no callback.\n"
+                "Derive it from lightning.pytorch.Callback."
+            )
+        callbacks.append(callback)
+    return callbacks
+
+
+def check_trainer_arguments(settings: Trainer) -> None:
+    """Let Lightning judge the further arguments of its Trainer, before any data is read.
+
+    Parameters
+    ----------
+    settings : Trainer
+        The `trainer` group of the config.
+    """
+    if not settings.passed_on:
+        return
+    arguments: dict[str, Any] = further_arguments(settings, Path()) | {
+        "accelerator": "cpu",
+        "logger": False,
+        "enable_checkpointing": False,
+    }
+    try:
+        with quiet_lightning(), restored_determinism():
+            lightning.Trainer(plugins=[LightningEnvironment()], **arguments)
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        given = listing(f"trainer.{key}={value}" for key, value in settings.passed_on.items())
+        raise MindstateError(f"Lightning refuses {given}: {error}\nCorrect the value.") from None
+
+
+@contextmanager
+def restored_determinism() -> Iterator[None]:
+    """Undo what `deterministic` and `benchmark` set for the whole process."""
+    is_deterministic = torch.are_deterministic_algorithms_enabled()
+    only_warns = torch.is_deterministic_algorithms_warn_only_enabled()
+    benchmarks = torch.backends.cudnn.benchmark
+    try:
+        yield
+    finally:
+        if torch.are_deterministic_algorithms_enabled() != is_deterministic:
+            torch.use_deterministic_algorithms(is_deterministic, warn_only=only_warns)
+        torch.backends.cudnn.benchmark = benchmarks
+
+
+@contextmanager
+def quiet_lightning() -> Iterator[None]:
+    """Silence Lightning's advice, and let Ctrl-C through, which Lightning turns into a bare exit."""
+    with quiet_loggers("lightning.pytorch", "lightning.fabric"), restored_signal_handlers(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="lightning")
+        warnings.filterwarnings("ignore", module="torch")
+        try:
+            yield
+        except SystemExit as stop:
+            if isinstance(stop, SIGTERMException) or isinstance(stop.__context__, KeyboardInterrupt):
+                raise KeyboardInterrupt from stop
+            raise
