@@ -169,7 +169,7 @@ def fit_feature_moments(reader: WindowReader, rows: np.ndarray) -> tuple[Tensor,
     Returns
     -------
     mean, std : Tensor
-        Each broadcasts against one window's features.
+        On the CPU. Each broadcasts against one window's features.
     """
     extractor = reader.extractor
     pooled_axes = extractor.features.pooled
@@ -183,7 +183,7 @@ def fit_feature_moments(reader: WindowReader, rows: np.ndarray) -> tuple[Tensor,
         powers = [features, features.square()]
         if inner_axes:
             powers = [power.mean(inner_axes, keepdim=True) for power in powers]
-        return torch.stack(powers, dim=1).double()
+        return torch.stack(powers, dim=1).cpu().double()  # MPS has no float64
 
     mean, mean_square = mean_of(moments(*batch) for batch in reader.batches(rows))
     std = (mean_square - mean.square()).clamp(min=0).sqrt()

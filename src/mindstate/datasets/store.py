@@ -20,7 +20,7 @@ class FeatureStore:
     Parameters
     ----------
     reader : WindowReader
-        Computes the features, on the CPU.
+        Computes the features.
     rows : ndarray of int
         The rows to store, sorted.
     """
@@ -30,7 +30,7 @@ class FeatureStore:
         self._rows = rows
         with TemporaryFile(dir=cache_dir()) as file:
             for batch in reader.batches(rows):
-                file.write(reader.extractor.extract(*batch).contiguous().numpy().data)
+                file.write(reader.extractor.extract(*batch).cpu().contiguous().numpy().data)
             file.flush()
             shape = (len(rows), *reader.extractor.feature_shape)
             self._values = np.asarray(np.memmap(file, np.float32, "r", shape=shape))  # keeps the nameless file alive

@@ -127,6 +127,9 @@ def _write_power(spectra: Tensor, saved: slice, out: Tensor) -> None:
     """Transform back and square. The memory that this frees on return, still in cache, serves the next chunk."""
     # The wavelets' spectra hold the factor 1 / n_fft already, and norm="forward" leaves it out here.
     coefficients = torch.fft.ifft(torch.view_as_complex(spectra), norm="forward")
-    squares = torch.view_as_real(coefficients)[..., saved, :].square_()
-    real_squared, imag_squared = squares.unbind(-1)
+    parts = torch.view_as_real(coefficients)[..., saved, :]
+    if parts.is_mps:  # its arithmetic has a record of wrong results when it writes into a strided view
+        out.copy_(parts.square().sum(-1))
+        return
+    real_squared, imag_squared = parts.square_().unbind(-1)
     torch.add(real_squared, imag_squared, out=out)

@@ -1,6 +1,7 @@
 """What every kind of feature offers, and the steps that several kinds share."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 import torch
 from torch import Tensor, nn
@@ -101,8 +102,13 @@ class Features(nn.Module):
         Tensor, shape (n_chans, n_chans)
             The matrix that turns the person's mean covariance into the identity, in 1/µV.
         """
-        covariances = ((x @ x.mT).double() / x.shape[-1] for x in batches)
-        return inverse_root(mean_of(covariances), floor=_ALIGNMENT_FLOOR).float()
+        remaining = iter(batches)
+        first = next(remaining, None)
+        if first is None:
+            raise ValueError("There are no windows to average.")
+        # On the CPU, because MPS has no float64.
+        covariances = ((x @ x.mT).cpu().double() / x.shape[-1] for x in chain([first], remaining))
+        return inverse_root(mean_of(covariances), floor=_ALIGNMENT_FLOOR).float().to(first.device)
 
 
 class LogFeatures(Features):
@@ -187,6 +193,8 @@ def inverse_root(matrices: Tensor, floor: float = 1e-10) -> Tensor:
     Tensor, shape (..., n_chans, n_chans)
         The matrices that whiten signals with these covariances.
     """
+    if matrices.is_mps:  # it has no eigendecomposition
+        return inverse_root(matrices.cpu(), floor).to(matrices.device)
     eigenvalues, eigenvectors = torch.linalg.eigh(matrices)
     lowest = floor * eigenvalues.mean(-1, keepdim=True) + _MIN_EIGENVALUE
     scales = eigenvalues.clamp(min=lowest).rsqrt()

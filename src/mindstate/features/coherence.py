@@ -49,7 +49,10 @@ def phase_coherence(cwt: MorletCWT, x: Tensor, margin: int = 0) -> Tensor:
     """
     phasors = cwt.coefficients(x, margin).sgn()
     by_frequency = phasors.transpose(-2, -3)  # (..., n_freqs, n_chans, n_times)
-    summed_differences = by_frequency @ by_frequency.mH
+    conjugates = by_frequency.mH
+    if conjugates.is_mps:  # torch only marks a tensor as conjugated, and a batched product on MPS overlooks the mark
+        conjugates = conjugates.resolve_conj()
+    summed_differences = by_frequency @ conjugates
     return summed_differences.abs() / phasors.shape[-1]
 
 

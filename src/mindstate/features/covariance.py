@@ -124,7 +124,7 @@ class Covariance(Features):
         if self.kind == "signal":
             return super().reference(batches)
         covariances = torch.cat([self.compute(x) for x in batches])
-        return inverse_root(geometric_means(covariances)).float()
+        return inverse_root(geometric_means(covariances)).float().to(covariances.device)
 
 
 def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:
@@ -144,7 +144,7 @@ def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:
     """
     mean_variance = covariances.diagonal(dim1=-2, dim2=-1).mean(-1)
     added_variance = amount * mean_variance[..., None, None] + _VARIANCE_FLOOR
-    identity = torch.eye(covariances.shape[-1]).to(covariances)
+    identity = torch.eye(covariances.shape[-1], dtype=covariances.dtype, device=covariances.device)
     return (1 - amount) * covariances + added_variance * identity
 
 
@@ -161,15 +161,15 @@ def geometric_means(covariances: Tensor, most: int = 400) -> Tensor:
     Returns
     -------
     Tensor, shape (n_bands, n_chans, n_chans)
-        The means as float64, in the unit and on the device of `covariances`.
+        The means as float64, in the unit of `covariances`. They are on the CPU, because MPS has no float64.
     """
     from pyriemann.geometry.mean import mean_riemann
 
     step = math.ceil(len(covariances) / most)
-    sample = covariances[::step].double().cpu().numpy()
+    sample = covariances[::step].cpu().double().numpy()
     by_band = sample.swapaxes(0, 1)
     means = [torch.from_numpy(mean_riemann(band, tol=_MEAN_TOLERANCE)) for band in by_band]
-    return torch.stack(means).to(covariances.device)
+    return torch.stack(means)
 
 
 PART = Covariance

@@ -119,7 +119,7 @@ class MultiView(Features):
             The four matrices of Riemannian alignment, then the mean log power.
         """
         covariances, log_power = self._spectral_views_of_all(batches)
-        whiteners = inverse_root(geometric_means(covariances)).float()
+        whiteners = inverse_root(geometric_means(covariances)).float().to(covariances.device)
         return torch.cat([_packed(whiteners), log_power.mean(0)], dim=-1)
 
     def _log_band_levels(self, x: Tensor) -> Tensor:
