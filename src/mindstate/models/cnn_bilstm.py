@@ -2,11 +2,11 @@
 
 from itertools import pairwise
 
-import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
 from mindstate.config import Share
+from mindstate.models.layout import arrange_images
 from mindstate.models.recurrent import Recurrent
 
 
@@ -87,8 +87,8 @@ class CnnBiLstm(nn.Module):
         """
         n_times = x.shape[1]
         frames = x.flatten(0, 1)[:, None]  # (batch × n_times, 1, n_rows, n_columns)
-        maps = self.convolutions(frames.contiguous(memory_format=torch.channels_last))
-        maps = maps.permute(0, 2, 3, 1).flatten(1)  # filters last, as they lie in memory
+        maps = self.convolutions(arrange_images(frames))
+        maps = maps.permute(0, 2, 3, 1).flatten(1)  # filters last, as they lie in memory except on MPS
         steps = self.dense(maps).unflatten(0, (-1, n_times))
         return self.recurrent(steps)
 

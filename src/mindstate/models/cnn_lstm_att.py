@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mindstate.config import Share
+from mindstate.models.layout import arrange_images, arrange_steps
 
 _DOWNSAMPLING = 4  # two poolings by two
 
@@ -167,11 +168,11 @@ class CnnLstmAtt(nn.Module):
         images = x if x.ndim == 4 else x[:, :, None]  # a raw signal is an image of one row
         if self.n_frames > 0:
             images = self._cut_into_frames(images)
-        maps = self.convolutions(images.contiguous(memory_format=torch.channels_last))
+        maps = self.convolutions(arrange_images(images))
         steps = maps.permute(0, 3, 2, 1).flatten(2)  # (batch, time, frequency × filter)
         if self.n_frames > 0:
             steps = steps.flatten(1).unflatten(0, (-1, self.n_frames))  # all columns of a frame make one step
-        states, _ = self.lstm(self.dropout(steps))
+        states, _ = self.lstm(arrange_steps(self.dropout(steps)))
         return states
 
     def attention(self, x: Tensor) -> Tensor:

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from mindstate.models.layout import arrange_steps
+
 
 class Recurrent(nn.Module):
     """Two LSTM layers, then a dense layer on the second one's final states.
@@ -41,7 +43,7 @@ class Recurrent(nn.Module):
         Tensor, shape (batch, n_outputs)
             The logits.
         """
-        _, (final_states, _) = self.lstm(steps)  # (layers × directions, batch, n_hidden)
+        _, (final_states, _) = self.lstm(arrange_steps(steps))  # (layers × directions, batch, n_hidden)
         last_layer = final_states[-self.n_ways :]
         summary = torch.cat(last_layer.unbind(0), dim=1)
         return self.dense(self.dropout(summary))

@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mindstate.config import Share
+from mindstate.models.layout import arrange_images
 
 
 class Block(nn.Module):
@@ -117,7 +117,7 @@ class ResNet1d(nn.Module):
         Tensor, shape (batch, n_outputs)
             The logits.
         """
-        images = x[:, :, None].contiguous(memory_format=torch.channels_last)
+        images = arrange_images(x[:, :, None])
         maps = self.blocks(images)
         return self.dense(maps.mean(dim=(2, 3)))
 

@@ -11,13 +11,14 @@ from mindstate.errors import MindstateError
 from mindstate.features.extractor import FeatureExtractor, Shape
 from mindstate.models.base import Classical
 from mindstate.models.build import build_model
+from mindstate.models.layout import PlainLayoutOnMps
 from mindstate.models.user import UserNetwork
 from mindstate.storage import atomic
 from mindstate.study.reader import References, WindowReader
 from mindstate.study.study import Study
 
 
-class Pipeline(FeatureExtractor):
+class Pipeline(FeatureExtractor, PlainLayoutOnMps):
     """A fold's features, its model and its calibration in one module. Its weights are a fold's `model.pt`.
 
     Parameters
