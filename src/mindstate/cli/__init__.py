@@ -25,6 +25,7 @@ _COMMANDS = {
     "stream": "classify a Muse live",
     "export": "write a run's networks as ONNX",
     "cache": "show the size of the cache, or clear it",
+    "doctor": "show versions and devices, and check each device",
 }
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
