@@ -83,7 +83,7 @@ def test_a_killed_search_goes_on_and_repeats_no_trial(study, tmp_path, monkeypat
 
 
 def test_trials_that_lag_are_pruned_and_those_that_diverge_fail(study, tmp_path):
-    space = "search.space={trainer.lr:[0.02,0.03,0.04,0.05,1e-8,2e-8,3e-8,1e30]}"
+    space = "search.space={trainer.lr:[0.02,0.03,0.04,0.05,0.06,0.07,1e-8,1e30]}"
     more = ["search.n_trials=14", "search.sampler=random", "trainer.max_epochs=4", "report.html=true"]
     small = ["model=resnet1d", "model.n_filters=4", "model.filter_lengths=[9]", "model.dropout=0", *NET[3:]]
     run = train(tmp_path, study, *small, space, *more)

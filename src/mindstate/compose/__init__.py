@@ -88,8 +88,7 @@ def typed(values: DictConfig, overrides: Sequence[str] = (), own: OwnConfigs = _
         config = parse_config(settings)
         if config.search.name == "none" or config.search.space:
             return config
-        model_name = None if config.model.target else config.model.name
-        return with_default_space(config, model_name, overrides, own.folders)
+        return with_default_space(config, config.model.name, overrides, own.folders)
 
 
 def with_default_space(

@@ -42,7 +42,7 @@ def check_settings(config: Config, user_model: UserModel | None = None) -> None:
     elif user_model is None:
         registry.check_options(registry.find("models", config.model.name), "model", config.model.options)
     open_protocol(config)
-    hardware.accelerator(config.trainer)
+    hardware.require_device(config.trainer)
     if config.trainer.devices > 1 and hardware.in_notebook():
         raise MindstateError(
             f"trainer.devices={config.trainer.devices} starts processes, which a notebook cannot.\n"

@@ -11,6 +11,7 @@ from mindstate.storage import write_text
 
 # In any table of a run, these columns hold names. They are never parsed, so "01" and "NA" stay as they are.
 _TEXT_COLUMNS = ["subject", "session", "recording", "label", "predicted", "trial", "role", "stage", "channel"]
+_TEXT_COLUMNS += ["state"]  # of a search's trials, beside whose dotted keys any value may stand
 _PROBABILITY_DECIMALS = 7  # about the precision of float32
 
 
@@ -104,7 +105,8 @@ def read_table(path: Path) -> pd.DataFrame:
         table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, object), keep_default_na=False)
         for name in table.columns.difference(_TEXT_COLUMNS):
             column = table[name]
-            if not pd.api.types.is_numeric_dtype(column):
+            is_setting = "state" in table and "." in name
+            if not is_setting and not pd.api.types.is_numeric_dtype(column):
                 table[name] = pd.to_numeric(column.mask(column == ""))
     except (OSError, ValueError) as error:
         raise MindstateError(f"{path} is missing or damaged ({error}).\nCopy the run folder again.") from None

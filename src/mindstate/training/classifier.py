@@ -12,6 +12,7 @@ from mindstate.config import Optimizer, Part, Scheduler
 from mindstate.errors import MindstateError
 from mindstate.models.base import Stage, stages_of
 from mindstate.models.build import build_architecture
+from mindstate.models.layout import PlainLayoutOnMps, arrange_weights
 from mindstate.targets import has_target
 from mindstate.training.optimizers import make_optimizer, make_scheduler
 
@@ -29,7 +30,7 @@ class BalancedAccuracy(MulticlassConfusionMatrix):
         return (counts.diagonal() / counts.sum(dim=1)).nanmean()
 
 
-class Classifier(LightningModule):
+class Classifier(LightningModule, PlainLayoutOnMps):
     """A network with its loss, its metrics and its optimiser. `mindstate.make_module` makes one.
 
     It logs `train/loss`, `val/loss` and `test/loss`, and the same three of `balanced_accuracy`, once an epoch.
@@ -91,9 +92,7 @@ class Classifier(LightningModule):
         self.stages = stages_of(network) if architecture else [Stage()]
         self.stage: Stage | None = self.stages[-1]
         if architecture:  # a stranger's network may call .view on a convolution's output, which this would break
-            for layer in network.modules():
-                if isinstance(layer, nn.Conv2d):
-                    layer.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+            arrange_weights(network)
         weights = torch.ones(n_outputs) if class_weights is None else torch.tensor(class_weights, dtype=torch.float32)
         self.register_buffer("loss_weights", weights, persistent=False)
         self.scores = nn.ModuleDict(

@@ -1,0 +1,182 @@
+"""Everything that runs on a training device does so on a stand-in for MPS, and gives what the CPU gives."""
+
+import copy
+from importlib import import_module
+
+import numpy as np
+import pytest
+import torch
+from helpers import MUSE, REPO, SMALL_NET, train
+from lightning.pytorch.accelerators import CPUAccelerator
+from lightning.pytorch.strategies import SingleDeviceStrategy
+from simulated_mps import DEVICE, Refused, simulated_mps
+from torch import nn
+from torch.nn import functional as F
+
+from mindstate import registry
+from mindstate.config import Part
+from mindstate.features.base import inverse_root
+from mindstate.features.extractor import FeatureExtractor, Shape
+from mindstate.models.base import Classical
+from mindstate.models.braindecode import Braindecode
+from mindstate.models.build import build_architecture
+from mindstate.training import hardware
+from mindstate.training.classifier import Classifier
+from mindstate.training.pipeline import Pipeline
+
+SHAPE = Shape(MUSE, 128.0, 8, ["a", "b"])
+EPOCHS = Shape(MUSE, 128.0, 8, ["a", "b"], tmin=-0.02)
+
+
+def parts(group, package):
+    names = sorted(path.stem for path in (REPO / "conf" / group).glob("*.yaml"))
+    return {name: registry.find(package, name) for name in names}
+
+
+FEATURES = parts("features", "features")
+NETWORKS = {name: cls for name, cls in parts("model", "models").items() if not issubclass(cls, Classical | Braindecode)}
+PAIRS = [
+    (features, model, {})
+    for features in FEATURES
+    for model in NETWORKS
+    if getattr(FEATURES[features], "kind", "signal") in NETWORKS[model].accepts  # covariance passes epochs on
+]
+PAIRS += [
+    ("raw", "bilstm", {"per_electrode": True}),
+    ("scalogram", "cnn_lstm_att", {"sequence": "scalograms"}),
+    ("relative_power", "autoencoder_mlp", {"encoder": "dense"}),
+]
+FEW_STEPS = {"bilstm": {"max_steps": 2}}  # the stand-in takes an LSTM's steps one operator at a time
+
+
+def extractor_and_windows(features, shape):
+    torch.manual_seed(0)
+    extractor = FeatureExtractor(Part(name=features), shape)
+    return extractor, torch.randn(6, len(MUSE), shape.n_times + 2 * extractor.context)
+
+
+def assert_same(found, expected):
+    assert found.is_mps
+    torch.testing.assert_close(found.cpu(), expected, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda x: x.double(), "no torch.float64"),
+        (lambda x: x + torch.ones(4), "two devices"),
+        (lambda x: torch.linalg.eigh(x), "no _linalg_eigh"),
+        (lambda x: torch.randn(2, device=x.device, generator=torch.Generator()), "generator"),
+        (lambda x: F.adaptive_avg_pool2d(x, 3), "do not divide"),
+        (lambda x: nn.BatchNorm2d(4).to(x.device)(x.permute(0, 3, 1, 2)), "not contiguous"),
+        (lambda x: nn.LSTM(4, 2).to(x.device)(x[0].mT), "not contiguous"),
+        (lambda x: torch.fft.fft(x) @ torch.fft.fft(x).mH, "conjugated"),
+        (lambda x: torch.add(x[..., 0], 1, out=x[..., 1]), "strided view"),
+    ],
+)
+def test_the_stand_in_refuses_what_mps_lacks_or_gets_wrong(mistake, message):
+    with simulated_mps(), pytest.raises(Refused, match=message):
+        mistake(torch.ones(2, 4, 4, 4, device=DEVICE))
+
+
+@pytest.mark.parametrize("shape", [SHAPE, EPOCHS], ids=["windows", "epochs"])
+@pytest.mark.parametrize("features", FEATURES)
+def test_features_are_fitted_aligned_and_computed(features, shape):
+    def compute(extractor, x):
+        extractor.features.fit([x])
+        reference = extractor.reference(x.split(3))
+        return extractor.extract(x), reference, extractor.extract(x, torch.stack([reference] * len(x)))
+
+    extractor, x = extractor_and_windows(features, shape)
+    expected = compute(copy.deepcopy(extractor), x)
+    with simulated_mps():
+        for found, wanted in zip(compute(extractor.to(DEVICE), x.to(DEVICE)), expected, strict=True):
+            assert_same(found, wanted)
+
+
+def test_an_inverse_root_comes_back_to_the_device():
+    with simulated_mps():
+        assert_same(inverse_root(4 * torch.eye(3, device=DEVICE)), torch.eye(3) / 2)
+
+
+@pytest.mark.parametrize(("features", "model", "options"), PAIRS, ids=str)
+def test_every_network_takes_a_step_on_all_features_that_it_reads(features, model, options):
+    def step(module, extractor, x, labels):
+        losses = []
+        for stage in module.stages:
+            module.stage = stage
+            losses.append(module.compute_loss(extractor.extract(x), labels)[0])
+        sum(losses).backward()
+        return [*losses, *(weight.grad for weight in module.parameters())]
+
+    extractor, x = extractor_and_windows(features, EPOCHS)
+    labels = torch.arange(len(x)) % 2
+    options = options | FEW_STEPS.get(model, {})
+    architecture = {"model": {"name": model, **options}, "arguments": extractor.model_arguments}
+    network = build_architecture(Part.model_validate(architecture["model"]), extractor.model_arguments)
+    for layer in network.modules():
+        if isinstance(layer, nn.Dropout):
+            layer.p = 0.0
+    module = Classifier(network, n_outputs=2, architecture=architecture)
+    expected = step(copy.deepcopy(module), extractor, x, labels)
+    with simulated_mps():
+        found = step(module.to(DEVICE), extractor.to(DEVICE), x.to(DEVICE), labels.to(DEVICE))
+        for value, wanted in zip(found, expected, strict=True):
+            assert_same(value, wanted)
+
+
+def test_the_check_of_a_device_asks_nothing_that_mps_lacks():
+    with simulated_mps():
+        assert hardware.find_fault(DEVICE, "32-true") is None
+
+
+def test_the_cpu_keeps_its_channels_last():
+    extractor, x = extractor_and_windows("scalogram", SHAPE)
+    architecture = {"model": {"name": "cnn_lstm_att"}, "arguments": extractor.model_arguments}
+    module = Classifier(n_outputs=2, architecture=architecture).to("cpu")
+    assert module.network.convolutions[0].weight.is_contiguous(memory_format=torch.channels_last)
+    inputs = []
+    module.network.convolutions.register_forward_pre_hook(lambda layer, arguments: inputs.extend(arguments))
+    module(extractor(x))
+    assert inputs[0].is_contiguous(memory_format=torch.channels_last)
+
+
+@pytest.fixture
+def moved(monkeypatch):
+    """Send what a run puts on its training device to the stand-in, and list the pipelines that went there."""
+    pipelines = []
+
+    def move(pipeline, device):
+        pipelines.append(pipeline)
+        return nn.Module.to(pipeline, DEVICE)
+
+    monkeypatch.setattr(SingleDeviceStrategy, "root_device", torch.device(DEVICE))
+    monkeypatch.setattr(CPUAccelerator, "setup_device", lambda self, device: None)
+    monkeypatch.setattr(import_module("torch.optim.adam"), "_device_dtype_check_for_fused", lambda weight: None)
+    monkeypatch.setattr(Pipeline, "to", move)
+    return pipelines
+
+
+FEW = ["split.n_folds=3", "fold=0", "window.seconds=0.5", "window.overlap=0", "trainer.max_epochs=1"]
+FEW += ["trainer.accelerator=cpu", "trainer.precision=32", "trainer.batch_size=128"]
+AUTOENCODER = ["model=autoencoder_mlp", "features.n_freqs=4", "features.max_columns=4", "model.n_code=8"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        [*SMALL_NET, "adapt=recenter", "trainer.gain_jitter=0.1", "report.html=true"],
+        [*AUTOENCODER, "adapt=finetune", "adapt.seconds=2"],
+    ],
+    ids=["aligned, with insights", "staged, with a vote, fine-tuned"],
+)
+def test_a_fold_is_trained_scored_and_saved(settings, moved, study, tmp_path):
+    with simulated_mps():
+        run = train(tmp_path, study, *settings, *FEW)
+    assert all(weight.is_mps for weight in moved[0].parameters())
+    assert np.isfinite(run.table("folds/0/predictions.csv")["p_busy"]).all()
+
+
+def test_a_classical_model_and_its_float64_stay_on_the_cpu(moved, study, tmp_path):
+    train(tmp_path, study, "model=recommended", *FEW)
+    assert not moved
