@@ -77,7 +77,10 @@ def _plot_trials(trials: pd.DataFrame, space: dict[str, Dimension]) -> Figure:
             axes.set_xlim(-0.5, len(names) - 0.5)
         else:
             positions = trials[key].astype(float).to_numpy()
-            axes.set_xscale("log" if dimension is not None and dimension.log else "linear")
+            if dimension is not None and dimension.log:
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter("{x:g}")  # the page's style does not parse Matplotlib's powers of ten
+                axes.xaxis.set_minor_formatter("")
         dots = [axes.scatter(positions[rows], trials[_SCORE][rows], **look) for rows, look in kinds.values()]
         axes.set_xlabel(key)
     all_axes[0].xaxis.get_major_locator().set_params(integer=True)
