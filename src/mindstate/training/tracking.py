@@ -1,20 +1,23 @@
-"""Send a run's settings, curves and scores to Weights & Biases. Signals are never sent."""
+"""Send a run's settings, curves, scores and report to Weights & Biases. Signals are never sent."""
 
 import math
-import netrc
-import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 
+from filelock import Timeout
 from lightning.pytorch.loggers import Logger, WandbLogger
 
 from mindstate.config import Config, flatten
-from mindstate.errors import MindstateError, warn
+from mindstate.errors import warn
 from mindstate.models.user import CLASS_FILE
 from mindstate.results.run import Run
 from mindstate.results.summary import subject_table
+from mindstate.training.wandb_record import Point, WandbRecord, is_tracked_without_record
+from mindstate.training.wandb_session import WandbSession, has_key, how_to_catch_up, run_settings, wanted_mode
+
+_SPARE_SECONDS = 60  # for another job to end, beyond the time that it may wait for the server
 
 
 class FoldLogger(WandbLogger):
@@ -28,23 +31,43 @@ class FoldLogger(WandbLogger):
         The fold's number.
     stage : str
         The stage's name.
+    session : WandbSession or None
+        The run's session. With it, what an earlier job has sent is left out, and an error of the client is a warning.
     """
 
     LOGGER_JOIN_CHAR = "/"
 
-    def __init__(self, experiment: Any, fold: int, stage: str) -> None:
+    def __init__(self, experiment: Any, fold: int, stage: str, session: WandbSession | None = None) -> None:
         prefix = f"fold_{fold}" if stage == "classifier" else f"fold_{fold}_{stage}"
         super().__init__(experiment=experiment, prefix=prefix)
-        experiment.define_metric(f"{prefix}/*", step_metric=f"{prefix}/epoch")
-        self._sent: set[tuple[str, int]] = set()
+        self._session = session
+        self._sent_earlier = session.sent_earlier if session else set()
+        self._sent: set[Point] = set()
+        with session.guarded() if session else nullcontext():
+            experiment.define_metric(f"{prefix}/*", step_metric=f"{prefix}/epoch")
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         """Send what Lightning logs, with epochs counted from 1 as in the run's curves."""
         values = {name.replace("/", "_"): value for name, value in metrics.items()}
-        if "epoch" in values:
-            values["epoch"] += 1
-            self._sent |= {(name, int(values["epoch"])) for name in values}
-        super().log_metrics(values)
+        if "epoch" not in values:
+            self._send(values, [])
+            return
+        epoch = int(values.pop("epoch")) + 1
+        unsent = {name: value for name, value in values.items() if self._point(name, epoch) not in self._sent_earlier}
+        if unsent:
+            self._send(unsent | {"epoch": epoch}, [self._point(name, epoch) for name in unsent])
+
+    def _point(self, name: str, epoch: int) -> Point:
+        return f"{self._prefix}/{name}", epoch
+
+    def _send(self, values: Mapping[str, float], points: list[Point]) -> None:
+        self._sent.update(points)
+        if self._session is None:
+            super().log_metrics(values)
+        elif self._session.works:
+            with self._session.guarded():
+                self._session.record.add_row(points)
+                super().log_metrics(values)
 
     def log_row(self, row: Mapping[str, Any]) -> None:
         """Send the values of a row of the learning curves that have not been sent yet.
@@ -54,10 +77,9 @@ class FoldLogger(WandbLogger):
         row : mapping
             The row.
         """
-        values = {name: value for name, value in row.items() if name not in ("stage", "epoch")}
-        unsent = {name: v for name, v in values.items() if (name, row["epoch"]) not in self._sent and not math.isnan(v)}
-        if unsent:
-            self.log_metrics(unsent | {"epoch": row["epoch"] - 1})
+        values = {name: v for name, v in row.items() if name not in ("stage", "epoch") and not math.isnan(v)}
+        unsent = {name: value for name, value in values.items() if self._point(name, row["epoch"]) not in self._sent}
+        self.log_metrics(unsent | {"epoch": row["epoch"] - 1})
 
 
 class Tracker:
@@ -110,7 +132,10 @@ class Tracker:
 
 
 class WandbTracker(Tracker):
-    """Track a job as one run of Weights & Biases. Without a key, it logs offline.
+    """Track a run's folder as one run of Weights & Biases, whichever jobs train its folds.
+
+    Of the jobs that run at the same time, the one that holds the lock "wandb" logs as it trains. The job that merges
+    the folds sends the rest. Without a key or a server, logging is offline.
 
     Parameters
     ----------
@@ -122,35 +147,38 @@ class WandbTracker(Tracker):
         The run's marks, such as "leaky".
     group : str or None
         The name of the sweep that the run belongs to.
+
+    Raises
+    ------
+    MindstateError
+        If W&B does not take a name or a tag.
     """
 
     def __init__(self, config: Config, folder: Path, tags: list[str], group: str | None) -> None:
-        import wandb
-
-        self._log_model = config.logger.log_model
+        self._config = config
+        self._folder = folder
+        self._settings = run_settings(config, folder, tags, group)
+        self._is_disabled = wanted_mode(config) == "disabled"
+        self._lock = Run(folder).lock("wandb")
+        self._session: WandbSession | None = None
         self._loggers: dict[tuple[int, str], FoldLogger] = {}
-        mode: Any = "offline" if config.logger.offline else os.environ.get("WANDB_MODE") or "online"
-        if mode == "online" and not _has_key():
-            mode = "offline"
-            warn(f"No W&B key was found, so logging is offline. To upload: wandb sync {folder}/wandb/offline-run-*")
-        if mode != "online":
-            os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-        settings = wandb.Settings(silent=True, console="off", disable_git=True, save_code=False, x_disable_stats=True)
+        self._has_results = False
+        self._connect(wait_seconds=0)
+
+    def _connect(self, wait_seconds: float) -> WandbSession | None:
+        """Give this job's session, and open it if no other job has one."""
+        if self._session or self._is_disabled:
+            return self._session
         try:
-            self._run = wandb.init(
-                project=config.logger.project,
-                entity=config.logger.entity,
-                name=folder.name,
-                group=group,
-                tags=tags,
-                config=flatten(config.model_dump(mode="json")),
-                dir=folder,
-                mode=mode,
-                reinit="create_new",
-                settings=settings,
-            )
-        except wandb.Error as error:
-            raise MindstateError(f"W&B refused the run: {error}\nUse logger.offline=true and upload later.") from None
+            self._lock.acquire(timeout=wait_seconds)
+        except Timeout:
+            return None
+        try:
+            self._session = WandbSession(self._config, self._folder, self._settings)
+        except BaseException:
+            self._lock.release()
+            raise
+        return self._session
 
     def loggers(self, fold: int, stage: str) -> list[Logger]:
         """Give the W&B logger for one stage of one fold.
@@ -165,16 +193,21 @@ class WandbTracker(Tracker):
         Returns
         -------
         list of Logger
+            Empty while another job logs.
         """
-        return [self._logger(fold, stage)]
+        logger = self._logger(fold, stage)
+        return [logger] if logger else []
 
-    def _logger(self, fold: int, stage: str) -> FoldLogger:
+    def _logger(self, fold: int, stage: str) -> FoldLogger | None:
+        session = self._connect(wait_seconds=0)
+        if session is None or not session.works:
+            return None
         if (fold, stage) not in self._loggers:
-            self._loggers[fold, stage] = FoldLogger(self._run, fold, stage)
+            self._loggers[fold, stage] = FoldLogger(session.run, fold, stage, session)
         return self._loggers[fold, stage]
 
     def epoch(self, fold: int, row: dict[str, Any]) -> None:
-        """Send a row of a fold's learning curves, unless its logger has done so.
+        """Send a row of a fold's learning curves, unless it has been sent.
 
         Parameters
         ----------
@@ -183,49 +216,34 @@ class WandbTracker(Tracker):
         row : dict
             A row of its learning curves.
         """
-        self._logger(fold, row["stage"]).log_row(row)
+        logger = self._logger(fold, row["stage"])
+        if logger:
+            logger.log_row(row)
 
     def results(self, run: Run) -> None:
-        """Send the curves and scores of a finished run.
+        """Send the curves, scores and report of a finished run.
 
         Parameters
         ----------
         run : Run
-            The run.
+            The run. The caller holds none of its locks, for this may wait until another job has ended.
         """
-        results = run.results
-        for fold in results["folds"]:  # also those of earlier attempts and of other processes
-            curves = run.table(Path("folds", str(fold["fold"]), "curves.csv"))
-            for row in curves.to_dict("records"):
-                self.epoch(fold["fold"], row)
-        self._log_tables(results)
-        sections = {"test": "metrics", "subject_mean": "subject_mean", "val": "validation", "chance": "chance"}
-        scores = flatten({prefix: results[section] for prefix, section in sections.items()})
-        scores |= flatten({key: results.get(key) for key in ("nuisances", "verdicts", "confounded")})
-        numbers = {key.replace(".", "/"): value for key, value in scores.items() if isinstance(value, int | float)}
-        self._run.summary.update(numbers)
-        if self._log_model:
-            self._log_models(run)
-
-    def _log_tables(self, results: dict[str, Any]) -> None:
-        import wandb
-
-        cells = []
-        for actual, counts in zip(results["classes"], results["metrics"]["confusion_matrix"], strict=True):
-            cells += [[actual, predicted, count] for predicted, count in zip(results["classes"], counts, strict=True)]
-        fields = {name: name for name in ("Actual", "Predicted", "nPredictions")}
-        confusion = wandb.Table(columns=list(fields), data=cells)
-        chart = wandb.plot_table("wandb/confusion_matrix/v1", confusion, fields, {"title": "Confusion matrix"})
-        self._run.log({"subjects": wandb.Table(dataframe=subject_table(results)), "confusion_matrix": chart})
-
-    def _log_models(self, run: Run) -> None:
-        import wandb
-
-        artifact = wandb.Artifact(f"model-{self._run.id}", type="model")
-        paths = [run.path / "config.yaml", run.path / "results.json", *run.path.glob("folds/*/model.pt")]
-        for path in [*paths, *run.path.glob(CLASS_FILE)]:
-            artifact.add_file(str(path), path.relative_to(run.path).as_posix())
-        self._run.log_artifact(artifact)
+        session = self._connect(self._settings.init_timeout + self._settings.finish_timeout + _SPARE_SECONDS)
+        if session is None and not self._is_disabled:
+            warn(f"Another job keeps the W&B run open, so the scores were not sent.\n{how_to_catch_up(self._folder)}")
+        if session is None or not session.works or session.has_sent_results:
+            return
+        with session.guarded():
+            results = run.results
+            for fold in results["folds"]:  # also those of earlier attempts and of other processes
+                curves = run.table(Path("folds", str(fold["fold"]), "curves.csv"))
+                for row in curves.to_dict("records"):
+                    self.epoch(fold["fold"], row)
+            session.record.add_row()
+            session.run.log(_scores(results) | _panels(run))
+            if self._config.logger.log_model:
+                session.run.log_artifact(_models(run, f"model-{session.run.id}"))
+            self._has_results = True
 
     def finish(self, failed: bool) -> None:
         """End the tracking.
@@ -235,19 +253,47 @@ class WandbTracker(Tracker):
         failed : bool
             Whether the job ended in an error.
         """
-        self._run.finish(exit_code=int(failed))
-
-
-def _has_key() -> bool:
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    for path in filter(None, [os.environ.get("NETRC"), Path.home() / ".netrc", Path.home() / "_netrc"]):
         try:
-            return host in netrc.netrc(path).hosts
-        except (OSError, netrc.NetrcParseError):
-            continue
-    return False
+            if self._session:
+                self._session.close(failed, self._has_results)
+        finally:
+            self._lock.release()
+
+
+def _scores(results: dict[str, Any]) -> dict[str, float]:
+    """Name the run's numbers. They go into the history, where a sweep looks, and from there into the summary."""
+    sections = {"test": "metrics", "subject_mean": "subject_mean", "val": "validation", "chance": "chance"}
+    scores = flatten({prefix: results[section] for prefix, section in sections.items()})
+    scores |= flatten({key: results.get(key) for key in ("nuisances", "verdicts", "confounded")})
+    return {key.replace(".", "/"): value for key, value in scores.items() if isinstance(value, int | float)}
+
+
+def _panels(run: Run) -> dict[str, Any]:
+    """Make the table of people, the confusion matrix and, if it was written, the report."""
+    import wandb
+
+    results = run.results
+    cells = []
+    for actual, counts in zip(results["classes"], results["metrics"]["confusion_matrix"], strict=True):
+        cells += [[actual, predicted, count] for predicted, count in zip(results["classes"], counts, strict=True)]
+    fields = {name: name for name in ("Actual", "Predicted", "nPredictions")}
+    confusion = wandb.Table(columns=list(fields), data=cells)
+    chart = wandb.plot_table("wandb/confusion_matrix/v1", confusion, fields, {"title": "Confusion matrix"})
+    panels: dict[str, Any] = {"subjects": wandb.Table(dataframe=subject_table(results)), "confusion_matrix": chart}
+    report = run.path / "report.html"
+    if report.exists():
+        panels["report"] = wandb.Html(report, inject=False)
+    return panels
+
+
+def _models(run: Run, name: str) -> Any:
+    import wandb
+
+    artifact = wandb.Artifact(name, type="model")
+    paths = [run.path / "config.yaml", run.path / "results.json", *run.path.glob("folds/*/model.pt")]
+    for path in [*paths, *run.path.glob(CLASS_FILE)]:
+        artifact.add_file(str(path), path.relative_to(run.path).as_posix())
+    return artifact
 
 
 def start_tracking(config: Config, folder: Path, tags: list[str], group: str | None) -> Tracker:
@@ -285,4 +331,9 @@ def awaits_results(config: Config, folder: Path) -> bool:
     -------
     bool
     """
-    return config.logger.kind == "wandb" and not (folder / "wandb").exists()
+    if config.logger.kind != "wandb" or is_tracked_without_record(folder):
+        return False
+    arrived = WandbRecord(folder, config.logger.project).results
+    if arrived == "offline":
+        return wanted_mode(config) == "online" and has_key()
+    return arrived is None
