@@ -9,6 +9,7 @@ import sys
 import pytest
 from helpers import REPO, write_own_parts
 from helpers import train as train_in_process
+from wandb_server import Server
 
 from mindstate.results.run import Run
 
@@ -108,3 +109,17 @@ def test_a_search_over_learning_rates(site, study, tmp_path):
     assert "choice of fold" in output
     choice = json.loads((tmp_path / "run/folds/1/choice.json").read_text())
     assert 0.0001 <= choice["values"]["trainer.lr"] <= 0.01
+
+
+def test_a_resumed_run_is_one_run_in_wandb(site, study, tmp_path):
+    server = Server()
+    line = [site / "bin/mindstate", "train", "data=custom", f"data.root={study}", "model=bandpower_knn", *QUICK]
+    options = outside(site, tmp_path)
+    options["env"] |= server.environment
+    try:
+        call(*line, "logger=wandb", "out=run", "fold=0", **options)
+        call(*line, "logger=wandb", "out=run", **options)
+    finally:
+        server.stop()
+    (stored,) = server.runs.values()
+    assert stored.summary["test/balanced_accuracy"] == Run(tmp_path / "run").results["metrics"]["balanced_accuracy"]
