@@ -1,4 +1,4 @@
 # @package _global_
-# A tenth of the training batches.
-trainer: {max_epochs: 3, limit_train_batches: 0.1}
+# Five training batches an epoch.
+trainer: {max_epochs: 3, limit_train_batches: 5}
 report: {html: false}

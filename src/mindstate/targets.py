@@ -84,7 +84,8 @@ def import_target(settings: Mapping[str, Any], group: str) -> Any:
     except (ImportError, AttributeError, ValueError) as error:
         raise MindstateError(
             f"{group}._target_={path} cannot be imported: {error}.\n"
-            "Check its spelling. Its module must be installed, or lie in the working folder or beside your configs."
+            "Check its spelling. Its module must be installed, or lie in the working folder or beside your configs. "
+            "To repeat a run, name their folder too, with a second --config-dir."
         ) from None
     if not callable(target):
         raise MindstateError(f"{group}._target_={path} is no class or function.\nName one, as in {path}.MyClass.")

@@ -79,6 +79,43 @@ def test_a_part_named_in_a_primary_config_brings_its_settings(mine):
     assert composed("out=a") == expected.replace(out="a")
 
 
+def test_only_the_groups_that_a_config_lists_after_itself_override_it(mine):
+    body = "model: {dropout: 0.11}\nfeatures: {n_freqs: 8}\ntrainer: {accelerator: mps}"
+    write(mine / "config.yaml", "defaults: [_self_, {trainer: cpu}]\n" + body)
+    config = composed()
+    assert (config.model.options["dropout"], config.features.options["n_freqs"]) == (0.11, 8)
+    assert config.trainer.accelerator == "cpu"
+
+
+def test_a_class_of_ones_own_never_trains_under_our_name(mine):
+    write(mine / "experiment/a.yaml", "# @package _global_\n" + INLINE)
+    with pytest.raises(MindstateError, match="model=recommended is chosen, but .*_target_=nets.Tiny"):
+        composed("experiment=a", "model=recommended")
+
+
+def test_the_settings_that_are_shown_are_those_that_train(mine, capsys):
+    write(mine / "train.yaml", "seed: 3")
+    assert main(["train", "-cd", "mine", "model=tiny", "logger=null", "--cfg", "job"]) == 0
+    shown = capsys.readouterr()
+    assert yaml.safe_load(shown.out)["features"] == {"name": "raw"}
+    assert "Not used: train.yaml" in shown.err
+
+
+def test_hydras_own_interpolations_resolve(mine, tmp_path, capsys):
+    write(mine / "config.yaml", "data: {_target_: nets.Lab, prefix: p, root: '${hydra:runtime.cwd}/gone'}")
+    assert main(["train", "-cd", "mine"]) == 1
+    assert f"{tmp_path}/gone does not exist" in "".join(capsys.readouterr().err.split("\n"))
+
+
+def test_another_model_brings_its_features_and_space_to_a_saved_search(mine):
+    saved = compose_config(["model=riemann", "search=optuna"]).model_dump(mode="json")
+    write(mine / "saved.yaml", yaml.safe_dump(saved))
+    assert composed("-cn", "saved").model_dump(mode="json") == saved
+    assert list(composed("-cn", "saved", "model.c=5").search.space) == ["features.shrinkage"]
+    other = composed("-cn", "saved", "model=tiny")
+    assert (other.features.name, list(other.search.space)) == ("raw", ["trainer.lr", "trainer.weight_decay"])
+
+
 def test_a_copy_of_our_folder_composes_as_ours_does(mine):
     shutil.copytree(conf_dir(), mine, dirs_exist_ok=True)
     write(mine / "split/loso.yaml", "name: loso\nval_fraction: 0.4")

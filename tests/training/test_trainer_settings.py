@@ -13,6 +13,7 @@ from lightning.pytorch.callbacks import LambdaCallback
 
 from mindstate.config import Trainer
 from mindstate.config.training import PASSED_ON, REFUSED
+from mindstate.errors import MindstateError
 
 TINY = ["model=bilstm", "model.n_hidden=4", "model.max_steps=4", "window.seconds=1", "split.test_fraction=0.3"]
 TINY += ["trainer.batch_size=16", "trainer.patience=null", "trainer.precision=32", "trainer.lr=0.01"]
@@ -80,6 +81,27 @@ def test_a_run_finishes_with(more, study, tmp_path):
     run = train(tmp_path, study, *TINY, "trainer.max_epochs=2", more)
     assert np.isfinite(run.predictions["p_calm"]).all()
     assert not torch.are_deterministic_algorithms_enabled()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["scheduler=plateau", "scheduler.monitor=val/acc"],
+        ["callbacks=early_stopping", "callbacks.early_stopping.monitor=val/acc"],
+        ["trainer.val_check_interval=1000"],
+    ],
+)
+def test_what_lightning_refuses_in_the_fit_is_worded(settings, study, tmp_path):
+    with pytest.raises(MindstateError, match="Lightning refuses the training.*(val/acc|val_check_interval)"):
+        train(tmp_path, study, *TINY, *settings)
+
+
+def test_a_search_can_choose_among_optimisers_and_schedulers(study, tmp_path):
+    space = "search.space={optimizer:[sgd,adam],scheduler:[step,plateau]}"
+    run = train(
+        tmp_path, study, *TINY, "trainer.max_epochs=1", "optimizer=sgd", "search=optuna", "search.n_trials=3", space
+    )
+    assert set(run.table("folds/0/trials.csv")["state"]) == {"complete"}
 
 
 def test_the_profiler_and_a_checkpoint_go_into_the_logs(study, tmp_path):

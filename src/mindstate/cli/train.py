@@ -6,10 +6,12 @@ user in our words and not in Hydra's.
 """
 
 import os
+import re
 import sys
 from typing import TYPE_CHECKING, Any
 
 import hydra
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -17,10 +19,11 @@ from omegaconf import DictConfig
 
 from mindstate import api
 from mindstate.cli import printing, sweep
-from mindstate.compose import OwnConfigs, conf_dir, for_hydra, primary_config, typed, worded_errors
+from mindstate.compose import OwnConfigs, compose_config, conf_dir, for_hydra, primary_config, typed, worded_errors
+from mindstate.compose.primary import PART_GROUPS
 from mindstate.compose.sources import choices_of, take_config_flags
 from mindstate.config import Config
-from mindstate.errors import MindstateError
+from mindstate.errors import MindstateError, listing
 
 if TYPE_CHECKING:
     from mindstate.jobs.plan import Plan
@@ -46,7 +49,7 @@ KEY=VALUE       any other setting, such as window.seconds=1
 Add `--cfg job` to any command to see all of its settings. {conf} explains them."""
 
 _SWEEP_FLAGS = ("-m", "--multirun")
-_pending_run: list[tuple[DictConfig, list[str]]] = []  # the settings and overrides of a single run, until Hydra returns
+_pending_run: list[Config | MindstateError] = []  # the settings of a single run, or their fault, until Hydra returns
 
 
 def main(arguments: list[str]) -> int:
@@ -71,6 +74,12 @@ def main(arguments: list[str]) -> int:
     if "-h" in arguments or "--help" in arguments:
         _print_help(own)
         return 0
+    if own.unused_primaries:
+        printing.print_warnings(
+            [f"Not used: {listing(own.unused_primaries)}. To start from one, add --config-name NAME."]
+        )
+    if _printed_own_parts(arguments, own):
+        return 0
     _pending_run.clear()
     sweep_folders = sweep.Watcher.folders
     sweep_folders.clear()
@@ -86,7 +95,10 @@ def main(arguments: list[str]) -> int:
         ) from None
 
     if _pending_run:
-        _train_single_run(typed(*_pending_run.pop(), own))
+        pending = _pending_run.pop()
+        if isinstance(pending, MindstateError):
+            raise pending
+        _train_single_run(pending)
     if sweep_folders:
         return sweep.summarise(sweep_folders[0])
     return 0
@@ -100,6 +112,20 @@ def _print_help(own: OwnConfigs) -> None:
         if choices:
             lines.append(f"{group.name}: {', '.join(choices)}")
     print(_HELP.format(groups="\n".join(lines), conf=conf_dir() / "config.yaml"))
+
+
+def _printed_own_parts(arguments: list[str], own: OwnConfigs) -> bool:
+    """Answer `--cfg job` where Hydra would show a user's class mixed with our defaults."""
+    if not re.search(r"(^| )(--cfg|-c)[ =]job\b", " ".join(arguments)):
+        return False
+    try:
+        config = compose_config([item for item in arguments if "=" in item and not item.startswith("-")], own)
+    except MindstateError:  # Hydra can still show what it has composed
+        return False
+    if not any(getattr(config, group).target for group in PART_GROUPS):
+        return False
+    print(yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False, allow_unicode=True), end="")
+    return True
 
 
 def _call_hydra(arguments: list[str], own: OwnConfigs) -> None:
@@ -125,8 +151,11 @@ def _call_hydra(arguments: list[str], own: OwnConfigs) -> None:
 def _job(values: DictConfig, own: OwnConfigs) -> None:
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         sweep.run_job(values, own)
-    else:
-        _pending_run.append((values, list(HydraConfig.get().overrides.task)))
+        return
+    try:  # now, while ${hydra:…} can be resolved
+        _pending_run.append(typed(values, list(HydraConfig.get().overrides.task), own))
+    except MindstateError as error:
+        _pending_run.append(error)
 
 
 def _train_single_run(config: Config) -> None:

@@ -17,8 +17,9 @@ from mindstate import targets
 from mindstate.compose.errors import worded_errors
 from mindstate.compose.overrides import for_hydra, key_of
 from mindstate.compose.primary import PART_GROUPS, register_primary
-from mindstate.compose.sources import OwnConfigs, conf_dir
+from mindstate.compose.sources import OwnConfigs, choices_of, conf_dir, default_space
 from mindstate.config import TARGET, Config, parse_config
+from mindstate.errors import MindstateError
 
 __all__ = [
     "OwnConfigs",
@@ -85,10 +86,23 @@ def typed(values: DictConfig, overrides: Sequence[str] = (), own: OwnConfigs = _
             # Hydra has merged each into our default, whose keys are not its own. A user's model reads raw windows.
             choices: dict[str, str | None] = {"features": "raw"} if "model" in own_parts else {}
             settings = _compose(overrides, own, choices | dict.fromkeys(own_parts)) | {"out": settings["out"]}
+            for group in own_parts:
+                _refuse_two_parts(group, settings[group])
         config = parse_config(settings)
         if config.search.name == "none" or config.search.space:
             return config
-        return with_default_space(config, config.model.name, overrides, own.folders)
+        model_name = (config.model.target or config.model.name).rpartition(".")[2]
+        return with_default_space(config, model_name, overrides, own.folders)
+
+
+def _refuse_two_parts(group: str, settings: dict[str, Any]) -> None:
+    """Hydra merges a `_target_` into whichever of our parts is chosen, which would then lend it its name."""
+    name = settings.get("name")
+    if name in choices_of(group) and name != str(settings.get(TARGET)).rpartition(".")[2] and TARGET in settings:
+        raise MindstateError(
+            f"{group}={name} is chosen, but a config or an override also names {group}._target_={settings[TARGET]}.\n"
+            f"Leave one out. To switch between them, give your class a file of its own in the folder {group}/."
+        )
 
 
 def with_default_space(
@@ -111,10 +125,7 @@ def with_default_space(
     -------
     Config
     """
-    paths = [
-        folder / f"search/space/{name}.yaml" for name in (model_name, "network") for folder in (*folders, conf_dir())
-    ]
-    space: Any = OmegaConf.to_container(OmegaConf.load(next(path for path in paths if path.is_file())))
+    space = default_space(model_name, folders)
     fixed = set(map(key_of, overrides))
     for key in ("lr", "weight_decay"):
         if getattr(config.optimizer, key) is not None:

@@ -7,6 +7,10 @@ from mindstate.config.training import PASSED_ON, REFUSED
 
 _MAPPINGS = ("data.events", "data.records", "search.space")
 _PATHS = ("out", "run", "data.root", "data.pattern")
+# Hydra takes no null for a group on the command line.
+_NOTHING_CHOSEN = {
+    f"{group}=null": [f"{group}=none"] for group in ("logger", "callbacks", "scheduler", "search", "adapt")
+}
 _LIGHTNINGS_KEYS = {f"trainer.{name}" for name in (*PASSED_ON, *REFUSED)}
 
 
@@ -46,6 +50,8 @@ def for_hydra(arguments: Sequence[str]) -> list[str]:
         key = argument.partition("={")[0]
         if key in _MAPPINGS:
             rewritten += [f"{key}=null", f"++{argument}"]
+        elif argument in _NOTHING_CHOSEN:
+            rewritten += _NOTHING_CHOSEN[argument]
         elif key_of(argument) in _LIGHTNINGS_KEYS and not argument.startswith("~"):
             rewritten.append(f"++{argument.lstrip('+')}")
         else:

@@ -7,16 +7,18 @@ command line replaces it in turn.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
+from pydantic import ValidationError
 
 from mindstate.compose.overrides import key_of
-from mindstate.compose.sources import OwnConfigs, choices_of, conf_dir
-from mindstate.config import TARGET, Config, with_stored_defaults
+from mindstate.compose.sources import OwnConfigs, choices_of, conf_dir, default_space
+from mindstate.config import TARGET, Config, Search, with_stored_defaults
 from mindstate.errors import MindstateError
 
 PART_GROUPS = ("data", "model", "features", "split", "optimizer", "scheduler")
@@ -33,7 +35,9 @@ class _UsersFile:
     choices: dict[str, Any] = field(default_factory=dict)  # of our groups
     includes: list[Any] = field(default_factory=list)  # the rest of its defaults list
     overrides: list[Any] = field(default_factory=list)  # of Hydra's own groups
-    body_comes_first: bool = False
+    body_comes_first: bool = False  # before the includes
+    after_body: list[str] = field(default_factory=list)  # our groups that its defaults list has after _self_
+    is_saved_run: bool = False
 
 
 def register_primary(
@@ -62,21 +66,31 @@ def register_primary(
     hydras_entries = {group: choice for group, choice in entries if group.startswith("override ")}
     choices = {group: choice for group, choice in entries if group not in hydras_entries} | dict(default_choices or {})
     file = _read_users_file(name, own, list(choices)) if own.primary else _UsersFile()
+    named = set(map(key_of, overrides))
+    if file.is_saved_run and "model" in named:  # the saved features were those of another model
+        file.choices.pop("features", None)
     choices |= file.choices
     for entry in file.overrides:
         hydras_entries |= entry
 
     searched_folders = [f"file://{folder}" for folder in (*own.folders[1:], conf_dir())] if own.folders else []
-    own_search_path = file.body.get("hydra", {}).pop("searchpath", [])
+    own_search_path = file.body.get("hydra", {}).pop("searchpath", None) or []
     store = ConfigStore.instance()
     store.store(f"{name}_base", base, package="_global_")
     store.store(f"{name}_file", file.body, package="_global_")
 
-    groups = [{group: choice} for group, choice in choices.items() if group not in _LAST_GROUPS] + file.includes
-    body = [f"{name}_file", *groups] if file.body_comes_first else [*groups, f"{name}_file"]
+    # Hydra lets a model choose features only if they stand before it.
+    later = [group for group in choices if group in file.after_body and group not in ("features", *_LAST_GROUPS)]
+    earlier = [group for group in choices if group not in (*later, *_LAST_GROUPS)]
+    own_entries = [f"{name}_file", *file.includes] if file.body_comes_first else [*file.includes, f"{name}_file"]
+    body = [
+        *({group: choices[group]} for group in earlier),
+        *own_entries,
+        *({group: choices[group]} for group in later),
+    ]
     defaults = ["_self_", f"{name}_base", *body, *({group: choices[group]} for group in _LAST_GROUPS)]
     # A model brings its features, but not over those that the same file names.
-    if file.choices.get("features") and {"model", "experiment"}.isdisjoint(map(key_of, overrides)):
+    if file.choices.get("features") and {"model", "experiment"}.isdisjoint(named):
         defaults.append({"override features": choices["features"]})
     defaults += [{group: choice} for group, choice in hydras_entries.items()]
     store.store(name, {"defaults": defaults, "hydra": {"searchpath": [*own_search_path, *searched_folders]}})
@@ -100,7 +114,11 @@ def _read_users_file(name: str, own: OwnConfigs, groups: list[str]) -> _UsersFil
     if is_saved_run and (own.primary.parent / "identity.json").exists():
         del values["out"]  # a repeat is a run of its own
         values = _as_plain_text(values)
-    file = _UsersFile(with_stored_defaults(values) if is_saved_run else values)
+    if not isinstance(values.get("hydra"), dict):
+        values.pop("hydra", None)
+    if is_saved_run:
+        values = _without_default_space(with_stored_defaults(values), own)
+    file = _UsersFile(values, is_saved_run=is_saved_run)
     _read_defaults_list(file, file.body.pop("defaults", None) or [], groups)
 
     for group in groups:
@@ -118,15 +136,27 @@ def _read_users_file(name: str, own: OwnConfigs, groups: list[str]) -> _UsersFil
     return file
 
 
+def _without_default_space(values: dict[str, Any], own: OwnConfigs) -> dict[str, Any]:
+    """Let a saved search's space follow the model and the command line again, if it was the model's own."""
+    with suppress(KeyError, TypeError, ValidationError):  # no search, or a fault that is named later
+        default = Search(name="optuna", space=default_space(values["model"]["name"], own.folders))
+        if Search.model_validate(values["search"]).space == default.space:
+            return values | {"search": values["search"] | {"space": None}}
+    return values
+
+
 def _read_defaults_list(file: _UsersFile, entries: list[Any], groups: list[str]) -> None:
+    is_after_body = False
     for entry in entries:
         if entry == "_self_":
-            file.body_comes_first = not file.choices and entry != entries[-1]
+            is_after_body = True
+            file.body_comes_first = not file.includes
         elif isinstance(entry, dict) and len(entry) == 1:
             ((key, choice),) = entry.items()
             group = key.split()[-1].lstrip("/")  # without the words override and optional
             if group in groups and not key.startswith("optional "):
                 file.choices[group] = choice
+                file.after_body += [group] if is_after_body and not key.startswith("override ") else []
             elif key.startswith("override "):
                 file.overrides.append({f"override {group}": choice})
             else:

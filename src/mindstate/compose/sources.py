@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
 
 from mindstate.errors import MindstateError, listing
 
@@ -39,6 +42,27 @@ def choices_of(group: str, folders: Sequence[Path] = ()) -> list[str]:
     return sorted({path.stem for folder in (*folders, conf_dir()) for path in (folder / group).glob("*.yaml")})
 
 
+def default_space(model_name: str | None, folders: Sequence[Path] = ()) -> dict[str, Any]:
+    """Read the space that a model brings to a search.
+
+    Parameters
+    ----------
+    model_name : str or None
+        Whose file in `search/space/` to take. Without one, that for any network is taken.
+    folders : sequence of Path
+        The user's own config folders.
+
+    Returns
+    -------
+    dict
+        A range or choices for each dotted key.
+    """
+    places = [folder / "search/space" for folder in (*folders, conf_dir())]
+    paths = [place / f"{name}.yaml" for name in (model_name, "network") for place in places]
+    space: Any = OmegaConf.to_container(OmegaConf.load(next(path for path in paths if path.is_file())))
+    return space
+
+
 @dataclass(frozen=True)
 class OwnConfigs:
     """The user's own configs.
@@ -53,6 +77,11 @@ class OwnConfigs:
 
     folders: tuple[Path, ...] = ()
     primary: Path | None = None
+
+    @property
+    def unused_primaries(self) -> list[str]:
+        """The configs at the top of the folders, if none of them is started from."""
+        return [] if self.primary else sorted(path.name for folder in self.folders for path in folder.glob("*.y*ml"))
 
 
 def take_config_flags(arguments: Sequence[str]) -> tuple[OwnConfigs, list[str]]:

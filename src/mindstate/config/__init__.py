@@ -117,6 +117,9 @@ class Config(Settings):
         Config
         """
         nested = copy.deepcopy(self.model_dump())
+        for kind in ("optimizer", "scheduler"):  # another class takes other options
+            if values.get(f"{kind}.name", nested[kind]["name"]) != nested[kind]["name"]:
+                nested[kind] = {key: nested[kind][key] for key in type(getattr(self, kind)).model_fields}
         for key, value in values.items():
             *groups, name = key.split(".")
             group = nested

@@ -20,7 +20,7 @@ from mindstate.training import hardware
 from mindstate.training.optimizers import make_optimizer, make_scheduler
 from mindstate.training.trainer_settings import check_trainer_arguments, make_callbacks
 
-_SHORTENING = ("fast_dev_run", "overfit_batches")
+_SHORTENING = ("fast_dev_run", "overfit_batches", "limit_train_batches")
 
 
 def check_settings(config: Config, user_model: UserModel | None = None) -> None:
@@ -72,6 +72,8 @@ def debug_warnings(config: Config) -> list[str]:
     list of str
     """
     keys = [key for key in _SHORTENING if config.trainer.passed_on.get(key)]
+    if isinstance(config.trainer.passed_on.get("limit_train_batches"), float):  # a share is no sign of debugging
+        keys = [key for key in keys if key != "limit_train_batches"]
     return [f"trainer.{key} trains on a few batches only, so the scores say nothing about the model." for key in keys]
 
 

@@ -88,10 +88,10 @@ def evaluate(run: Run, out: Path, data: Data | None = None, subject: str | None 
 
 def _predict_test_windows(run: Run) -> pd.DataFrame:
     """Run each fold's saved model on its own test windows."""
+    for group, kind in {"model": "model", "features": "features", "data": "dataset", "split": "protocol"}.items():
+        run.require_trust(getattr(run.config, group), kind)
     n_folds = len(run.results["folds"])
     pipelines = [load_pipeline(run, number) for number in range(n_folds)]
-    run.require_trust(run.config.data, "dataset")
-    run.require_trust(run.config.split, "protocol")
     # What only training needs is left out, since it may name code.
     defaults = Config()
     config = run.config.replace(**{group: getattr(defaults, group) for group in _GROUPS_OF_TRAINING})

@@ -78,13 +78,18 @@ def _check_effect(key: str, config: Config, model: nn.Module, passed_model: User
         reason = f"model={config.model.name} is a LightningModule with its own loss and optimiser"
     elif passed_model and key.startswith("model."):
         reason = f"model={config.model.name} was passed as an object, and not named in a config by _target_"
-    elif key in ("trainer.lr", "trainer.weight_decay") and getattr(config.optimizer, name) is not None:
-        reason = f"optimizer.{name} is set"
+    elif key in ("trainer.lr", "trainer.weight_decay") and (
+        getattr(config.optimizer, name) is not None or f"optimizer.{name}" in (config.search.space or ())
+    ):
+        reason = f"optimizer.{name} takes precedence"
     elif key == "trainer.schedule" and config.scheduler.name != "auto":
         reason = "a scheduler is chosen"
     else:
         return
-    raise MindstateError(f"Searching {key} would change nothing, since {reason}.\nName other keys in search.space.")
+    raise MindstateError(
+        f"Searching {key} would change nothing, since {reason}.\n"
+        "Give a space with other keys, as in 'search.space={KEY:{low:0.01,high:10,log:true}}'."
+    )
 
 
 def suggest_values(trial: "optuna.Trial", config: Config) -> dict[str, Any]:

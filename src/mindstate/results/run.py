@@ -116,6 +116,8 @@ class Run:
         for key, expected_type in _REQUIRED_RESULTS.items():
             if not isinstance(results.get(key), expected_type):
                 raise self.damaged("results.json", f"it lacks {key}")
+        if not results["folds"]:
+            raise self.damaged("results.json", "it lists no fold")
         if "confounded" not in results:
             return upgrade_results(results, self._read_config(), self.path)
         return results

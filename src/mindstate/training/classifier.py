@@ -185,4 +185,7 @@ class Classifier(LightningModule, PlainLayoutOnMps):
             return optimizer
         n_steps = self.trainer.estimated_stepping_batches
         scheduler = make_scheduler(scheduler_settings, optimizer, n_steps, self.trainer.max_epochs)
+        # A fit on all data has no validation score to monitor, and an earlier stage has no accuracy.
+        validates_each_epoch = self.trainer.limit_val_batches != 0 and self.trainer.check_val_every_n_epoch == 1
+        scheduler["strict"] = validates_each_epoch and stage == self.stages[-1]
         return {"optimizer": optimizer, "lr_scheduler": scheduler}

@@ -28,7 +28,13 @@ from mindstate.training.callbacks import (
 from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
 from mindstate.training.classifier import Classifier
 from mindstate.training.staged import StagedClassifier
-from mindstate.training.trainer_settings import further_arguments, make_callbacks, quiet_lightning, restored_determinism
+from mindstate.training.trainer_settings import (
+    further_arguments,
+    make_callbacks,
+    quiet_lightning,
+    restored_determinism,
+    worded_refusals,
+)
 
 
 @dataclass(frozen=True)
@@ -118,7 +124,7 @@ def _fit_stage(
         callbacks.append(FoldProgressBar(options.title))
 
     _reset(users_callbacks)
-    with quiet_lightning(), numpy_values_allowed(), restored_determinism():
+    with quiet_lightning(), numpy_values_allowed(), restored_determinism(), worded_refusals():
         trainer = _make_trainer(settings, options, stage, checkpoints, callbacks)
         trainer.fit(module, datamodule=data, ckpt_path=checkpoints.last if progress else None, weights_only=True)
     if settings.devices > 1:  # the epochs ran in other processes

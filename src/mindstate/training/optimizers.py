@@ -25,6 +25,11 @@ _SCHEDULERS = {
     "step": lr_scheduler.StepLR,
     "plateau": lr_scheduler.ReduceLROnPlateau,
 }
+_USUAL_OPTIONS: dict[str, dict[str, Any]] = {
+    "sgd": {"momentum": 0.9},
+    "step": {"step_size": 3, "gamma": 0.5},
+    "plateau": {"factor": 0.5, "patience": 1},
+}
 _WITHOUT_A_CLASS = ("none", "constant", "cosine")
 
 
@@ -58,7 +63,7 @@ def make_optimizer(
     offered: dict[str, Any] = dict(defaults)
     if optimizer_class is torch.optim.AdamW and may_fuse:
         offered["fused"] = True
-    given = settings.model_dump(exclude={"name"}, exclude_none=True)
+    given = _usual_options(settings) | settings.model_dump(exclude={"name"}, exclude_none=True)
     if "lr" not in inspect.signature(optimizer_class).parameters:  # it may pass its arguments on
         given = {"lr": defaults["lr"], **given}
     return targets.call(optimizer_class, given, "optimizer", weights, **offered)
@@ -101,9 +106,15 @@ def make_scheduler(settings: Scheduler, optimizer: torch.optim.Optimizer, n_step
     offered = {"total_steps": length, "T_max": length, "max_lr": optimizer.param_groups[0]["lr"]}
     if scheduler_class is lr_scheduler.ReduceLROnPlateau and settings.monitor.endswith("accuracy"):
         offered["mode"] = "max"
-    scheduler = targets.call(scheduler_class, settings.options, "scheduler", optimizer, **offered)
-    # It is not strict, because a fit on all data has no validation score to monitor.
-    return {"scheduler": scheduler, "interval": interval, "monitor": settings.monitor, "strict": False}
+    scheduler = targets.call(
+        scheduler_class, _usual_options(settings) | settings.options, "scheduler", optimizer, **offered
+    )
+    return {"scheduler": scheduler, "interval": interval, "monitor": settings.monitor}
+
+
+def _usual_options(settings: Part) -> dict[str, Any]:
+    """Give what the group's file would, to a choice that a search makes by name alone."""
+    return {} if settings.target else _USUAL_OPTIONS.get(settings.name, {})
 
 
 def _find_class(settings: Part, group: str, classes: dict[str, Any]) -> Any:

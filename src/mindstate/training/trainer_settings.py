@@ -1,6 +1,7 @@
 """Turn the config's callbacks and further Trainer arguments into Lightning's objects, and keep Lightning quiet."""
 
 import logging
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from mindstate.config import Trainer
 from mindstate.errors import MindstateError, listing
 from mindstate.process import quiet_loggers, restored_signal_handlers
 
+_JUDGES_OF_SETTINGS = ("early_stopping.py", "fit_loop.py")  # Lightning's files that refuse with plain errors
 _PROFILERS = {"simple": SimpleProfiler, "advanced": AdvancedProfiler, "pytorch": PyTorchProfiler}
 logging.getLogger("lightning.pytorch.callbacks.model_summary").setLevel(logging.INFO)  # it speaks only when asked to
 
@@ -89,6 +91,20 @@ def check_trainer_arguments(settings: Trainer) -> None:
     except (MisconfigurationException, TypeError, ValueError) as error:
         given = listing(f"trainer.{key}={value}" for key, value in settings.passed_on.items())
         raise MindstateError(f"Lightning refuses {given}: {error}\nCorrect the value.") from None
+
+
+@contextmanager
+def worded_refusals() -> Iterator[None]:
+    """Show without a traceback what Lightning refuses only once it has the data, such as an unknown `monitor`."""
+    try:
+        yield
+    except (MisconfigurationException, RuntimeError, ValueError) as error:
+        raised_in = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+        if not isinstance(error, MisconfigurationException) and raised_in.name not in _JUDGES_OF_SETTINGS:
+            raise
+        raise MindstateError(
+            f"Lightning refuses the training: {error}\nCorrect that setting of the trainer, scheduler or callbacks."
+        ) from error
 
 
 @contextmanager
