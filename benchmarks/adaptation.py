@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy import DEEP, add_folders, plan_of
+from benchmarks.accuracy import DEEP, add_folders
+from benchmarks.studies import plan_of
 from mindstate.inference.ensemble import Ensemble, load_pipeline
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.train import train

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from pyriemann.estimation import Covariances, ERPCovariances
+from pyriemann.estimation import Covariances, ERPCovariances, XdawnCovariances
 from pyriemann.geometry.base import invsqrtm
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import TangentSpace
@@ -76,7 +76,20 @@ def shrinkage_lda(study: Study, recenter: bool) -> Vectors:
     return lambda rows: samples
 
 
-PEERS = {"tangent space": tangent_space, "band power": band_power, "shrinkage LDA": shrinkage_lda}
+def xdawn(study: Study, recenter: bool) -> Vectors:
+    epochs = _windows(study)
+    n_filters = int(np.clip(epochs.shape[1] // len(study.shape.classes), 1, 4))
+
+    def vectors(rows: np.ndarray) -> np.ndarray:
+        covariances = XdawnCovariances(n_filters, estimator="oas", xdawn_estimator="oas")
+        matrices = covariances.fit(epochs[rows], study.labels[rows]).transform(epochs)
+        return TangentSpace().fit(matrices[rows]).transform(matrices)
+
+    return vectors
+
+
+PEERS = {"tangent space": tangent_space, "band power": band_power, "shrinkage LDA": shrinkage_lda, "xDAWN": xdawn}
+FOR_EPOCHS = ("shrinkage LDA", "xDAWN")
 
 
 def run_peer(name: str, plan: Plan, recenter: bool) -> pd.DataFrame:

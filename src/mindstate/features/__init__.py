@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from mindstate.features.raw import Raw
     from mindstate.features.relative_power import RelativePower
     from mindstate.features.scalogram import Scalogram
+    from mindstate.features.views import Views
 
 __all__ = [
     "BandPower",
@@ -38,6 +39,7 @@ __all__ = [
     "RelativePower",
     "Scalogram",
     "Shape",
+    "Views",
     "phase_coherence",
 ]
 
@@ -49,6 +51,7 @@ _HOMES = {
     "Hjorth": "mindstate.features.hjorth",
     "Mesh": "mindstate.features.mesh",
     "MultiView": "mindstate.features.multiview",
+    "Views": "mindstate.features.views",
     "Raw": "mindstate.features.raw",
     "RelativePower": "mindstate.features.relative_power",
     "Scalogram": "mindstate.features.scalogram",

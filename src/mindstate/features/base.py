@@ -28,7 +28,7 @@ class Features(nn.Module):
     Attributes
     ----------
     kind : str
-        What models ask for: `signal`, `image`, `mesh`, `vector`, `covariance` or `multiview`.
+        What models ask for: `signal`, `image`, `mesh`, `vector`, `covariance`, `multiview` or `views`.
     axes : tuple of str
         For each axis after the batch, the name under which a model's constructor gets its size.
     pooled : tuple of int or None

@@ -123,6 +123,7 @@ class FeatureExtractor(nn.Module):
         axis_sizes = dict(zip(self.features.axes, self.feature_shape, strict=True))
         extra_sizes = {**self.features.facts, **self.features.extra_sizes}
         self.model_arguments = {**arguments, "kind": self.features.kind, **axis_sizes, **extra_sizes}
+        self.model_arguments["extra_sizes"] = extra_sizes
 
         pooled_axes = self.features.pooled
         mean = torch.zeros(()) if pooled_axes is None else torch.zeros_like(example).mean(pooled_axes, keepdim=True)

@@ -1,5 +1,6 @@
 """Linear classifiers, as the weights that they learn: `logits = vectors @ weight + bias`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,50 @@ def discriminant(vectors: np.ndarray, labels: np.ndarray, shrinkage: float) -> t
     weight = _solve_ridge(residuals, ridge, contrasts)
     bias = -grand_mean @ weight - 0.5 * np.sum(contrasts * weight, axis=0)
     return weight, bias - bias.mean()
+
+
+def discriminants(
+    vectors: np.ndarray, labels: np.ndarray, shrinkages: Sequence[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit `discriminant` for several shrinkages, which share their costliest product.
+
+    Parameters
+    ----------
+    vectors : ndarray, shape (n_windows, n_features)
+        The training windows' features. The work is done in their precision.
+    labels : ndarray of int, shape (n_windows,)
+        Their classes, counted from 0.
+    shrinkages : sequence of float
+        Each above 0 and below 1.
+
+    Returns
+    -------
+    weights : ndarray, shape (n_shrinkages, n_features, n_classes)
+    biases : ndarray, shape (n_shrinkages, n_classes)
+    """
+    class_sizes = np.bincount(labels)
+    class_means = np.stack([vectors[labels == label].mean(0) for label in range(len(class_sizes))])
+    grand_mean = class_means.mean(0)
+    contrasts = (class_means - grand_mean).T
+    window_weights = 1 / len(class_sizes) / class_sizes[labels, None]
+    residuals = (vectors - class_means[labels]) * np.sqrt(window_weights).astype(vectors.dtype)
+
+    n_windows, n_features = residuals.shape
+    has_many_features = n_features > n_windows  # then Woodbury's identity gives a smaller system
+    product = residuals @ residuals.T if has_many_features else residuals.T @ residuals
+    mean_variance = float(np.trace(product)) / n_features
+    weights = []
+    for shrinkage in shrinkages:
+        ridge = shrinkage / (1 - shrinkage) * mean_variance + _LEAST_RIDGE
+        factor = cho_factor(product + ridge * np.eye(len(product), dtype=product.dtype), overwrite_a=True)
+        if has_many_features:
+            weight = (contrasts - residuals.T @ cho_solve(factor, residuals @ contrasts)) / ridge
+        else:
+            weight = cho_solve(factor, contrasts)
+        weights.append(weight.astype(float) / (1 - shrinkage))
+    all_weights = np.stack(weights)
+    biases = -grand_mean @ all_weights - 0.5 * np.sum(contrasts * all_weights, axis=1)
+    return all_weights, biases - biases.mean(axis=1, keepdims=True)
 
 
 def _solve_ridge(residuals: np.ndarray, ridge: float, contrasts: np.ndarray) -> np.ndarray:

@@ -88,15 +88,15 @@ def make_views(mirror: np.ndarray, n_bands: int, n_points: int) -> list[View]:
     list of View
         The wide bands, the whole band, the power, and the time course if there is one.
     """
-    triangle = _mirror_triangle(mirror)
+    triangle = mirror_triangle(mirror)
     n_wide_bands = N_MATRICES - 1  # the last matrix is the whole band's
     mirror_orders = {
         WIDE_BANDS: np.concatenate([triangle + band * len(triangle) for band in range(n_wide_bands)]),
         WHOLE_BAND: triangle,
-        POWER: _mirror_table(mirror, n_bands),
+        POWER: mirror_table(mirror, n_bands),
     }
     if n_points > 0:
-        mirror_orders[TIME_COURSE] = _mirror_table(mirror, n_points)
+        mirror_orders[TIME_COURSE] = mirror_table(mirror, n_points)
 
     views = []
     start = 0
@@ -107,8 +107,19 @@ def make_views(mirror: np.ndarray, n_bands: int, n_points: int) -> list[View]:
     return views
 
 
-def _mirror_triangle(mirror: np.ndarray) -> np.ndarray:
-    """Find the mirror image of each entry of a tangent vector, which lists the upper triangle of a matrix."""
+def mirror_triangle(mirror: np.ndarray) -> np.ndarray:
+    """Find the mirror image of each entry of a tangent vector, which lists the upper triangle of a matrix.
+
+    Parameters
+    ----------
+    mirror : ndarray of int, shape (n_chans,)
+        The position of each electrode's opposite, from `mirror_images`.
+
+    Returns
+    -------
+    ndarray of int
+        For each entry, the position of its mirror image.
+    """
     n_chans = len(mirror)
     rows, columns = np.triu_indices(n_chans)
     entries = np.arange(len(rows))
@@ -118,7 +129,20 @@ def _mirror_triangle(mirror: np.ndarray) -> np.ndarray:
     return entry_of_pair[mirror[rows], mirror[columns]]
 
 
-def _mirror_table(mirror: np.ndarray, n_values: int) -> np.ndarray:
-    """Find the mirror image of each entry of a flattened table of shape (n_chans, n_values)."""
+def mirror_table(mirror: np.ndarray, n_values: int) -> np.ndarray:
+    """Find the mirror image of each entry of a flattened table of shape (n_chans, n_values).
+
+    Parameters
+    ----------
+    mirror : ndarray of int, shape (n_chans,)
+        The position of each electrode's opposite, from `mirror_images`.
+    n_values : int
+        The values of each electrode.
+
+    Returns
+    -------
+    ndarray of int
+        For each entry, the position of its mirror image.
+    """
     row_starts = mirror[:, None] * n_values
     return (row_starts + np.arange(n_values)).ravel()

@@ -1,0 +1,196 @@
+"""Every view of a window that the recommended model may weigh, side by side."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from mindstate.features.bandpower import BandPower, band_bins, tapered_spectra
+from mindstate.features.base import Features, average_down, inverse_root, mean_of
+from mindstate.features.covariance import Covariance, geometric_means, shrink_covariances
+
+_NARROW_EDGES = (1, 2.5, 4, 6, 8, 10, 12, 15, 20, 25, 30, 35, 45)  # Hz
+_FINE_BAND = (1, 40.01)  # Hz
+_MOST_FINE_BINS = 160  # a quarter of a hertz each
+_FINE_NEIGHBOURS = 9  # bins; a share of their mean keeps the logarithm of one bin from plunging
+_NEIGHBOURS_SHARE = 0.2
+_BAND_SHRINKAGE = 0.02
+_WHOLE_BAND_SHRINKAGE = 0.002
+_LOWEST_LEVEL = 1e-4  # of the strongest band, so that one which the filters have emptied is not raised without bound
+_MOST_SEGMENTS = 8
+_SHORTEST_SEGMENT = 3  # samples
+_N_ENVELOPE_VALUES = 6
+_EVOKED_SFREQ = 32  # Hz
+_MOST_EVOKED_POINTS = 48
+_POWER_FLOOR = 1e-12  # keeps the logarithm of a flat channel finite
+
+
+class Views(Features):
+    """Put covariances, spectra, the envelope and the time course side by side (`features=views`).
+
+    A window gives a matrix of shape (n_chans, n_columns). Its columns are, in order:
+
+    - `n_matrices * n_chans` for the covariances in six bands, in µV², and that of the whole band, in which each
+      narrow band is first divided by its level on the training data;
+    - `n_wide` for Welch's log power in those six bands, and `n_narrow` for that of twelve narrow ones;
+    - `n_fine` for the log power from 1 to 40 Hz, as fine as the window resolves it, down to 0.25 Hz;
+    - six for the envelope: how the log variance of the signal and of its slope is spread over eighths of the window;
+    - for epochs around markers, `n_points` for the time course at about 32 Hz, in µV.
+
+    Bands above `sfreq / 2` are left out.
+
+    Parameters
+    ----------
+    n_chans : int
+        The number of channels.
+    n_times : int
+        The samples in a window.
+    sfreq : float
+        The sampling rate, in Hz.
+    tmin : float or None
+        Where an epoch starts, in seconds from its marker. None for windows of continuous signal.
+
+    References
+    ----------
+    The combination is mindstate's own. Its covariances follow Barachant et al. 2012, and their alignment Zanini et
+    al. 2018.
+    """
+
+    kind = "views"
+    axes = ("n_chans", "n_columns")
+    levels: Tensor  # (n_narrow,): the geometric mean of each narrow band's power over the training windows
+
+    def __init__(self, n_chans: int, n_times: int, sfreq: float, tmin: float | None = None) -> None:
+        super().__init__()
+        self.bands = Covariance(n_times, sfreq, shrinkage=_BAND_SHRINKAGE)
+        self.welch = BandPower(n_times, sfreq)
+        self.narrow_bins = band_bins(tuple(pairwise(_NARROW_EDGES)), self.bands.n_fft, sfreq)
+        (self.fine_bins,) = band_bins((_FINE_BAND,), self.bands.n_fft, sfreq)
+        n_fine = average_down(torch.zeros(self.fine_bins.stop - self.fine_bins.start), _MOST_FINE_BINS).numel()
+        self.most_points = min(_MOST_EVOKED_POINTS, max(2, round(n_times / sfreq * _EVOKED_SFREQ)))
+        n_points = 0 if tmin is None else average_down(torch.zeros(n_times), self.most_points).numel()
+        self.n_matrix_columns = (len(self.bands.bins) + 1) * n_chans
+        self.extra_sizes = {
+            "n_matrices": len(self.bands.bins) + 1,
+            "n_wide": len(self.welch.bins),
+            "n_narrow": len(self.narrow_bins),
+            "n_fine": n_fine,
+            "n_envelope": _N_ENVELOPE_VALUES,
+            "n_points": n_points,
+        }
+        self.register_buffer("levels", torch.ones(len(self.narrow_bins)))
+
+    def fit(self, batches: Iterable[Tensor]) -> None:
+        """Learn the level of each narrow band.
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, n_times)
+            The training windows, in µV.
+        """
+        powers = (self._narrow_power(self._spectra(x).square().sum(-1)) for x in batches)
+        self.levels.copy_(mean_of(power.mean(1).log() for power in powers).exp())
+
+    def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
+        """Compute the views, and align all but the time course.
+
+        Parameters
+        ----------
+        x : Tensor, shape (batch, n_chans, n_times)
+            The windows, in µV.
+        reference : Tensor of shape (batch, n_chans, n_columns - n_points), or None
+            For each window, what the method `reference` gave for its person. None aligns nothing.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_chans, n_columns)
+        """
+        covariances, logarithms = self._spectral_views(x)
+        if reference is not None:
+            whiteners = unpack_matrices(reference[..., : self.n_matrix_columns])
+            covariances = whiteners @ covariances @ whiteners
+            logarithms = logarithms - reference[..., self.n_matrix_columns :]
+        views = [_packed(covariances), logarithms]
+        if self.extra_sizes["n_points"]:
+            views.append(average_down(x, self.most_points))
+        return torch.cat(views, dim=-1)
+
+    def reference(self, batches: Iterable[Tensor]) -> Tensor:
+        """Compute what aligns one person with the others.
+
+        Parameters
+        ----------
+        batches : iterable of Tensor, shape (batch, n_chans, n_times)
+            Windows of one person, in µV.
+
+        Returns
+        -------
+        Tensor, shape (n_chans, n_columns - n_points)
+            The matrices of Riemannian alignment, then the mean of each logarithm.
+        """
+        covariances, logarithms = (torch.cat(parts) for parts in zip(*map(self._spectral_views, batches), strict=True))
+        whiteners = inverse_root(geometric_means(covariances)).float().to(covariances.device)
+        return torch.cat([_packed(whiteners), logarithms.mean(0)], dim=-1)
+
+    def _spectra(self, x: Tensor) -> Tensor:
+        """Compute (batch, n_chans, n_bins, 2): the real and the imaginary part of each bin."""
+        return torch.view_as_real(tapered_spectra(x, self.bands.taper, self.bands.n_fft))
+
+    def _narrow_power(self, power: Tensor) -> Tensor:
+        return torch.stack([power[..., bins].sum(-1) for bins in self.narrow_bins], dim=-1) + _POWER_FLOOR
+
+    def _spectral_views(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Compute the covariances, (batch, n_matrices, n_chans, n_chans), and the logarithms, (batch, n_chans, n)."""
+        spectra = self._spectra(x)
+        levels = self.levels.clamp(min=_LOWEST_LEVEL * self.levels.max())
+        levelled = [spectra[:, :, bins] * level.rsqrt() for bins, level in zip(self.narrow_bins, levels, strict=True)]
+        whole_band = torch.cat(levelled, dim=2).flatten(2)
+        whole_covariance = shrink_covariances(whole_band @ whole_band.mT / len(levels), _WHOLE_BAND_SHRINKAGE)
+        covariances = torch.cat([self.bands(x), whole_covariance[:, None]], dim=1)
+
+        power = spectra.square().sum(-1)
+        wide = self.welch(x).unflatten(1, (x.shape[1], -1))
+        logarithms = [wide, self._narrow_power(power).log(), self._fine_spectrum(power), _envelope(x)]
+        return covariances, torch.cat(logarithms, dim=-1)
+
+    def _fine_spectrum(self, power: Tensor) -> Tensor:
+        fine = average_down(power[..., self.fine_bins], _MOST_FINE_BINS)
+        padded = F.pad(fine, (_FINE_NEIGHBOURS // 2,) * 2, mode="replicate")
+        neighbours = F.avg_pool1d(padded, _FINE_NEIGHBOURS, stride=1)
+        return (fine + _NEIGHBOURS_SHARE * neighbours + _POWER_FLOOR).log()
+
+
+def _envelope(x: Tensor) -> Tensor:
+    """Describe bursts, blinks and the calm between them, which a window's mean power hides."""
+    n_segments = max(1, min(_MOST_SEGMENTS, x.shape[-1] // _SHORTEST_SEGMENT))
+    segments = x[..., : x.shape[-1] // n_segments * n_segments].unflatten(-1, (n_segments, -1))
+    of_signal = (segments.var(-1, correction=0) + _POWER_FLOOR).log().sort().values
+    of_slope = (segments.diff().var(-1, correction=0) + _POWER_FLOOR).log().sort().values
+    middle = slice((n_segments - 1) // 2, n_segments // 2 + 1)
+    spreads = [values.std(-1, correction=0) for values in (of_signal, of_slope)]
+    medians = [values[..., middle].mean(-1) for values in (of_signal, of_slope)]
+    return torch.stack([of_signal[..., 0], of_signal[..., -1], *medians, *spreads], dim=-1)
+
+
+def _packed(matrices: Tensor) -> Tensor:
+    return matrices.transpose(-2, -3).flatten(-2)
+
+
+def unpack_matrices(columns: Tensor) -> Tensor:
+    """Take the covariances out of the columns that hold them side by side.
+
+    Parameters
+    ----------
+    columns : Tensor, shape (..., n_chans, n_matrices * n_chans)
+        The first columns of `Views`.
+
+    Returns
+    -------
+    Tensor, shape (..., n_matrices, n_chans, n_chans)
+    """
+    return columns.unflatten(-1, (-1, columns.shape[-2])).transpose(-2, -3)
+
+
+PART = Views

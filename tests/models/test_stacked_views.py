@@ -1,0 +1,124 @@
+"""The recipe of `model=recommended features=views`."""
+
+import numpy as np
+import pytest
+import torch
+from helpers import MUSE, train, write_study
+from pyriemann.geometry.tangentspace import tangent_space
+from scipy.optimize import minimize_scalar
+from scipy.signal import periodogram, welch
+from scipy.special import log_softmax, softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from mindstate import load
+from mindstate.features.views import Views, unpack_matrices
+from mindstate.models.linear import discriminants
+from mindstate.models.stacked_views import StackedViews
+from mindstate.models.stacking import stacking_weights
+
+SFREQ = 128
+
+
+def noise(*shape):
+    return torch.randn(*shape, generator=torch.Generator().manual_seed(0))
+
+
+def fitted(x, labels, tmin=None):
+    features = Views(x.shape[1], x.shape[2], SFREQ, tmin)
+    features.fit([x[:300]])
+    model = StackedViews(MUSE, 2, features.extra_sizes)
+    model.fit(features(x[:300]), labels[:300], np.arange(300) // 30)
+    return lambda windows: model(features(windows)), model, features
+
+
+@pytest.mark.parametrize("n_features", [5, 200])
+def test_the_discriminants_are_scikit_learns(n_features):
+    labels = np.arange(90) % 7 % 3
+    x = np.random.default_rng(0).normal(0.2 * labels[:, None], 1, (90, n_features))
+    for shrinkage, weight, bias in zip((0.1, 0.8), *discriminants(x, labels, (0.1, 0.8)), strict=True):
+        expected = LinearDiscriminantAnalysis("lsqr", shrinkage, priors=np.ones(3) / 3).fit(x, labels)
+        np.testing.assert_allclose(softmax(x @ weight + bias, axis=1), expected.predict_proba(x), atol=1e-8)
+
+
+def test_the_spectra_are_scipys():
+    x = 20 * noise(3, 4, 256)
+    features = Views(4, 256, SFREQ)
+    _, wide, narrow, fine, _ = features(x).split([28, 6, 12, 79, 6], dim=-1)
+    hertz, density = welch(x.numpy(), SFREQ, nperseg=SFREQ)
+    np.testing.assert_allclose(wide[..., 2], np.log(density[..., (hertz >= 8) & (hertz < 13)].mean(-1)), atol=1e-4)
+    hertz, density = periodogram(x.numpy(), SFREQ, window=features.bands.taper.numpy())
+    power = density / 2  # a bin is half a hertz wide
+    np.testing.assert_allclose(narrow[..., 5], np.log(power[..., (hertz >= 10) & (hertz < 12)].sum(-1)), atol=1e-4)
+    at_15_hz = power[..., 30] + 0.2 * power[..., 26:35].mean(-1)
+    np.testing.assert_allclose(fine[..., 28], np.log(at_15_hz), atol=1e-4)
+
+
+def test_the_tangent_vectors_are_pyriemanns():
+    x = noise(400, 4, 128)
+    _, model, features = fitted(x, np.arange(400) % 2)
+    centre = np.linalg.matrix_power(np.linalg.inv(model.whiteners[0].numpy()), 2)
+    covariances = unpack_matrices(features(x[:5])[..., :28])[:, 0].double().numpy()
+    np.testing.assert_allclose(model.embed(features(x[:5]))[:, :10], tangent_space(covariances, centre), atol=1e-4)
+
+
+def differing_by(kind, labels):
+    x = noise(400, 4, 256)
+    sign = torch.from_numpy(2.0 * labels - 1).float()[:, None]
+    seconds = torch.arange(256) / SFREQ
+    if kind == "line":
+        x += 0.35 * torch.sin(2 * torch.pi * ((16 + sign) * seconds + torch.linspace(0, 37, 400)[:, None]))[:, None]
+    elif kind == "coupling":
+        x[:, 1] = 0.95 * x[:, 1] + 0.3 * sign * x[:, 2]
+    elif kind == "side":
+        x[:, 0] *= 1 + 0.15 * sign
+        x[:, 3] *= 1 - 0.15 * sign
+    elif kind == "evoked":
+        x += 0.25 * sign[:, None] * torch.exp(-(((seconds - 0.4) / 0.1) ** 2))
+    return x
+
+
+@pytest.mark.parametrize("kind", ["line", "coupling", "side", "evoked"])
+def test_no_kind_of_difference_is_invisible(kind):
+    labels = np.arange(400) % 2
+    x = differing_by(kind, labels)
+    classify, _, _ = fitted(x, labels, tmin=0.0 if kind == "evoked" else None)
+    assert (classify(x[300:]).argmax(1).numpy() == labels[300:]).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("n_times", "sfreq", "tmin"), [(4, 64, None), (16, 64, 0.0), (64, 256, None), (2000, 100, 0.0)]
+)
+def test_any_window_and_a_flat_channel_give_finite_logits(n_times, sfreq, tmin):
+    x = noise(40, 3, n_times) * torch.tensor([[1.0], [0.0], [1.0]])
+    features = Views(3, n_times, sfreq, tmin)
+    features.fit([x])
+    model = StackedViews(["C3", "Cz", "C4"], 2, features.extra_sizes)
+    model.fit(features(x), np.arange(40) % 2, np.arange(40) // 10)
+    assert model(features(x)).isfinite().all()
+
+
+def test_the_weights_follow_the_evidence_as_far_as_there_are_people():
+    labels = np.arange(600) % 2
+    logits = np.random.default_rng(0).normal(0, 1, (2, 600, 2))
+    logits[0] += 0.4 * np.eye(2)[labels]
+    prior = np.array([0.1, 0.9])
+    few, many = (stacking_weights(logits, labels, np.arange(600) // (600 // n), prior)[0] for n in (2, 50))
+    assert 0.1 < few < many
+
+    def loss(share):
+        weights = np.array([share, 1 - share])
+        mixed = np.tensordot(weights, logits, 1)
+        best = minimize_scalar(lambda s: -log_softmax(np.exp(s) * mixed, 1)[range(600), labels].mean(), bounds=(-2, 2))
+        return best.fun + 0.2 / 50 * weights @ np.log(weights / prior)
+
+    assert many == pytest.approx(minimize_scalar(loss, bounds=(0.001, 0.999)).x, abs=0.01)
+
+
+def test_a_run_learns_reopens_and_scores_at_chance_with_permuted_labels(tmp_path):
+    root = write_study(tmp_path / "study", subjects=10, seconds=6, takes=3, effect=0.5)
+    settings = ["model=recommended", "features=views", "window.seconds=1", "split.n_folds=3"]
+    real, control = (train(tmp_path / flag, root, *settings, f"permute_labels={flag}") for flag in ("false", "true"))
+    assert real.results["metrics"]["balanced_accuracy"] > 0.9
+    assert control.results["metrics"]["balanced_accuracy"] == pytest.approx(0.5, abs=0.12)
+    assert control.results["statistics"]["p_value"] > 0.05
+    assert load(real).ensemble.probabilities(20 * noise(2, 4, 256).numpy()).sum(1) == pytest.approx([1, 1])
