@@ -8,6 +8,7 @@ defaults:
   - optimizer: auto
   - scheduler: auto
   - callbacks: none
+  - augment: none
   - search: none
   - logger: none
   - adapt: none
@@ -80,6 +81,17 @@ trainer:
   devices: 1  # more than one trains with DDP
   threads: null  # CPU threads; by default the job's share of the cores
   precision: auto  # bfloat16 where the hardware has it; or 32-true, bf16-mixed, 16-mixed
+
+augment:
+  gain: 0.0  # deviation of a random log gain on each channel
+  mixing: 0.0  # amplitude of a random mixture of all channels that is added to each, as a share of its own
+  slope: 0.0  # deviation of a change in the spectrum's exponent
+  time_shift: 0.0  # the largest shift, in seconds
+  channel_dropout: 0.0  # probability that a channel is replaced by the mean of the others
+  mirror: 0.0  # probability that left and right electrodes are swapped
+  frequency_mask: 0.0  # the widest band that is removed, in Hz
+  time_mask: 0.0  # the longest stretch that is set to zero, in seconds
+  mixup: 0.0  # the largest share of power that comes from another window of the same class
 
 optimizer:
   lr: null  # by default trainer.lr

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from mindstate.models.user import UserModel
     from mindstate.results.run import Run
 
-_DATA_GROUPS = ("data", "window", "clean", "features", "split", "adapt", "permute_labels", "fold")
+_DATA_GROUPS = ("data", "window", "clean", "features", "split", "adapt", "augment", "permute_labels", "fold")
 _DATA_KEYS = ("trainer.batch_size", "trainer.gain_jitter")
 
 

@@ -28,7 +28,7 @@ def test_features_yaml_lists_the_constructors_defaults(name):
     assert registry.check_options(part, "features", chosen.options) == defaults
 
 
-GROUPS = "data model split trainer experiment optimizer scheduler callbacks logger debug search".split()
+GROUPS = "data model split trainer experiment optimizer scheduler callbacks logger debug search augment".split()
 
 
 @pytest.mark.parametrize("override", [f"{group}={name}" for group in GROUPS for name in names(group)])

@@ -22,7 +22,7 @@ from mindstate.config import TARGET, Config, Search, with_stored_defaults
 from mindstate.errors import MindstateError
 
 PART_GROUPS = ("data", "model", "features", "split", "optimizer", "scheduler")
-_GROUPS_OF_A_SAVED_RUN = (*PART_GROUPS, "callbacks", "search", "adapt", "logger", "trainer")
+_GROUPS_OF_A_SAVED_RUN = (*PART_GROUPS, "callbacks", "augment", "search", "adapt", "logger", "trainer")
 _LAST_GROUPS = ("experiment", "debug")  # these override even the user's file
 # Another choice of these groups keeps the file's other keys, such as split.n_folds.
 _CHOSEN_BY = {"split": ("name",), "adapt": ("name",), "logger": ("kind", "name"), "trainer": ("accelerator", "devices")}

@@ -12,13 +12,14 @@ from pydantic import Field, NonNegativeInt, ValidationError, field_validator, mo
 from mindstate.config.base import CODE, TARGET, Fraction, Part, Settings, Share, flatten, suggest
 from mindstate.config.data import Adapt, Clean, Data, Rule, Simulation, Split, Window
 from mindstate.config.search import Dimension, Search
-from mindstate.config.training import WITHOUT_EFFECT, Logger, Optimizer, Scheduler, Trainer
+from mindstate.config.training import WITHOUT_EFFECT, Augment, Logger, Optimizer, Scheduler, Trainer
 from mindstate.errors import raise_all
 
 __all__ = [
     "CODE",
     "TARGET",
     "Adapt",
+    "Augment",
     "Clean",
     "Config",
     "Data",
@@ -79,6 +80,7 @@ class Config(Settings):
     optimizer: Optimizer = Optimizer()
     scheduler: Scheduler = Scheduler()
     callbacks: dict[str, dict[str, Any]] = Field(default={})
+    augment: Augment = Augment()
     search: Search = Search()
     adapt: Adapt = Adapt()
     logger: Logger = Logger()

@@ -6,7 +6,7 @@ from pydantic import PositiveInt, ValidationError, field_validator, model_valida
 
 from mindstate.config.base import Settings
 
-_SEARCHABLE = ("model.", "features.", "trainer.", "optimizer.", "scheduler.", "callbacks.")
+_SEARCHABLE = ("model.", "features.", "trainer.", "optimizer.", "scheduler.", "callbacks.", "augment.")
 _SEARCHABLE_CLEANING = ("clean.normalize", "clean.ica")  # these are fitted in each fold, and drop no window
 _NOT_OF_THE_MODEL = ("trainer.refit", "trainer.accelerator", "trainer.devices", "trainer.threads")
 _NAMES_A_PART = ("model", "features", "model.name", "features.name", "model._target_", "features._target_")

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from mindstate.config.base import TARGET, Part, Settings, refuse_further_keys, suggest
+from mindstate.config.base import TARGET, Part, Settings, Share, refuse_further_keys, suggest
 
 LoggerKind = Literal["none", "csv", "tensorboard", "wandb"]
 
@@ -110,6 +110,20 @@ def _is_new_argument(key: str) -> bool:
     import lightning
 
     return key in inspect.signature(lightning.Trainer).parameters
+
+
+class Augment(Settings):
+    """The group `augment`: the strength of each random change to the training windows. 0 switches one off."""
+
+    gain: NonNegativeFloat = 0.0
+    mixing: NonNegativeFloat = 0.0
+    slope: NonNegativeFloat = 0.0
+    time_shift: NonNegativeFloat = 0.0
+    channel_dropout: Share = 0.0
+    mirror: Share = 0.0
+    frequency_mask: NonNegativeFloat = 0.0
+    time_mask: NonNegativeFloat = 0.0
+    mixup: Share = 0.0
 
 
 class Optimizer(Part):

@@ -14,7 +14,7 @@ from lightning.pytorch.trainer.states import TrainerStatus
 from torch import Tensor
 from torch.utils.data import DataLoader
 
-from mindstate.config import Clean, Config, Data, Window
+from mindstate.config import Augment, Clean, Config, Data, Window
 from mindstate.datasets import scalers
 from mindstate.datasets.loaders import (
     FeatureBatch,
@@ -26,6 +26,7 @@ from mindstate.datasets.loaders import (
 )
 from mindstate.datasets.store import FeatureStore, has_room
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
+from mindstate.features.augmentations import Augmenter
 from mindstate.features.extractor import FeatureExtractor, Shape
 from mindstate.preprocess.ica import eye_channels
 from mindstate.splits.audit import audit
@@ -336,7 +337,8 @@ class FoldDataModule(LightningDataModule):
         assert trainer is not None
         one_cpu = trainer.world_size == 1 and trainer.strategy.root_device.type == "cpu"
         repeated = trainer.state.fn == "fit" and trainer.max_epochs != 1
-        if not (self.extractor.context and one_cpu and repeated) or self._settings.trainer.gain_jitter:
+        is_augmented = self._settings.trainer.gain_jitter or self._settings.augment != Augment()
+        if not (self.extractor.context and one_cpu and repeated) or is_augmented:
             return None
         rows = np.union1d(self.fold.train, self.fold.val)
         if self._store is None and has_room(len(rows), self.feature_shape):
@@ -383,6 +385,8 @@ class FoldDataModule(LightningDataModule):
         jitter = self._settings.trainer.gain_jitter
         if augment and jitter:
             signal = signal * torch.exp(jitter * torch.randn(*signal.shape[:2], 1, device=signal.device))
+        if augment and self._settings.augment != Augment():
+            signal = Augmenter(self._settings.augment, self.shape.ch_names, self.shape.sfreq)(signal, batch.labels)
         references = self.reader.references
         reference = references.of(batch.rows) if references else None
         features = self._extractor_on(signal.device).extract(signal, reference)

@@ -18,7 +18,7 @@ from mindstate.models.user import UserModel
 if TYPE_CHECKING:
     import optuna
 
-_OF_GRADIENT_DESCENT = ("trainer.", "optimizer.", "scheduler.", "callbacks.")
+_OF_GRADIENT_DESCENT = ("trainer.", "optimizer.", "scheduler.", "callbacks.", "augment.")
 _OF_OUR_CLASSIFIER = ("trainer.lr", "trainer.weight_decay", "trainer.schedule", "trainer.balance_classes")
 
 

@@ -4,12 +4,14 @@ The model's embedding is one long vector, and a view is a run of its columns. Ea
 to a pair of electrodes. Its mirror image is the column that holds the same quantity for the opposite electrodes.
 """
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from mindstate.features.multiview import N_MATRICES
+from mindstate.features.sides import mirror_images
+
+__all__ = ["POWER", "TIME_COURSE", "WHOLE_BAND", "WIDE_BANDS", "View", "make_views", "mirror_images"]
 
 # The positions of the views in the list from `make_views`.
 WIDE_BANDS = 0  # the tangent spaces of three wide bands
@@ -18,10 +20,6 @@ POWER = 2  # the log power of the narrow bands
 TIME_COURSE = 3  # only for epochs around markers
 
 _SHRINKAGES = {WIDE_BANDS: 0.8, WHOLE_BAND: 0.8, POWER: 0.4, TIME_COURSE: None}
-
-# A name such as F3, TP10 or FCC5h. Odd numbers lie on the left, and the next even number is opposite.
-_LATERAL_ELECTRODE = re.compile(r"^(?P<region>[A-Z][A-Za-z]{0,2})(?P<number>10|[1-9])(?=h?$)")
-_UNPLACED_PREFIXES = ("Ch", "EXG", "EEG")  # their numbers count an amplifier's inputs
 
 
 class View(NamedTuple):
@@ -40,35 +38,6 @@ class View(NamedTuple):
     columns: np.ndarray
     mirrored: np.ndarray
     shrinkage: float | None
-
-
-def mirror_images(ch_names: list[str]) -> np.ndarray:
-    """Find each electrode's opposite across the midline, such as F4 for F3.
-
-    Parameters
-    ----------
-    ch_names : list of str
-        The channels, in order.
-
-    Returns
-    -------
-    ndarray of int, shape (n_chans,)
-        The position of each electrode's opposite, or its own position where it has none.
-    """
-    positions = []
-    for position, name in enumerate(ch_names):
-        opposite = _LATERAL_ELECTRODE.sub(_opposite_name, name)
-        positions.append(ch_names.index(opposite) if opposite in ch_names else position)
-    return np.array(positions)
-
-
-def _opposite_name(match: re.Match[str]) -> str:
-    if match["region"] in _UNPLACED_PREFIXES:
-        return match.group()
-    number = int(match["number"])
-    is_left = number % 2 == 1
-    opposite_number = number + 1 if is_left else number - 1
-    return f"{match['region']}{opposite_number}"
 
 
 def make_views(mirror: np.ndarray, n_bands: int, n_points: int) -> list[View]:
