@@ -20,11 +20,13 @@ if TYPE_CHECKING:
     from mindstate.models.cnn_lstm_att import CnnLstmAtt
     from mindstate.models.deep_convnet import DeepConvNet
     from mindstate.models.eegnet import EegNet
+    from mindstate.models.equal_vote import EqualVote
     from mindstate.models.neighbours import Neighbours
     from mindstate.models.recommended import Recommended
     from mindstate.models.resnet1d import ResNet1d
     from mindstate.models.riemann import Riemann
     from mindstate.models.shallow_convnet import ShallowConvNet
+    from mindstate.models.stacked_views import StackedViews
 
 __all__ = [
     "AutoencoderMlp",
@@ -36,11 +38,13 @@ __all__ = [
     "CnnLstmAtt",
     "DeepConvNet",
     "EegNet",
+    "EqualVote",
     "Neighbours",
     "Recommended",
     "ResNet1d",
     "Riemann",
     "ShallowConvNet",
+    "StackedViews",
     "Stage",
     "SupportsAttention",
     "SupportsElectrodeVote",
@@ -61,7 +65,9 @@ _HOMES = {
     "DeepConvNet": "mindstate.models.deep_convnet",
     "EegNet": "mindstate.models.eegnet",
     "Neighbours": "mindstate.models.neighbours",
+    "EqualVote": "mindstate.models.equal_vote",
     "Recommended": "mindstate.models.recommended",
+    "StackedViews": "mindstate.models.stacked_views",
     "ResNet1d": "mindstate.models.resnet1d",
     "Riemann": "mindstate.models.riemann",
     "ShallowConvNet": "mindstate.models.shallow_convnet",
