@@ -7,6 +7,7 @@ import pytest
 def pytest_configure(config):
     for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
         os.environ[name] = "1"
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # onnxruntime would report to Microsoft from the moment it is imported
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -5,6 +5,7 @@ left to whoever runs it, so the file's metadata describes them.
 """
 
 import json
+import os
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
@@ -109,6 +110,8 @@ def export(predictor: Predictor, path: Path) -> float:
         If the model is no network, is fine-tuned or cannot be expressed in ONNX, if the ONNX packages are missing,
         or if the difference exceeds `TOLERANCE`.
     """
+    # Unless this is set before it is imported, onnxruntime reports its use to Microsoft.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     _check_exportable(predictor)
     import onnx
     import onnxruntime

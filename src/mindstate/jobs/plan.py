@@ -9,9 +9,7 @@ from torch import nn
 from mindstate import registry, targets
 from mindstate.config import Config, flatten
 from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.in_memory import NAME as IN_MEMORY
 from mindstate.datasets.in_memory import InMemory, StudyInMemory
-from mindstate.errors import MindstateError
 from mindstate.jobs.checks import check_model, check_settings, debug_warnings, with_code_fingerprints
 from mindstate.jobs.space import check_space
 from mindstate.models.user import UserModel
@@ -136,11 +134,6 @@ def open_dataset(config: Config, recordings: StudyInMemory | None = None) -> EEG
     settings: dict[str, Any] = {"data": config.data, "window": config.window, "clean": config.clean}
     if recordings is not None:
         dataset: EEGDataModule = InMemory(config.data, config.window, config.clean, recordings)
-    elif config.data.name == IN_MEMORY and not config.data.target:
-        raise MindstateError(
-            "These settings are of a run on data in memory, which it has not kept.\n"
-            "Repeat it from Python, or name files with data=custom data.root=DIR."
-        )
     elif config.data.target:
         own_class = registry.own_class(config.data.options, "data", EEGDataModule)
         dataset = targets.call(own_class, config.data.options, "data", **settings)
