@@ -23,10 +23,12 @@ class Recommended(EqualVote):
         The channels, in order. Their 10-10 names tell which lie opposite each other.
     n_outputs : int
         The number of classes.
-    n_bands, n_columns : int
-        The sizes of `features=multiview`.
+    n_bands : int
+        The number of narrow bands in `features=multiview`.
+    n_columns : int
+        The number of its columns.
     extra_sizes : dict of str to int, or None
-        Those of `features=views`.
+        The sizes of `features=views`.
     """
 
     accepts = ("multiview", "views")
