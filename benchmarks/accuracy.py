@@ -9,7 +9,7 @@ import re
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,25 +24,25 @@ from mindstate.jobs.train import train
 from mindstate.results import metrics, statistics
 from mindstate.storage import write_json
 
-_SHORT, _LONG = (
-    "trainer.max_epochs=6 trainer.batch_size=32",
-    "trainer.max_epochs=25 trainer.patience=8 trainer.batch_size=32",
-)
-DEEP = {
+_LONG = "trainer.max_epochs=25 trainer.patience=8 trainer.batch_size=32"
+# The other networks run with their defaults.
+SETTINGS = {
     "eegnet": _LONG,
     "shallow_convnet": _LONG,
-    "deep_convnet": f"{_LONG} trainer.max_epochs=12",
-    "resnet1d": _LONG,
-    "bilstm": _LONG,
-    "cnn_lstm_att": _SHORT,
-    "cnn_bilstm": f"{_SHORT} model.n_filters=8",
-    "cnn_lstm": f"{_SHORT} model.n_filters=8",
-    "autoencoder_mlp": _SHORT,
+    "cnn_bilstm": "model.n_filters=8",
+    "cnn_lstm": "model.n_filters=8",
 }
-RECOMMENDED = ["recommended", "recommended features=views"]
-CLASSICAL = [*RECOMMENDED, "riemann", "bandpower_svm", "bandpower_knn", "hjorth_knn"]
+RECOMMENDED = ["recommended", "recommended features=multiview"]
 OTHERS_MODELS = [*PEERS, "eegnet", "shallow_convnet"]
-THREE_SEEDS = ["eegnet", "shallow_convnet", "resnet1d"]
+ON_EVERY_STUDY = [*RECOMMENDED, "cnn_lstm_att", *PEERS]
+ON_REAL_STUDIES = ["eegnet", "shallow_convnet", "riemann", "bandpower_svm", "bandpower_knn", "hjorth_knn"]
+IN_DEVELOPMENT_ONLY = ["cnn_lstm_att recipe=plain", "resnet1d", "bilstm", "cnn_bilstm", "cnn_lstm", "autoencoder_mlp"]
+MODELS_BY_ROLE = {
+    "held out": [*ON_EVERY_STUDY, *ON_REAL_STUDIES],
+    "development": [*ON_EVERY_STUDY, *ON_REAL_STUDIES, *IN_DEVELOPMENT_ONLY],
+    "simulated": ON_EVERY_STUDY,
+}
+RECENTRED = ["recommended", "tangent space", "band power"]
 
 
 @dataclass(frozen=True)
@@ -50,23 +50,18 @@ class Entry:
     task: str
     model: str
     adapt: str
-    seed: int
 
     def __str__(self) -> str:
         return "-".join(map(str, vars(self).values())).replace(" ", "_").replace("=", "_")
 
 
 def entries() -> Iterator[Entry]:
-    for seed in range(3):
-        for name, task in TASKS.items():
-            for model in [*PEERS, *CLASSICAL, *DEEP] if seed == 0 else THREE_SEEDS:
-                is_too_costly = model in DEEP and (name == "eegmat_loso" or task.role == "simulated")
-                if is_too_costly or (model in FOR_EPOCHS and not task.has_epochs):
-                    continue
-                yield Entry(name, model, "none", seed)
-                can_recentre = not task.has_epochs and task.role != "simulated"
-                if can_recentre and not seed and model in (*OTHERS_MODELS, *RECOMMENDED, "riemann"):
-                    yield Entry(name, model, "recenter", seed)
+    for name, task in TASKS.items():
+        for model in MODELS_BY_ROLE[task.role]:
+            if task.has_epochs or model not in FOR_EPOCHS:
+                yield Entry(name, model, "none")
+            if model in RECENTRED and task.role == "development" and not task.has_epochs:
+                yield Entry(name, model, "recenter")
 
 
 def measure(entry: Entry, data: Path | None, out: Path) -> dict[str, Any]:
@@ -76,9 +71,10 @@ def measure(entry: Entry, data: Path | None, out: Path) -> dict[str, Any]:
         seconds = (time.perf_counter() - began) / len(plan.folds)
     else:
         adapt = [] if entry.adapt == "none" else [f"adapt={entry.adapt}"]
-        plan = plan_of(entry.task, data, *f"model={entry.model}".split(), *DEEP.get(entry.model, "").split(), *adapt)
-        reseeded = replace(plan, config=plan.config.replace(seed=entry.seed))  # on the folds of seed 0
-        run = train(reseeded, out / str(entry))
+        plan = plan_of(
+            entry.task, data, *f"model={entry.model}".split(), *SETTINGS.get(entry.model, "").split(), *adapt
+        )
+        run = train(plan, out / str(entry))
         predictions, seconds = run.predictions, float(np.mean([fold["fit_seconds"] for fold in run.results["folds"]]))
     task = TASKS[entry.task]
     unit, score = task.unit, "auc" if task.has_epochs else "balanced_accuracy"
@@ -94,30 +90,44 @@ def print_tables(found: pd.DataFrame) -> None:
         scores: dict[str, dict[str, np.ndarray]] = {task: {} for task in tasks}
         for model, own in rows.groupby("model", sort=False):
             cells = dict.fromkeys(titles, "")
-            for task, seeds in own.groupby("task"):
-                by_unit = scores[task][model] = np.mean(list(seeds["scores"]), axis=0)
-                low, high = statistics.bootstrap_interval(by_unit[:, None]) or (np.nan, np.nan)
-                cells[task] = f"{by_unit.mean():.3f} ({low:.2f} to {high:.2f})" + f" ×{len(seeds)}" * (len(seeds) > 1)
+            for task, by_unit, seconds in own[["task", "scores", "seconds"]].itertuples(index=False):
+                scores[task][model] = np.array(by_unit)
+                low, high = statistics.bootstrap_interval(scores[task][model][:, None]) or (np.nan, np.nan)
+                cells[task] = f"{np.mean(by_unit):.3f} ({low:.2f} to {high:.2f})"
                 if task == "eegmat":
-                    cells[titles[-1]] = f"{seeds['seconds'].mean():.1f}"
+                    cells[titles[-1]] = f"{seconds:.1f}"
             name = f"peer: {model}" if model in OTHERS_MODELS else f"`{model}`"
             print(f"| {name} | {' | '.join(cells.values())} |")
         _print_leads(scores)
+    real = found[(found["adapt"] == "none") & found["task"].map(lambda task: TASKS[task].role != "simulated")]
+    print("\nall real studies, adapt=none")
+    _print_leads(
+        {
+            task: dict(zip(own["model"], map(np.array, own["scores"]), strict=True))
+            for task, own in real.groupby("task")
+        },
+        each_task=False,
+    )
 
 
-def _print_leads(scores: dict[str, dict[str, np.ndarray]]) -> None:
-    """The lead over the best peer in points, on each task and on the mean of the continuous ones."""
-    continuous = [task for task in scores if not TASKS[task].has_epochs and task != "eegmat_loso"]
-    print(f"\n| lead over the best peer | {' | '.join(RECOMMENDED)} |\n{'|---' * (len(RECOMMENDED) + 1)}|")
-    for tasks in [*([task] for task in scores), *[continuous] * (len(continuous) > 1)]:
+def _print_leads(scores: dict[str, dict[str, np.ndarray]], each_task: bool = True) -> None:
+    """The leads in points, on each task and on the mean of the continuous ones."""
+    continuous = [task for task in scores if not TASKS[task].has_epochs]
+    groups = [[task] for task in scores if each_task] + [continuous] * (len(continuous) > 1)
+    titles = ["tasks", "best peer", *(f"`{model}` over it" for model in RECOMMENDED), "`cnn_lstm_att` over band power"]
+    print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
+    for tasks in groups:
         models = set.intersection(*(set(scores[task]) for task in tasks))
         if peers := models & set(OTHERS_MODELS):
             best = max(peers, key=lambda peer: sum(scores[task][peer].mean() for task in tasks))
+            pairs = [*((model, best) for model in RECOMMENDED), ("cnn_lstm_att", "band power")]
             leads = [
-                paired_lead([scores[task][model] - scores[task][best] for task in tasks]) if model in models else ""
-                for model in RECOMMENDED
+                paired_lead([scores[task][ours] - scores[task][peer] for task in tasks])
+                if {ours, peer} <= models
+                else ""
+                for ours, peer in pairs
             ]
-            print(f"| {', '.join(tasks)}: {best} | {' | '.join(leads)} |")
+            print(f"| {', '.join(tasks)} | {best} | {' | '.join(leads)} |")
 
 
 def paired_lead(differences: list[np.ndarray]) -> str:
@@ -141,7 +151,7 @@ def add_folders(parser: argparse.ArgumentParser) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_folders(parser)
-    parser.add_argument("--only", default="", metavar="REGEX", help="measure only matching TASK-MODEL-ADAPT-SEED")
+    parser.add_argument("--only", default="", metavar="REGEX", help="measure only matching TASK-MODEL-ADAPT")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for entry in entries():

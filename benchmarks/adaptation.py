@@ -9,15 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy import DEEP, add_folders
+from benchmarks.accuracy import add_folders, paired_lead
 from benchmarks.studies import plan_of
 from mindstate.inference.ensemble import Ensemble, load_pipeline
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.train import train
+from mindstate.results import metrics
 from mindstate.results.run import Run
-from mindstate.splits.calibration import TEST_SIGNAL_USED
 
-MODELS = ["recommended", "riemann", "shallow_convnet"]
+MODELS = ["recommended", "cnn_lstm_att"]
+# On sam40, whose trials are separate recordings. The first trial calibrates, and every method is scored on the others.
+METHODS = {
+    "baseline": "adapt=baseline adapt.label=Relax adapt.whole_recording=true",
+    "finetune": "adapt=finetune adapt.whole_recording=true",
+    "recenter": "adapt=recenter",
+}
 SHARES = (0.75, 0.9, 1.0)
 N_PERMUTATIONS = 10
 
@@ -42,22 +48,34 @@ def recentred_recalls(plan: Plan, run: Run, share: float) -> tuple[float, float]
     return float(np.mean(common)), float(np.mean(rare)) if rare else np.nan
 
 
+def later_trials(model: str, method: str, data: Path | None, out: Path) -> np.ndarray:
+    """Each person's balanced accuracy on the second and third trials of sam40."""
+    plan = plan_of("sam40", data, f"model={model}", *METHODS.get(method, "").split())
+    run = train(plan, out / f"sam40-{model}-{method}")
+    assert not run.results["confounded"]
+    assert plan.study.table["recording"].iloc[plan.folds[0].calibration].str.contains("trial1").all()
+    later = run.predictions[~run.predictions["recording"].str.contains("trial1")]
+    classes = plan.study.shape.classes
+    return np.array([metrics.score(own, classes)["balanced_accuracy"] for _, own in later.groupby("subject")])
+
+
 def print_adaptations(data: Path | None, out: Path) -> None:
-    heads = [*TEST_SIGNAL_USED, *(f"recenter, {share:.0%} one class" for share in SHARES)]
-    print(f"| model | {' | '.join(heads)} |\n{'|---' * (len(heads) + 1)}|")
+    print(f"| model | none | {' | '.join(METHODS)} |\n{'|---' * (len(METHODS) + 2)}|")
     for model in MODELS:
-        cells, unequal = [], []
-        for adapt in TEST_SIGNAL_USED:
-            page = f"report.html={adapt == 'finetune'}"  # which plots accuracy against calibration time
-            plan = plan_of("eegmat", data, f"model={model}", *DEEP.get(model, "").split(), f"adapt={adapt}", page)
-            run = train(plan, out / f"eegmat-{model}-{adapt}-0")
-            mark = " (confounded)" if run.results["confounded"] else ""
-            cells.append(f"{run.results['subject_mean']['balanced_accuracy']:.3f}{mark}")
-            if adapt == "recenter":
-                unequal = [recentred_recalls(plan, run, share) for share in SHARES]
-        cells += [f"{common:.2f}" + f" / {rare:.2f}" * bool(np.isfinite(rare)) for common, rare in unequal]
+        without = later_trials(model, "none", data, out)
+        cells = [f"{without.mean():.3f}"]
+        for method in METHODS:
+            scores = later_trials(model, method, data, out)
+            cells.append(f"{scores.mean():.3f}, {paired_lead([scores - without])}")
         print(f"| `{model}` | {' | '.join(cells)} |", flush=True)
-    print("\nThe last columns give the recall of the common class / of the rare one.\n")
+
+
+def print_unequal_classes(data: Path | None, out: Path) -> None:
+    plan = plan_of("eegmat", data, "model=recommended", "adapt=recenter")
+    run = train(plan, out / "eegmat-recommended-recenter")
+    for share in SHARES:
+        common, rare = recentred_recalls(plan, run, share)
+        print(f"eegmat, recentred with {share:.0%} one class: recall {common:.2f} of it, and {rare:.2f} of the other")
 
 
 def print_control(data: Path | None, out: Path) -> None:
@@ -79,8 +97,8 @@ def main() -> None:
     add_folders(parser)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    print_adaptations(options.data, options.out)
-    print_control(options.data, options.out)
+    for print_part in (print_unequal_classes, print_control, print_adaptations):
+        print_part(options.data, options.out)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,6 @@ TASKS = {
     "openbci_eyes": Task(
         f"data=custom data.ch_names={{EXG0:Fp1,EXG1:Fp2}} data.channels=[Fp1,Fp2] {_CONTINUOUS}", "development"
     ),
-    "eegmat_loso": Task("data=eegmat split=loso", "development"),  # 18 folds, so for models without epochs only
     "muse_p300": Task("data=muse_p300 split=cross_session data.subjects=[subject1]", "development", True, "recording"),
     "sam40": Task(
         "data=custom data.pattern=filtered_data/{label}_sub_{subject}_trial{trial}.mat data.sfreq=128 "
@@ -57,7 +56,7 @@ def plan_of(task: str, data: Path | None, *overrides: str) -> Plan:
         raise MindstateError(f"{task} cannot be downloaded. Name the folder that holds it with --data.")
     if task == "guess_number":
         return _plan_in_memory(_probes_and_irrelevants(data / task), settings)
-    return make_plan(compose_config([*settings, *([f"data.root={data / task.removesuffix('_loso')}"] if data else [])]))
+    return make_plan(compose_config([*settings, *([f"data.root={data / task}"] if data else [])]))
 
 
 def _plan_in_memory(study: StudyInMemory, settings: list[str]) -> Plan:

@@ -1,5 +1,5 @@
 # The comment after each key is its documentation: the manual's page of settings is made from this file.
-# Later groups override earlier ones: a dataset brings its window and cleaning, a model its features.
+# Later groups override earlier ones: a dataset brings its window and cleaning, a model its features and recipe.
 defaults:
   - _self_
   - features: scalogram
@@ -9,6 +9,7 @@ defaults:
   - scheduler: auto
   - callbacks: none
   - augment: none
+  - recipe: plain
   - search: none
   - logger: none
   - adapt: none
@@ -76,6 +77,9 @@ trainer:
   balance_classes: true  # every class weighs the same in the loss
   schedule: constant  # or cosine: warm up, then lower the learning rate to zero
   gain_jitter: 0.0  # deviation of a random log gain on each channel of each training window
+  min_batches: 0  # an epoch passes over a small study several times, until it has so many batches
+  average_weights: false  # validate and keep a running mean of the weights, which leans on the latest steps
+  last_fit: 0.0  # after validation, train on with the validation windows too, for this share of max_epochs
   refit: false  # also fit one model on all data, which predict then uses
   accelerator: auto  # cpu, gpu or mps
   devices: 1  # more than one trains with DDP

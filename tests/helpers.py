@@ -16,7 +16,7 @@ MUSE = ["TP9", "AF7", "AF8", "TP10"]
 START = np.datetime64("2024-05-13T09:00")
 SMALL_NET = ["features.n_freqs=8", "features.f_max=25", "features.max_columns=8", "model.n_filters=8"]
 SMALL_NET += ["model.n_hidden=16", "model.dropout=0.1", "trainer.max_epochs=3", "trainer.lr=0.005"]
-SMALL_NET += ["trainer.batch_size=32", "trainer.precision=32"]
+SMALL_NET += ["trainer.batch_size=32", "trainer.precision=32", "trainer.min_batches=0"]
 
 
 def write_study(root, subjects=6, seconds=12, labels=("calm", "busy"), takes=1, effect=1.0, seed=0):

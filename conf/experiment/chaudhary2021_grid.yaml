@@ -1,5 +1,8 @@
 # @package _global_
 # The paper's 32 to 256 samples and four overlaps, on raw and scalogram input: 32 jobs.
+defaults:
+  - override /model: cnn_lstm_att_paper
+  - override /recipe: plain
 hydra:
   mode: MULTIRUN
   sweeper:

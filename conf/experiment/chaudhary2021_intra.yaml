@@ -2,8 +2,9 @@
 # One model a person: 70/30 by trial within each of the four conditions, and 5-fold validation.
 defaults:
   - override /data: muse_sabotage
-  - override /model: cnn_lstm_att
+  - override /model: cnn_lstm_att_paper
   - override /split: within_subject
+  - override /recipe: plain
 data:
   simulate: {n_subjects: 4, n_trials: 10}
 split: {test_fraction: 0.3, val_folds: 5}

@@ -4,5 +4,6 @@ defaults:
   - override /data: matb_workload
   - override /model: cnn_bilstm
   - override /split: cross_session
+  - override /recipe: plain
 split: {per_subject: true}
 trainer: {max_epochs: 20, patience: 5, balance_classes: false}

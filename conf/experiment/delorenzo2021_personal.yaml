@@ -4,5 +4,6 @@ defaults:
   - override /data: matb_workload
   - override /model: cnn_bilstm
   - override /split: random_windows
+  - override /recipe: plain
 split: {test_fraction: 0.3, per_subject: true}
 trainer: {max_epochs: 20, patience: 5, balance_classes: false}

@@ -4,6 +4,7 @@ defaults:
   - override /data: matb_workload
   - override /model: cnn_bilstm
   - override /split: random_windows
+  - override /recipe: plain
 data:
   channels: [Fp1, Fp2, AF3, AFz, AF4, F7, F5, F3, F1, Fz, F2, F4, F6]
 split: {test_fraction: 0.3}

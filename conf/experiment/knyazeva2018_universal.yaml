@@ -4,5 +4,6 @@ defaults:
   - override /data: attention_types
   - override /model: autoencoder_mlp
   - override /split: trial_kfold
+  - override /recipe: plain
 split: {test_fraction: 0.2, n_repeats: 5, val_fraction: 0.1}
 trainer: {max_epochs: 30, patience: 10, batch_size: 16, balance_classes: false}

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - override /features: raw
+  - override /recipe: across_people
 model:
   name: bilstm
   n_hidden: 64

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - override /features: mesh
+  - override /recipe: across_people
 model:
   name: cnn_bilstm
   n_filters: 32  # doubled by each of the next two convolutions

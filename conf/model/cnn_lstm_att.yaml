@@ -1,12 +1,13 @@
 # @package _global_
 defaults:
-  - override /features: scalogram
+  - override /features: compact_scalogram
+  - override /recipe: across_people
 model:
   name: cnn_lstm_att
   sequence: time  # the LSTM steps through one scalogram's columns; or scalograms, through n_frames of them
   n_frames: 4
-  n_filters: 32
-  n_hidden: 100
-  n_attention_units: 64
+  n_filters: 16
+  n_hidden: 48
+  n_attention_units: 32
   n_attention_rows: 4
   dropout: 0.5

@@ -1,5 +1,5 @@
 # @package _global_
 defaults:
-  - override /features: multiview
+  - override /features: views
 model:
   name: recommended

@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - override /features: raw
+  - override /recipe: across_people
 model:
   name: resnet1d
   filter_lengths: [15, 11, 9, 7, 5, 3]  # one residual block each

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mindstate.results.run import Run
 
 _DATA_GROUPS = ("data", "window", "clean", "features", "split", "adapt", "augment", "permute_labels", "fold")
-_DATA_KEYS = ("trainer.batch_size", "trainer.gain_jitter")
+_DATA_KEYS = ("trainer.batch_size", "trainer.gain_jitter", "trainer.min_batches")
 
 
 def train(
@@ -159,7 +159,8 @@ def make_datamodule(*overrides: str, data: StudyInMemory | str | None = None, fo
     ----------
     *overrides : str
         Settings as on the command line, such as "data=eegmat" or "features=raw". The features are by default
-        scalograms, or those of the model that the overrides name.
+        scalograms, or those of the model that the overrides name. Training windows are augmented only if the
+        overrides name `augment`, a recipe, or a model that brings one.
     data : StudyInMemory or None
         Data from `from_arrays` or `from_mne`, in place of the override `data=NAME`.
     fold : int or None
@@ -179,7 +180,8 @@ def make_datamodule(*overrides: str, data: StudyInMemory | str | None = None, fo
     ((64, 4, 64, 64), ['effort', 'sabotage'])
     """
     with restored_library_state():
-        config, recordings, _ = _settings(overrides, data, None)
+        names_a_model = "model" in map(key_of, overrides)
+        config, recordings, _ = _settings(overrides if names_a_model else _with_plain_recipe(overrides), data, None)
         if fold is not None:
             if isinstance(fold, bool) or not hasattr(fold, "__index__") or fold < 0:
                 raise MindstateError(f"fold={fold!r} is not possible.\nGive a fold's number, counted from 0.")
@@ -262,6 +264,8 @@ def _settings(overrides: Sequence[str], data: Any, model: Any) -> tuple[Config, 
     overrides, user_model = _model_argument(overrides, model)
     if user_model and "features" not in map(key_of, overrides):
         overrides = ["features=raw", *overrides]
+    if user_model:
+        overrides = _with_plain_recipe(overrides)
     if data is None:
         return _compose(overrides, user_model), None, user_model
     if isinstance(data, str):
@@ -281,6 +285,12 @@ def _settings(overrides: Sequence[str], data: Any, model: Any) -> tuple[Config, 
             f"The override {named['data']!r} and the argument data both name the data.\nLeave one out."
         )
     return data.settings(_compose(["data=custom", *overrides], user_model), named), data, user_model
+
+
+def _with_plain_recipe(overrides: Sequence[str]) -> list[str]:
+    """Keep the recipe of our default model, and its augmentation, from a model that may be the user's own."""
+    _check_overrides(overrides)
+    return list(overrides) if "recipe" in map(key_of, overrides) else ["recipe=plain", *overrides]
 
 
 def _compose(overrides: Sequence[str], user_model: UserModel | None) -> Config:
@@ -334,7 +344,7 @@ def _as_callbacks(callbacks: Any) -> list[Callback]:
 
 def _module_settings(overrides: Sequence[str], earlier: Sequence[str], served: Config) -> Config:
     """Give the DataModule's config, with the model and the optimiser that the overrides name."""
-    groups = {"trainer", "optimizer", "scheduler", "seed", "experiment", "hydra", "model"}
+    groups = {"trainer", "recipe", "optimizer", "scheduler", "seed", "experiment", "hydra", "model"}
     if any(key_of(override) == "model" and override not in earlier for override in overrides):
         groups.remove("model")  # the earlier options were another model's
     kept = [

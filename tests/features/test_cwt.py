@@ -38,6 +38,27 @@ def test_any_rate_frequencies_cycles_and_margin(seed):
     assert_close(cwt.coefficients(torch.tensor(x), margin), mne_power(x, sfreq, freqs, cycles, "complex")[..., inner])
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_decim_is_mnes_with_and_without_autograd(seed):
+    rng = np.random.default_rng(seed)
+    sfreq, decim = rng.choice([100, 128, 250, 500.5]), int(rng.choice([2, 3, 7, 8, 16, 50]))
+    freqs = rng.uniform(4, sfreq / 2, rng.integers(1, 9))
+    cycles, x = rng.uniform(1, 7, len(freqs)), rng.normal(size=(2, 2, rng.integers(1500, 9000)))
+    cwt = MorletCWT(sfreq, freqs, cycles, decim=decim)
+    assert_close(cwt(torch.tensor(x)), tfr_array_morlet(x, sfreq, freqs, cycles, decim=decim, output="power"))
+    margin = int(rng.integers(x.shape[-1] // 2))
+    expected = mne_power(x, sfreq, freqs, cycles, "complex")[..., margin : x.shape[-1] - margin : decim]
+    assert_close(cwt.coefficients(torch.tensor(x), margin), expected)
+    for has_gradient in (False, True):
+        assert_close(cwt(torch.tensor(x, requires_grad=has_gradient), margin).detach(), np.abs(expected) ** 2)
+
+
+@pytest.mark.parametrize("decim", [0, 1.5, None])
+def test_decim_is_a_whole_number(decim):
+    with pytest.raises(MindstateError, match="decim"):
+        MorletCWT(256, [8], 5, decim=decim)
+
+
 @pytest.mark.parametrize("shape", [(300,), (0, 300), (2, 1, 3, 300)])
 def test_leading_axes_are_kept(shape):
     assert MorletCWT(256, [8, 10], 5)(torch.zeros(shape)).shape == (*shape[:-1], 2, 300)

@@ -23,6 +23,7 @@ from mindstate.errors import MindstateError
 
 PART_GROUPS = ("data", "model", "features", "split", "optimizer", "scheduler")
 _GROUPS_OF_A_SAVED_RUN = (*PART_GROUPS, "callbacks", "augment", "search", "adapt", "logger", "trainer")
+_OF_A_MODEL = ("features", "augment", "recipe")  # groups that a model may choose
 _LAST_GROUPS = ("experiment", "debug")  # these override even the user's file
 # Another choice of these groups keeps the file's other keys, such as split.n_folds.
 _CHOSEN_BY = {"split": ("name",), "adapt": ("name",), "logger": ("kind", "name"), "trainer": ("accelerator", "devices")}
@@ -79,8 +80,8 @@ def register_primary(
     store.store(f"{name}_base", base, package="_global_")
     store.store(f"{name}_file", file.body, package="_global_")
 
-    # Hydra lets a model choose features only if they stand before it.
-    later = [group for group in choices if group in file.after_body and group not in ("features", *_LAST_GROUPS)]
+    # Hydra lets a model choose a group only if that stands before it.
+    later = [group for group in choices if group in file.after_body and group not in (*_OF_A_MODEL, *_LAST_GROUPS)]
     earlier = [group for group in choices if group not in (*later, *_LAST_GROUPS)]
     own_entries = [f"{name}_file", *file.includes] if file.body_comes_first else [*file.includes, f"{name}_file"]
     body = [
@@ -89,9 +90,11 @@ def register_primary(
         *({group: choices[group]} for group in later),
     ]
     defaults = ["_self_", f"{name}_base", *body, *({group: choices[group]} for group in _LAST_GROUPS)]
-    # A model brings its features, but not over those that the same file names.
-    if file.choices.get("features") and {"model", "experiment"}.isdisjoint(named):
-        defaults.append({"override features": choices["features"]})
+    # What a model brings does not replace what the same file names. Only the features must suit another model.
+    keeps_features = {"model", "experiment"}.isdisjoint(named)
+    for group in _OF_A_MODEL:
+        if file.choices.get(group) and (keeps_features or (group != "features" and "experiment" not in named)):
+            defaults.append({f"override {group}": choices[group]})
     defaults += [{group: choice} for group, choice in hydras_entries.items()]
     store.store(name, {"defaults": defaults, "hydra": {"searchpath": [*own_search_path, *searched_folders]}})
     return name

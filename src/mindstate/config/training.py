@@ -7,6 +7,7 @@ from pydantic import (
     ConfigDict,
     Field,
     NonNegativeFloat,
+    NonNegativeInt,
     PositiveFloat,
     PositiveInt,
     field_validator,
@@ -64,6 +65,9 @@ class Trainer(Settings):
     balance_classes: bool = True
     schedule: Literal["constant", "cosine"] = "constant"
     gain_jitter: NonNegativeFloat = 0.0
+    min_batches: NonNegativeInt = 0
+    average_weights: bool = False
+    last_fit: NonNegativeFloat = 0.0
     refit: bool = False
     accelerator: Literal["auto", "cpu", "gpu", "mps"] = "auto"
     devices: PositiveInt = 1

@@ -1,6 +1,7 @@
 """The LightningDataModule that owns one fold's data: it loads, splits, audits, fits the scalers and serves."""
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -183,6 +184,14 @@ class FoldDataModule(LightningDataModule):
         other._fit_scalers(fold)
         return other
 
+    def with_validation_in_training(self) -> Self:
+        """Make a DataModule with the same scalers that also trains on the validation windows, and validates on none."""
+        other = copy.copy(self)
+        other.fold = replace(self.fold, train=np.union1d(self.fold.train, self.fold.val), val=self.fold.val[:0])
+        other.seed = self.seed + 1
+        other._store = self._store
+        return other
+
     def prepare_data(self) -> None:
         """Fetch the recordings and clean them into the cache. Lightning calls it in one process of each machine."""
         if not hasattr(self, "study"):
@@ -209,8 +218,15 @@ class FoldDataModule(LightningDataModule):
         """Apply the variance rule, and forget what was computed with other scalers."""
         train, val, test = (rows[~self.reader.too_variable(rows)] for rows in (fold.train, fold.val, fold.test))
         self.fold = replace(fold, train=train, val=val, test=test)
+        self._augmenter = Augmenter(self._augmentation, self.shape.ch_names, self.shape.sfreq)
         self._store = None
         self._device_extractors = {}
+
+    @property
+    def _augmentation(self) -> Augment:
+        """The group `augment`, with `trainer.gain_jitter` as one more independent gain."""
+        settings = self._settings
+        return settings.augment.replace(gain=math.hypot(settings.augment.gain, settings.trainer.gain_jitter))
 
     @property
     def _settings(self) -> Config:
@@ -271,9 +287,9 @@ class FoldDataModule(LightningDataModule):
             dataset.rows = np.random.default_rng(self.seed).permutation(dataset.rows)  # Lightning wants one order
             return ordered_loader(dataset, self.batch_size)
         if self.trainer is not None and self._under_trainer:
-            sampler = ShuffledBatches(
-                dataset, self.batch_size, self.seed, self.trainer.global_rank, self.trainer.world_size
-            )
+            rank, n_ranks = self.trainer.global_rank, self.trainer.world_size
+            min_batches = self.config.trainer.min_batches if self.config else 0
+            sampler = ShuffledBatches(dataset, self.batch_size, self.seed, rank, n_ranks, min_batches)
         else:  # a plain loop may ask for a new loader each epoch
             sampler = ShuffledBatches(dataset, self.batch_size, self.seed + self._n_plain_loaders)
             self._n_plain_loaders += 1
@@ -337,7 +353,7 @@ class FoldDataModule(LightningDataModule):
         assert trainer is not None
         one_cpu = trainer.world_size == 1 and trainer.strategy.root_device.type == "cpu"
         repeated = trainer.state.fn == "fit" and trainer.max_epochs != 1
-        is_augmented = self._settings.trainer.gain_jitter or self._settings.augment != Augment()
+        is_augmented = self._augmentation != Augment()
         if not (self.extractor.context and one_cpu and repeated) or is_augmented:
             return None
         rows = np.union1d(self.fold.train, self.fold.val)
@@ -372,7 +388,7 @@ class FoldDataModule(LightningDataModule):
         batch : WindowBatch or FeatureBatch
             A batch from one of the loaders.
         augment : bool
-            Whether to apply `trainer.gain_jitter` first.
+            Whether to apply the group `augment` and `trainer.gain_jitter` first.
 
         Returns
         -------
@@ -382,11 +398,8 @@ class FoldDataModule(LightningDataModule):
         if isinstance(batch, FeatureBatch):
             return batch
         signal = batch.signal.float()
-        jitter = self._settings.trainer.gain_jitter
-        if augment and jitter:
-            signal = signal * torch.exp(jitter * torch.randn(*signal.shape[:2], 1, device=signal.device))
-        if augment and self._settings.augment != Augment():
-            signal = Augmenter(self._settings.augment, self.shape.ch_names, self.shape.sfreq)(signal, batch.labels)
+        if augment:
+            signal = self._augmenter(signal, batch.labels)
         references = self.reader.references
         reference = references.of(batch.rows) if references else None
         features = self._extractor_on(signal.device).extract(signal, reference)

@@ -99,22 +99,31 @@ class ShuffledBatches(DistributedSampler[Any]):
         This process, counted from 0.
     n_ranks : int
         The number of processes.
+    min_batches : int
+        An epoch passes over the windows again, in another order, until it has so many batches.
     """
 
-    def __init__(self, dataset: WindowDataset, batch_size: int, seed: int, rank: int = 0, n_ranks: int = 1) -> None:
+    def __init__(
+        self, dataset: WindowDataset, batch_size: int, seed: int, rank: int = 0, n_ranks: int = 1, min_batches: int = 0
+    ) -> None:
         super().__init__(dataset, num_replicas=n_ranks, rank=rank, seed=seed)
         self.n_windows = len(dataset)
-        self.windows_a_batch = batch_size
+        n_own = self.n_windows // n_ranks
+        # Batch normalisation needs two windows.
+        self.batches_a_pass = max(1, min(math.ceil(n_own / batch_size), n_own // 2))
+        self.min_batches = min_batches
 
     def __len__(self) -> int:
-        n_own = self.n_windows // self.num_replicas
-        n_batches = math.ceil(n_own / self.windows_a_batch)
-        return max(1, min(n_batches, n_own // 2))  # batch normalisation needs two windows
+        return max(self.batches_a_pass, self.min_batches)
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        order = np.random.default_rng([self.seed, self.epoch]).permutation(self.n_windows)
+        generator = np.random.default_rng([self.seed, self.epoch])
         self.epoch += 1  # for a loop that never calls set_epoch
-        yield from np.array_split(order[self.rank :: self.num_replicas], len(self))
+        batches: list[np.ndarray] = []
+        while len(batches) < len(self):
+            order = generator.permutation(self.n_windows)
+            batches += np.array_split(order[self.rank :: self.num_replicas], self.batches_a_pass)
+        yield from batches[: len(self)]
 
 
 def shuffled_loader(dataset: WindowDataset, sampler: ShuffledBatches) -> DataLoader[Any]:

@@ -57,6 +57,22 @@ def power_by_matrix_product(signals: Tensor, start: int, reach: int, bank: Tenso
         power.addcmul_(imag, imag)
 
 
+def power_by_strided_product(signals: Tensor, start: int, decim: int, bank: Tensor, out: Tensor) -> None:
+    """Do the same for every `decim`-th sample only."""
+    n_out = out.shape[-1]
+    n_filters, n_lags = bank.shape
+    reach = n_lags // 2
+    with_context = padded_slice(signals, start - reach, start + (n_out - 1) * decim + reach + 1)
+    segments = with_context.unfold(1, n_lags, decim)  # a view, (n_signals, n_out, n_lags)
+
+    n_at_once = max(1, _PRODUCT_CHUNK // (n_filters + n_lags))
+    signal_step = max(1, n_at_once // n_out)
+    for of_signals, signals_power in zip(segments.split(signal_step), out.split(signal_step), strict=True):
+        for chunk, power in zip(of_signals.split(n_at_once, 1), signals_power.split(n_at_once, 2), strict=True):
+            real_squared, imag_squared = (chunk.contiguous() @ bank.T).square_().chunk(2, dim=-1)
+            power.copy_((real_squared + imag_squared).mT)
+
+
 # Overlap-save. Multiplying spectra convolves in a circle: the first and last `reach` samples of a block mix with its
 # other end and are wrong, while all between them are exact. So the signal is cut into blocks that overlap by two
 # reaches, and only the middle of each block is saved. The middles join without a seam:

@@ -5,7 +5,7 @@ either side of its centre. Wavelets of like reach form a group, and each group i
 cheapest for it:
 
 - by overlap-save FFTs, in blocks of a length that suits the group;
-- by a matrix product, for the shortest wavelets over short windows on a CPU;
+- by a matrix product, for the shortest wavelets over short windows on a CPU, and with `decim`;
 - by plain convolution, when autograd or an ONNX export has to follow the steps.
 
 All three give the same power, up to rounding. The first two are explained in `_convolution.py`.
@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from itertools import groupby
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from mindstate.features._convolution import (
     padded_slice,
     power_by_matrix_product,
     power_by_overlap_save,
+    power_by_strided_product,
 )
 
 _REACH_DEVIATIONS = 5  # of the Gaussian envelope, as in MNE
@@ -129,6 +131,8 @@ class MorletCWT(nn.Module):
     n_cycles : float or array-like of shape (n_freqs,)
         The wavelets' width, as one number or one for each frequency. More cycles resolve frequency better and time
         worse.
+    decim : int
+        Compute only every so many samples, from the first on, as MNE's `decim` does.
 
     Attributes
     ----------
@@ -172,8 +176,12 @@ class MorletCWT(nn.Module):
         sfreq: float,
         freqs: Sequence[float] | np.ndarray | Tensor,
         n_cycles: float | Sequence[float] | np.ndarray | Tensor = 5.0,
+        decim: int = 1,
     ) -> None:
         super().__init__()
+        if not isinstance(decim, Integral) or decim < 1:
+            raise MindstateError(f"decim={decim} should be a whole number, 1 or more.")
+        self.decim = int(decim)
         self.sfreq = float(sfreq)
         self.freqs = _as_array(freqs)
         cycles = _as_array(n_cycles)
@@ -198,11 +206,10 @@ class MorletCWT(nn.Module):
 
         Returns
         -------
-        Tensor, shape (..., n_freqs, n_times - 2 * margin)
+        Tensor, shape (..., n_freqs, ceil((n_times - 2 * margin) / decim))
             The power as float32, in the square of the signal's unit.
         """
         x = torch.as_tensor(x)
-        n_out = x.shape[-1] - 2 * margin
         needs_gradient = x.requires_grad and torch.is_grad_enabled()
         with full_precision(x):
             signals = x.float().flatten(0, -2) if x.ndim > 1 else x.float()[None]
@@ -210,7 +217,7 @@ class MorletCWT(nn.Module):
                 power = torch.cat([self._traceable_power(signals, margin, group) for group in self._groups], dim=1)
             else:
                 power = self._fast_power(signals, margin)
-        return power.reshape(*x.shape[:-1], len(self.freqs), n_out)
+        return power.reshape(*x.shape[:-1], len(self.freqs), power.shape[-1])
 
     def coefficients(self, x: Tensor, margin: int = 0) -> Tensor:
         """Compute the complex transform, whose squared magnitude is the power and whose angle is the phase.
@@ -224,7 +231,7 @@ class MorletCWT(nn.Module):
 
         Returns
         -------
-        Tensor, shape (..., n_freqs, n_times - 2 * margin)
+        Tensor, shape (..., n_freqs, ceil((n_times - 2 * margin) / decim))
             The coefficients as complex64, in the signal's unit.
         """
         n_times = x.shape[-1]
@@ -234,27 +241,31 @@ class MorletCWT(nn.Module):
         with full_precision(x):
             product = torch.fft.fft(x.float(), n_fft)[..., None, :] * wavelet_spectra
             coefficients = torch.fft.ifft(product)
-        return coefficients[..., margin : n_times - margin]
+        return coefficients[..., margin : n_times - margin : self.decim]
 
     def _traceable_power(self, signals: Tensor, margin: int, group: _Group) -> Tensor:
         """Compute one group's power by plain convolution, which autograd and ONNX can follow."""
         bank = self._bank(group).to(signals.device)
         with_context = padded_slice(signals, margin - group.reach, signals.shape[1] - margin + group.reach)
-        real, imag = F.conv1d(with_context[:, None], bank[:, None]).chunk(2, dim=1)
+        real, imag = F.conv1d(with_context[:, None], bank[:, None], stride=self.decim).chunk(2, dim=1)
         return real * real + imag * imag
 
     def _fast_power(self, signals: Tensor, margin: int) -> Tensor:
         """Compute the power of (n_signals, n_times), each group in the way that is cheapest for it."""
         n_signals, n_times = signals.shape
-        n_out = n_times - 2 * margin
+        n_out = len(range(margin, n_times - margin, self.decim))
         power = _allocate((n_signals, len(self.freqs), n_out), signals.device)
         if power.numel() == 0:
             return power
         short_on_cpu = n_out <= _SHORT_WINDOW and signals.device.type == "cpu"
         for group in self._groups:
             group_power = power[:, group.first : group.stop]
-            if short_on_cpu and group.reach <= _SHORT_REACH:
-                power_by_matrix_product(signals, margin, group.reach, self._cached_bank(group), out=group_power)
+            if self.decim > 1:
+                bank = self._cached_bank(group, signals.device)
+                power_by_strided_product(signals, margin, self.decim, bank, out=group_power)
+            elif short_on_cpu and group.reach <= _SHORT_REACH:
+                bank = self._cached_bank(group, signals.device)
+                power_by_matrix_product(signals, margin, group.reach, bank, out=group_power)
             else:
                 spectra_at = partial(self._spectra, group, signals.device)
                 power_by_overlap_save(signals, margin, group.reach, spectra_at, out=group_power)
@@ -267,10 +278,10 @@ class MorletCWT(nn.Module):
         bank = np.concatenate([np.real(padded), np.imag(padded)])
         return torch.from_numpy(bank.astype(np.float32))
 
-    def _cached_bank(self, group: _Group) -> Tensor:
-        key = (group,)
+    def _cached_bank(self, group: _Group, device: torch.device) -> Tensor:
+        key = (group, device)
         if key not in self._kernels:
-            self._kernels[key] = self._bank(group)
+            self._kernels[key] = self._bank(group).to(device)
         return self._kernels[key]
 
     def _spectra(self, group: _Group, device: torch.device, n_fft: int) -> Tensor:

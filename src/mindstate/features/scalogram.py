@@ -1,10 +1,18 @@
 """Morlet scalograms (Chaudhary et al. 2021)."""
 
+import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
+from mindstate.errors import MindstateError
 from mindstate.features.base import WAVELET_POWER_FLOOR, LogFeatures, average_down, frequencies
 from mindstate.features.cwt import MorletCWT
+
+# These shape the wavelets that suit a window.
+_LOWEST_FREQUENCY = 1.5  # Hz
+_HIGHEST_F_MIN = 4.0  # Hz
+_WIDEST_ENVELOPE = 0.2  # seconds, as a deviation; it reads a second of context, as 5 cycles at 4 Hz do
+_ENVELOPES_IN_A_WINDOW = 4
 
 
 class Scalogram(LogFeatures):
@@ -17,16 +25,22 @@ class Scalogram(LogFeatures):
     ----------
     sfreq : float
         The sampling rate, in Hz.
-    f_min : float
-        The lowest frequency, in Hz.
+    n_times : int or None
+        The samples in a window. It is needed only by the options that are None.
+    f_min : float or None
+        The lowest frequency, in Hz. None takes the lowest of which the window holds a cycle, between 1.5 and 4 Hz.
     f_max : float
         The highest frequency, in Hz. It is lowered to `0.45 * sfreq` if it lies above that.
     n_freqs : int
         The number of frequencies, which are evenly spaced.
-    n_cycles : float
-        The width of the wavelets. More cycles resolve frequency better and time worse, and need more context.
+    n_cycles : float or None
+        The width of the wavelets. More cycles resolve frequency better and time worse, and need more context. With
+        None, all wavelets last equally long, and so resolve a narrow line at any frequency: their envelope's
+        deviation is a quarter of the window, and 0.2 s at most.
+    decim : int or None
+        Compute only every so many samples. None skips as many as `max_columns` and the shortest wavelet allow.
     max_columns : int
-        Windows of more samples than this are averaged down in time.
+        More columns than this are averaged down in time.
     log : bool
         Whether to take the natural logarithm of the power.
 
@@ -42,17 +56,29 @@ class Scalogram(LogFeatures):
     def __init__(
         self,
         sfreq: float,
+        n_times: int | None = None,
         *,
-        f_min: PositiveFloat = 4.0,
+        f_min: PositiveFloat | None = 4.0,
         f_max: PositiveFloat = 60.0,
         n_freqs: PositiveInt = 64,
-        n_cycles: PositiveFloat = 5.0,
+        n_cycles: PositiveFloat | None = 5.0,
+        decim: PositiveInt | None = 1,
         max_columns: PositiveInt = 64,
         log: bool = True,
     ) -> None:
         super().__init__()
-        freqs = frequencies(f_min, f_max, n_freqs, sfreq)
-        self.cwt = MorletCWT(sfreq, freqs, n_cycles)
+        if n_times is None and None in (f_min, n_cycles, decim):
+            raise MindstateError("f_min, n_cycles or decim is None, and so follows the window.\nGive n_times too.")
+        seconds = (n_times or 1) / sfreq
+        if f_min is None:
+            f_min = float(np.clip(1 / seconds, _LOWEST_FREQUENCY, _HIGHEST_F_MIN))
+        freqs = np.array(frequencies(f_min, f_max, n_freqs, sfreq))
+        envelope = min(_WIDEST_ENVELOPE, seconds / _ENVELOPES_IN_A_WINDOW)
+        cycles = n_cycles or 2 * np.pi * freqs * envelope
+        if decim is None:
+            shortest_envelope = np.min(cycles / (2 * np.pi * freqs))
+            decim = max(1, round(sfreq * min(shortest_envelope, seconds / max_columns)))
+        self.cwt = MorletCWT(sfreq, freqs, cycles, decim)
         self.context = self.cwt.context
         self.max_columns = max_columns
         self.log = log

@@ -156,7 +156,8 @@ def _validate(plan: Plan, number: int, scratch: Path, pruning: Callback) -> dict
     data = plan.datamodule(number, _without_test_side(plan, plan.folds[number]))
     callbacks = [pruning] if plan.config.trainer.devices == 1 else []  # under DDP, the epochs run in other processes
     options = FitOptions(scratch / "checkpoints", scratch / "logs", "trial", callbacks)
-    fitted = fit_pipeline(data, plan.config, options, plan.user_model)
+    config = plan.config.with_values({"trainer.last_fit": 0})  # it comes after the validation score
+    fitted = fit_pipeline(data, config, options, plan.user_model)
     if not fitted.val_logits.isfinite().all():
         raise MindstateError("The model gives values that are not numbers.\nUse a smaller trainer.lr.")
     labels = plan.study.labels[fitted.fold.val]

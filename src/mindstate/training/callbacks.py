@@ -1,6 +1,7 @@
 """The small callbacks of a fold's fit. Checkpoints, early stopping and the progress bar are Lightning's."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import TQDMProgressBar
 from lightning.pytorch.utilities import move_data_to_device
 from sklearn.metrics import recall_score
+from torch import Tensor
 from torch.nn import functional as F
 
 from mindstate.datasets.datamodule import FoldDataModule
@@ -17,6 +19,7 @@ from mindstate.process import seed_random
 Epoch = dict[str, Any]  # one row of the learning curves
 SELECTION_SCORE = "val/selection_score"
 CURVES_KEY = "learning_curves"
+_AVERAGING_POWER = 4
 _CURVE_NAMES = ("train/loss", "val/loss", "val/balanced_accuracy")
 
 
@@ -72,6 +75,33 @@ class SeedEachEpoch(Callback):
         """Seed the global random numbers."""
         entropy = [self.seed, trainer.current_epoch, trainer.global_rank]
         seed_random(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+
+
+def average_recent_weights(averages: Sequence[Tensor], weights: Sequence[Tensor], n_averaged: Tensor | int) -> None:
+    """Update a running mean in which step n counts about as n⁴, so that it suits a fit of any length.
+
+    It is the `multi_avg_fn` of Lightning's `WeightAveraging`. Three quarters of the mean come from the last quarter
+    of the steps.
+
+    Parameters
+    ----------
+    averages : sequence of Tensor
+        The mean so far, which is changed in place.
+    weights : sequence of Tensor
+        The weights after the latest step.
+    n_averaged : Tensor or int
+        The steps in the mean so far.
+
+    References
+    ----------
+    Shamir and Zhang 2013, polynomial-decay averaging.
+    """
+    share = (_AVERAGING_POWER + 1) / (int(n_averaged) + _AVERAGING_POWER + 1)
+    for average, weight in zip(averages, weights, strict=True):
+        if average.is_floating_point():
+            average.lerp_(weight, share)
+        else:  # a counter
+            average.copy_(weight)
 
 
 class LearningCurves(Callback):

@@ -36,7 +36,8 @@ class StageCheckpoints:
         last = _MovableCheckpoint(self.folder, "last", **options)
         if self.best is None:
             return [last]
-        best = _MovableCheckpoint(self.folder, "best", SELECTION_SCORE, mode="max", save_weights_only=True, **options)
+        # Not save_weights_only, which would skip the callback that puts the weights' running mean in their place.
+        best = _MovableCheckpoint(self.folder, "best", SELECTION_SCORE, mode="max", **options)
         return [best, last]
 
     def progress(self) -> dict[str, Any] | None:

@@ -20,7 +20,7 @@ from mindstate.training import hardware
 from mindstate.training.callbacks import Epoch
 from mindstate.training.classifier import Classifier
 from mindstate.training.electrodes import choose_electrodes, has_electrodes
-from mindstate.training.network import FitOptions, fit_network
+from mindstate.training.network import FitOptions, fit_network, last_fit
 from mindstate.training.pipeline import Pipeline, PipelineRunner
 from mindstate.training.staged import StagedClassifier
 from mindstate.training.temperature import fit_temperature
@@ -132,12 +132,8 @@ def fit_pipeline(
             settings = config.trainer
             if user_model and settings.precision == "auto":  # not every layer has a sound bfloat16 kernel
                 settings = settings.replace(precision="32-true")
-            history = fit_network(
-                wrap_network(model, config, data),
-                data,
-                settings,
-                replace(options, configured_callbacks=config.callbacks),
-            )
+            module = wrap_network(model, config, data)
+            history = fit_network(module, data, settings, replace(options, configured_callbacks=config.callbacks))
             pipeline.to(hardware.accelerator(settings)).eval()
         if not len(fold.val):
             return FittedFold(runner, fold, runner.logits(fold.val), history)
@@ -146,8 +142,13 @@ def fit_pipeline(
             choose_electrodes(runner, fold.val)
         val_logits = runner.logits(fold.val)
         pipeline.temperature.fill_(fit_temperature(val_logits, data.study.labels[fold.val]))
-        if isinstance(model, Classical):  # it has no epoch to choose, so the validation rows can now train it too
+
+        # The validation rows have done their work, and can now train too.
+        if isinstance(model, Classical):
             _fit_classical(model, data, np.union1d(fold.train, fold.val))
+        elif settings.last_fit and not has_electrodes(runner):  # those are ranked on validation rows
+            last_fit(module.train(), data, settings, options)
+            pipeline.to(hardware.accelerator(settings)).eval()
     return FittedFold(runner, fold, val_logits / pipeline.temperature.item(), history)
 
 

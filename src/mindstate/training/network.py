@@ -1,6 +1,7 @@
 """Train a LightningModule on one fold with a plain Trainer, stage by stage."""
 
 import copy
+import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any
 
 import lightning
 from lightning import Callback, LightningModule
-from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar
+from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar, WeightAveraging
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
@@ -24,6 +25,7 @@ from mindstate.training.callbacks import (
     LearningCurves,
     MeasuredCurves,
     SeedEachEpoch,
+    average_recent_weights,
 )
 from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
 from mindstate.training.classifier import Classifier
@@ -93,9 +95,35 @@ def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer
         module.select_stage(None)
     else:
         history = _fit_stage(module, data, settings, options, "classifier", True)
+    _check_weights(module)
+    return history
+
+
+def last_fit(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> None:
+    """Train a fitted module on, with the validation windows too, for the share `settings.last_fit` of the epochs.
+
+    The optimiser and its schedule start anew. With nothing left to validate on, the last weights are kept.
+
+    Parameters
+    ----------
+    module : LightningModule
+        As `fit_network` has left it.
+    data : FoldDataModule
+        The fold that it was fitted on.
+    settings : Trainer
+        The `trainer` group of the config.
+    options : FitOptions
+        Its folders count. The callbacks and loggers belong to the fit that is validated.
+    """
+    changes = {"max_epochs": math.ceil(settings.last_fit * settings.max_epochs), "check_val_every_n_epoch": 1}
+    unwatched = FitOptions(options.checkpoints, options.logs, f"{options.title}, last fit")
+    _fit_stage(module, data.with_validation_in_training(), settings.replace(**changes), unwatched, "last_fit", True)
+    _check_weights(module)
+
+
+def _check_weights(module: LightningModule) -> None:
     if not all(parameter.isfinite().all() for parameter in module.parameters()):
         raise MindstateError("Training diverged: the weights are no longer numbers.\nUse a smaller trainer.lr.")
-    return history
 
 
 def _fit_stage(
@@ -113,6 +141,8 @@ def _fit_stage(
     all_callbacks = [*options.callbacks, *make_callbacks(options.configured_callbacks)]
     users_callbacks = [c for c in all_callbacks if (validates and classifies) or not _monitors(c)]
     callbacks: list[Callback] = [SeedEachEpoch(data.seed), curves, *users_callbacks]
+    if settings.average_weights:
+        callbacks.append(WeightAveraging(multi_avg_fn=average_recent_weights))
     if validates and settings.patience:
         # The patience counts validations, and an epoch without one has no finite score.
         period = settings.passed_on.get("check_val_every_n_epoch") or 1

@@ -1,0 +1,9 @@
+# A small scalogram whose wavelets follow the window's length.
+name: scalogram
+f_min: null  # down to 1.5 Hz, where the window holds a cycle
+f_max: 44.0  # lowered to 0.45 of the sampling rate where that is less
+n_freqs: 24
+n_cycles: null  # all wavelets last equally long
+decim: null  # compute no more samples than the columns need
+max_columns: 16
+log: true

@@ -1,0 +1,3 @@
+# @package _global_
+# A constant learning rate and early stopping, as in the papers.
+{}
