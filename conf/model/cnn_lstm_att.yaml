@@ -6,6 +6,7 @@ model:
   name: cnn_lstm_att
   sequence: time  # the LSTM steps through one scalogram's columns; or scalograms, through n_frames of them
   n_frames: 4
+  frame_overlap: 0.0  # share of one of those scalograms that the next repeats
   n_filters: 16
   n_hidden: 48
   n_attention_units: 32

@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
 import torch
+from helpers import MUSE
 from scipy.special import softmax
 
+from mindstate.compose import compose_config
+from mindstate.features import Scalogram, Shape
 from mindstate.models.cnn_lstm_att import CnnLstmAtt, SelfAttention
+from mindstate.training.pipeline import Pipeline
 
 
 def test_attention_is_equation_12():
@@ -28,3 +32,15 @@ def test_the_end_of_a_window_does_not_reach_the_first_step(sequence):
     a, b = model._states(x), model._states(torch.cat([x[..., :48], -x[..., 48:]], dim=-1))
     torch.testing.assert_close(a[:, 0], b[:, 0])
     assert not torch.allclose(a[:, -1], b[:, -1])
+
+
+def test_the_presets_steps_are_the_papers_scalograms_of_64_samples_that_overlap_by_half():
+    config = compose_config(["experiment=chaudhary2021_sequence"])
+    pipeline = Pipeline(config, Shape(MUSE, 256.0, round(256 * config.window.seconds), ["a", "b"])).eval()
+    steps = []
+    pipeline.model.convolutions.register_forward_pre_hook(lambda _, inputs: steps.extend(inputs[0]))
+    x = torch.randn(1, 4, 160 + 2 * pipeline.context)
+    pipeline(x)
+    papers = Scalogram(256.0)
+    expected = [papers(x[..., start : start + 64 + 2 * papers.context])[0] for start in (0, 32, 64, 96)]
+    torch.testing.assert_close(torch.stack(steps).exp(), torch.stack(expected).exp(), atol=1e-3, rtol=0)

@@ -46,6 +46,8 @@ __all__ = [
 ]
 
 _FEWEST_PERMUTATIONS = 19
+# Options that a part did not have in release 0.1, with the values that change nothing.
+_LATER_OPTIONS = {("model", "cnn_lstm_att", "frame_overlap"): 0, ("features", "scalogram", "decim"): 1}
 
 
 class Statistics(Settings):
@@ -146,6 +148,10 @@ class Config(Settings):
         # Like the root, the variability shows in the data's fingerprint.
         simulate = self.data.simulate.replace(variability=Simulation().variability)
         config = self.model_copy(update={"data": self.data.model_copy(update={"simulate": simulate})})
+        for (group, name, option), default in _LATER_OPTIONS.items():
+            part = getattr(self, group)
+            if part.name == name and part.options.get(option) == default:
+                without_effect[group] = {option}
         return config.model_dump(mode="json", exclude=without_effect, exclude_defaults=True)
 
     essence = defining_settings  # its name in release 0.1

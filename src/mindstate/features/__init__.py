@@ -15,19 +15,23 @@ from mindstate.features.cwt import MorletCWT
 if TYPE_CHECKING:
     from mindstate.features.bandpower import BandPower
     from mindstate.features.covariance import Covariance
+    from mindstate.features.emd import Emd
     from mindstate.features.extractor import FeatureExtractor, Shape
     from mindstate.features.hjorth import Hjorth
     from mindstate.features.mesh import Mesh
     from mindstate.features.multiview import MultiView
+    from mindstate.features.power_wavelet_hjorth import PowerWaveletHjorth
     from mindstate.features.raw import Raw
     from mindstate.features.relative_power import RelativePower
     from mindstate.features.scalogram import Scalogram
+    from mindstate.features.time_course import TimeCourse
     from mindstate.features.views import Views
 
 __all__ = [
     "BandPower",
     "Coherence",
     "Covariance",
+    "Emd",
     "FeatureExtractor",
     "Features",
     "Hjorth",
@@ -35,10 +39,12 @@ __all__ = [
     "Mesh",
     "MorletCWT",
     "MultiView",
+    "PowerWaveletHjorth",
     "Raw",
     "RelativePower",
     "Scalogram",
     "Shape",
+    "TimeCourse",
     "Views",
     "phase_coherence",
 ]
@@ -47,15 +53,18 @@ __all__ = [
 _HOMES = {
     "BandPower": "mindstate.features.bandpower",
     "Covariance": "mindstate.features.covariance",
+    "Emd": "mindstate.features.emd",
     "FeatureExtractor": "mindstate.features.extractor",
     "Hjorth": "mindstate.features.hjorth",
     "Mesh": "mindstate.features.mesh",
     "MultiView": "mindstate.features.multiview",
-    "Views": "mindstate.features.views",
+    "PowerWaveletHjorth": "mindstate.features.power_wavelet_hjorth",
     "Raw": "mindstate.features.raw",
     "RelativePower": "mindstate.features.relative_power",
     "Scalogram": "mindstate.features.scalogram",
     "Shape": "mindstate.features.extractor",
+    "TimeCourse": "mindstate.features.time_course",
+    "Views": "mindstate.features.views",
 }
 
 

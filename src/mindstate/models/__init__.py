@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mindstate.models.abilities import SupportsAttention, SupportsElectrodeVote, SupportsEmbedding, SupportsStages
+    from mindstate.models.anfis import Anfis
     from mindstate.models.autoencoder_mlp import AutoencoderMlp
     from mindstate.models.bandpower_svm import Svm
     from mindstate.models.base import Classical, Stage
@@ -20,8 +21,11 @@ if TYPE_CHECKING:
     from mindstate.models.cnn_lstm_att import CnnLstmAtt
     from mindstate.models.deep_convnet import DeepConvNet
     from mindstate.models.eegnet import EegNet
+    from mindstate.models.emd_lda import Lda
     from mindstate.models.equal_vote import EqualVote
+    from mindstate.models.nda_knn import NdaNeighbours
     from mindstate.models.neighbours import Neighbours
+    from mindstate.models.qda import Qda
     from mindstate.models.recommended import Recommended
     from mindstate.models.resnet1d import ResNet1d
     from mindstate.models.riemann import Riemann
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
     from mindstate.models.stacked_views import StackedViews
 
 __all__ = [
+    "Anfis",
     "AutoencoderMlp",
     "BiLstm",
     "Braindecode",
@@ -39,7 +44,10 @@ __all__ = [
     "DeepConvNet",
     "EegNet",
     "EqualVote",
+    "Lda",
+    "NdaNeighbours",
     "Neighbours",
+    "Qda",
     "Recommended",
     "ResNet1d",
     "Riemann",
@@ -55,6 +63,7 @@ __all__ = [
 
 # Resolved on first use, so that importing a network does not import pyRiemann and scikit-learn as well.
 _HOMES = {
+    "Anfis": "mindstate.models.anfis",
     "AutoencoderMlp": "mindstate.models.autoencoder_mlp",
     "BiLstm": "mindstate.models.bilstm",
     "Braindecode": "mindstate.models.braindecode",
@@ -64,13 +73,16 @@ _HOMES = {
     "CnnLstmAtt": "mindstate.models.cnn_lstm_att",
     "DeepConvNet": "mindstate.models.deep_convnet",
     "EegNet": "mindstate.models.eegnet",
-    "Neighbours": "mindstate.models.neighbours",
     "EqualVote": "mindstate.models.equal_vote",
+    "Lda": "mindstate.models.emd_lda",
+    "NdaNeighbours": "mindstate.models.nda_knn",
+    "Neighbours": "mindstate.models.neighbours",
+    "Qda": "mindstate.models.qda",
     "Recommended": "mindstate.models.recommended",
-    "StackedViews": "mindstate.models.stacked_views",
     "ResNet1d": "mindstate.models.resnet1d",
     "Riemann": "mindstate.models.riemann",
     "ShallowConvNet": "mindstate.models.shallow_convnet",
+    "StackedViews": "mindstate.models.stacked_views",
     "Stage": "mindstate.models.base",
     "SupportsAttention": "mindstate.models.abilities",
     "SupportsElectrodeVote": "mindstate.models.abilities",

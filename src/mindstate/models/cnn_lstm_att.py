@@ -86,6 +86,8 @@ class CnnLstmAtt(nn.Module):
         "scalograms", the window is cut into `n_frames` successive scalograms, and each is one step.
     n_frames : int
         With `sequence="scalograms"`, the number of steps. Columns left over at the end are not read.
+    frame_overlap : float
+        The share of each of those scalograms that the next one repeats.
     n_filters : int
         The filters of each convolution.
     n_hidden : int
@@ -130,6 +132,7 @@ class CnnLstmAtt(nn.Module):
         *,
         sequence: Literal["time", "scalograms"] = "time",
         n_frames: PositiveInt = 4,
+        frame_overlap: Share = 0.0,
         n_filters: PositiveInt = 32,
         n_hidden: PositiveInt = 100,
         n_attention_units: PositiveInt = 64,
@@ -139,7 +142,8 @@ class CnnLstmAtt(nn.Module):
         super().__init__()
         if sequence == "scalograms":
             self.n_frames = min(n_frames, n_times)
-            frame_width = n_times // self.n_frames
+            self.frame_overlap = frame_overlap
+            frame_width, _ = self._frame_sizes(n_times)
             columns_per_step = math.ceil(frame_width / _DOWNSAMPLING)
         else:
             self.n_frames = 0  # the window is not cut into frames
@@ -156,12 +160,19 @@ class CnnLstmAtt(nn.Module):
         self.attend = SelfAttention(n_hidden, n_attention_units, n_attention_rows)
         self.dense = nn.Linear(n_attention_rows * n_hidden, n_outputs)
 
+    def _frame_sizes(self, n_times: int) -> tuple[int, int]:
+        """Give the columns of the widest frames that fit, and those from one frame's start to the next."""
+        for width in range(n_times, 1, -1):
+            hop = max(1, round(width * (1 - self.frame_overlap)))
+            if width + (self.n_frames - 1) * hop <= n_times:
+                return width, hop
+        return 1, 1
+
     def _cut_into_frames(self, images: Tensor) -> Tensor:
         """Make each frame an example of its own: (batch × n_frames, n_chans, n_freqs, frame_width)."""
-        frame_width = images.shape[-1] // self.n_frames
-        whole_frames = images[..., : frame_width * self.n_frames]
-        frames = whole_frames.unflatten(-1, (self.n_frames, -1))
-        return frames.permute(0, 3, 1, 2, 4).flatten(0, 1)
+        width, hop = self._frame_sizes(images.shape[-1])
+        frames = [images[..., number * hop : number * hop + width] for number in range(self.n_frames)]
+        return torch.stack(frames, dim=1).flatten(0, 1)
 
     def _states(self, x: Tensor) -> Tensor:
         """Compute the LSTM's state at each step: (batch, n_steps, n_hidden)."""

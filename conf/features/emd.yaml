@@ -1,0 +1,2 @@
+name: emd
+n_modes: 3

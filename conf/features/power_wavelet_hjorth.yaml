@@ -1,0 +1,1 @@
+name: power_wavelet_hjorth
