@@ -7,6 +7,7 @@ model:
   sequence: time  # the LSTM steps through one scalogram's columns; or scalograms, through n_frames of them
   n_frames: 4
   frame_overlap: 0.0  # share of one of those scalograms that the next repeats
+  n_spatial: 8  # more channels are first mixed into so many images; null keeps all
   n_filters: 16
   n_hidden: 48
   n_attention_units: 32

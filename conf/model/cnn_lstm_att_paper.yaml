@@ -7,6 +7,7 @@ model:
   sequence: time  # the LSTM steps through one scalogram's columns; or scalograms, through n_frames of them
   n_frames: 4
   frame_overlap: 0.0  # share of one of those scalograms that the next repeats
+  n_spatial: null
   n_filters: 32
   n_hidden: 100
   n_attention_units: 64

@@ -47,7 +47,10 @@ __all__ = [
 
 _FEWEST_PERMUTATIONS = 19
 # Options that a part did not have in release 0.1, with the values that change nothing.
-_LATER_OPTIONS = {("model", "cnn_lstm_att", "frame_overlap"): 0, ("features", "scalogram", "decim"): 1}
+_LATER_OPTIONS: dict[str, dict[str, Any]] = {
+    "cnn_lstm_att": {"frame_overlap": 0, "n_spatial": None},
+    "scalogram": {"decim": 1},
+}
 
 
 class Statistics(Settings):
@@ -148,10 +151,9 @@ class Config(Settings):
         # Like the root, the variability shows in the data's fingerprint.
         simulate = self.data.simulate.replace(variability=Simulation().variability)
         config = self.model_copy(update={"data": self.data.model_copy(update={"simulate": simulate})})
-        for (group, name, option), default in _LATER_OPTIONS.items():
-            part = getattr(self, group)
-            if part.name == name and part.options.get(option) == default:
-                without_effect[group] = {option}
+        for group, part in {"model": self.model, "features": self.features}.items():
+            later_options = _LATER_OPTIONS.get(part.name, {})
+            without_effect[group] = {key for key, value in later_options.items() if part.options.get(key) == value}
         return config.model_dump(mode="json", exclude=without_effect, exclude_defaults=True)
 
     essence = defining_settings  # its name in release 0.1

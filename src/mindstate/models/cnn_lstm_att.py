@@ -88,6 +88,9 @@ class CnnLstmAtt(nn.Module):
         With `sequence="scalograms"`, the number of steps. Columns left over at the end are not read.
     frame_overlap : float
         The share of each of those scalograms that the next one repeats.
+    n_spatial : int or None
+        If there are more channels than this, a learned layer first mixes them into so many images. The cost of the
+        convolutions then does not grow with the cap. The paper has four channels, and no such layer.
     n_filters : int
         The filters of each convolution.
     n_hidden : int
@@ -133,6 +136,7 @@ class CnnLstmAtt(nn.Module):
         sequence: Literal["time", "scalograms"] = "time",
         n_frames: PositiveInt = 4,
         frame_overlap: Share = 0.0,
+        n_spatial: PositiveInt | None = None,
         n_filters: PositiveInt = 32,
         n_hidden: PositiveInt = 100,
         n_attention_units: PositiveInt = 64,
@@ -151,8 +155,10 @@ class CnnLstmAtt(nn.Module):
         rows_per_step = math.ceil(n_freqs / _DOWNSAMPLING)
         n_step_values = n_filters * rows_per_step * columns_per_step
 
+        n_images = min(n_chans, n_spatial or n_chans)
+        self.spatial = nn.Conv2d(n_chans, n_images, kernel_size=1, bias=False) if n_images < n_chans else nn.Identity()
         self.convolutions = nn.Sequential(
-            *_convolution_block(n_chans, n_filters, kernel_size=5, n_freqs=n_freqs),
+            *_convolution_block(n_images, n_filters, kernel_size=5, n_freqs=n_freqs),
             *_convolution_block(n_filters, n_filters, kernel_size=3, n_freqs=n_freqs),
         )
         self.dropout = nn.Dropout(dropout)
@@ -179,7 +185,7 @@ class CnnLstmAtt(nn.Module):
         images = x if x.ndim == 4 else x[:, :, None]  # a raw signal is an image of one row
         if self.n_frames > 0:
             images = self._cut_into_frames(images)
-        maps = self.convolutions(arrange_images(images))
+        maps = self.convolutions(self.spatial(arrange_images(images)))
         steps = maps.permute(0, 3, 2, 1).flatten(2)  # (batch, time, frequency × filter)
         if self.n_frames > 0:
             steps = steps.flatten(1).unflatten(0, (-1, self.n_frames))  # all columns of a frame make one step
