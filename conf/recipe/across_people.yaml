@@ -4,6 +4,8 @@ defaults:
   - override /augment: people
 trainer:
   max_epochs: 6
+  patience: null
+  keep_best: false  # a few validation people choose an epoch by luck, and the schedule is laid out for all
   lr: 0.002
   weight_decay: 0.05
   schedule: cosine

@@ -19,7 +19,7 @@ from mindstate.training import fit
 from mindstate.training.callbacks import average_recent_weights
 
 ONE_FOLD = [*SMALL_NET, "window.seconds=1", "split.test_fraction=0.3", "trainer.max_epochs=2", "trainer.min_batches=5"]
-OF_THE_RECIPE = ("lr", "weight_decay", "schedule", "min_batches", "average_weights", "last_fit")
+OF_THE_RECIPE = ("lr", "weight_decay", "schedule", "keep_best", "min_batches", "average_weights", "last_fit")
 
 
 def is_plain(config):
@@ -80,14 +80,15 @@ def test_the_running_mean_has_its_closed_form():
     assert counter == 29
 
 
-def test_the_mean_of_the_weights_is_what_a_fold_keeps(study, tmp_path):
+@pytest.mark.parametrize("keep_best", [True, False])
+def test_the_mean_of_the_weights_is_what_a_fold_keeps(study, tmp_path, keep_best):
     steps = []
 
     class Watch(Callback):
         def on_train_batch_end(self, trainer, module, *_):
             steps.append(module.network.dense.bias.detach().numpy().copy())
 
-    run = train(tmp_path, study, *ONE_FOLD, "trainer.last_fit=0", callbacks=[Watch()])
+    run = train(tmp_path, study, *ONE_FOLD, "trainer.last_fit=0", f"trainer.keep_best={keep_best}", callbacks=[Watch()])
     n_steps = len(steps) // 2 * run.results["folds"][0]["best_epoch"]
     np.testing.assert_allclose(weights(run)["model.dense.bias"], weighted_mean(steps[:n_steps]), atol=1e-6)
 

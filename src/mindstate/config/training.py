@@ -65,6 +65,7 @@ class Trainer(Settings):
     balance_classes: bool = True
     schedule: Literal["constant", "cosine"] = "constant"
     gain_jitter: NonNegativeFloat = 0.0
+    keep_best: bool = True
     min_batches: NonNegativeInt = 0
     average_weights: bool = False
     last_fit: NonNegativeFloat = 0.0

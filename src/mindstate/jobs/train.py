@@ -131,13 +131,14 @@ def _write_fold(
     labels = plan.study.table["label"]
     classes = plan.study.shape.classes
     last_stage = [row for row in fitted.history if row["stage"] == fitted.history[-1]["stage"]]
+    chosen_from = last_stage if plan.config.trainer.keep_best else last_stage[-1:]
     description = {
         "fold": number,
         "subject": fold.subject,
         "held_out": fold.unit,
         "validated_on": fold.val_unit,
         "n_windows": {"train": len(fitted.fold.train), "val": len(fitted.fold.val), "test": len(tested)},
-        "best_epoch": best_epoch(last_stage) if last_stage else None,
+        "best_epoch": best_epoch(chosen_from) if chosen_from else None,
         "fit_seconds": round(fit_seconds, 2),
         "offered": count_classes(labels.iloc[fold.test], classes),
         "too_variable": count_classes(labels.iloc[np.setdiff1d(fold.test, tested)], classes),

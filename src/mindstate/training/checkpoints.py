@@ -21,14 +21,14 @@ class StageCheckpoints:
     ----------
     folder : Path
         Where they lie.
-    validates : bool
-        Whether there is validation data. Without it, there is no best epoch.
+    keeps_best : bool
+        Whether the epoch that validates best is kept, in place of the last.
     """
 
-    def __init__(self, folder: Path, validates: bool) -> None:
+    def __init__(self, folder: Path, keeps_best: bool) -> None:
         self.folder = folder.resolve()
         self.last = self.folder / "last.ckpt"
-        self.best = self.folder / "best.ckpt" if validates else None
+        self.best = self.folder / "best.ckpt" if keeps_best else None
 
     def callbacks(self) -> list[ModelCheckpoint]:
         """Make the callbacks that write them. The best comes first, so that the last one holds its new score."""

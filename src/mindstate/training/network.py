@@ -68,7 +68,7 @@ class FitOptions:
 
 
 def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> list[Epoch]:
-    """Train a module, and leave it with the weights of its best validation epoch.
+    """Train a module, and leave it with the weights of its best validation epoch, or of its last.
 
     Parameters
     ----------
@@ -130,7 +130,7 @@ def _fit_stage(
     module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions, stage: str, classifies: bool
 ) -> list[Epoch]:
     validates = len(data.fold.val) > 0
-    checkpoints = StageCheckpoints(options.checkpoints / stage, validates)
+    checkpoints = StageCheckpoints(options.checkpoints / stage, validates and settings.keep_best)
     progress = checkpoints.progress()
     if progress and progress["finished"]:
         module.load_state_dict(checkpoints.weights())
@@ -155,7 +155,7 @@ def _fit_stage(
 
     _reset(users_callbacks)
     with quiet_lightning(), numpy_values_allowed(), restored_determinism(), worded_refusals():
-        trainer = _make_trainer(settings, options, stage, checkpoints, callbacks)
+        trainer = _make_trainer(settings, options, stage, checkpoints, callbacks, validates)
         trainer.fit(module, datamodule=data, ckpt_path=checkpoints.last if progress else None, weights_only=True)
     if settings.devices > 1:  # the epochs ran in other processes
         progress = checkpoints.progress()
@@ -173,7 +173,12 @@ def _fit_stage(
 
 
 def _make_trainer(
-    settings: Trainer, options: FitOptions, stage: str, checkpoints: StageCheckpoints, callbacks: list[Callback]
+    settings: Trainer,
+    options: FitOptions,
+    stage: str,
+    checkpoints: StageCheckpoints,
+    callbacks: list[Callback],
+    validates: bool,
 ) -> lightning.Trainer:
     loggers: list[Logger] = [CSVLogger(options.logs, name=stage)]
     if options.more_loggers and settings.devices == 1:
@@ -185,7 +190,7 @@ def _make_trainer(
         **further_arguments(settings, options.logs / stage),
         "enable_progress_bar": any(isinstance(callback, ProgressBar) for callback in callbacks),
     }
-    if checkpoints.best is None:
+    if not validates:
         arguments["limit_val_batches"] = 0
     precision: Any = hardware.precision(settings)
     return lightning.Trainer(
