@@ -36,6 +36,8 @@ data:
   crop: [null, null]  # seconds of each file to use; negative values count from its end
   spans: null  # label: [start, stop], in seconds or marker names; or label: [marker] for its duration
   events: null  # marker: label, for one epoch at each marker; the label "file" means the file's own
+  items: null  # the markers of the items in a concealed-item test; the manifest's column probe names the known one
+  target_item: null  # the marker of an item that the person must respond to, which is never a candidate
   tmin: 0.0  # where an epoch starts, in seconds from its marker
   simulate:
     n_subjects: 12  # people in a simulated cohort
@@ -49,7 +51,7 @@ window:
   overlap: 0.5  # share of a window that the next one repeats
 
 clean:
-  l_freq: 1.0  # high-pass, Hz
+  l_freq: auto  # high-pass, Hz; auto is 1, or 0.1 with data.items
   h_freq: null  # low-pass, Hz
   notch: [50.0, 60.0]  # mains frequencies to remove, Hz
   causal: true  # false filters forwards and backwards: no phase shift, but no live stream
@@ -77,6 +79,7 @@ trainer:
   balance_classes: true  # every class weighs the same in the loss
   schedule: constant  # or cosine: warm up, then lower the learning rate to zero
   gain_jitter: 0.0  # deviation of a random log gain on each channel of each training window
+  keep_best: true  # keep the epoch that validates best; false keeps the last
   min_batches: 0  # an epoch passes over a small study several times, until it has so many batches
   average_weights: false  # validate and keep a running mean of the weights, which leans on the latest steps
   last_fit: 0.0  # after validation, train on with the validation windows too, for this share of max_epochs
@@ -123,6 +126,7 @@ adapt:
 
 statistics:
   n_permutations: 0  # test against chance by training again on so many permutations of the labels, such as 99
+  item_error_rate: 0.03  # how often an item may be named for someone who knows none
 
 report:
   html: true  # write report.html

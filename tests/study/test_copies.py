@@ -7,6 +7,8 @@ from helpers import START, plan, write_study
 from scipy import signal
 
 from mindstate import read_raw
+from mindstate.config import Clean
+from mindstate.preprocess.filters import filter_stretch, resample
 from mindstate.simulate.mind_monitor import write_mind_monitor
 from mindstate.splits.audit import LeakageError
 from mindstate.study.copies import find_copies
@@ -99,3 +101,14 @@ def test_any_shared_stretch_of_eight_seconds_is_found_among_strangers(seed):
 def test_real_studies_hold_no_false_copies(name, real):
     with mne.use_log_level("error"):
         assert plan(real / name, f"data={name}", "model=riemann", "split=recording_kfold").study.copies == []
+
+
+def test_recordings_that_run_into_the_rail_are_no_copies():
+    rng = np.random.default_rng(0)
+    recordings = {}
+    for name in "abc":
+        values = rng.normal(0, 20, (3, 120_000))
+        values[:, rng.integers(20_000, 40_000) :] = rng.uniform(2e6, 4e6)
+        resampled = resample(values, 128 / 1000, 128 * 120)
+        recordings[name] = filter_stretch(resampled, Clean(l_freq=0.1, h_freq=30), 128).T.astype(np.float32)
+    assert find_copies(recordings, 128) == []

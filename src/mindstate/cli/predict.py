@@ -95,9 +95,13 @@ def _write_windows(path: Path, predictions: dict[str, "Prediction"], cautions: l
 def _print_prediction(name: str, prediction: "Prediction") -> None:
     probabilities = printing.format_probabilities(prediction.probabilities)
     lines = [
-        f"{name}: {prediction.verdict}",
+        f"{name}: {prediction.answer}",
         f"  {probabilities}; {prediction.usable_fraction:.0%} of the windows usable",
     ]
+    if prediction.items:
+        lines[1] = f"  {printing.format_items(prediction.items)}; {prediction.usable_fraction:.0%} of the epochs usable"
+    if prediction.amplitude_difference:
+        lines.append(f"  {prediction.amplitude_difference.describe()}")
     if prediction.reason:
-        lines.append(f"  because {prediction.reason}")
+        lines.insert(2, f"  because {prediction.reason}")
     print(printing.printable("\n".join(lines)))

@@ -76,6 +76,23 @@ def format_probabilities(probabilities: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {probability:.2f}" for name, probability in probabilities.items())
 
 
+def format_items(probabilities: Mapping[str, float]) -> str:
+    """Write the items' probabilities on one line, the likeliest first.
+
+    Parameters
+    ----------
+    probabilities : mapping of str to float
+        Each item's probability.
+
+    Returns
+    -------
+    str
+        Such as "item 3: 0.91, 7: 0.09".
+    """
+    ranked = sorted(probabilities.items(), key=lambda pair: -pair[1])
+    return "item " + ", ".join(f"{name}: {probability:.2f}" for name, probability in ranked)
+
+
 def print_warnings(messages: Iterable[object]) -> None:
     """Print warnings to the standard error stream.
 
@@ -173,6 +190,7 @@ def print_results(results: dict[str, Any]) -> None:
     results : dict
         What the results.json of a run or of an evaluation holds.
     """
+    from mindstate.results.item_summary import item_rates
     from mindstate.results.side_figures import nuisance_table, verdict_sentence, verdict_table
     from mindstate.results.summary import caveats, headline, tags
 
@@ -198,6 +216,8 @@ def print_results(results: dict[str, Any]) -> None:
     if verdicts:
         print(paragraph(verdicts), end="\n\n")
         _print_frame(verdict_table(results))
+    if results.get("items"):
+        _print_frame(item_rates(results["items"]))
     sentences = [headline(results), *caveats(results)]
     print(paragraph("\n".join(sentences)))
 

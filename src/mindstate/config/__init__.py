@@ -46,6 +46,7 @@ __all__ = [
 ]
 
 _FEWEST_PERMUTATIONS = 19
+_ITEMS_HIGH_PASS = 0.1  # Hz
 # Options that a part did not have in release 0.1, with the values that change nothing.
 _LATER_OPTIONS: dict[str, dict[str, Any]] = {
     "cnn_lstm_att": {"frame_overlap": 0, "n_spatial": None},
@@ -57,6 +58,7 @@ class Statistics(Settings):
     """The group `statistics`: how the score is tested against chance."""
 
     n_permutations: NonNegativeInt = 0
+    item_error_rate: Annotated[float, Field(ge=0.001, le=0.5)] = 0.03
 
     @model_validator(mode="after")
     def _check_count(self) -> Self:
@@ -95,6 +97,17 @@ class Config(Settings):
     fold: NonNegativeInt | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     out: str = "runs/run"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choose_high_pass(cls, values: Any) -> Any:
+        """Resolve `clean.l_freq=auto`. A cut-off of 1 Hz would take away much of the slow P300 (Tanner et al. 2015)."""
+        if not (isinstance(values, dict) and isinstance(values.get("clean"), dict)):
+            return values
+        if values["clean"].get("l_freq") != "auto":
+            return values
+        has_items = isinstance(values.get("data"), dict) and values["data"].get("items")
+        return values | {"clean": values["clean"] | {"l_freq": _ITEMS_HIGH_PASS if has_items else Clean().l_freq}}
 
     @field_validator("callbacks", mode="before")
     @classmethod

@@ -46,13 +46,39 @@ class Data(Part):
     crop: tuple[float | None, float | None] = (None, None)
     spans: dict[str, list[float | str]] | None = None
     events: dict[str, str] | None = None
+    items: list[str] | None = None
+    target_item: str | None = None
     tmin: float = 0.0
     simulate: Simulation = Simulation()
 
-    @field_validator("channels", "markers_from", "subjects", "classes", mode="before")
+    @field_validator("channels", "markers_from", "subjects", "classes", "items", mode="before")
     @classmethod
     def _as_list(cls, value: Any) -> Any:
         return [value] if isinstance(value, int | str) else value
+
+    @property
+    def candidates(self) -> list[str]:
+        """The items that a person may be found to recognise: all but the target."""
+        return [item for item in self.items or () if item != self.target_item]
+
+    @property
+    def epoch_markers(self) -> list[str]:
+        """The markers at which epochs are cut. There are none for windows of continuous signal."""
+        return list(self.events or self.candidates)
+
+    @model_validator(mode="after")
+    def _check_items(self) -> Self:
+        if self.items is None:
+            if self.target_item is not None:
+                raise ValueError("target_item needs data.items, the markers of the other items")
+            return self
+        if self.spans or self.events:
+            raise ValueError("items excludes data.spans and data.events: set those to null")
+        if len(self.candidates) < 2 or len(set(self.items)) < len(self.items):
+            raise ValueError(f"items={self.items} should list two items or more beside the target, and each once")
+        if self.classes not in (None, ["irrelevant", "probe"]):
+            raise ValueError("items gives the classes irrelevant and probe: set data.classes to null")
+        return self
 
     @model_validator(mode="after")
     def _check_labels(self) -> Self:

@@ -14,7 +14,7 @@ from mindstate.io.recording import PLAUSIBLE_UV, typical_amplitude
 _IMPOSSIBLE_UV = (1e-3, 1e5)  # beyond these, microvolts were taken for volts or the other way round
 
 
-def as_names(argument: str, values: Any, count: int, item: str) -> list[str]:
+def as_names(argument: str, values: Any, count: int, item: str, may_be_empty: bool = False) -> list[str]:
     """Turn one value for each epoch or object into text.
 
     Parameters
@@ -27,6 +27,8 @@ def as_names(argument: str, values: Any, count: int, item: str) -> list[str]:
         How many there must be.
     item : str
         What each stands for, for messages: "epoch" or "object".
+    may_be_empty : bool
+        Whether a value may be missing. It then becomes an empty text.
 
     Returns
     -------
@@ -43,7 +45,7 @@ def as_names(argument: str, values: Any, count: int, item: str) -> list[str]:
             f"{argument} has {len(array)} values, but there are {count} {item}s.\nGive one value for each {item}."
         )
     names = [_as_text(value) for value in array]
-    if "" in names:
+    if "" in names and not may_be_empty:
         position = names.index("")
         raise MindstateError(f"{argument}[{position}] is {array[position]!r}.\nFill it in, or leave that {item} out.")
     return names

@@ -13,6 +13,7 @@ from mindstate.errors import MindstateError, listing
 from mindstate.io import read_with
 from mindstate.io.options import ReadOptions, resolve_ch_names
 from mindstate.storage import atomic, cache_dir, digest
+from mindstate.study.items import with_checked_probes
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.manifest import read_manifest
 from mindstate.study.source import Entry, Source
@@ -67,10 +68,10 @@ class EEGDataModule(FoldDataModule):  # numpydoc ignore=PR02
 
     @property
     def needs_file_labels(self) -> bool:
-        """Whether each entry must have a label, because `data.spans` or `data.events` do not give them all."""
+        """Whether each entry must have a label, because `data.spans`, `events` or `items` do not give them all."""
         if self.data.events:
             return FILE_LABEL in self.data.events.values()
-        return not self.data.spans
+        return not (self.data.spans or self.data.items)
 
     def entries(self, root: Path) -> list[Entry]:
         """List the recordings in a folder, and say whose each is and what it holds.
@@ -189,7 +190,7 @@ class EEGDataModule(FoldDataModule):  # numpydoc ignore=PR02
                 "Check data.root, or describe your own files with data=custom."
             )
         warn_of_look_alikes(entries)
-        entries = self.chosen_entries(entries)
+        entries = with_checked_probes(self.chosen_entries(entries), self.data)
         simulated = (root / SIMULATED_NOTE).exists()
         credit = "" if simulated else self.credit
         return Source(root, entries, self.read, self._all_sidecars, simulated, credit)

@@ -21,7 +21,7 @@ class Custom(EEGDataModule):
 
     1. The files' names, if `pattern` is given.
     2. A manifest in the folder, `recordings.csv` or `recordings.xlsx`. It has the columns `path`, `subject` and
-       `label`, and optionally `session`, `task`, `trial`, `start` and `stop`.
+       `label`, and optionally `session`, `task`, `trial`, `start`, `stop` and `probe`.
     3. BIDS, which is recognised by its `dataset_description.json`. A recording's task is its label.
 
     In each layout, `data.spans` or `data.events` can give the labels instead. So can a table's own column of

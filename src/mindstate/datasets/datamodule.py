@@ -36,6 +36,7 @@ from mindstate.splits.copies import audit_copies
 from mindstate.splits.folds import fold_seed, make_folds, open_protocol
 from mindstate.splits.groups import permuted_labels
 from mindstate.study import cache
+from mindstate.study.labels import PROBE
 from mindstate.study.reader import WindowReader
 from mindstate.study.source import Source
 from mindstate.study.study import Study, load_study
@@ -447,6 +448,11 @@ class FoldDataModule(LightningDataModule):
 
 def _check_trainable(study: Study, clean: Clean) -> None:
     present = set(study.table["label"].unique())
+    if "item" in study.table and PROBE not in present:
+        raise MindstateError(
+            "No recording has a usable epoch of a probe, so there is nothing to learn from.\n"
+            "Give the manifest the column probe, with the item that each person knows."
+        )
     if len(present) < 2 or present != set(study.shape.classes):
         raise MindstateError(
             "\n".join([*study.warnings, f"Usable windows exist only for {listing(sorted(present))}."])

@@ -15,6 +15,7 @@ from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import MindstateError, warn
 from mindstate.io.annotations import annotations_of
 from mindstate.storage import digest
+from mindstate.study.items import with_checked_probes
 from mindstate.study.source import Entry, Source
 
 NAME = "in_memory"
@@ -29,7 +30,7 @@ _FOR_FILES = (
     "data.label_column",
     "data.subject_column",
 )
-_FOR_CONTINUOUS = ("data.crop", "data.spans", "data.events", "data.tmin")
+_FOR_CONTINUOUS = ("data.crop", "data.spans", "data.events", "data.items", "data.tmin")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,7 +95,7 @@ class StudyInMemory:
                 kind = "epochs" if self.n_times else "data"
                 raise MindstateError(f"{key} has no meaning for {kind} in memory.\nLeave it out.")
         defaults = {key: value for key, value in self.defaults.items() if f"data.{key}" not in named}
-        if config.data.events or config.data.spans:  # the user labels the recordings in their own way
+        if config.data.epoch_markers or config.data.spans:  # the user labels the recordings in their own way
             defaults = {}
         common = config.data.model_dump(include=set(Data.model_fields) - {"name"})
         config = config.replace(data=Data(name=NAME, **(common | defaults)))
@@ -169,7 +170,7 @@ class InMemory(EEGDataModule):
                 "The run's data lay in memory, and its folder holds no signal.\n"
                 "Name files with data=custom data.root=DIR."
             )
-        entries = self.chosen_entries(self.recordings.entries)
+        entries = with_checked_probes(self.chosen_entries(self.recordings.entries), self.data)
         if self.needs_file_labels and not all(entry.label for entry in entries):
             raise MindstateError(
                 "labels is missing, and the recordings have no annotations that could serve.\n"

@@ -34,6 +34,7 @@ def from_mne(
     labels: ArrayLike | None = None,
     sessions: ArrayLike | None = None,
     time_locked: bool | None = None,
+    probes: ArrayLike | None = None,
 ) -> StudyInMemory:
     """Make a study from MNE objects, for `mindstate.train` or `mindstate.make_datamodule`.
 
@@ -55,6 +56,8 @@ def from_mne(
     time_locked : bool or None
         Whether epochs are responses to a stimulus, so that `riemann` and `recommended` read the evoked response. By
         default they are if they begin before their event.
+    probes : array-like, shape (n_objects,), or None
+        For the override `data.items`, the item that the person knows in each Raw, or None where they know none.
 
     Returns
     -------
@@ -77,8 +80,10 @@ def from_mne(
     subject_names = as_names("subjects", subjects, count, "object")
     label_names = [""] * count if labels is None else as_names("labels", labels, count, "object")
     session_names = [""] * count if sessions is None else as_names("sessions", sessions, count, "object")
+    probe_names = [""] * count if probes is None else as_names("probes", probes, count, "object", may_be_empty=True)
+    described = zip(_names(objects), subject_names, label_names, session_names, probe_names, strict=True)
     recordings = [
-        Entry(*names) for names in zip(_names(objects), subject_names, label_names, session_names, strict=True)
+        Entry(path, subject, label, session, probe=probe) for path, subject, label, session, probe in described
     ]
     picks, warnings = _scalp_channels(objects)
     if isinstance(objects[0], mne.BaseEpochs):

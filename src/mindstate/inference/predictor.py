@@ -21,6 +21,8 @@ from mindstate.io.channels import normalize
 from mindstate.io.options import ReadOptions
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.renamed import renamed_attribute
+from mindstate.results.amplitude_difference import amplitude_difference, p300_epochs
+from mindstate.results.item_responses import item_responses
 from mindstate.results.run import Run
 from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
 from mindstate.study.reader import sample_evenly
@@ -168,14 +170,28 @@ class Predictor:
             probabilities[usable_rows] = ensemble.over(study, usable_rows, ensemble.probabilities)
             signal_sample = study.gather(sample_evenly(usable_rows, signal_check.WINDOWS))
 
-        prediction = self.decision_rule(
-            probabilities[usable_rows],
-            signal_sample,
-            fraction=len(usable_rows) / max(1, len(dropped)),
-            seconds=covered_seconds(study.table.iloc[usable_rows], self.shape.sfreq).sum(),
-            trouble=self._why_no_verdict(),
-        )
+        fraction = len(usable_rows) / max(1, len(dropped))
+        if self.config.data.items:
+            prediction = self._name_item(study, usable_rows, probabilities[usable_rows], fraction)
+        else:
+            seconds = covered_seconds(study.table.iloc[usable_rows], self.shape.sfreq).sum()
+            trouble = self._why_no_verdict()
+            prediction = self.decision_rule(probabilities[usable_rows], signal_sample, fraction, seconds, trouble)
         return replace(prediction, windows=self._window_table(study, probabilities, dropped))
+
+    def _name_item(self, study: Study, rows: np.ndarray, probabilities: np.ndarray, fraction: float) -> Prediction:
+        shown = study.table["item"].to_numpy()[rows]
+        prediction = self.decision_rule.on_items(probabilities, shown, fraction)
+        if not len(rows):
+            return prediction
+        absent = [item for item in self.config.data.candidates if item not in shown]
+        if absent:
+            name = study.table["recording"].iloc[0]
+            warn(f"{name} has no usable epoch of the item {listing(absent)}, which therefore cannot be named.")
+        epochs = p300_epochs(study, rows)
+        return replace(
+            prediction, amplitude_difference=amplitude_difference(epochs), item_responses=item_responses(epochs)
+        )
 
     def nothing(self, reason: str) -> Prediction:
         """Give the answer for a recording that has no signal to classify, such as an unreadable file.
@@ -190,6 +206,8 @@ class Predictor:
         Prediction
             An inconclusive one with that reason, in which all classes are equally likely.
         """
+        if self.config.data.items:
+            return self.decision_rule.on_items(np.empty((0, len(self.shape.classes))), np.empty(0), 0.0, reason)
         without_signal = self.decision_rule(np.empty(0), np.empty(0), fraction=0.0, seconds=0.0)
         return replace(without_signal, reason=reason)
 
@@ -204,7 +222,8 @@ class Predictor:
         columns = {}
         for index, name in enumerate(self.shape.classes):
             columns[f"p_{name}"] = probabilities[:, index].round(WINDOW_DECIMALS)
-        return times.assign(**columns, dropped=dropped)
+        table = times.assign(**columns, dropped=dropped)
+        return table.assign(item=study.table["item"]) if self.config.data.items else table
 
     def _cut_windows(self, recording: Recording) -> tuple[Study, np.ndarray]:
         """Filter a recording and cut all its windows. For each, also name the rule that drops it, or give ""."""
@@ -212,6 +231,11 @@ class Predictor:
         shape = self.shape
         epoch_entries = None
         if isinstance(recording, mne.BaseEpochs):
+            if config.data.items:
+                raise MindstateError(
+                    "A concealed-item test cuts its own epochs, after filtering the whole recording as in training.\n"
+                    "Give the Raw, with the items as its annotations."
+                )
             recording, epoch_entries = self._join_epochs(recording)
         if isinstance(recording, mne.io.BaseRaw):
             name = _name_of(recording)
@@ -224,16 +248,16 @@ class Predictor:
         signals = Signals(signal, len(shape.ch_names))
         layouts = {name: layout}
         entries = epoch_entries or [Entry(name, "")]
-        data = Data(events=config.data.events, tmin=config.data.tmin)
+        data = Data(**config.data.model_dump(include={"events", "items", "target_item", "tmin"}))
         try:
             with collect_warnings():
                 table = cut_windows(entries, layouts, data, config.window, shape.sfreq)
         except NoWindowError:
-            if data.events:
-                warn(f"{name} holds no epoch at the markers {listing(data.events)}.")
+            if data.epoch_markers:
+                warn(f"{name} holds no epoch at the markers {listing(data.epoch_markers)}.")
             else:
                 warn(f"{name} holds no window of {config.window.seconds:g} s.")
-            no_windows = pd.DataFrame(columns=["start", "stop", "first"], dtype=int)
+            no_windows = pd.DataFrame(columns=["start", "stop", "first", "item"], dtype=int)
             return Study(no_windows, signals, shape), np.empty(0, object)
         dropped = drop_reasons(table, layouts, signals, config.clean, shape.sfreq)
         return Study(table, signals, shape), dropped

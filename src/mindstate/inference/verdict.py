@@ -15,7 +15,7 @@ Each of the first three means something only if the one before it holds, so only
 reported. The last two are reported whenever they fail.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,10 +25,14 @@ from mindstate.config import Data
 from mindstate.errors import listing
 from mindstate.inference import signal_check
 from mindstate.results import statistics
+from mindstate.results.amplitude_difference import AmplitudeDifference
+from mindstate.results.item_responses import ItemResponses
+from mindstate.results.item_test import NOT_GUILT, ItemTest, name_item
 from mindstate.results.run import Run
-from mindstate.study.labels import FILE_LABEL
+from mindstate.study.labels import FILE_LABEL, PROBE
 
 INCONCLUSIVE = "inconclusive"
+RECOGNISED = "recognised"
 DISCLAIMER = "mindstate is a research tool, validated for no clinical or legal decision."
 LEAST_USABLE = 0.4  # share of the windows
 LEAST_SECONDS = 3.0  # of usable signal
@@ -49,7 +53,7 @@ class Prediction:
     Attributes
     ----------
     verdict : str
-        The name of a class, or "inconclusive".
+        The name of a class, or "inconclusive". A run with `data.items` gives "recognised" in place of a class.
     probabilities : dict of str to float
         Each class's probability, as the mean over the usable windows. Without any, all classes have equal shares.
     usable_fraction : float
@@ -63,7 +67,14 @@ class Prediction:
     windows : pandas.DataFrame or None
         One row for each window, dropped ones included. `start` and `stop` are in seconds. `p_<class>` holds the
         probability of each class, or NaN for a dropped window. `dropped` names the cleaning rule that dropped the
-        window, and is empty for a usable one. None in a live answer, and from `Predictor.nothing`.
+        window, and is empty for a usable one. None in a live answer, and from `Predictor.nothing`. A run with
+        `data.items` adds each epoch's `item`.
+    item_test : ItemTest or None
+        For a run with `data.items`: each item's evidence, and the p-value of the best.
+    amplitude_difference : AmplitudeDifference or None
+        For such a run: what the field's standard test makes of the same epochs.
+    item_responses : ItemResponses or None
+        For such a run: each item's average response.
     """
 
     verdict: str
@@ -72,6 +83,26 @@ class Prediction:
     reason: str | None
     notes: list[str]
     windows: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    item_test: ItemTest | None = field(default=None, repr=False)
+    amplitude_difference: AmplitudeDifference | None = field(default=None, repr=False)
+    item_responses: ItemResponses | None = field(default=None, repr=False)
+
+    @property
+    def item(self) -> str | None:
+        """The item that the person recognises, or None. That is not guilt."""
+        return self.item_test.item if self.item_test else None
+
+    @property
+    def items(self) -> dict[str, float] | None:
+        """Each item's probability of being the recognised one, if one is. None for a run without `data.items`."""
+        return self.item_test.probabilities if self.item_test else None
+
+    @property
+    def answer(self) -> str:
+        """The verdict for a reader, with the named item and its p-value if there is one."""
+        if self.item_test and self.item is not None:
+            return f"item {self.item} is recognised (p = {self.item_test.p_value:.2g})"
+        return self.verdict
 
     def plain(self) -> dict[str, Any]:
         """Give the prediction in a form that can be written as JSON.
@@ -79,9 +110,20 @@ class Prediction:
         Returns
         -------
         dict
-            Every attribute but `windows`.
+            `verdict`, `probabilities`, `usable_fraction`, `reason` and `notes`. A run with `data.items` adds `item`,
+            `items`, the rest of the `item_test`, and `amplitude_difference`.
         """
-        return {key: value for key, value in vars(self).items() if key != "windows"}
+        values = {key: getattr(self, key) for key in ("verdict", "probabilities", "usable_fraction", "reason", "notes")}
+        if self.item_test is None:
+            return values
+        details = {key: getattr(self.item_test, key) for key in ("p_value", "error_rate", "evidence", "repetitions")}
+        comparison = asdict(self.amplitude_difference) if self.amplitude_difference else None
+        return values | {
+            "item": self.item,
+            "items": self.items,
+            "item_test": details,
+            "amplitude_difference": comparison,
+        }
 
 
 class DecisionRule:
@@ -118,6 +160,8 @@ class DecisionRule:
         except (KeyError, IndexError, TypeError):
             raise run.damaged("results.json", "its statistics or traits are incomplete") from None
         self.notes = _cautions(results)
+        self._items = run.config.data.candidates
+        self._item_error_rate = run.config.statistics.item_error_rate
 
     def __call__(
         self, probabilities: np.ndarray, sample: np.ndarray, fraction: float, seconds: float, trouble: str | None = None
@@ -142,19 +186,60 @@ class DecisionRule:
         Prediction
             It has no table of `windows`.
         """
-        n_classes = len(self.classes)
-        mean = probabilities.mean(0) if len(probabilities) else np.full(n_classes, 1 / n_classes)
+        mean = self._mean(probabilities)
         weakness = evidence_weakness(mean, sample, fraction, seconds, self._sfreq, self._training_ranges)
         objections = [trouble, weakness, self._model_weakness]
         reasons = [objection for objection in objections if objection]
-        rounded = mean.round(_MEAN_DECIMALS).tolist()
         return Prediction(
             verdict=INCONCLUSIVE if reasons else self.classes[mean.argmax()],
-            probabilities=dict(zip(self.classes, rounded, strict=True)),
+            probabilities=self._by_class(mean),
             usable_fraction=round(fraction, _FRACTION_DECIMALS),
             reason="; ".join(reasons) if reasons else None,
             notes=list(self.notes),
         )
+
+    def on_items(
+        self, probabilities: np.ndarray, shown: np.ndarray, fraction: float, trouble: str | None = None
+    ) -> Prediction:
+        """Name the item that stands out in one recording, for a run with `data.items`.
+
+        The test is made within the recording, so its error rate holds for any signal and any model. Poor ones only
+        make it name fewer items, and none of the other conditions on a verdict applies.
+
+        Parameters
+        ----------
+        probabilities : ndarray, shape (n_usable, n_classes)
+            The probabilities of the usable epochs. It may be empty.
+        shown : ndarray of str, shape (n_usable,)
+            Their items.
+        fraction : float
+            The share of all epochs that is usable.
+        trouble : str, optional
+            A reason of the caller's own for which no item may be named.
+
+        Returns
+        -------
+        Prediction
+            Its `item` and `items` hold the answer.
+        """
+        test = name_item(probabilities[:, self.classes.index(PROBE)], shown, self._items, self._item_error_rate)
+        if trouble:
+            test = replace(test, item=None, reason=trouble)
+        return Prediction(
+            verdict=INCONCLUSIVE if test.item is None else RECOGNISED,
+            probabilities=self._by_class(self._mean(probabilities)),
+            usable_fraction=round(fraction, _FRACTION_DECIMALS),
+            reason=test.reason,
+            notes=list(self.notes),
+            item_test=test,
+        )
+
+    def _mean(self, probabilities: np.ndarray) -> np.ndarray:
+        n_classes = len(self.classes)
+        return probabilities.mean(0) if len(probabilities) else np.full(n_classes, 1 / n_classes)
+
+    def _by_class(self, mean: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.classes, mean.round(_MEAN_DECIMALS).tolist(), strict=True))
 
 
 def evidence_weakness(
@@ -207,7 +292,7 @@ def classifies_single_epochs(data: Data) -> bool:
     bool
     """
     marker_classes = set((data.events or {}).values()) - {FILE_LABEL}
-    return len(marker_classes) > 1
+    return len(marker_classes) > 1 or bool(data.items)
 
 
 def _stored_ranges(results: dict[str, Any]) -> signal_check.Ranges:
@@ -268,6 +353,8 @@ def _cautions(results: dict[str, Any]) -> list[str]:
     baseline_classes = results.get("baseline_classes")
     if baseline_classes:
         cautions.append(f"The answer holds only if the baseline was recorded during {listing(baseline_classes)}.")
+    if results.get("items"):
+        cautions.append(NOT_GUILT)
     cautions.append(DISCLAIMER)
     return cautions
 

@@ -10,6 +10,7 @@ from mindstate.config import Config, Data, Trainer
 from mindstate.datasets.scalers import fit_references
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.inference.ensemble import Ensemble, load_pipeline, open_user_model, own_subjects, shape_of
+from mindstate.jobs.items import item_results
 from mindstate.jobs.plan import make_plan, open_dataset
 from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.jobs.verdicts import verdict_rates
@@ -142,6 +143,8 @@ def _predict_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.D
     if description["verdicts"]:
         known_people = set(run.table("splits.csv")["subject"]) & set(study.table["subject"])
         description["verdicts"]["n_known_people"] = len(known_people)
+    if data.items:
+        description["items"] = item_results(study, predictions, config.replace(data=data))
     return predictions, description
 
 
@@ -161,10 +164,13 @@ def _confound_by_training(run: Run, study: Study) -> str | None:
 
 def _check_window_kind(run: Run, shape: Shape, data: Data) -> None:
     trained_on_epochs = shape.tmin is not None
-    data_has_epochs = data.events is not None
+    data_has_epochs = bool(data.epoch_markers)
+    if bool(run.config.data.items) != bool(data.items):
+        which = "is" if run.config.data.items else "is not"
+        raise MindstateError(f"{run.path} {which} a concealed-item test.\nSet data.items to match.")
     if trained_on_epochs == data_has_epochs:
         return
-    if data.events:
+    if data_has_epochs:
         trained_kind, data_kind = "continuous windows", "epochs around markers"
     else:
         trained_kind, data_kind = "epochs around markers", "continuous windows"

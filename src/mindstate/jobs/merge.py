@@ -8,11 +8,13 @@ import pandas as pd
 
 from mindstate.errors import MindstateError, listing
 from mindstate.inference import signal_check
+from mindstate.jobs.items import item_results, response_curves
 from mindstate.jobs.nuisances import nuisance_scores
 from mindstate.jobs.permutations import permuted_scores
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import electrodes, statistics, summary
+from mindstate.results.item_summary import item_table
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
 from mindstate.splits.calibration import TEST_SIGNAL_USED, baseline_classes
@@ -51,6 +53,9 @@ def merge(plan: Plan, run: Run) -> None:
     if all(fold.unit == "subject" for fold in plan.folds):
         folds = dict(enumerate(plan.folds))
         results["verdicts"] = verdict_rates(plan.study, folds, tables["predictions.csv"], results, plan.config.data)
+    if plan.config.data.items:
+        results["items"] = item_results(plan.study, tables["predictions.csv"], plan.config)
+        _write_item_files(plan, run, tables["predictions.csv"], results)
     _write_recordings(plan, run)
     _write_electrode_tables(plan, run)
     write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
@@ -136,6 +141,14 @@ def _write_recordings(plan: Plan, run: Run) -> None:
     for name, digest in plan.source.digests.items():
         fingerprints[name] = {"digest": digest, "landmarks": plan.study.qualities[name].landmarks}
     write_text(run.path / "recordings.json", json.dumps(fingerprints))
+
+
+def _write_item_files(plan: Plan, run: Run, predictions: pd.DataFrame, results: dict[str, Any]) -> None:
+    responses = response_curves(plan.study, predictions)
+    write_text(run.path / "item_responses.json", json.dumps(responses))
+    write_spreadsheet(
+        run.path / "items.csv", item_table(results["items"]).assign(notes=" ".join(summary.caveats(results)))
+    )
 
 
 def _write_electrode_tables(plan: Plan, run: Run) -> None:

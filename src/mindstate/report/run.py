@@ -8,6 +8,7 @@ import pandas as pd
 
 from mindstate.config import flatten
 from mindstate.report import scores, signals
+from mindstate.report.items import NOT_GUILT_STAMP, item_sections
 from mindstate.report.page import Section, write_page
 from mindstate.report.scalp import has_positions
 from mindstate.report.search import search_sections
@@ -39,8 +40,14 @@ def write_report(run: Run) -> None:
             title=f"{results['model']} on {results['data']}",
             lead=summary.headline(results),
             caveats=summary.caveats(results),
-            sections=[*_score_sections(run), *_method_sections(run), *_signal_sections(run), _settings_section(run)],
-            stamp=", ".join(summary.tags(results)),
+            sections=[
+                *item_sections(run),
+                *_score_sections(run),
+                *_method_sections(run),
+                *_signal_sections(run),
+                _settings_section(run),
+            ],
+            stamp=", ".join([*summary.tags(results), *([NOT_GUILT_STAMP] if results.get("items") else [])]),
         )
 
 
@@ -107,7 +114,10 @@ def _method_sections(run: Run) -> Iterator[Section]:
     yield from search_sections(run)
     curves = [run.table(f"folds/{fold['fold']}/curves.csv") for fold in results["folds"]]
     if len(curves[0]) > 0:  # only a model that trains in epochs has curves
-        text = "One line a fold. Each keeps its best epoch on validation."
+        kept = "best epoch on validation" if run.config.trainer.keep_best else "last epoch"
+        text = f"One line a fold. Each keeps its {kept}."
+        if run.config.trainer.last_fit and run.electrode_errors() is None:
+            text += " A last fit, which is not drawn, then trains on with the validation windows too."
         yield Section("Learning curves", text, scores.curves(curves))
 
     text = "The samples that each role reads, wavelet context included. "

@@ -1,10 +1,11 @@
-"""One page with each recording's verdict and its probabilities over time."""
+"""One page with each recording's verdict and its probabilities over time, or its items' responses."""
 
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from mindstate.report.items import NOT_GUILT_STAMP, responses_and_probabilities
 from mindstate.report.page import Section, write_page
 from mindstate.report.style import PAGE_WIDTH, legend, panels, styled
 from mindstate.results.predictions import probability_columns
@@ -25,14 +26,26 @@ def write_timeline(path: Path, predictions: dict[str, Any]) -> None:
     first_prediction = next(iter(predictions.values()))
     caveats = first_prediction.notes  # they concern the model, so they are the same for every file
 
-    verdicts = [f"{Path(name).name}: {prediction.verdict}" for name, prediction in predictions.items()]
+    verdicts = [f"{Path(name).name}: {prediction.answer}" for name, prediction in predictions.items()]
     lead = "; ".join(verdicts[:_MOST_VERDICTS_IN_LEAD])
     if len(verdicts) > _MOST_VERDICTS_IN_LEAD:
         lead += "; …"
 
     with styled():
-        sections = [_section(name, prediction) for name, prediction in predictions.items()]
-        write_page(path, "Predictions", lead, caveats, sections, stamp="research use only")
+        section_of = _item_section if first_prediction.item_test else _section
+        sections = [section_of(name, prediction) for name, prediction in predictions.items()]
+        stamp = f"research use only, {NOT_GUILT_STAMP}" if first_prediction.item_test else "research use only"
+        write_page(path, "Predictions", lead, caveats, sections, stamp)
+
+
+def _item_section(name: str, prediction: Any) -> Section:
+    sentences = [f"Because {prediction.reason}."] if prediction.reason else []
+    sentences.append(f"{prediction.usable_fraction:.0%} of the epochs are usable.")
+    if prediction.amplitude_difference:
+        sentences.append(prediction.amplitude_difference.describe())
+    responses = prediction.item_responses
+    figure = responses_and_probabilities(responses, prediction.item_test) if responses else None
+    return Section(f"{name}: {prediction.answer}", " ".join(sentences), figure)
 
 
 def _section(name: str, prediction: Any) -> Section:

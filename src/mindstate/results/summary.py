@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mindstate.results import metrics, statistics
+from mindstate.results.item_summary import item_sentence
 from mindstate.results.side_figures import nuisance_warning
 
 _PACKAGES = ["mindstate", "torch", "lightning", "mne", "numpy", "scipy", "scikit-learn"]
@@ -146,7 +147,8 @@ def caveats(results: dict[str, Any]) -> list[str]:
         "includes_training_data": "These recordings include the run's training data, so the score is inflated.",
         "trained_on_simulated": "The model was trained on simulated data.",
     }
-    return [texts[mark] for mark in tags(results)]
+    cautions = [texts[mark] for mark in tags(results)]
+    return [*cautions, results["items"]["caution"]] if results.get("items") else cautions
 
 
 def headline(results: dict[str, Any]) -> str:
@@ -170,8 +172,8 @@ def headline(results: dict[str, Any]) -> str:
     )
     if results.get("permuted_scores") and results["statistics"]["interval"]:
         text += f" The p-value is from {len(results['permuted_scores'])} runs on permuted labels."
-    warning = nuisance_warning(results)
-    return f"{text} {warning}" if warning else text
+    sentences = [item_sentence(results), text, nuisance_warning(results)]
+    return " ".join(sentence for sentence in sentences if sentence)
 
 
 def describe_score(estimate: dict[str, Any], results: dict[str, Any]) -> str:

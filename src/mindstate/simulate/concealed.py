@@ -18,6 +18,11 @@ _TARGET = 2
 _IRRELEVANT = 3
 _ROUND = [_PROBE] + [_TARGET] * 2 + [_IRRELEVANT] * 7
 
+# The design of a test that asks for the item.
+_ITEM_CHANNELS = ["Fz", "Cz", "Pz"]
+_ITEM_TARGET = 7  # the marker after those of the candidates
+_ITEM_SAMPLES = 400
+
 _P300_AMPLITUDE = 45  # µV
 _P300_LATENCY = 0.4  # seconds
 _P300_LATENCY_SD = 0.03
@@ -47,19 +52,53 @@ def write_cohort(root: Path, settings: Simulation) -> None:
             probe_size = settings.effect if label == "guilty" else 0.0
             signal, events = _record_session(person, settings.n_trials, probe_size)
             name = f"simulated_{subject}_{label}"
-            _write_brainvision(root, name, signal, events)
+            _write_brainvision(root, name, signal, events, [*_CHANNELS, *_EOG_SITES])
             rows.append(f"{name}.vhdr,{subject},{label},{session}")
     (root / "recordings.csv").write_text("\n".join(rows) + "\n")
 
 
-def _record_session(person: Person, n_rounds: int, probe_size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Simulate the signal and its events, as rows of a sample and a marker. A target's P300 has the size 1."""
-    markers = np.concatenate([person.rng.permutation(_ROUND) for _ in range(n_rounds)])
-    onsets = _TRIAL_SAMPLES * np.arange(1, len(markers) + 1)
-    n_times = onsets[-1] + _TRIAL_SAMPLES
-    signal = person.record(n_times, state={}).signal
+def write_item_study(root: Path, settings: Simulation, n_knowing: int | None = None) -> None:
+    """Write a concealed-item test for each person, and `recordings.csv` with the column `probe`.
 
-    p300_sizes = {_PROBE: probe_size, _TARGET: 1.0, _IRRELEVANT: 0.0}
+    The items have the markers 1 to 6, and the target has 7. They come in random order, every 1.6 s, and some about
+    three times as often as others.
+
+    Parameters
+    ----------
+    root : Path
+        The folder to write into, which must exist.
+    settings : Simulation
+        The number of people, the mean number of times that an item is shown, the size of the probe's P300 beside
+        the target's, and the seed.
+    n_knowing : int or None
+        How many of the people know an item. By default all.
+    """
+    rows = ["path,subject,probe"]
+    for number in range(1, settings.n_subjects + 1):
+        person = Person(settings.seed, number, _ITEM_CHANNELS, _SFREQ, settings.variability)
+        knows = n_knowing is None or number <= n_knowing
+        probe = person.rng.integers(1, _ITEM_TARGET) if knows else ""
+        shares = person.rng.permutation(np.linspace(1, 3, _ITEM_TARGET))
+        markers = 1 + person.rng.choice(_ITEM_TARGET, _ITEM_TARGET * settings.n_trials, p=shares / shares.sum())
+        sizes = {marker: settings.effect * (marker == probe) for marker in range(1, _ITEM_TARGET)} | {_ITEM_TARGET: 1.0}
+        signal, events = _record_responses(person, markers, sizes, _ITEM_SAMPLES)
+        _write_brainvision(root, f"simulated_sim{number:02d}", signal, events, _ITEM_CHANNELS)
+        rows.append(f"simulated_sim{number:02d}.vhdr,sim{number:02d},{probe}")
+    (root / "recordings.csv").write_text("\n".join(rows) + "\n")
+
+
+def _record_session(person: Person, n_rounds: int, probe_size: float) -> tuple[np.ndarray, np.ndarray]:
+    markers = np.concatenate([person.rng.permutation(_ROUND) for _ in range(n_rounds)])
+    return _record_responses(person, markers, {_PROBE: probe_size, _TARGET: 1.0, _IRRELEVANT: 0.0}, _TRIAL_SAMPLES)
+
+
+def _record_responses(
+    person: Person, markers: np.ndarray, p300_sizes: dict[int, float], trial_samples: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Simulate the signal and its events, as rows of a sample and a marker. A target's P300 has the size 1."""
+    onsets = trial_samples * np.arange(1, len(markers) + 1)
+    n_times = onsets[-1] + trial_samples
+    signal = person.record(n_times, state={}).signal
     for onset, marker in zip(onsets, markers, strict=True):
         latency = person.rng.normal(_P300_LATENCY, _P300_LATENCY_SD)
         peak = int(onset) + round(latency * _SFREQ)
@@ -69,9 +108,8 @@ def _record_session(person: Person, n_rounds: int, probe_size: float) -> tuple[n
     return signal, np.column_stack([onsets, markers])
 
 
-def _write_brainvision(root: Path, name: str, signal: np.ndarray, events: np.ndarray) -> None:
+def _write_brainvision(root: Path, name: str, signal: np.ndarray, events: np.ndarray, ch_names: list[str]) -> None:
     import pybv
 
     volts = signal * 1e-6
-    ch_names = [*_CHANNELS, *_EOG_SITES]
     pybv.write_brainvision(data=volts, sfreq=_SFREQ, ch_names=ch_names, fname_base=name, folder_out=root, events=events)

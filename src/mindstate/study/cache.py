@@ -33,7 +33,7 @@ from mindstate.study.copies import find_copies
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
 
-_VERSION = 3  # raise it whenever a reader or a filter changes its output
+_VERSION = 4  # raise it whenever a reader or a filter changes its output
 _READING_KEYS = [field.name for field in fields(ReadOptions)]
 _DEFAULT_LIMIT_GB = 20.0
 _BYTES_PER_GB = 1e9

@@ -47,8 +47,9 @@ def check_study(
     check_copies(qualities, digests, copies)
     check_channels(qualities)
     _check_lost_recordings(cut, kept)
-    _check_missing_classes(cut, kept)
-    _check_confounds(cut, qualities)
+    if "item" not in cut:  # in a concealed-item test, someone who knows no item has no probe by design
+        _check_missing_classes(cut, kept)
+        _check_confounds(cut, qualities)
 
 
 def check_channels(qualities: dict[str, Quality]) -> None:

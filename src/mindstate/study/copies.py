@@ -24,6 +24,7 @@ _NEIGHBOURS = 4  # matches of each fingerprint, its own among them
 _CONFIRM_SECONDS = 3.0
 _CONFIRM_CHANNELS = 5
 _LEAST_AGREEMENT = 0.8  # the mean cosine of the phase differences: 1 for a copy, near 0 for strangers
+_LEAST_FLATNESS = 0.003  # the median amplitude in the band, as a share of the largest
 _MOST_TRIES = 5  # for each pair of recordings
 
 
@@ -109,13 +110,15 @@ def _agree(a: np.ndarray, b: np.ndarray, sfreq: float) -> bool:
         return False
     channels = np.unique(np.linspace(0, a.shape[1] - 1, _CONFIRM_CHANNELS).astype(int))
     stretches = np.stack([a[:n_times, channels].T, b[:n_times, channels].T]).astype(float)
-    stretches = stretches[:, np.ptp(stretches, axis=2).all(axis=0)]  # without flat channels
-    if not stretches.size:
-        return False
     spectra = np.fft.rfft(np.diff(stretches) * np.hanning(n_times - 1))
     freqs = np.fft.rfftfreq(n_times - 1, 1 / sfreq)
     low, high = _band(sfreq)
     in_band = spectra[..., (freqs >= low) & (freqs <= high)]
+    # A flat channel shows nothing. Nor does one at its rail, of which only the ripple of resampling is left.
+    is_noisy = np.median(np.abs(in_band), axis=-1) > _LEAST_FLATNESS * np.abs(in_band).max(axis=-1)
+    in_band = in_band[:, is_noisy.all(axis=0)]
+    if not in_band.size:
+        return False
     cosines = np.cos(np.angle(in_band[0]) - np.angle(in_band[1]))
     agreement = np.abs(cosines.mean(axis=1))  # a channel may have been inverted
     return bool(np.median(agreement) >= _LEAST_AGREEMENT)

@@ -25,7 +25,7 @@ _SUFFIXES: tuple[str, ...] = (
 )
 _SUFFIXES += (".gdf", ".cnt", ".easy", ".npy", ".npz", ".ahdr", ".cdt", ".dap", ".lay", ".nedf", ".ns3", ".nxe")
 _NOT_RECORDINGS = ("recordings.", "readme", "license", "licence", "simulated.txt", "sha256sums", "subject-info")
-_FIELDS = ("subject", "label", "session", "task", "trial")
+_FIELDS = ("subject", "label", "session", "task", "trial", "probe")
 _FILES_OF_A_RUN = {"config.yaml", "identity.json"}
 
 
@@ -72,8 +72,8 @@ def by_pattern(root: Path, pattern: str) -> list[Entry]:
         The folder, which is searched with all its subfolders for files in a format of recordings.
     pattern : str
         How the paths end, such as `{subject}/{label}_*.csv`. It must have the field `{subject}`, and may have
-        `{label}`, `{session}`, `{task}` and `{trial}`. A field takes as few characters as it can, and one that
-        stands twice must have the same text both times. `*` stands for any text. Neither reaches across a slash.
+        `{label}`, `{session}`, `{task}`, `{trial}` and `{probe}`. A field takes as few characters as it can, and one
+        that stands twice must have the same text both times. `*` stands for any text. Neither reaches across a slash.
         Letter case is disregarded.
 
     Returns

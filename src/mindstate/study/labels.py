@@ -10,6 +10,8 @@ from mindstate.preprocess.cleaning import Layout
 from mindstate.study.source import Entry, EpochEntry
 
 FILE_LABEL = "file"  # as a value in data.events: the epoch takes the label of its file
+PROBE = "probe"  # the two classes of a study with data.items
+IRRELEVANT = "irrelevant"
 _STOP_TOLERANCE_SECONDS = 0.5  # a span may overshoot its recording by so much without a warning
 
 _Interval = tuple[float, float]  # start and stop, in seconds
@@ -28,12 +30,15 @@ class Span(NamedTuple):
         Its class.
     trial : str
         The name of its trial, or an empty text.
+    item : str
+        The item that was shown, in a study with `data.items`.
     """
 
     start: int
     stop: int
     label: str
     trial: str
+    item: str = ""
 
 
 class _SpanInSeconds(NamedTuple):
@@ -58,8 +63,24 @@ def matching(markers: list[Annotation], name: str) -> list[Annotation]:
     list of Annotation
         Those of that name, in their order.
     """
-    wanted = _plain(name)
-    return [marker for marker in markers if wanted in _spellings(marker.description)]
+    return [marker for marker in markers if answers_to(marker.description, name)]
+
+
+def answers_to(description: str, name: str) -> bool:
+    """Tell whether `matching` finds a marker by a name.
+
+    Parameters
+    ----------
+    description : str
+        The marker's own text, such as "Stimulus/S  1".
+    name : str
+        What the user calls it, such as "1".
+
+    Returns
+    -------
+    bool
+    """
+    return _plain(name) in _spellings(description)
 
 
 def _plain(name: str) -> str:
@@ -80,8 +101,8 @@ def labelled_spans(entry: Entry, layout: Layout, data: Data, sfreq: float, n_tim
     """Find the labelled spans of one entry.
 
     The entry's `start` and `stop`, and `data.crop`, say which times of the recording are used. Within them, the
-    labels come from the first of these that is given: `data.events`, with one epoch at each marker; `data.spans`;
-    or the entry's own label.
+    labels come from the first of these that is given: `data.events` or `data.items`, with one epoch at each marker;
+    `data.spans`; or the entry's own label.
 
     Parameters
     ----------
@@ -90,7 +111,7 @@ def labelled_spans(entry: Entry, layout: Layout, data: Data, sfreq: float, n_tim
     layout : Layout
         The recording's length and markers.
     data : Data
-        Its `crop`, `events`, `tmin` and `spans` count.
+        Its `crop`, `events`, `items`, `tmin` and `spans` count.
     sfreq : float
         The sampling rate, in Hz.
     n_times : int
@@ -114,10 +135,10 @@ def labelled_spans(entry: Entry, layout: Layout, data: Data, sfreq: float, n_tim
     duration = layout.borders[-1] / sfreq
     crop = _crop_interval(data.crop, duration)
     intervals = _between(entry.path, layout.markers, entry.start, entry.stop, duration)
-    if data.events:
+    if data.epoch_markers:
         # Only an epoch's marker must lie within the crop. The epoch itself stays whole.
         cropped_intervals = [_intersection(interval, crop) for interval in intervals]
-        epochs = _epochs(entry, layout.markers, cropped_intervals, data.events, data.tmin, sfreq, n_times)
+        epochs = _epochs(entry, layout.markers, cropped_intervals, data, sfreq, n_times)
         return sorted(epochs)
 
     if data.spans:
@@ -157,19 +178,20 @@ def _epochs(
     entry: Entry,
     markers: list[Annotation],
     intervals: list[_Interval],
-    events: dict[str, str],
-    tmin: float,
+    data: Data,
     sfreq: float,
     n_times: int,
 ) -> list[Span]:
-    """Cut an epoch at each marker of `events` that lies in one of the intervals. Its time names its trial."""
+    """Cut an epoch at each event or item that lies in one of the intervals. Its time names its trial."""
+    events = data.events or {item: PROBE if item == entry.probe else IRRELEVANT for item in data.candidates}
     epochs = []
     for name, event_label in events.items():
         label = entry.label if event_label == FILE_LABEL else event_label
+        item = name if data.items else ""
         for marker in matching(markers, name):
             if any(start <= marker.onset < stop for start, stop in intervals):
-                first_sample = round(marker.onset * sfreq) + round(tmin * sfreq)
-                epochs.append(Span(first_sample, first_sample + n_times, label, trial=f"{marker.onset:.3f}"))
+                first_sample = round(marker.onset * sfreq) + round(data.tmin * sfreq)
+                epochs.append(Span(first_sample, first_sample + n_times, label, f"{marker.onset:.3f}", item))
     if not epochs:
         warn(_no_marker(entry.path, listing(events), markers) + " It gives no windows.")
     return epochs

@@ -17,6 +17,7 @@ from mindstate.study.table_labels import Reader, completed, entries_of_tables
 
 NAME = "recordings.csv"
 _WORKBOOK_NAME = "recordings.xlsx"
+_NAME_COLUMNS = ("subject", "label", "session", "task", "trial", "probe")
 _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 _NOT_MARKERS = ("nan", "inf", "na", "n/a")  # words that stand for a missing or impossible number
 _UNIT_CELL = re.compile(r"-*|n/?a|[(\[].*[)\]]|text|str|string|id|name|file|units?", re.IGNORECASE)
@@ -187,7 +188,7 @@ def _parse_row(root: Path, row: dict[str, str], seconds_per_unit: dict[str, floa
                 fault += " If its letters look wrong, save the manifest as CSV UTF-8."
             faults.append(fault)
 
-    names = {column: _single_spaced(row.get(column, "")) for column in ("subject", "label", "session", "task", "trial")}
+    names = {column: _single_spaced(row.get(column, "")) for column in _NAME_COLUMNS}
     return Entry(path=path_on_disk or "", start=start, stop=stop, **names), faults
 
 

@@ -1,7 +1,7 @@
 """Which files make up a study, and what each holds."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -38,6 +38,8 @@ class Entry:
     stop : float, str or None
         Where the span ends: seconds from the file's start, or the name of a marker, whose next occurrence counts.
         None is the file's end.
+    probe : str
+        With `data.items`, the item that the person knows. It is empty for someone who knows none.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Entry:
     trial: str = ""
     start: float | str | None = None
     stop: float | str | None = None
+    probe: str = field(default="", kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -169,7 +172,13 @@ class Source:
     @cached_property
     def fingerprint(self) -> str:
         """A digest that changes with any file's content and with anything said about it."""
-        return digest([self.digests, [astuple(entry) for entry in self.entries]])
+        described = []
+        for entry in self.entries:
+            values = asdict(entry)
+            if not entry.probe:  # the entries of stored runs had no such field
+                del values["probe"]
+            described.append(list(values.values()))
+        return digest([self.digests, described])
 
 
 def _cut_out(raw: mne.io.BaseRaw, first: int, last: int) -> mne.io.BaseRaw:

@@ -11,7 +11,7 @@ from mindstate.config import Clean, Data, Window
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import Shape
 from mindstate.preprocess.quality import Quality
-from mindstate.study import cache, checks
+from mindstate.study import cache, checks, items
 from mindstate.study.copies import find_copies
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.signals import Signals
@@ -151,12 +151,16 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
     """
     cached = cache.load(source, data, clean)
     with collect_warnings() as study_warnings:
+        if data.items:
+            items.check_markers(cached.layouts, data)
         table = cut_windows(source.entries, cached.layouts, data, window, cached.sfreq)
         warn_of_unused_columns(source.entries, cached.layouts)
         table, classes = _choose_classes(table, data)
         reasons = drop_reasons(table, cached.layouts, cached.signals, clean, cached.sfreq)
         kept = table[reasons == ""].reset_index(drop=True)
         checks.check_study(table, kept, cached.qualities, source.digests, cached.copies)
+        if data.items and len(kept):
+            items.check_repetitions(kept, source.entries, data, window.seconds)
 
     n_cut = count_classes(table["label"], classes)
     rules = sorted(set(reasons) - {""})
@@ -168,7 +172,7 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         raise MindstateError("\n".join([*warnings, cause, remedy]))
 
     n_times, _ = window_size(window, cached.sfreq)
-    tmin = data.tmin if data.events else None
+    tmin = data.tmin if data.epoch_markers else None
     shape = Shape(cached.ch_names, cached.sfreq, n_times, classes, tmin)
     n_cut_by_recording = table.groupby(["subject", "recording", "label"]).size().to_dict()
     return Study(

@@ -8,6 +8,8 @@ The table is sorted by `first`, and has these columns:
 
 `subject`, `session`, `recording`, `task`, `trial`, `label`
     Texts that say whose the window is and what it holds. `recording` is the file's path. What is unknown is empty.
+`item`
+    The item that was shown. Only a study with `data.items` has this column.
 `start`, `stop`
     The window's first sample and the one after its last, counted in its recording.
 `first`
@@ -39,7 +41,7 @@ from mindstate.study.signals import Signals
 from mindstate.study.source import Entry, EpochEntry
 
 PLACE = ["first", "low", "high"]
-_NAME_COLUMNS = ["subject", "session", "recording", "task", "trial", "label"]
+_NAME_COLUMNS = ["subject", "session", "recording", "task", "trial", "label", "item"]
 _FEWEST_SAMPLES = 4  # in a window
 _VALUES_PER_BATCH = 2**22  # 16 MiB of float32, which bounds the memory of the amplitude rule
 
@@ -105,7 +107,7 @@ def cut_windows(
     layouts : dict of str to Layout
         Each recording's breaks and markers, in the order in which the recordings lie in the study's signals.
     data : Data
-        Its `crop`, `events`, `tmin` and `spans` count.
+        Its `crop`, `events`, `items`, `tmin` and `spans` count.
     window : Window
         The length and the overlap of the windows.
     sfreq : float
@@ -146,7 +148,8 @@ def cut_windows(
     unused = [name for name in layouts if name not in used_recordings]
     if unused:
         warn(f"No window of {window.seconds:g} s fits a labelled, unbroken stretch of {listing(unused)}.")
-    return _table_of(all_series, n_times, hop)
+    table = _table_of(all_series, n_times, hop)
+    return table if data.items else table.drop(columns="item")
 
 
 def _series_in_span(
@@ -168,7 +171,7 @@ def _series_in_span(
         if not trial and layout.epoched:
             trial = f"epoch {stretch_number}"
         yield _Series(
-            names=(entry.subject, entry.session, entry.path, entry.task, trial, span.label),
+            names=(entry.subject, entry.session, entry.path, entry.task, trial, span.label, span.item),
             n_windows=n_windows,
             start=start + clock_shift,
             first=start + offset,
@@ -225,7 +228,7 @@ def _all_spans(
         spans = sorted(span for _, span in pairs)
         for earlier, later in pairwise(spans):
             # Epochs of markers in quick succession may overlap, but one marker must not give two.
-            clashes = later.start == earlier.start if data.events else later.start < earlier.stop
+            clashes = later.start == earlier.start if data.epoch_markers else later.start < earlier.stop
             if clashes:
                 seconds = later.start / sfreq
                 problems.append(
