@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(SUPPORTED)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 
-.PHONY: train test lint docs install bench accuracy adaptation soundness test-braindecode
+.PHONY: train test lint docs install bench accuracy adaptation papers items soundness test-braindecode
 
 train: install
 	$(BIN)/python train.py model=cnn_lstm_att data=muse_sabotage $(ARGS)
@@ -32,8 +32,14 @@ soundness: install
 accuracy: .venv-braindecode/.installed
 	.venv-braindecode/bin/python -m benchmarks.accuracy $(ARGS)
 
-adaptation: .venv-braindecode/.installed
-	.venv-braindecode/bin/python -m benchmarks.adaptation $(ARGS)
+adaptation: install
+	$(BIN)/python -m benchmarks.adaptation $(ARGS)
+
+papers: install
+	$(BIN)/python -m benchmarks.papers $(ARGS)
+
+items: install
+	$(BIN)/python -m benchmarks.items $(ARGS)
 
 test-braindecode: .venv-braindecode/.installed
 	.venv-braindecode/bin/python -c "import braindecode.models"

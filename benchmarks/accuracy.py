@@ -35,13 +35,23 @@ SETTINGS = {
 RECOMMENDED = ["recommended", "recommended features=multiview"]
 OTHERS_MODELS = [*PEERS, "eegnet", "shallow_convnet"]
 ON_EVERY_STUDY = [*RECOMMENDED, "cnn_lstm_att", *PEERS]
-ON_REAL_STUDIES = ["eegnet", "shallow_convnet", "riemann", "bandpower_svm", "bandpower_knn", "hjorth_knn"]
+ON_REAL_STUDIES = [
+    "eegnet",
+    "shallow_convnet",
+    "riemann",
+    "bandpower_svm",
+    "bandpower_knn",
+    "hjorth_knn",
+    "anfis",
+    "qda",
+]
 IN_DEVELOPMENT_ONLY = ["cnn_lstm_att recipe=plain", "resnet1d", "bilstm", "cnn_bilstm", "cnn_lstm", "autoencoder_mlp"]
 MODELS_BY_ROLE = {
     "held out": [*ON_EVERY_STUDY, *ON_REAL_STUDIES],
     "development": [*ON_EVERY_STUDY, *ON_REAL_STUDIES, *IN_DEVELOPMENT_ONLY],
     "simulated": ON_EVERY_STUDY,
 }
+FOR_CONTINUOUS = ["cnn_bilstm", "cnn_lstm", "autoencoder_mlp", "anfis"]
 RECENTRED = ["recommended", "tangent space", "band power"]
 
 
@@ -58,7 +68,8 @@ class Entry:
 def entries() -> Iterator[Entry]:
     for name, task in TASKS.items():
         for model in MODELS_BY_ROLE[task.role]:
-            if task.has_epochs or model not in FOR_EPOCHS:
+            is_for_other_data = model in FOR_CONTINUOUS if task.has_epochs else model in FOR_EPOCHS
+            if not is_for_other_data:
                 yield Entry(name, model, "none")
             if model in RECENTRED and task.role == "development" and not task.has_epochs:
                 yield Entry(name, model, "recenter")
@@ -85,21 +96,20 @@ def measure(entry: Entry, data: Path | None, out: Path) -> dict[str, Any]:
 def print_tables(found: pd.DataFrame) -> None:
     for (adapt, role), rows in found.groupby(["adapt", found["task"].map(lambda task: TASKS[task].role)]):
         tasks = [task for task in TASKS if task in set(rows["task"])]
-        titles = [*tasks, "seconds a fold of eegmat"] if "eegmat" in tasks else tasks
-        print(f"\n{role}, adapt={adapt}\n\n| model | {' | '.join(titles)} |\n{'|---' * (len(titles) + 1)}|")
+        print(f"\n{role}, adapt={adapt}\n\n| model | {' | '.join(tasks)} |\n{'|---' * (len(tasks) + 1)}|")
         scores: dict[str, dict[str, np.ndarray]] = {task: {} for task in tasks}
         for model, own in rows.groupby("model", sort=False):
-            cells = dict.fromkeys(titles, "")
-            for task, by_unit, seconds in own[["task", "scores", "seconds"]].itertuples(index=False):
+            cells = dict.fromkeys(tasks, "")
+            for task, by_unit in own[["task", "scores"]].itertuples(index=False):
                 scores[task][model] = np.array(by_unit)
                 low, high = statistics.bootstrap_interval(scores[task][model][:, None]) or (np.nan, np.nan)
                 cells[task] = f"{np.mean(by_unit):.3f} ({low:.2f} to {high:.2f})"
-                if task == "eegmat":
-                    cells[titles[-1]] = f"{seconds:.1f}"
             name = f"peer: {model}" if model in OTHERS_MODELS else f"`{model}`"
             print(f"| {name} | {' | '.join(cells.values())} |")
         _print_leads(scores)
     real = found[(found["adapt"] == "none") & found["task"].map(lambda task: TASKS[task].role != "simulated")]
+    for seconds in real.query("task == 'eegmat' and model == 'recommended'")["seconds"]:
+        print(f"\nA fold of recommended on eegmat took {seconds:.1f} s.")
     print("\nall real studies, adapt=none")
     _print_leads(
         {

@@ -22,7 +22,6 @@ MODELS = ["recommended", "cnn_lstm_att"]
 METHODS = {
     "baseline": "adapt=baseline adapt.label=Relax adapt.whole_recording=true",
     "finetune": "adapt=finetune adapt.whole_recording=true",
-    "recenter": "adapt=recenter",
 }
 SHARES = (0.75, 0.9, 1.0)
 N_PERMUTATIONS = 10
