@@ -26,7 +26,7 @@ _UNSEEN_PEOPLE = Split(name="subject_kfold", n_folds=4)
 
 @dataclass(frozen=True)
 class Pairing:
-    """A real study, and the settings that fit a paper's presets to it. The window and the cleaning stay the preset's."""
+    """A real study, and the settings that fit a paper's presets to it. Window and cleaning stay the preset's."""
 
     folder: str
     data: str

@@ -10,6 +10,8 @@ import numpy as np
 
 from benchmarks.harness import REPO, apart, median_seconds, ratio, report
 
+_SMALL = ["data.simulate.n_subjects=5", "data.simulate.n_trials=1", "trainer.max_epochs=1", "report.html=false"]
+
 
 def prepare() -> float:
     """From settings to audited folds. The caller runs it twice, in two processes."""
@@ -34,8 +36,7 @@ def live_step(overrides: list[str]) -> float:
     from mindstate.jobs.train import train
 
     with TemporaryDirectory() as folder:
-        small = ["data.simulate.n_subjects=5", "data.simulate.n_trials=1", "trainer.max_epochs=1", "report.html=false"]
-        live = LiveClassifier(load(train(make_plan(compose_config(small + overrides)), Path(folder)).path))
+        live = LiveClassifier(load(train(make_plan(compose_config(_SMALL + overrides)), Path(folder)).path))
     torch.set_num_threads(1)  # as `mindstate stream` does
     times = []
     for step, hop in enumerate(np.random.default_rng(0).normal(800, 3, (700, 32, 4)).tolist()):
@@ -45,6 +46,32 @@ def live_step(overrides: list[str]) -> float:
         ]
         times += [time.perf_counter() - began] if answers and answers[0].probabilities else []
     return float(np.quantile(times[10:], 0.99))
+
+
+def live_memory() -> float:
+    """The memory after an hour of replay, over that after its first ten minutes."""
+    import psutil
+    import torch
+
+    from mindstate import LiveClassifier, load
+    from mindstate.compose import compose_config
+    from mindstate.jobs.plan import make_plan
+    from mindstate.jobs.train import train
+
+    with TemporaryDirectory() as folder:
+        settings = [*_SMALL, "window.seconds=1", "data.resample=128"]
+        live = LiveClassifier(load(train(make_plan(compose_config(settings)), Path(folder)).path), may_skip=False)
+    torch.set_num_threads(1)
+    rng = np.random.default_rng(0)
+    sizes = []
+    for chunk in range(3600 * 8):  # with jitter, a blink every ten seconds, and a loss each minute
+        times = (chunk * 32 + np.arange(32)) / 256 + rng.uniform(0, 0.02) + chunk // 480
+        live.push(rng.normal(800, 3, (4, 32)), times)
+        if chunk % 80 == 0:
+            live.mark("BAD_blink", times[0])
+        if (chunk + 1) % (600 * 8) == 0:
+            sizes.append(psutil.Process().memory_info().rss)
+    return sizes[-1] / sizes[0]
 
 
 def run() -> None:
@@ -61,3 +88,4 @@ def run() -> None:
     report("Preparing the data of a second run: seconds", apart(prepare), 1, False)
     for name, overrides in (("five folds' models", []), ("one refitted model", ["trainer.refit=true"])):
         report(f"Live step, {name}: p99 over the 125 ms hop", ratio(apart(live_step, overrides), 0.125), 0.1, False)
+    report("Live memory: after an hour of replay, over ten minutes", apart(live_memory), 1.02, False)

@@ -8,6 +8,7 @@ def pytest_configure(config):
     for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
         os.environ[name] = "1"
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # onnxruntime would report to Microsoft from the moment it is imported
+    os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_on_loopback.cfg"))  # LSL would multicast
 
 
 @pytest.fixture(scope="session", autouse=True)

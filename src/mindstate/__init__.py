@@ -8,13 +8,24 @@ from mindstate.errors import MindstateError, MindstateWarning
 
 if TYPE_CHECKING:
     from mindstate.api import make_datamodule, make_module, train
+    from mindstate.inference.live import LiveClassifier
     from mindstate.inference.predictor import load
     from mindstate.io import read_raw
 
-__all__ = ["MindstateError", "MindstateWarning", "load", "make_datamodule", "make_module", "read_raw", "train"]
+__all__ = [
+    "LiveClassifier",
+    "MindstateError",
+    "MindstateWarning",
+    "load",
+    "make_datamodule",
+    "make_module",
+    "read_raw",
+    "train",
+]
 
 # Resolved on first use, so that the command line answers before MNE or torch is imported.
 _HOMES = {
+    "LiveClassifier": "mindstate.inference.live",
     "load": "mindstate.inference.predictor",
     "make_datamodule": "mindstate.api",
     "make_module": "mindstate.api",

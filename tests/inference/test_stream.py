@@ -162,9 +162,8 @@ def test_memory_stays_flat(study, tmp_path):
     assert sizes[2] - sizes[1] < 100_000  # the samples alone would take 160 kB
 
 
-@pytest.mark.parametrize(
-    ("setting", "reason"), [("clean.causal=false", "backwards"), ("data.resample=128", "trained at 128 Hz")]
-)
-def test_what_cannot_run_live_is_refused(setting, reason, study, tmp_path):
-    with pytest.raises(MindstateError, match=reason):
-        LiveClassifier(load(train(tmp_path, study, "model=hjorth_knn", "split.n_folds=2", setting).path))
+def test_what_cannot_run_live_is_refused(run, study, tmp_path):
+    with pytest.raises(MindstateError, match="backwards"):
+        LiveClassifier(load(train(tmp_path, study, "model=hjorth_knn", "split.n_folds=2", "clean.causal=false").path))
+    with pytest.raises(MindstateError, match="it reads AF8, TP10, but the stream has TP9, AF7, Cz"):
+        LiveClassifier(load(run.path), 256, ["tp9", "AF7", "Cz"])

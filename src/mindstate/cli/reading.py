@@ -24,7 +24,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--ch-names",
-        type=_new_names,
+        type=new_names,
         metavar="NAMES",
         help="names for the files' channels: Fp1,Fp2 for all in order, Ch1:Fp1,Ch2:Fp2 for some, or a file of names",
     )
@@ -92,7 +92,19 @@ def read_for_run(path: str | Path, options: argparse.Namespace, ch_names: list[s
     return read_with(path, ReadOptions(**settings))
 
 
-def _new_names(text: str) -> list[str] | dict[str, str] | str:
+def new_names(text: str) -> list[str] | dict[str, str] | str:
+    """Read the value of `--ch-names`.
+
+    Parameters
+    ----------
+    text : str
+        Names with commas between them, pairs such as Ch1:Fp1, or a file.
+
+    Returns
+    -------
+    list of str, dict of str to str, or str
+        The names, the new name of each old one, or the file's path.
+    """
     is_file = Path(text).is_file() or ("," not in text and ":" not in text and bool(Path(text).suffix))
     if is_file:
         return text

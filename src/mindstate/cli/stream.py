@@ -1,34 +1,34 @@
-"""`mindstate stream`: classify a Muse live."""
+"""`mindstate stream`: classify a headset live, from LSL, from Mind Monitor's OSC, or from a recording."""
 
 import argparse
-import json
 import math
+import signal
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mindstate.cli import printing
 from mindstate.cli.reading import read_for_run
 from mindstate.cli.runs import open_run, run_parser
-from mindstate.errors import MindstateError
+from mindstate.cli.stream_display import Display, print_json
+from mindstate.errors import MindstateError, listing
 
 if TYPE_CHECKING:
     from mindstate.inference.live import Answer, LiveClassifier
     from mindstate.inference.osc import Message
+    from mindstate.inference.predictor import Predictor
 
 _MUSE_SFREQ = 256.0  # Hz
-_CONTACT_WORDS = {1: "good", 2: "medium"}  # any other value is bad
-_BAR_WIDTH = 30  # characters
-_LABEL_WIDTH = 16  # characters
 
-# ANSI codes that steer a terminal.
-_CURSOR_UP = "\x1b[{n_lines}F"
-_ERASE_LINE = "\x1b[2K"
-_WRAP_OFF = "\x1b[?7l"
-_WRAP_ON = "\x1b[?7h"
+
+class _Source(NamedTuple):
+    classifier: "LiveClassifier"
+    answers: Iterable[list["Answer"]]  # it yields at least a few times a second, if only an empty list
+    seconds_since: Callable[[float], float]  # an answer's timestamp
 
 
 def main(arguments: list[str]) -> int:
@@ -47,55 +47,66 @@ def main(arguments: list[str]) -> int:
     Raises
     ------
     MindstateError
-        If the file of `--record` exists, if the run cannot classify live, or if the port cannot be used.
+        If the file of `--record` exists, if the run cannot classify live, or if the stream or the port cannot be used.
     """
     options = _parser().parse_args(arguments)
-    if options.record and options.record.exists():
-        raise MindstateError(f"{options.record} exists already, and was left as it is.\nName another file.")
+    _check_options(options)
     with printing.own_warnings_only(), ExitStack() as stack:
         predictor = open_run(options)
-        import torch
+        from mindstate.process import torch_threads
 
-        from mindstate.inference.live import LiveClassifier
-        from mindstate.inference.osc import Listener, recorded, replay
+        stack.enter_context(torch_threads(1))  # one window is too small to share out
+        publisher = None
+        if options.publish:
+            from mindstate.inference.lsl import Publisher
 
-        stack.callback(torch.set_num_threads, torch.get_num_threads())
-        torch.set_num_threads(1)  # one window is too small to share out
+            publisher = Publisher(options.publish, predictor.shape.classes, predictor.decision_rule.notes)
+            stack.enter_context(closing(publisher))
+            _say(f"Publishing the probabilities as {options.publish}. Anyone on the network can read them.")
 
-        raw = None
-        sfreq = options.sfreq or _MUSE_SFREQ
-        if options.replay:
-            raw = read_for_run(options.replay, options, predictor.shape.ch_names)
-            sfreq = raw.info["sfreq"]
-        classifier = LiveClassifier(predictor, sfreq)
-        print("\n".join(predictor.decision_rule.notes), file=sys.stderr)
-        print(f"Each answer comes {classifier.delay:.2f} s after its window ends.", file=sys.stderr)
+        open_source = _open_lsl if options.lsl is not None else _open_replay if options.replay else _open_osc
+        source = open_source(predictor, options, stack)
+        _say("\n".join(predictor.decision_rule.notes))
+        _say(f"Each answer comes {source.classifier.delay:.2f} s after its window ends.")
 
-        if raw is None:
-            listener = stack.enter_context(closing(Listener(options.host, options.port)))
-            _print_how_to_connect(options.host, listener.port)
-            messages = iter(listener)
-        else:
-            messages = replay(options.replay.name, raw, options.speed)
-        if options.record:
-            file = stack.enter_context(options.record.open("x", newline=""))
-            messages = recorded(messages, file)
-
-        show = _print_json if options.json else _Display().show
-        _classify(classifier, messages, show, options.seconds or math.inf)
+        show = print_json if options.json else Display().show
+        for answer in _answers(source, options.seconds or math.inf, stack.enter_context(_noted_interrupts())):
+            if publisher and answer.probabilities and answer.timestamp is not None:
+                publisher.publish(list(answer.probabilities.values()), source.seconds_since(answer.timestamp))
+            show(answer)
     return 0
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = run_parser("stream", "Classify Mind Monitor's OSC stream live. Ctrl-C stops it.")
+    parser = run_parser("stream", "Classify an LSL stream, or Mind Monitor's OSC stream, live. Ctrl-C stops it.")
+    parser.add_argument(
+        "--lsl",
+        nargs="?",
+        const="",
+        metavar="NAME",
+        help="read the LSL stream of this name or source ID, or else the only EEG stream",
+    )
+    parser.add_argument("--markers", metavar="NAME", help="the LSL stream of markers, for a run of epochs")
+    parser.add_argument(
+        "--channels",
+        metavar="NAMES",
+        help="for an LSL stream without a description: its channels in order, such as Fp1,Fp2,-,C4, with - for one "
+        "that is not connected",
+    )
+    parser.add_argument("--publish", metavar="NAME", help="send each window's probabilities as an LSL stream")
     parser.add_argument(
         "--host",
         default="127.0.0.1",
-        help="the address to listen on; by default %(default)s, but a phone needs 0.0.0.0",
+        help="the address to listen on for OSC; by default %(default)s, but a phone needs 0.0.0.0",
     )
     parser.add_argument("--port", type=int, default=5000, help="the UDP port to listen on; by default %(default)s")
     parser.add_argument("--json", action="store_true", help="print one JSON line for each window")
-    parser.add_argument("--record", type=Path, metavar="CSV", help="save what arrives, as a Mind Monitor file")
+    parser.add_argument(
+        "--record",
+        type=Path,
+        metavar="FILE",
+        help="save what arrives: LSL as .xdf or .csv, and OSC as a Mind Monitor file",
+    )
     parser.add_argument("--replay", type=Path, metavar="FILE", help="play a recording in place of the network")
     parser.add_argument(
         "--speed",
@@ -107,21 +118,113 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _classify(
-    classifier: "LiveClassifier", messages: Iterator["Message"], show: Callable[["Answer"], None], seconds: float
-) -> None:
-    """Show answers until the messages end, the time is up, or the user presses Ctrl-C."""
-    deadline = time.monotonic() + seconds
+def _check_options(options: argparse.Namespace) -> None:
+    if options.record and options.record.exists():
+        raise MindstateError(f"{options.record} exists already, and was left as it is.\nName another file.")
+    if options.record and not options.record.parent.is_dir():
+        raise MindstateError(f"{options.record} cannot be written: its folder does not exist.\nMake the folder first.")
+    if options.lsl is None:
+        for flag in ("markers", "channels"):
+            if getattr(options, flag):
+                raise MindstateError(f"--{flag} is for an LSL stream.\nAdd --lsl, or leave it out.")
+    elif options.replay:
+        raise MindstateError("--lsl and --replay both name the signal.\nLeave one out.")
+    elif options.channels and options.ch_names:
+        raise MindstateError("--channels and --ch-names both name the channels.\nLeave one out.")
+
+
+def _say(text: str) -> None:
+    print(printing.printable(text), file=sys.stderr, flush=True)
+
+
+def _open_lsl(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
+    from mindstate.cli.reading import new_names
+    from mindstate.inference.live import refusal
+    from mindstate.inference.lsl_source import LslSource
+    from mindstate.inference.recorders import check_suffix
+    from mindstate.io.options import ReadOptions, resolve_ch_names
+
+    reason = refusal(predictor, predictor.shape.sfreq, predictor.shape.ch_names)
+    if reason:  # before the wait for a stream
+        raise MindstateError(f"This run cannot classify live: {reason}")
+    if options.record:
+        check_suffix(options.record)
+    ch_names = resolve_ch_names(new_names(options.channels) if options.channels else options.ch_names)
+    reading = ReadOptions(options.sfreq, options.unit, ch_names=ch_names, markers_from=options.markers_from)
+    _say("Looking for LSL streams.")
+    source = stack.enter_context(closing(LslSource(predictor, options.lsl, options.markers, reading, options.record)))
+    stream, shape = source.stream, predictor.shape
+    resampled = "" if stream.sfreq == shape.sfreq else f", resampled to {shape.sfreq:g}"
+    _say(f"Reading {listing(shape.ch_names)} of {stream.name}, at {stream.sfreq:g} Hz{resampled}.")
+    return _Source(source.classifier, source, source.seconds_since)
+
+
+def _open_osc(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
+    from mindstate.inference.live import LiveClassifier
+    from mindstate.inference.osc import Listener
+
+    classifier = LiveClassifier(predictor, options.sfreq or _MUSE_SFREQ)
+    listener = stack.enter_context(closing(Listener(options.host, options.port)))
+    _print_how_to_connect(options.host, listener.port)
+    answers = map(classifier.receive, _recorded(iter(listener), options.record, stack))
+    return _Source(classifier, answers, lambda timestamp: time.monotonic() - timestamp)
+
+
+def _open_replay(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
+    from mindstate.inference import osc
+    from mindstate.inference.live import LiveClassifier
+    from mindstate.inference.replay import play
+
+    raw = read_for_run(options.replay, options, predictor.shape.ch_names)
+    may_skip = options.speed == 1
+    answers: Iterable[list[Answer]]
+    if options.record:  # as Mind Monitor would have sent it
+        classifier = LiveClassifier(predictor, raw.info["sfreq"], may_skip=may_skip)
+        messages = osc.replay(options.replay.name, raw, options.speed)
+        answers = map(classifier.receive, _recorded(messages, options.record, stack))
+    else:
+        classifier = LiveClassifier(predictor, raw.info["sfreq"], raw.ch_names, may_skip=may_skip)
+        answers = play(raw, classifier, options.speed)
+    began = time.monotonic()
+    speed = options.speed
+    return _Source(classifier, answers, lambda seconds: time.monotonic() - began - seconds / speed if speed else 0.0)
+
+
+def _recorded(messages: Iterator["Message"], path: Path | None, stack: ExitStack) -> Iterator["Message"]:
+    from mindstate.inference.osc import recorded
+
+    return recorded(messages, stack.enter_context(path.open("x", newline=""))) if path else messages
+
+
+@contextmanager
+def _noted_interrupts() -> Iterator[threading.Event]:
+    """Let the first Ctrl-C end the stream between two chunks, so that the last answers are whole."""
+    interrupted = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield interrupted
+        return
+
+    def note(*_: object) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        for message in messages:
-            for answer in classifier.receive(message):
-                show(answer)
-            if time.monotonic() > deadline:
-                break
-        for answer in classifier.finish():
-            show(answer)
-    except KeyboardInterrupt:
-        print(file=sys.stderr)
+        yield interrupted
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _answers(source: _Source, seconds: float, interrupted: threading.Event) -> Iterator["Answer"]:
+    """Give answers until the signal ends, the time is up, or the user presses Ctrl-C."""
+    deadline = time.monotonic() + seconds
+    for answers in source.answers:
+        yield from answers
+        if time.monotonic() > deadline or interrupted.is_set():
+            break
+    yield from source.classifier.finish()
 
 
 def _print_how_to_connect(host: str, port: int) -> None:
@@ -137,65 +240,3 @@ def _print_how_to_connect(host: str, port: int) -> None:
         file=sys.stderr,
         flush=True,
     )
-
-
-def _print_json(answer: "Answer") -> None:
-    """Print the window and the recent verdict as one flat JSON object."""
-    window = {key: value for key, value in vars(answer).items() if key != "recent"}
-    recent = answer.recent.plain()
-    recent["recent_probabilities"] = recent.pop("probabilities")
-    print(json.dumps(window | recent), flush=True)
-
-
-class _Display:
-    """Bars that are redrawn in place on a terminal; elsewhere a line for each second."""
-
-    def __init__(self) -> None:
-        self._n_lines_drawn = 0
-        self._last_second: int | None = None
-
-    def show(self, answer: "Answer") -> None:
-        if sys.stdout.isatty():
-            self._draw_bars(answer)
-        else:
-            self._print_line(answer)
-
-    def _print_line(self, answer: "Answer") -> None:
-        second = int(answer.stop)
-        reports_silence = answer.start == answer.stop
-        if second != self._last_second or reports_silence:
-            probabilities = printing.format_probabilities(answer.recent.probabilities)
-            line = f"{_format_verdict(answer)} ({probabilities}; contact: {_format_contact(answer)})"
-            print(printing.printable(line), flush=True)
-        self._last_second = second
-
-    def _draw_bars(self, answer: "Answer") -> None:
-        lines = [_format_verdict(answer)]
-        for name, probability in answer.recent.probabilities.items():
-            label = name[:_LABEL_WIDTH].rjust(_LABEL_WIDTH)
-            filled = "█" * round(probability * _BAR_WIDTH)
-            lines.append(f"{label} {filled.ljust(_BAR_WIDTH, '·')} {probability:.2f}")
-        lines.append(f"{'contact'.rjust(_LABEL_WIDTH)} {_format_contact(answer)}")
-
-        # A line that wrapped would take two rows, and the next drawing would start in the wrong one.
-        back_to_top = _CURSOR_UP.format(n_lines=self._n_lines_drawn) if self._n_lines_drawn else ""
-        drawing = "\n".join(_ERASE_LINE + printing.printable(line) for line in lines)
-        print(back_to_top + _WRAP_OFF + drawing + _WRAP_ON, flush=True)
-        self._n_lines_drawn = len(lines)
-
-
-def _format_verdict(answer: "Answer") -> str:
-    text = f"{answer.stop:7.1f} s  {answer.recent.verdict}"
-    if answer.recent.reason:
-        text += f": {answer.recent.reason}"
-    return text
-
-
-def _format_contact(answer: "Answer") -> str:
-    if not answer.contact:
-        return "not reported"
-    electrodes = []
-    for ch, value in answer.contact.items():
-        word = _CONTACT_WORDS.get(round(value), "BAD")
-        electrodes.append(f"{ch} {word}")
-    return ", ".join(electrodes)

@@ -1,84 +1,41 @@
-"""Classify a Muse's stream as it arrives, with the answers that its recording would get.
+"""Classify a stream as it arrives, with the answers that its recording would get.
 
-**The delay.** A window cannot be classified the moment that its last sample arrives. Its features may read some
-context after it, the headset reports a blink only after the blink has begun, and a channel counts as flat only once
-it has been flat for a while. So each window waits for a fixed number of further samples, the look-ahead, which is
-the longest of these three. The look-ahead in seconds is `LiveClassifier.delay`.
-
-**The buffer.** Arriving samples collect in a list. When a window is due they are filtered in one piece, by a filter
-that remembers its state, and join the buffer. After the window has been answered, the buffer forgets whatever lies
-more than one look-ahead before the next window. It therefore holds about one window with a look-ahead on either
-side, however long the stream runs::
-
-    | look-ahead |      window      | look-ahead |
-    ^ start of the buffer                        ^ newest sample
-
-**Breaks.** Silence or a lost sample ends a stretch of signal, as a gap does in a file. The windows that still wait
-are answered with zeros for their missing context, and the filter and the buffer start afresh.
-
-**The verdict.** One window says little, so each answer also carries a verdict on the last 8 s of windows, from the
-same decision rule that serves whole recordings.
+Samples pass three steps. `live_clock` finds where some were lost. `live_stretch` resamples and filters the unbroken
+stretch since then. `live_windows` cuts each window when it is due, and classifies it. This module takes the samples in,
+and says what is wrong when no window comes.
 """
 
+import time
 from collections import deque
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mindstate.errors import MindstateError, listing
+from mindstate.inference.live_clock import GapFinder, Piece
+from mindstate.inference.live_windows import Answer, LiveWindows
 from mindstate.inference.osc import SILENCE, Message, annotation_of
 from mindstate.inference.predictor import Predictor
-from mindstate.inference.verdict import LEAST_SECONDS, WINDOW_DECIMALS, Prediction
-from mindstate.io.annotations import Annotation
+from mindstate.io.annotations import BAD_CONTACT, Annotation
+from mindstate.io.channels import normalize
 from mindstate.io.mind_monitor import BAD_HSI, CHANNELS, RATES
-from mindstate.preprocess import artefacts
-from mindstate.preprocess.filters import CausalFilter
-from mindstate.study.windows import window_size
 
-_VERDICT_SECONDS = 8.0  # of the latest signal, which the verdict covers
-_RATE_SECONDS = 3.0  # over which the rates of samples and of malformed packets are measured
-_RATE_TOLERANCE = 0.2  # the share by which the rate of arrival may differ from the sampling rate
+__all__ = ["Answer", "LiveClassifier", "refusal"]
+
+_LONG_SILENCE = 5.0  # seconds, after which the windows that wait for their look-ahead are answered without it
+_PIECE_SECONDS = 0.5  # a long chunk is taken in pieces, which bounds the buffers
+_LARGEST_MICROVOLTS = 1e12  # anything beyond is no measurement
+_MESSAGES_AT_ONCE = 8  # OSC samples
+_MALFORMED_SECONDS = 3.0  # over which malformed packets are counted
 _MOST_MALFORMED = 0.05  # packets, as a share of the samples expected
-_SHORTEST_SPAN = 1e-3  # s; keeps the rate finite when all samples arrive at once
-_EVENTS_HELD = 256  # the latest blinks, clenches and markers
+_BROKE_OFF = "the signal broke off"
+_NO_EEG = "no EEG is arriving"
 
 
-@dataclass
-class Answer:
-    """The result for one window of a stream, with the verdict on the last seconds.
-
-    Attributes
-    ----------
-    start : float
-        Where the window begins, in seconds. Time is counted in samples received, so it stands still during a break.
-    stop : float
-        Where it ends. An answer that only reports silence has `stop` equal to `start`.
-    probabilities : dict of str to float, or None
-        The window's probability of each class. None if the window is dropped, or if there is no signal.
-    dropped : str or None
-        The cleaning rule that dropped the window, or "no signal". None for a usable window.
-    recent : Prediction
-        The verdict on the last 8 s.
-    contact : dict of str to float, or None
-        Each electrode's contact: 1 is good, 2 medium and 4 bad. None until the headset reports it.
-    """
-
-    start: float
-    stop: float
-    probabilities: dict[str, float] | None
-    dropped: str | None
-    recent: Prediction
-    contact: dict[str, float] | None
-
-
-class _UsableWindow(NamedTuple):
-    probabilities: np.ndarray  # (n_classes,)
-    signal: np.ndarray  # (n_chans, n_times), filtered, in µV
-
-
-def refusal(predictor: Predictor, sfreq: float) -> str | None:
-    """Say why a run cannot classify a Muse's stream.
+def refusal(predictor: Predictor, sfreq: float, ch_names: Sequence[str] | None = None) -> str | None:
+    """Say why a run cannot classify a stream.
 
     Parameters
     ----------
@@ -86,36 +43,46 @@ def refusal(predictor: Predictor, sfreq: float) -> str | None:
         The run.
     sfreq : float
         The stream's sampling rate, in Hz.
+    ch_names : sequence of str, optional
+        The stream's channels. By default a Muse's.
 
     Returns
     -------
     str or None
         The reason and a remedy, or None if the run can.
     """
-    shape = predictor.shape
-    missing = [ch for ch in shape.ch_names if ch not in CHANNELS]
-    if missing:
+    names = [normalize(name) for name in (CHANNELS if ch_names is None else ch_names)]
+    missing = [ch for ch in predictor.shape.ch_names if ch not in names]
+    if missing and ch_names is None:
         return f"it reads {listing(missing)}, which a Muse lacks.\nTrain on the channels {listing(CHANNELS)}."
-    if shape.tmin is not None:
-        return "it classifies epochs around markers.\nRecord the session, and use `mindstate predict`."
+    if missing:
+        return (
+            f"it reads {listing(missing)}, but the stream has {listing(names, 20)}.\n"
+            "Name the stream's channels in their order with --channels, or train on those that it has."
+        )
     if not predictor.config.clean.causal:
         return "its filters also run backwards in time.\nTrain with clean.causal=true."
-    if shape.sfreq != sfreq:
-        return (
-            f"it was trained at {shape.sfreq:g} Hz, and the stream has {sfreq:g}.\nTrain with data.resample={sfreq:g}."
-        )
+    if not 0 < sfreq < np.inf:
+        return f"the stream's rate is {sfreq:g} Hz.\nGive its true rate with --sfreq."
     return None
 
 
 class LiveClassifier:
-    """Turn the messages of a Muse's stream into one answer for each window.
+    """Take a stream's samples in chunks of any size, and give an answer for each window.
+
+    The signal is resampled, filtered, cut and cleaned as `Predictor.predict` does it for a file, so each window gets
+    the same probabilities. Memory stays flat however long the stream runs.
 
     Parameters
     ----------
     predictor : Predictor
-        The run that classifies.
+        The run that classifies, from `mindstate.load`.
     sfreq : float, default 256
-        The stream's sampling rate, in Hz.
+        The stream's sampling rate, in Hz. It need not be the run's.
+    ch_names : sequence of str, optional
+        The channel of each row of a chunk. Those that the run does not read are ignored. By default a Muse's four.
+    may_skip : bool, default True
+        Whether to skip windows once the computer is two seconds behind. Switch it off to go through a recording.
 
     Attributes
     ----------
@@ -125,40 +92,175 @@ class LiveClassifier:
     Raises
     ------
     MindstateError
-        If the run cannot classify live, for a reason that `refusal` gives.
+        If the stream lacks a channel of the run, or if the run's filters are not causal.
+
+    Examples
+    --------
+    Ten seconds of noise, in chunks of a tenth of a second:
+
+    >>> import mindstate
+    >>> import numpy as np
+    >>> run = mindstate.train("model=riemann", "window.seconds=2", "data.simulate.n_subjects=5", "report.html=false")
+    >>> live = mindstate.LiveClassifier(mindstate.load(run.path), sfreq=250, ch_names=["TP9", "AF7", "AF8", "TP10"])
+    >>> chunks = np.random.default_rng(0).normal(0, 10, (100, 4, 25))  # in µV
+    >>> answers = [answer for chunk in chunks for answer in live.push(chunk)] + live.finish()
+    >>> len(answers), answers[-1].stop, list(answers[-1].probabilities)
+    (9, 10.0, ['effort', 'sabotage'])
     """
 
-    def __init__(self, predictor: Predictor, sfreq: float = RATES[0]) -> None:
-        reason = refusal(predictor, sfreq)
+    def __init__(
+        self,
+        predictor: Predictor,
+        sfreq: float = RATES[0],
+        ch_names: Sequence[str] | None = None,
+        *,
+        may_skip: bool = True,
+    ) -> None:
+        reason = refusal(predictor, sfreq, ch_names)
         if reason:
             raise MindstateError(f"This run cannot classify live: {reason}")
         self.predictor = predictor
         self.sfreq = sfreq
+        self._ch_names = [normalize(name) for name in (CHANNELS if ch_names is None else ch_names)]
+        self._picks = [self._ch_names.index(ch) for ch in predictor.shape.ch_names]
+        self._gaps = GapFinder(len(self._picks), sfreq)
+        self._windows = LiveWindows(predictor, sfreq, may_skip)
+        self.delay = self._windows.delay
 
-        # Lengths and positions are in samples. Positions count from the first sample of the stream.
-        self._context = predictor.ensemble.context
-        self._n_times, self._hop = window_size(predictor.config.window, sfreq)
-        seconds_before_blink_report = artefacts.MARGIN[0]
-        artefact_seconds = max(seconds_before_blink_report, artefacts.FLAT_SECONDS)
-        self._lookahead = max(self._context, int(artefact_seconds * sfreq) + 1)
-        self.delay = self._lookahead / sfreq
-
-        self._picks = [CHANNELS.index(ch) for ch in predictor.shape.ch_names]
+        self._n_pushed = 0  # samples, the missing ones too
         self._n_received = 0
+        self._loss_reported_at = -np.inf  # in samples pushed
+        self._heard_at = time.monotonic()
+        self._silence_reported_at = -np.inf
+        self._is_flushed = True
+
+        # What only Mind Monitor's messages tell.
+        self._samples: list[Message] = []
+        self._last_sample_time: float | None = None
         self._contact: tuple[float, ...] | None = None
         self._worn = True
-        self._events: deque[Annotation] = deque(maxlen=_EVENTS_HELD)
-        self._malformed_times: deque[float] = deque(maxlen=round(_MOST_MALFORMED * _RATE_SECONDS * sfreq))
-        self._silence_reported_at = -np.inf
-        self._begin_stretch()
+        self._malformed_times: deque[float] = deque(maxlen=round(_MOST_MALFORMED * _MALFORMED_SECONDS * sfreq))
+
+    def push(self, samples: ArrayLike, timestamps: ArrayLike | None = None) -> list[Answer]:
+        """Take the next chunk. Call it with an empty one when nothing has come, so that silence is reported.
+
+        Parameters
+        ----------
+        samples : array-like, shape (n_chans, n_times)
+            Unfiltered, in µV. A sample with NaN in a channel of the run counts as lost.
+        timestamps : array-like, shape (n_times,), optional
+            The time of each sample, in seconds on any one clock. They show lost samples and a wrong rate, and may
+            jitter. Without them, a sample's time is its number divided by `sfreq`.
+
+        Returns
+        -------
+        list of Answer
+            The answers that have become due, often none. While the signal is silent or broken, there is about one a
+            second, which says so.
+
+        Raises
+        ------
+        MindstateError
+            If the shapes do not fit.
+        """
+        values = np.asarray(samples, float)
+        if not values.size:
+            return self._wait()
+        if values.ndim != 2 or len(values) != len(self._ch_names):
+            raise MindstateError(
+                f"samples has the shape {values.shape}, but the stream has {len(self._ch_names)} channels.\n"
+                "Give a row for each channel, and a column for each sample."
+            )
+        n_times = values.shape[1]
+        counted = (self._n_pushed + np.arange(n_times)) / self.sfreq
+        times = counted if timestamps is None else np.asarray(timestamps, float)
+        if times.shape != (n_times,):
+            raise MindstateError(
+                f"timestamps has the shape {times.shape}.\nGive one for each of the {n_times} samples."
+            )
+
+        values = values[self._picks]
+        is_missing = ~(np.abs(values) < _LARGEST_MICROVOLTS)  # NaN fails this too
+        is_lost = is_missing.any(0) | ~np.isfinite(times)
+        step = max(1, round(_PIECE_SECONDS * self.sfreq))
+        borders = {*range(0, n_times, step), *(np.flatnonzero(np.diff(is_lost)) + 1).tolist(), n_times}
+        answers = []
+        for start, stop in pairwise(sorted(borders)):
+            self._n_pushed += stop - start
+            if is_lost[start]:
+                names = np.array(self.predictor.shape.ch_names)[is_missing[:, start:stop].any(1)].tolist()
+                trouble = f"values are missing (NaN) at {listing(names) or 'the timestamps'}"
+                answers += self.break_off(trouble) + self._report_loss(trouble)
+            else:
+                self._n_received += stop - start
+                answers += self._classify(self._gaps.push(values[:, start:stop], times[start:stop]))
+        self._heard_at = time.monotonic()
+        self._is_flushed = False
+        return answers
+
+    def mark(self, description: str, timestamp: float | None = None, duration: float = 0.0) -> None:
+        """Take a marker, at which a run of epochs cuts one, or an artefact.
+
+        Parameters
+        ----------
+        description : str
+            As an annotation of a file would have it, such as "3", "Stimulus/S  3" or "BAD_blink".
+        timestamp : float, optional
+            Its time on the clock of the samples' timestamps. It may come up to a minute after its signal. By default,
+            it belongs to the next sample that is pushed.
+        duration : float, default 0
+            Of an artefact, in seconds.
+        """
+        if timestamp is None:
+            self._windows.annotate(Annotation(self._seconds_received, duration, str(description)))
+        else:
+            self._windows.annotate_at(timestamp, str(description), duration)
+
+    def break_off(self, trouble: str | None = _BROKE_OFF) -> list[Answer]:
+        """Say that samples are lost here, so that no window or filter spans the break. The stream may go on.
+
+        Parameters
+        ----------
+        trouble : str or None
+            The reason that the answers give for their inconclusive verdicts.
+
+        Returns
+        -------
+        list of Answer
+            For the windows that still waited. Their missing context is zeros, as at the end of a file.
+        """
+        answers = self._push_messages() + self._classify(self._gaps.flush())
+        answers += self._windows.end_stretch(trouble or self._trouble())
+        self._gaps.restart()
+        return self._with_contact(answers)
+
+    def finish(self, trouble: str | None = None) -> list[Answer]:
+        """End the stream.
+
+        Parameters
+        ----------
+        trouble : str, optional
+            What went wrong. It makes the last verdicts inconclusive, and is given as the reason.
+
+        Returns
+        -------
+        list of Answer
+            For the windows that still waited. A concealed-item run adds one more, with the test of the whole session.
+        """
+        answers = self.break_off(trouble)
+        if self.predictor.config.data.items:
+            answers.append(self._windows.report("end", trouble))
+        return answers
 
     def receive(self, message: Message) -> list[Answer]:
-        """Take the next message of the stream.
+        """Take the next message of Mind Monitor's OSC stream, in place of `push` and `mark`.
+
+        UDP keeps nothing for a receiver that is away, so here a second of silence is a break.
 
         Parameters
         ----------
         message : Message
-            From a `Listener`, or from `replay`.
+            From a `Listener`, or from `replay`, of `mindstate.inference.osc`.
 
         Returns
         -------
@@ -166,176 +268,91 @@ class LiveClassifier:
             The answers that have become due, most often none. During silence there is about one a second.
         """
         answers = []
-        silent = not self._arrival_times or message.time - self._arrival_times[-1] > SILENCE
-        if self._arrival_times and (silent or message.kind == "lost"):
-            answers = self.finish("the signal broke off")
+        silent = self._last_sample_time is None or message.time - self._last_sample_time > SILENCE
+        if self._last_sample_time is not None and (silent or message.kind == "lost"):
+            answers = self.break_off()
+            self._last_sample_time = None
 
         if message.kind == "eeg":
-            self._add_sample(message)
-            if self._n_received >= self._window_start + self._n_times + self._lookahead:
-                answers.append(self._classify_next_window(self._stream_trouble()))
-            return answers
+            self._samples.append(message)
+            self._last_sample_time = message.time
+            return answers + (self._push_messages() if len(self._samples) >= _MESSAGES_AT_ONCE else [])
 
         self._update_status(message)
         if silent and message.time - self._silence_reported_at >= SILENCE:
             self._silence_reported_at = message.time
-            now = self._n_received
-            answers.append(self._answer(now, now, None, "no signal", "no EEG is arriving"))
-        return answers
+            trouble = "values are missing (NaN)" if message.kind == "lost" else _NO_EEG
+            answers.append(self._windows.report("no signal", trouble))
+        return self._with_contact(answers)
 
-    def finish(self, trouble: str | None = None) -> list[Answer]:
-        """End the stretch of signal, and answer the windows that still wait for their look-ahead.
+    @property
+    def _seconds_received(self) -> float:
+        return (self._n_received + len(self._samples)) / self.sfreq
 
-        Parameters
-        ----------
-        trouble : str, optional
-            What went wrong. It makes their verdicts inconclusive, and is given as the reason.
-
-        Returns
-        -------
-        list of Answer
-            One for each of those windows. Their missing context is zeros, as at the end of a file.
-        """
+    def _classify(self, pieces: list[Piece]) -> list[Answer]:
         answers = []
-        while self._window_start + self._n_times <= self._n_received:
-            answers.append(self._classify_next_window(trouble or self._stream_trouble()))
-        self._begin_stretch()
+        for piece in pieces:
+            if piece.follows_gap:
+                trouble = self._gaps.rate_trouble() or "samples were lost"
+                answers += self._windows.end_stretch(trouble) + self._report_loss(trouble)
+            self._windows.append(piece.values, piece.times)
+            answers += self._windows.answer_due(self._trouble())
+        return self._with_contact(answers)
+
+    def _report_loss(self, trouble: str) -> list[Answer]:
+        """Answer once a second, since a signal that keeps breaking never fills a window."""
+        if self._n_pushed - self._loss_reported_at < self.sfreq:
+            return []
+        self._loss_reported_at = self._n_pushed
+        return [self._windows.report("no signal", trouble)]
+
+    def _wait(self) -> list[Answer]:
+        """Report silence. It may be a stall, so only the timestamps after it can tell whether the signal broke."""
+        now = time.monotonic()
+        answers = self._windows.answer_due(self._trouble())  # a marker may have come late
+        if now - self._heard_at > _LONG_SILENCE and not self._is_flushed:
+            self._is_flushed = True
+            answers += self._classify(self._gaps.flush()) + self._windows.answer_due(_NO_EEG, waits=False)
+        if now - max(self._heard_at, self._silence_reported_at) >= SILENCE:
+            self._silence_reported_at = now
+            answers.append(self._windows.report("no signal", _NO_EEG))
         return answers
 
-    def _begin_stretch(self) -> None:
-        """Forget the signal so far, so that no window spans a break."""
-        self._filter = CausalFilter(self.predictor.config.clean, self.sfreq)
-        self._window_start = self._n_received  # of the next window to classify
-        self._buffer_start = self._n_received
-        # Its rows are the filtered channels, the unfiltered channels, and one that is 1 where contact was bad.
-        self._buffer = np.empty((2 * len(self._picks) + 1, 0))
-        self._new_samples: list[list[float]] = []
-        self._arrival_times: deque[float] = deque(maxlen=round(_RATE_SECONDS * self.sfreq))
-        n_hops = round((_VERDICT_SECONDS * self.sfreq - self._n_times) / self._hop)
-        self._recent_windows: deque[_UsableWindow | None] = deque(maxlen=max(1, n_hops + 1))  # None if dropped
+    def _trouble(self) -> str | None:
+        malformed = self._malformed_times
+        has_many = bool(malformed) and len(malformed) == malformed.maxlen
+        if has_many and (self._last_sample_time or 0) - malformed[0] < _MALFORMED_SECONDS:
+            return "many packets are malformed"
+        return self._gaps.rate_trouble()
 
-    def _add_sample(self, message: Message) -> None:
-        worst_contact = max(self._contact) if self._contact else 0
-        bad_contact = not self._worn or worst_contact >= BAD_HSI
-        sample = [message.values[pick] for pick in self._picks]
-        sample.append(1.0 if bad_contact else 0.0)
-        self._new_samples.append(sample)
-        self._arrival_times.append(message.time)
-        self._n_received += 1
+    def _push_messages(self) -> list[Answer]:
+        samples, self._samples = self._samples, []
+        if not samples:
+            return []
+        return self.push(np.transpose([sample.values for sample in samples]), [sample.time for sample in samples])
 
     def _update_status(self, message: Message) -> None:
         """Remember what a message other than a sample says."""
+        now = self._seconds_received
         if message.kind == "contact":
             self._contact = message.values
         elif message.kind == "worn":
             self._worn = bool(message.values[0])
         elif message.kind == "event":
-            self._events.append(annotation_of(message, self._n_received / self.sfreq))
+            self._windows.annotate(annotation_of(message, now))
         elif message.kind == "malformed":
             self._malformed_times.append(message.time)
 
-    def _stream_trouble(self) -> str | None:
-        """Say what is wrong with the way that the packets arrive, if anything."""
-        arrivals = self._arrival_times
-        malformed = self._malformed_times
-        if len(malformed) == malformed.maxlen and arrivals[-1] - malformed[0] < _RATE_SECONDS:
-            return "many packets are malformed"
-        elapsed = max(arrivals[-1] - arrivals[0], _SHORTEST_SPAN)
-        rate = (len(arrivals) - 1) / elapsed
-        if len(arrivals) == arrivals.maxlen and abs(rate / self.sfreq - 1) > _RATE_TOLERANCE:
-            return f"samples arrive at {rate:.0f} a second, not {self.sfreq:g}"
-        return None
+        is_bad = not self._worn or max(self._contact or [0]) >= BAD_HSI
+        since = self._windows.bad_contact_since
+        if is_bad and since is None:
+            self._windows.bad_contact_since = now
+        elif not is_bad and since is not None:
+            self._windows.bad_contact_since = None
+            if now > since:
+                self._windows.annotate(Annotation(since, now - since, BAD_CONTACT))
 
-    def _classify_next_window(self, trouble: str | None) -> Answer:
-        self._buffer_new_samples()
-        offset = self._window_start - self._buffer_start
-        batch = self._cut_window(offset)
-        dropped = self._drop_reason(offset, batch)
-        if dropped:
-            probabilities = None
-            self._recent_windows.append(None)
-        else:
-            probabilities = self.predictor.ensemble.probabilities(batch)[0]
-            without_context = batch[0, :, self._context : self._context + self._n_times]
-            self._recent_windows.append(_UsableWindow(probabilities, without_context))
-        answer = self._answer(self._window_start, self._window_start + self._n_times, probabilities, dropped, trouble)
-        self._advance()
-        return answer
-
-    def _buffer_new_samples(self) -> None:
-        if not self._new_samples:
-            return
-        unfiltered_and_contact = np.array(self._new_samples).T
-        self._new_samples = []
-        filtered = self._filter(unfiltered_and_contact[:-1])
-        new_columns = np.vstack([filtered, unfiltered_and_contact])
-        self._buffer = np.hstack([self._buffer, new_columns])
-
-    def _cut_window(self, offset: int) -> np.ndarray:
-        """Cut the window at `offset` of the buffer as a batch of one, with zeros for any context that is missing."""
-        filtered = self._buffer[: len(self._picks)]
-        first = offset - self._context
-        stop = offset + self._n_times + self._context
-        missing_before = max(0, -first)
-        missing_after = max(0, stop - filtered.shape[1])
-        window = np.pad(filtered[:, max(0, first) : stop], ((0, 0), (missing_before, missing_after)))
-        return window.astype(np.float32)[np.newaxis]
-
-    def _advance(self) -> None:
-        """Move on by one hop, and forget the samples that no coming window needs."""
-        self._window_start += self._hop
-        n_spent = max(0, self._window_start - self._lookahead - self._buffer_start)
-        self._buffer = self._buffer[:, n_spent:]
-        self._buffer_start += n_spent
-
-    def _drop_reason(self, offset: int, batch: np.ndarray) -> str | None:
-        """Name the first cleaning rule that drops the window at `offset` of the buffer."""
-        clean = self.predictor.config.clean
-        n_chans = len(self._picks)
-        stop = offset + self._n_times
-        filtered = self._buffer[:n_chans, offset:stop]
-        bad_contact = self._buffer[-1, offset:stop]
-
-        annotated_spans = artefacts.annotated_spans(self._events)  # in seconds from the start of the stream
-        flat_spans: artefacts.Spans = []  # in seconds from the start of the buffer
-        for unfiltered_channel in self._buffer[n_chans:-1]:
-            flat_spans += artefacts.flat_spans(unfiltered_channel, self.sfreq)
-
-        for rule in clean.drop:
-            if rule == "flat":
-                spans = artefacts.in_samples(flat_spans, self.sfreq)
-            else:
-                spans = artefacts.in_samples(annotated_spans.get(rule, []), self.sfreq) - self._buffer_start
-            if artefacts.overlaps_any(spans, np.array([offset]), np.array([stop]))[0]:
-                return rule
-            if rule == "contact" and bad_contact.any():
-                return rule
-        if clean.max_amplitude and np.abs(filtered).max() > clean.max_amplitude:
-            return "amplitude"
-        if self.predictor.ensemble.too_variable(batch)[0]:
-            return "variance"
-        return None
-
-    def _recent_verdict(self, trouble: str | None) -> Prediction:
-        usable = [window for window in self._recent_windows if window is not None]
-        probabilities = np.array([window.probabilities for window in usable])
-        signal = np.array([window.signal for window in usable])
-        usable_fraction = len(usable) / max(1, len(self._recent_windows))
-
-        # No signal counts until enough has arrived to tell whether it comes at the right rate.
-        rate_is_known = len(self._arrival_times) >= min(LEAST_SECONDS, _RATE_SECONDS) * self.sfreq
-        usable_seconds = 0.0
-        if usable and rate_is_known:
-            usable_seconds = (self._n_times + (len(usable) - 1) * self._hop) / self.sfreq
-        return self.predictor.decision_rule(probabilities, signal, usable_fraction, usable_seconds, trouble)
-
-    def _answer(
-        self, start: int, stop: int, probabilities: np.ndarray | None, dropped: str | None, trouble: str | None
-    ) -> Answer:
-        recent = self._recent_verdict(trouble)
-        by_class = None
-        if probabilities is not None:
-            rounded = probabilities.round(WINDOW_DECIMALS).tolist()
-            by_class = dict(zip(self.predictor.shape.classes, rounded, strict=True))
-        contact = dict(zip(CHANNELS, self._contact, strict=True)) if self._contact else None
-        return Answer(start / self.sfreq, stop / self.sfreq, by_class, dropped, recent, contact)
+    def _with_contact(self, answers: list[Answer]) -> list[Answer]:
+        for answer in answers if self._contact else ():
+            answer.contact = dict(zip(CHANNELS, self._contact or (), strict=True))
+        return answers

@@ -15,7 +15,13 @@ from mindstate.config import Data
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.inference import signal_check
 from mindstate.inference.ensemble import Ensemble
-from mindstate.inference.verdict import WINDOW_DECIMALS, DecisionRule, Prediction, classifies_single_epochs
+from mindstate.inference.verdict import (
+    SINGLE_EPOCHS,
+    WINDOW_DECIMALS,
+    DecisionRule,
+    Prediction,
+    classifies_single_epochs,
+)
 from mindstate.io import read_with
 from mindstate.io.channels import normalize
 from mindstate.io.options import ReadOptions
@@ -214,7 +220,7 @@ class Predictor:
     def _why_no_verdict(self) -> str | None:
         """Tell if the run takes its classes from markers, so that a recording has no one class."""
         if classifies_single_epochs(self.config.data):
-            return "this run classifies single epochs, and not whole recordings"
+            return SINGLE_EPOCHS
         return None
 
     def _window_table(self, study: Study, probabilities: np.ndarray, dropped: np.ndarray) -> pd.DataFrame:

@@ -33,6 +33,7 @@ from mindstate.study.labels import FILE_LABEL, PROBE
 
 INCONCLUSIVE = "inconclusive"
 RECOGNISED = "recognised"
+SINGLE_EPOCHS = "this run classifies single epochs, and not whole recordings"
 DISCLAIMER = "mindstate is a research tool, validated for no clinical or legal decision."
 LEAST_USABLE = 0.4  # share of the windows
 LEAST_SECONDS = 3.0  # of usable signal
@@ -199,7 +200,12 @@ class DecisionRule:
         )
 
     def on_items(
-        self, probabilities: np.ndarray, shown: np.ndarray, fraction: float, trouble: str | None = None
+        self,
+        probabilities: np.ndarray,
+        shown: np.ndarray,
+        fraction: float,
+        trouble: str | None = None,
+        share: float = 1.0,
     ) -> Prediction:
         """Name the item that stands out in one recording, for a run with `data.items`.
 
@@ -216,13 +222,15 @@ class DecisionRule:
             The share of all epochs that is usable.
         trouble : str, optional
             A reason of the caller's own for which no item may be named.
+        share : float
+            The share of the run's error rate that this test may spend.
 
         Returns
         -------
         Prediction
             Its `item` and `items` hold the answer.
         """
-        test = name_item(probabilities[:, self.classes.index(PROBE)], shown, self._items, self._item_error_rate)
+        test = name_item(probabilities[:, self.classes.index(PROBE)], shown, self._items, share * self._item_error_rate)
         if trouble:
             test = replace(test, item=None, reason=trouble)
         return Prediction(

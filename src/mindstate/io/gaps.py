@@ -72,6 +72,28 @@ def find_gaps(name: str, times: np.ndarray, rates: Sequence[float]) -> dict[int,
     return dict(sorted(gaps.items()))
 
 
+def jitter_tolerance(lag: np.ndarray, period: float) -> float:
+    """Measure how far the lag may rise without a lost sample.
+
+    Parameters
+    ----------
+    lag : ndarray, shape (n_times,)
+        How far each timestamp is behind an even clock, in seconds.
+    period : float
+        The seconds from one sample to the next.
+
+    Returns
+    -------
+    float
+        In seconds.
+    """
+    return _tolerance(period, _largest_fall(lag, period))
+
+
+def _tolerance(period: float, largest_fall: float) -> float:
+    return max(_SMALLEST_LOSS * period, min(2 * largest_fall, LONGEST_JITTER))
+
+
 def _refuse_two_clocks(name: str, times: np.ndarray) -> None:
     steps = np.diff(times)
     jumps = np.flatnonzero((steps > _LONGEST_STEP_BACK) | (steps < -_LONGEST_STEP_BACK))
@@ -110,7 +132,7 @@ def _largest_fall(lag: np.ndarray, period: float) -> float:
 
 def _lasting_rises(lag: np.ndarray, period: float, largest_fall: float) -> dict[int, float]:
     """Find the jumps after which the floor stays higher, in a stretch whose clock is never set back."""
-    tolerance = max(_SMALLEST_LOSS * period, min(2 * largest_fall, LONGEST_JITTER))
+    tolerance = _tolerance(period, largest_fall)
     jumps = np.flatnonzero(np.diff(lag) > tolerance) + 1
     sizes = lag[jumps] - lag[jumps - 1]
     if 2 * largest_fall <= _SMALLEST_LOSS * period:  # nothing ever catches up in this file

@@ -114,7 +114,7 @@ class Recording:
         recording = replace(self, values=np.require(self.values, np.float64, ["C", "W"]))
         recording = select_channels(name, recording, options)
         recording, dropped = drop_incomplete_samples(name, recording)
-        _scale_to_volts(name, recording, options)
+        scale_to_volts(name, recording, options)
 
         info = mne.create_info(recording.ch_names, sfreq, "eeg")
         raw = mne.io.RawArray(recording.values, info, verbose="error")
@@ -160,8 +160,23 @@ class Recording:
         return annotations, extras
 
 
-def _scale_to_volts(name: str, recording: Recording, options: ReadOptions) -> None:
-    """Scale the values in place, and warn if they are then not of the size of EEG."""
+def scale_to_volts(name: str, recording: Recording, options: ReadOptions) -> list[str]:
+    """Scale the values in place, and warn if they are then not of the size of EEG.
+
+    Parameters
+    ----------
+    name : str
+        The file's name, for messages.
+    recording : Recording
+        With values of float64.
+    options : ReadOptions
+        Its `unit` and `channels` count.
+
+    Returns
+    -------
+    list of str
+        The unit that each channel was taken to be in.
+    """
     given_unit = options.unit
     amplitude = _amplitude(recording, options)
     likely_units = [] if amplitude is None else fitting_units(amplitude)
@@ -186,7 +201,7 @@ def _scale_to_volts(name: str, recording: Recording, options: ReadOptions) -> No
     amplitude_in_volts = _amplitude(recording, options)
     lowest, highest = PLAUSIBLE_UV
     if amplitude_in_volts is None or lowest <= in_microvolts(amplitude_in_volts, "V") <= highest:
-        return
+        return units
     remedy = "No unit of voltage fits its numbers. Convert them to µV, and save the file again."
     if likely_units:
         remedy = f"If its numbers are in {likely_units[0]}, say so with {how_to_set('unit')}."
@@ -196,6 +211,7 @@ def _scale_to_volts(name: str, recording: Recording, options: ReadOptions) -> No
         f"{name}: read as {units[0]}, the signal has an amplitude of about "
         f"{in_microvolts(amplitude_in_volts, 'V'):.2g} µV, but scalp EEG has 5 to 100.\n{remedy}"
     )
+    return units
 
 
 def _amplitude(recording: Recording, options: ReadOptions) -> float | None:

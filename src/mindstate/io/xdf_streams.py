@@ -110,6 +110,25 @@ class Stream:
         return column_key(self.type).startswith(_OTHER_SENSORS)
 
 
+def eeg_candidates(streams: list[Stream]) -> list[Stream]:
+    """List the streams that can be EEG: those of that type, or else the regular ones of no other.
+
+    Parameters
+    ----------
+    streams : list of Stream
+        Those of a file, or of the network.
+
+    Returns
+    -------
+    list of Stream
+    """
+    signals = [stream for stream in streams if stream.sfreq > 0 and not stream.holds_text]
+    typed_as_eeg = [stream for stream in signals if stream.type.lower() in _EEG_TYPES]
+    untyped = [stream for stream in signals if not stream.is_named_as_markers and not stream._is_other_sensor]
+    candidates = typed_as_eeg or untyped
+    return [stream for stream in candidates if stream.sfreq >= MIN_SFREQ] or candidates
+
+
 def choose_eeg_stream(file: str, streams: list[Stream], wanted: str | None) -> Stream:
     """Pick the stream that the user names, or else the only one that can be EEG.
 
@@ -132,10 +151,7 @@ def choose_eeg_stream(file: str, streams: list[Stream], wanted: str | None) -> S
         If no stream fits, or several do.
     """
     signals = [stream for stream in streams if stream.sfreq > 0 and not stream.holds_text]
-    typed_as_eeg = [stream for stream in signals if stream.type.lower() in _EEG_TYPES]
-    untyped = [stream for stream in signals if not stream.is_named_as_markers and not stream._is_other_sensor]
-    candidates = typed_as_eeg or untyped
-    candidates = [stream for stream in candidates if stream.sfreq >= MIN_SFREQ] or candidates
+    candidates = eeg_candidates(streams)
     numbered = listing((f"{number}: {stream.name}" for number, stream in enumerate(candidates, start=1)), 20)
 
     if wanted is not None:

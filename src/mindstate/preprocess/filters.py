@@ -129,6 +129,21 @@ def filter_stretch(values: np.ndarray, clean: Clean, sfreq: float) -> np.ndarray
     return signal.sosfiltfilt(design(clean, sfreq), values, padtype="even", padlen=n_pad)
 
 
+def rate_fraction(ratio: float) -> Fraction:
+    """Give the whole numbers by which resampling goes up and down.
+
+    Parameters
+    ----------
+    ratio : float
+        The new sampling rate over the old.
+
+    Returns
+    -------
+    Fraction
+    """
+    return Fraction(ratio).limit_denominator(_MAX_DENOMINATOR)
+
+
 def resample(values: np.ndarray, ratio: float, n_times: int) -> np.ndarray:
     """Change the sampling rate with SciPy's polyphase filter.
 
@@ -148,7 +163,7 @@ def resample(values: np.ndarray, ratio: float, n_times: int) -> np.ndarray:
     """
     if ratio == 1:
         return values
-    fraction = Fraction(ratio).limit_denominator(_MAX_DENOMINATOR)
+    fraction = rate_fraction(ratio)
     offset = values.mean(axis=1, keepdims=True)  # the filter would turn a large offset into ripple
     resampled = signal.resample_poly(values - offset, fraction.numerator, fraction.denominator, axis=1, padtype="edge")
     n_missing = max(0, n_times - resampled.shape[1])

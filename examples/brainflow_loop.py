@@ -1,0 +1,44 @@
+"""Classify a BrainFlow board live, without LSL.
+
+    pip install brainflow
+    python examples/brainflow_loop.py RUN
+
+As it stands, it reads BrainFlow's synthetic board, whose signal is no EEG. For a headset, give its board ID and port.
+"""
+
+import argparse
+import time
+
+from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
+
+import mindstate
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+parser.add_argument("run", help="the folder that training printed")
+parser.add_argument("--board", type=int, default=BoardIds.SYNTHETIC_BOARD.value, help="such as 0 for a Cyton")
+parser.add_argument("--serial-port", default="")
+parser.add_argument("--channels", help="the electrodes in order, such as Fp1,Fp2; by default the board's own")
+parser.add_argument("--seconds", type=float, default=30)
+options = parser.parse_args()
+
+ch_names = options.channels.split(",") if options.channels else BoardShim.get_eeg_names(options.board)
+eeg_rows = BoardShim.get_eeg_channels(options.board)[: len(ch_names)]
+time_row = BoardShim.get_timestamp_channel(options.board)
+predictor = mindstate.load(options.run)
+live = mindstate.LiveClassifier(predictor, BoardShim.get_sampling_rate(options.board), ch_names)
+print("\n".join(predictor.decision_rule.notes))
+
+parameters = BrainFlowInputParams()
+parameters.serial_port = options.serial_port
+board = BoardShim(options.board, parameters)
+board.prepare_session()
+board.start_stream()
+try:
+    deadline = time.monotonic() + options.seconds
+    while time.monotonic() < deadline:
+        time.sleep(0.05)
+        chunk = board.get_board_data()  # (n_rows, n_times), with the EEG in µV; it may be empty
+        for answer in live.push(chunk[eeg_rows], chunk[time_row]):
+            print(f"{answer.stop:6.1f} s  {answer.recent.verdict}  {answer.probabilities or answer.recent.reason}")
+finally:
+    board.release_session()

@@ -1,0 +1,106 @@
+"""The verdict that goes with each answer of a stream, from the windows so far.
+
+One window says little. For continuous signal, the verdict covers the last 8 s since a break. For epochs, it covers the
+session, as that of a file does.
+
+A concealed-item test that is repeated after every epoch has many chances to go wrong. So while the stream runs, an item
+is named only at a tenth of the run's error rate. The last answer makes the test once, at the error rate itself.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mindstate.inference.predictor import Predictor
+from mindstate.inference.verdict import SINGLE_EPOCHS, Prediction, classifies_single_epochs
+from mindstate.study.windows import window_size
+
+_VERDICT_SECONDS = 8.0
+_MOST_EPOCHS = 5000
+_MOST_SIGNALS = 64  # the latest usable windows, which the signal check reads
+_SHARE_OF_ERROR_RATE = 0.1
+
+
+class _Window(NamedTuple):
+    start: int
+    probabilities: np.ndarray | None  # (n_classes,); None if it was dropped
+    marker: str | None
+
+
+class RecentWindows:
+    """The windows that a stream's verdict rests on.
+
+    Parameters
+    ----------
+    predictor : Predictor
+        The run.
+    """
+
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+        shape = predictor.shape
+        n_times, hop = window_size(predictor.config.window, shape.sfreq)
+        self._n_kept = max(1, round((_VERDICT_SECONDS * shape.sfreq - n_times) / hop) + 1)
+        self._has_epochs = shape.tmin is not None
+        self._windows: deque[_Window] = deque(maxlen=_MOST_EPOCHS if self._has_epochs else self._n_kept)
+        self._signals: deque[np.ndarray] = deque(
+            maxlen=_MOST_SIGNALS if self._has_epochs else min(self._n_kept, _MOST_SIGNALS)
+        )
+        self._span = np.inf if self._has_epochs else self._n_kept * hop
+
+    def add(self, start: int, probabilities: np.ndarray | None, signal: np.ndarray, marker: str | None) -> None:
+        """Note the next window that was not skipped.
+
+        Parameters
+        ----------
+        start : int
+            Its first sample.
+        probabilities : ndarray of shape (n_classes,), or None
+            None if a cleaning rule dropped it.
+        signal : ndarray, shape (n_chans, n_times)
+            Filtered, in µV.
+        marker : str or None
+            The name of an epoch's marker.
+        """
+        self._windows.append(_Window(start, probabilities, marker))
+        while start - self._windows[0].start >= self._span:  # where windows were skipped
+            self._windows.popleft()
+        if probabilities is not None:
+            self._signals.append(signal)
+
+    def note_break(self) -> None:
+        """Forget the windows of continuous signal. Epochs still count."""
+        if not self._has_epochs:
+            self._windows.clear()
+            self._signals.clear()
+
+    def verdict(self, trouble: str | None, is_last: bool = False) -> Prediction:
+        """Apply the run's decision rule.
+
+        Parameters
+        ----------
+        trouble : str or None
+            What is wrong with the stream. It makes the verdict inconclusive.
+        is_last : bool
+            Whether the stream has ended.
+
+        Returns
+        -------
+        Prediction
+        """
+        predictor = self._predictor
+        usable = [window for window in self._windows if window.probabilities is not None]
+        probabilities = np.array([window.probabilities for window in usable]).reshape(-1, len(predictor.shape.classes))
+        fraction = len(usable) / max(1, len(self._windows))
+        if predictor.config.data.items:
+            shown = np.array([window.marker for window in usable])
+            share = 1.0 if is_last else _SHARE_OF_ERROR_RATE
+            return predictor.decision_rule.on_items(probabilities, shown, fraction, trouble, share)
+
+        steps = np.diff([window.start for window in usable], prepend=-np.inf)
+        seconds = np.clip(steps, 0, predictor.shape.n_times).sum() / predictor.shape.sfreq
+        if classifies_single_epochs(predictor.config.data):
+            trouble = trouble or SINGLE_EPOCHS
+        signals = np.array(list(self._signals)[-len(usable) :])
+        return predictor.decision_rule(probabilities, signals, fraction, seconds, trouble)
