@@ -20,7 +20,6 @@ from mindstate.jobs.train import train
 from mindstate.results.summary import tags
 from mindstate.storage import write_text
 
-_SHORT_TRAINING = ("trainer.max_epochs=8", "trainer.patience=3", "report.html=false")
 _UNSEEN_PEOPLE = Split(name="subject_kfold", n_folds=4)
 
 
@@ -36,19 +35,19 @@ class Pairing:
 _TWO_STATES = Pairing(
     "muse_mental_state",
     "data=muse_mental_state data.classes=[relaxed,concentrating] data.crop=[0,20]",
-    "split.val_folds=1",
+    "split.val_folds=1 trainer.max_epochs=8 trainer.patience=3",
 )
 _WORKLOAD = Pairing(
     "eegmat",
-    "data=eegmat data.crop=[-17,-2] data.subjects=[" + ",".join(f"Subject{number:02d}" for number in range(8)) + "]",
+    "data=eegmat data.crop=[-32,-2] data.subjects=[" + ",".join(f"Subject{number:02d}" for number in range(8)) + "]",
     "model.n_filters=8",
 )
 _ATTENTION_TYPES = Pairing(
     "sam40",
-    f"{SAM40} data.classes=[Mirror,Arithmetic] data.channels=[Fp1,Fp2,P8,O1,O2]",
-    "split.n_repeats=1",
+    f"{SAM40} data.classes=[Mirror_image,Arithmetic] data.channels=[Fp1,Fp2,P8,O1,O2]",
+    "split.n_repeats=1 trainer.max_epochs=12",
 )
-_THREE_STATES = Pairing("muse_mental_state", "data=muse_mental_state data.resample=128")
+_THREE_STATES = Pairing("muse_mental_state", "data=muse_mental_state data.resample=100")
 _DIGITS = Pairing("guess_number", "data=custom data.items=[1,2,3,4,5,6,7,8,9] data.resample=250")
 
 # The preset, the paper's accuracy under its protocol, and the study.
@@ -68,7 +67,7 @@ METHODS = [
 
 
 def measure(preset: str, pairing: Pairing, unseen: bool, data: Path, out: Path) -> dict[str, Any]:
-    config = compose_config([*f"experiment={preset}".split(), *pairing.settings.split(), *_SHORT_TRAINING])
+    config = compose_config([*f"experiment={preset}".split(), *pairing.settings.split(), "report.html=false"])
     config = config.replace(data=compose_config([*pairing.data.split(), f"data.root={data / pairing.folder}"]).data)
     if unseen:
         config = config.replace(split=_UNSEEN_PEOPLE)
