@@ -36,7 +36,7 @@ def _train(overrides: list[str]) -> dict[str, float]:
 
     with TemporaryDirectory() as folder:
         os.environ["MINDSTATE_CACHE"] = folder
-        plan = make_plan(compose_config(overrides))
+        plan = make_plan(compose_config(["recipe=plain", *overrides]))
         clock = LambdaCallback(on_train_epoch_end=lambda *_: stamps.append(time.perf_counter()))
         options = FitOptions(Path(folder, "work"), Path(folder, "logs"), callbacks=[clock])
         score_fold(plan, 0, fit_pipeline(plan.datamodule(0), plan.config, options).runner)
@@ -48,8 +48,8 @@ def _train(overrides: list[str]) -> dict[str, float]:
 
 
 def run() -> None:
-    small = apart(_train, ["trainer.max_epochs=4", "trainer.patience=null"]) or {}
-    large = apart(_train, ["trainer.max_epochs=2", "data.simulate.n_subjects=120"]) or {}
+    small = apart(_train, ["model=cnn_lstm_att_paper", "trainer.max_epochs=4", "trainer.patience=null"]) or {}
+    large = apart(_train, ["model=cnn_lstm_att_paper", "trainer.max_epochs=2", "data.simulate.n_subjects=120"]) or {}
     for name, key, unit, target in (("time for an epoch", "epoch", "s", 11), ("private memory", "gb", "GB", 1.25)):
         a, b = large.get(key, 0), small.get(key, 0)
         report(f"Ten times the cohort: {name}, times", ratio(a, b), target, False, f"{a:.2f} against {b:.2f} {unit}")

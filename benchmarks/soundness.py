@@ -26,7 +26,9 @@ from benchmarks.noise_trials import CHANCE
 UNSEEN_SPLITS = ("loso", "subject_kfold")
 SPLITS = (*UNSEEN_SPLITS, "cross_session", "recording_kfold", "trial_kfold", "within_subject", "random_windows")
 ADAPTATIONS = ("none", "recenter", "baseline", "finetune")
-NETWORK = "model=resnet1d model.filter_lengths=[7,3] model.n_filters=8 trainer.max_epochs=4 trainer.lr=0.01"
+NETWORK = (
+    "model=resnet1d recipe=plain model.filter_lengths=[7,3] model.n_filters=8 trainer.max_epochs=4 trainer.lr=0.01"
+)
 CLEAR_EFFECT = 1.0  # twice the amplitude at 10 Hz
 
 

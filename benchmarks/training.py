@@ -34,7 +34,8 @@ CASES = {  # data, and the windows in an epoch
 
 def _setup(model: str) -> tuple[Plan, EEGDataModule, nn.Module]:
     """A fold of training windows alone, with its scalers fitted, and an untrained network."""
-    plan = make_plan(compose_config([f"model={model}", *CASES[model][0].split()]))
+    choice = "cnn_lstm_att_paper" if model == "cnn_lstm_att" else model
+    plan = make_plan(compose_config([f"model={choice}", "recipe=plain", *CASES[model][0].split()]))
     data = _datamodule(plan, CASES[model][1])
     return plan, data, build_model(plan.config, data.extractor)
 
@@ -46,7 +47,7 @@ def _datamodule(plan: Plan, n_windows: int) -> EEGDataModule:
 
 
 def ours(model: str) -> float:
-    """A whole default fit: Lightning's start, the features, every epoch with its log and its checkpoint."""
+    """A whole fit by the plain recipe: Lightning's start, the features, every epoch with its log and its checkpoint."""
     plan, data, network = _setup(model)
     settings = plan.config.trainer
     with TemporaryDirectory() as folder:

@@ -79,10 +79,10 @@ trainer:
   balance_classes: true  # every class weighs the same in the loss
   schedule: constant  # or cosine: warm up, then lower the learning rate to zero
   gain_jitter: 0.0  # deviation of a random log gain on each channel of each training window
-  keep_best: true  # keep the epoch that validates best; false keeps the last
+  keep_best: true  # keep the epoch that validates best; false keeps the last, unless there is a patience
   min_batches: 0  # an epoch passes over a small study several times, until it has so many batches
   average_weights: false  # validate and keep a running mean of the weights, which leans on the latest steps
-  last_fit: 0.0  # after validation, train on with the validation windows too, for this share of max_epochs
+  last_fit: 0.0  # after validation, train on with the validation windows too, for this share of the epochs
   refit: false  # also fit one model on all data, which predict then uses
   accelerator: auto  # cpu, gpu or mps
   devices: 1  # more than one trains with DDP

@@ -1,2 +1,2 @@
-# Early stopping and the best epoch's checkpoint are always there.
+# Early stopping and the best epoch's checkpoint need none: see trainer.patience and trainer.keep_best.
 {}

@@ -180,8 +180,7 @@ def make_datamodule(*overrides: str, data: StudyInMemory | str | None = None, fo
     ((64, 4, 64, 64), ['effort', 'sabotage'])
     """
     with restored_library_state():
-        names_a_model = "model" in map(key_of, overrides)
-        config, recordings, _ = _settings(overrides if names_a_model else _with_plain_recipe(overrides), data, None)
+        config, recordings, _ = _settings(_for_any_model(overrides), data, None)
         if fold is not None:
             if isinstance(fold, bool) or not hasattr(fold, "__index__") or fold < 0:
                 raise MindstateError(f"fold={fold!r} is not possible.\nGive a fold's number, counted from 0.")
@@ -239,6 +238,8 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
         datamodule.setup()
         _check_overrides(overrides)
         model_overrides, user_model = _model_argument(overrides, model)
+        if user_model and "recipe" not in map(key_of, datamodule.overrides):
+            model_overrides = _with_plain_recipe(model_overrides)
         config = _module_settings(model_overrides, datamodule.overrides, datamodule.config)
         if user_model is None and config.model.target:
             user_model = configured_model(config.model, datamodule.extractor.model_arguments)
@@ -287,9 +288,17 @@ def _settings(overrides: Sequence[str], data: Any, model: Any) -> tuple[Config, 
     return data.settings(_compose(["data=custom", *overrides], user_model), named), data, user_model
 
 
+def _for_any_model(overrides: Sequence[str]) -> list[str]:
+    """Serve full scalograms without augmentation, unless the overrides say what the data are for."""
+    _check_overrides(overrides)
+    named = set(map(key_of, overrides))
+    if named & {"model", "experiment"}:
+        return list(overrides)
+    return _with_plain_recipe(overrides if "features" in named else ["features=scalogram", *overrides])
+
+
 def _with_plain_recipe(overrides: Sequence[str]) -> list[str]:
     """Keep the recipe of our default model, and its augmentation, from a model that may be the user's own."""
-    _check_overrides(overrides)
     return list(overrides) if "recipe" in map(key_of, overrides) else ["recipe=plain", *overrides]
 
 

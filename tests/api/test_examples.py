@@ -1,10 +1,20 @@
 import re
 
 import pytest
-from helpers import REPO, command
+from helpers import MUSE, REPO, command, train
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in (REPO / "examples").glob("*.py")))
+def test_the_brainflow_loop_classifies_the_synthetic_board(study, tmp_path):
+    run = train(tmp_path, study, "model=riemann", "window.seconds=1", "split.n_folds=2")
+    done = command(run.path, "--channels", ",".join(MUSE), "--seconds", 4, script="examples/brainflow_loop.py")
+    assert done.returncode == 0, done.stderr
+    stops = re.findall(r"([\d.]+) s  inconclusive  \{'busy': [\d.e-]+, 'calm'", done.stdout)
+    assert stops[:2] == ["1.0", "1.5"]
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in (REPO / "examples").glob("*.py")} - {"brainflow_loop.py"})
+)
 def test_an_example_runs_and_beats_chance(name, tmp_path):
     done = command(script=f"examples/{name}", cwd=tmp_path)
     assert done.returncode == 0, done.stderr

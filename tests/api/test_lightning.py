@@ -9,7 +9,13 @@ import pandas as pd
 import pytest
 import torch
 from helpers import SMALL_NET, command
-from lightning.pytorch.callbacks import EarlyStopping, LambdaCallback, LearningRateMonitor, ModelCheckpoint
+from lightning.pytorch.callbacks import (
+    EarlyStopping,
+    LambdaCallback,
+    LearningRateMonitor,
+    ModelCheckpoint,
+    WeightAveraging,
+)
 from lightning.pytorch.loggers import CSVLogger
 from mne.time_frequency import tfr_array_morlet
 from sklearn.metrics import balanced_accuracy_score, log_loss
@@ -174,14 +180,16 @@ def test_one_fit_trains_both_stages_and_no_label_reaches_the_autoencoder(study, 
 
 
 def test_the_fold_loop_is_these_objects_under_a_plain_trainer(run, study, tmp_path):
-    from mindstate.training.callbacks import SeedEachEpoch
+    from mindstate.training.callbacks import SeedEachEpoch, average_recent_weights
 
-    data = datamodule(study, *SMALL_NET, fold=1)
+    data = datamodule(study, "model=cnn_lstm_att", *SMALL_NET, fold=1)
     module, losses = mindstate.make_module(datamodule=data), []
     note = LambdaCallback(
         on_train_epoch_end=lambda trainer, _: losses.append(trainer.callback_metrics["val/loss"].item())
     )
-    plain_trainer(tmp_path, callbacks=[SeedEachEpoch(data.seed), note]).fit(module, datamodule=data)
+    plain_trainer(
+        tmp_path, callbacks=[SeedEachEpoch(data.seed), WeightAveraging(multi_avg_fn=average_recent_weights), note]
+    ).fit(module, datamodule=data)
     assert losses == pytest.approx(run.table("folds/1/curves.csv")["val_loss"].tolist())
 
 

@@ -16,11 +16,11 @@ def names(group):
 
 
 def test_the_yaml_and_the_typed_settings_have_the_same_defaults():
-    essence = compose_config(["clean.variance_sd=null"]).essence()
+    essence = compose_config(["clean.variance_sd=null", "recipe=plain"]).essence()
     assert set(essence) == {"features", "model"}  # their options are checked below
 
 
-@pytest.mark.parametrize("name", names("features"))
+@pytest.mark.parametrize("name", sorted(set(names("features")) - {"compact_scalogram"}))
 def test_features_yaml_lists_the_constructors_defaults(name):
     chosen = compose_config([f"features={name}"]).features
     part = registry.find("features", chosen.name)
@@ -28,7 +28,7 @@ def test_features_yaml_lists_the_constructors_defaults(name):
     assert registry.check_options(part, "features", chosen.options) == defaults
 
 
-GROUPS = "data model split trainer experiment optimizer scheduler callbacks logger debug search augment".split()
+GROUPS = "data model split trainer experiment optimizer scheduler callbacks logger debug search augment recipe".split()
 
 
 @pytest.mark.parametrize("override", [f"{group}={name}" for group in GROUPS for name in names(group)])

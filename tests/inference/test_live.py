@@ -6,14 +6,16 @@ from types import SimpleNamespace
 import mne
 import numpy as np
 import pytest
-from helpers import MUSE, train
+from helpers import MUSE, notes, train
 
 from mindstate import LiveClassifier, load, read_raw
 from mindstate.cli import main
 from mindstate.errors import MindstateError, MindstateWarning
 from mindstate.inference import live_windows, lsl, lsl_source
 from mindstate.inference.live_clock import GapFinder
+from mindstate.inference.lsl_channels import named_channels
 from mindstate.inference.osc import replay
+from mindstate.inference.recorders import open_recorder
 from mindstate.io.options import ReadOptions
 from mindstate.io.xdf_streams import Stream
 from mindstate.preprocess.filters import resample
@@ -184,7 +186,7 @@ def test_a_slow_computer_skips_windows_says_so_and_stays_near_the_present(slower
         answers = pushed(LiveClassifier(predictor), calm)
     skipped = [answer for answer in answers if answer.dropped == "skipped"]
     assert len(answers) == 47
-    assert 24 <= clock.now <= 24 + 3.5
+    assert 18 <= clock.now <= 24
     assert all("too slow" in answer.recent.notes[-1] for answer in skipped)
     monkeypatch.undo()
     offline = load(slower_run.path).predict(as_raw(calm)).windows
@@ -217,11 +219,11 @@ def test_a_replay_of_epochs_matches_predict(epoch_run, calm, tmp_path, capsys):
 def source_of(monkeypatch, run, eeg, markers=None):
     """An LslSource whose inlets give these descriptions and chunks."""
 
-    def inlet(items):
+    def inlet(items, name):
         stream, *chunks = items
         waiting = [chunks]
         return SimpleNamespace(
-            first=lambda _: stream, take=lambda *_: waiting.pop() if waiting else [], close=lambda: None
+            first=lambda _: stream, take=lambda *_: waiting.pop() if waiting else [], close=lambda: None, source_id=""
         )
 
     monkeypatch.setattr(lsl, "find_eeg", lambda name: eeg)
@@ -250,12 +252,48 @@ def test_markers_from_another_clock_are_moved_onto_that_of_the_eeg(epoch_run, ca
     )
 
 
+@pytest.mark.parametrize("per_second", [1, 1000])
+def test_eeg_stamped_with_the_time_of_day_meets_markers_on_the_lsl_clock(epoch_run, calm, monkeypatch, per_second):
+    raw = with_markers(as_raw(calm))
+    codes = np.array([[int(text[-1])] for text in raw.annotations.description])
+    monkeypatch.setattr(lsl, "local_clock", lambda: 300.0)
+    monkeypatch.setattr(lsl, "time", SimpleNamespace(time=lambda: 1.8e9))
+    times = per_second * (1.8e9 + np.arange(raw.n_times) / 256)
+    eeg = [described(MUSE, 256), lsl.on_a_known_clock(calm.T, times, 0.0)]
+    markers = [described(["code"], 0), lsl.on_a_known_clock(codes, 300 + raw.annotations.onset, 0.0)]
+    source = source_of(monkeypatch, epoch_run, eeg, markers)
+    answers = next(iter(source)) + source.classifier.finish()
+    assert_as_predict(answers, load(epoch_run.path).predict(raw).windows)
+    assert source.seconds_since(answers[0].timestamp) == pytest.approx(-answers[0].stop, abs=0.01)
+
+
+def test_markers_that_the_run_does_not_know_are_reported(epoch_run, calm):
+    live = LiveClassifier(load(epoch_run.path))
+    live.mark("101", 1.0)
+    with pytest.warns(MindstateWarning, match="at the markers Marker/1, Marker/2, and those seen are 101"):
+        assert live.push(np.hstack([calm, calm])) == []
+
+
+def test_a_table_leaves_out_the_markers_of_a_dropout(calm, tmp_path):
+    stream = described(MUSE, 256)
+    recorder = open_recorder(tmp_path / "a.csv", stream, named_channels(stream, ReadOptions()))
+    for second in (1, 12, 14, 16, 23):
+        recorder.add_marker(str(second), second)
+    times = np.arange(5120) / 256
+    with pytest.warns(MindstateWarning, match="leaves out markers"):
+        recorder.add_samples(calm[:, :5120].T, times + 10 * (times >= 10))
+    recorder.close()
+    assert notes(read_raw(tmp_path / "a.csv")) == [(256, "Marker/1"), (2560, "BAD_gap"), (13 * 256, "Marker/23")]
+
+
 def test_a_trigger_channel_gives_markers_and_a_counter_shows_losses(epoch_run, calm, monkeypatch):
     raw = with_markers(as_raw(calm))
     trigger = np.zeros(raw.n_times)
     trigger[np.rint(raw.annotations.onset * 256).astype(int)] = [int(text[-1]) for text in raw.annotations.description]
     counter = np.arange(raw.n_times) + 5 * (np.arange(raw.n_times) >= 3000)
-    chunk = lsl.Chunk(np.vstack([calm, trigger, counter]).T, np.arange(raw.n_times) / 256, 0.0)
+    chunk = lsl.Chunk(
+        np.vstack([calm, trigger, counter]).T, stamps("bursts", raw.n_times, np.random.default_rng(0)), 0.0
+    )
     with pytest.raises(MindstateError, match="Name the stream of markers with --markers"):
         source_of(monkeypatch, epoch_run, [described(MUSE, 256)])
     source = source_of(monkeypatch, epoch_run, [described([*MUSE, "Trigger", "Counter"], 256), chunk])

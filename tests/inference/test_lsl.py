@@ -4,8 +4,9 @@ import json
 import signal
 import subprocess
 import sys
+import time
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pylsl
@@ -16,6 +17,7 @@ from mindstate import load, read_raw
 from mindstate.cli import main
 from mindstate.errors import MindstateError, collect_warnings
 from mindstate.inference import lsl
+from mindstate.io.xdf_streams import Stream
 
 MUSE_LSL = [*MUSE, "Right AUX"]
 
@@ -157,8 +159,7 @@ def test_nineteen_channels_in_volts_at_another_rate_and_without_a_description(re
     np.testing.assert_allclose(again.get_data(), raw.get_data(), atol=1e-10)
 
 
-@pytest.mark.parametrize("suffix", [".xdf", ".csv"])
-def test_a_childs_digit_is_found_live_from_a_stream_of_markers(real, lab, suffix):
+def test_a_childs_digit_is_found_live_from_a_stream_of_markers(real, lab):
     settings = ["data.items=[1,2,3,4,5,6,7,8,9]", "window.seconds=0.75", "data.resample=128", "clean.h_freq=30"]
     run = train(
         lab.folder / "run", real / "guess_number", *settings, "model=recommended", "data.subjects=[c2,c3,c5,c6,c7]"
@@ -167,15 +168,16 @@ def test_a_childs_digit_is_found_live_from_a_stream_of_markers(real, lab, suffix
     offline = load(run.path).predict(raw)
     flashes = [(sample, text.split()[-1]) for sample, text in notes(raw) if text.startswith("Stimulus")]
     markers = {"marker_times": [sample / 1000 for sample, _ in flashes], "marker_texts": [text for _, text in flashes]}
-    stream = lab.stream(run, "--markers", f"{lab.name}-markers", "--record", lab.folder / f"a{suffix}")
+    stream = lab.stream(run, "--markers", f"{lab.name}-markers", "--record", lab.folder / "a.xdf")
     _, answers = all_answers(stream, lab.send(microvolts(raw), 1000, markers=markers, labels=raw.ch_names, speed=20))
     assert_as_predict(answers, offline.windows)
     epochs = windows_of(answers)
     assert [own["marker"] for own in epochs] == offline.windows["item"].tolist()
     assert [sum(own["item_test"]["repetitions"].values()) for own in epochs] == list(range(1, len(epochs) + 1))
+    assert {own["item"] for own in epochs} == {None}
     assert (answers[-1]["dropped"], answers[-1]["item"], offline.item) == ("end", "1", "1")
     assert answers[-1]["items"] == pytest.approx(offline.items, abs=1e-3)
-    assert notes(read_raw(lab.folder / f"a{suffix}")) == [(sample, f"Marker/{text}") for sample, text in flashes]
+    assert notes(read_raw(lab.folder / "a.xdf")) == [(sample, f"Marker/{text}") for sample, text in flashes]
 
 
 @pytest.mark.parametrize("new_id", [{}, {"source_id": "drawn anew"}])
@@ -189,6 +191,27 @@ def test_the_stream_goes_on_after_its_outlet_was_killed_and_started_again(quick_
     offline = load(quick_run.path).predict(raw).windows
     assert_as_predict(before, offline)
     assert_as_predict(after, offline.assign(start=offline["start"] + 12))
+
+
+def test_a_hung_sender_gives_way_to_its_successor_and_not_to_another_headset(lab):
+    def opened(inlet, seconds):
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            if any(isinstance(item, Stream) for item in inlet.take(0.1)):
+                return True
+        return False
+
+    values = np.zeros((4, 256))
+    first = lab.send(values, 256, source_id=f"{lab.name}-A")
+    assert pylsl.resolve_byprop("name", lab.name, timeout=60)
+    with closing(lsl.Inlet(lsl.find_eeg(f"{lab.name}-A"), f"{lab.name}-A")) as inlet:
+        assert opened(inlet, 30)
+        first.send_signal(signal.SIGSTOP)
+        lab.send(values, 256, source_id=f"{lab.name}-B")
+        assert not opened(inlet, 7)
+        lab.send(values, 256, source_id=f"{lab.name}-A")
+        assert opened(inlet, 60)
+        assert inlet.source_id == f"{lab.name}-A"
 
 
 def test_what_does_not_fit_is_refused_with_what_was_seen(quick_run, lab, monkeypatch, capsys):

@@ -95,6 +95,12 @@ def test_too_few_repetitions_name_nothing(p_probe, shown):
     assert sum(test.probabilities.values()) == pytest.approx(1)
 
 
+def test_one_striking_epoch_names_nothing():
+    scores = np.r_[np.random.default_rng(0).normal(size=75), 9]
+    test = name_item(expit(scores), np.array([*ITEMS[:5] * 15, "6"]), ITEMS, 0.05)
+    assert (test.item, test.reason) == (None, "the best item, 6, has too few repetitions (1; it needs 3)")
+
+
 def test_a_model_that_says_the_same_of_every_epoch_names_nothing():
     assert name_item(np.full(30, 0.3), np.array(ITEMS * 5), ITEMS, 0.5).p_value == 1
 
@@ -171,6 +177,12 @@ def test_without_its_probes_markers_a_recording_names_nothing(item_run, others):
     with pytest.warns(MindstateWarning, match=f"no usable epoch of the item {probe}"):
         prediction = mindstate.load(item_run.path).predict(raw)
     assert (prediction.item, prediction.items[probe]) == (None, 0)
+
+
+def test_a_training_recording_gets_a_caution(item_run, people):
+    with pytest.warns(MindstateWarning, match="simulated_sim01.vhdr: The run was trained on this recording"):
+        prediction = mindstate.load(item_run.path).predict(people / "simulated_sim01.vhdr")
+    assert "p-value does not hold" in prediction.notes[0]
 
 
 def test_evaluate_scores_other_people(item_run, others, tmp_path):

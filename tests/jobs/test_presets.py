@@ -24,6 +24,7 @@ SHORT = {
 def test_every_preset_runs_on_its_simulated_cohort(name, tmp_path):
     short = [*SHORT[name.partition("_")[0]], "trainer.max_epochs=1", "data.simulate.n_subjects=2"]
     short += ["model.n_filters=1"] if name.startswith("delorenzo") and "electrodes" not in name else []
+    short = [own for own in short if not (name.endswith("anfis") and own.startswith("model."))]
     run = train(tmp_path, None, f"experiment={name}", *short)
     assert (run.results["simulated"], run.results["leaky"]) == (True, name in LEAKY)
     assert len(run.results["subjects"]) == 2

@@ -71,7 +71,7 @@ def test_a_moved_fold_ends_as_if_unbroken_whatever_its_state(settings, after, st
 def test_a_damaged_checkpoint_costs_only_its_fold(run, study, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path, study, *SMALL_NET, "split.n_folds=3", "fold=0", callbacks=[Interrupter(after=2)])
-    (tmp_path / ".work/0/classifier/best.ckpt").write_bytes(b"cut")
+    (tmp_path / ".work/0/classifier/last.ckpt").write_bytes(b"cut")
     with pytest.warns(UserWarning, match="starts afresh"):
         resumed = train(tmp_path, study, *SMALL_NET, "split.n_folds=3", "fold=0")
     assert resumed.table("folds/0/predictions.csv").equals(run.table("folds/0/predictions.csv"))

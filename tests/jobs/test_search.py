@@ -98,7 +98,7 @@ def test_folds_with_other_layers_and_contexts_open_together(study, tmp_path):
     net = ["features.n_freqs=8", "features.f_max=25", "features.max_columns=8", "model.n_filters=4", "split.n_folds=2"]
     space = "search.space={features.f_min:{low:3,high:9},model.n_hidden:{low:4,high:40}}"
     more = ["window.seconds=1", "trainer.max_epochs=1", "trainer.precision=32", "search=optuna", "search.n_trials=1"]
-    run = train(tmp_path / "run", study, *net, "features.f_min=10", space, *more)
+    run = train(tmp_path / "run", study, "features=scalogram", *net, "features.f_min=10", space, *more)
     own = [run.fold_config(fold) for fold in range(2)]
     assert own[0].features != own[1].features
     assert own[0].model != own[1].model

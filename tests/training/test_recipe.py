@@ -45,12 +45,19 @@ def test_the_command_line_and_a_users_file_overrule_the_models_recipe(tmp_path):
     assert is_plain(compose_config(["model=bilstm"], OwnConfigs((tmp_path,), tmp_path / "mine.yaml")))
 
 
+def test_a_patience_goes_back_to_the_best_epoch_in_either_recipe():
+    assert [compose_config(own).trainer.keeps_best for own in ([], ["trainer.patience=2"])] == [False, True]
+    assert compose_config(["recipe=plain", "trainer.patience=null"]).trainer.keeps_best
+
+
 def test_a_users_network_does_not_inherit_the_default_models_recipe(study, tmp_path):
     def network(n_chans, n_times, n_outputs):
         return torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(n_chans * n_times, n_outputs))
 
     data = ["data=custom", f"data.root={study}", "split.test_fraction=0.3"]
-    assert is_plain(mindstate.make_datamodule(*data).config)
+    datamodule = mindstate.make_datamodule(*data, "features=raw")
+    assert is_plain(datamodule.config)
+    assert mindstate.make_module(datamodule=datamodule, model=network).hparams["schedule"] == "constant"
     assert is_plain(
         mindstate.train(*data, "trainer.max_epochs=1", "report.html=false", model=network, out=tmp_path).config
     )

@@ -22,7 +22,7 @@ _COMMANDS = {
     "inspect": "show what is understood of a file or a study",
     "compare": "rank runs in a table and a page",
     "predict": "give a verdict for each of some recordings",
-    "stream": "classify a Muse live",
+    "stream": "classify a headset live, through LSL or OSC",
     "export": "write a run's networks as ONNX",
     "cache": "show the size of the cache, or clear it",
     "doctor": "show versions and devices, and check each device",

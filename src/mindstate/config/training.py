@@ -86,6 +86,11 @@ class Trainer(Settings):
         return "gpu" if value == "cuda" else value
 
     @property
+    def keeps_best(self) -> bool:
+        """Whether the epoch that validates best is kept. Early stopping always goes back to it."""
+        return self.keep_best or self.patience is not None
+
+    @property
     def passed_on(self) -> dict[str, Any]:
         """The further arguments for `lightning.Trainer`."""
         return {key: value for key, value in (self.model_extra or {}).items() if key not in REFUSED}

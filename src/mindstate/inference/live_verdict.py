@@ -3,8 +3,8 @@
 One window says little. For continuous signal, the verdict covers the last 8 s since a break. For epochs, it covers the
 session, as that of a file does.
 
-A concealed-item test that is repeated after every epoch has many chances to go wrong. So while the stream runs, an item
-is named only at a tenth of the run's error rate. The last answer makes the test once, at the error rate itself.
+A concealed-item test that is repeated after every epoch has many chances to go wrong. So while the stream runs, the
+evidence is only shown. The last answer makes the test, once.
 """
 
 from collections import deque
@@ -19,7 +19,7 @@ from mindstate.study.windows import window_size
 _VERDICT_SECONDS = 8.0
 _MOST_EPOCHS = 5000
 _MOST_SIGNALS = 64  # the latest usable windows, which the signal check reads
-_SHARE_OF_ERROR_RATE = 0.1
+_NOT_YET = "the items are tested once, when the stream is stopped"
 
 
 class _Window(NamedTuple):
@@ -50,14 +50,14 @@ class RecentWindows:
         self._span = np.inf if self._has_epochs else self._n_kept * hop
 
     def add(self, start: int, probabilities: np.ndarray | None, signal: np.ndarray, marker: str | None) -> None:
-        """Note the next window that was not skipped.
+        """Note the next window.
 
         Parameters
         ----------
         start : int
             Its first sample.
         probabilities : ndarray of shape (n_classes,), or None
-            None if a cleaning rule dropped it.
+            None if a cleaning rule dropped it, or if it is an epoch that was skipped.
         signal : ndarray, shape (n_chans, n_times)
             Filtered, in µV.
         marker : str or None
@@ -95,8 +95,8 @@ class RecentWindows:
         fraction = len(usable) / max(1, len(self._windows))
         if predictor.config.data.items:
             shown = np.array([window.marker for window in usable])
-            share = 1.0 if is_last else _SHARE_OF_ERROR_RATE
-            return predictor.decision_rule.on_items(probabilities, shown, fraction, trouble, share)
+            reason = trouble if is_last else trouble or _NOT_YET
+            return predictor.decision_rule.on_items(probabilities, shown, fraction, reason)
 
         steps = np.diff([window.start for window in usable], prepend=-np.inf)
         seconds = np.clip(steps, 0, predictor.shape.n_times).sum() / predictor.shape.sfreq

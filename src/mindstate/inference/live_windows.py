@@ -4,8 +4,8 @@
 after it, a headset reports a blink only after the blink has begun, and a channel counts as flat only once it has been
 flat for a while. So each window waits for the look-ahead, which is the longest of these three.
 
-**Falling behind.** The time spent on each window is set against the signal's own. Once the computer owes two seconds,
-windows are skipped until it owes less. A burst of samples after a stall costs nothing, since it brings its own time.
+**Falling behind.** The time spent on each window is set against most of the signal's own. Once the computer owes two
+seconds, windows are skipped until it owes less. A burst after a stall costs nothing, since it brings its own time.
 """
 
 import time
@@ -27,6 +27,8 @@ from mindstate.study.windows import window_size
 
 SKIPPED = "skipped"
 _MOST_DEBT = 2.0  # seconds
+_MOST_LOAD = 0.8  # of the signal's time; the rest is for receiving, filtering and printing
+_LONGEST_WITHOUT_MARKER = 30.0  # seconds
 _LATEST_MARKER = 60.0  # seconds by which a marker may arrive after its signal
 _SETTLING_SECONDS = 0.5  # of signal after a marker, with which it is placed
 _MOST_WAITING = 4096  # markers, and artefacts
@@ -108,6 +110,8 @@ class LiveWindows:
         self._artefacts: deque[Annotation] = deque(maxlen=_MOST_WAITING)
         self._stamped: deque[tuple[float, str, float]] = deque(maxlen=_MOST_WAITING)  # not yet placed
         self._epochs: list[_Due] = []
+        self._awaits_first_epoch = True
+        self._markers_seen: deque[str] = deque(maxlen=16)
         self.bad_contact_since: float | None = None
         self._debt = 0.0
         self._last_start = 0
@@ -128,8 +132,9 @@ class LiveWindows:
             self._artefacts.append(annotation)
             return
         data = self._predictor.config.data
-        name = next((name for name in data.epoch_markers if answers_to(annotation.description, name)), None)
+        name = self._epoch_marker(annotation.description)
         if name is not None and len(self._epochs) < _MOST_WAITING:
+            self._awaits_first_epoch = False
             start = round(annotation.onset * self._sfreq) + round(data.tmin * self._sfreq)
             self._epochs = sorted({*self._epochs, _Due(start, name)})
 
@@ -145,8 +150,7 @@ class LiveWindows:
         duration : float
             In seconds.
         """
-        names = self._predictor.config.data.epoch_markers
-        if not is_marker(description) or any(answers_to(description, name) for name in names):
+        if not is_marker(description) or self._epoch_marker(description) is not None:
             self._stamped.append((timestamp, description, duration))
 
     def append(self, values: np.ndarray, times: np.ndarray) -> None:
@@ -179,6 +183,7 @@ class LiveWindows:
         self._place_stamped(stretch.last_timestamp - _SETTLING_SECONDS * waits)
         last_start = stretch.stop - self._n_times - self._lookahead * waits
         if self._has_epochs:
+            self._check_markers()
             due = [epoch for epoch in self._epochs if stretch.first_kept <= epoch.start <= last_start]
             self._epochs = [epoch for epoch in self._epochs if epoch.start > last_start]
             first_needed = last_start - round(_LATEST_MARKER * self._sfreq)
@@ -221,7 +226,26 @@ class LiveWindows:
         Answer
         """
         now = self._stretch.raw_stop / self._raw_sfreq
-        return Answer(now, now, None, dropped, self._recent.verdict(trouble, is_last=dropped == "end"), None)
+        recent = self._recent.verdict(trouble, is_last=dropped == "end")
+        if _TOO_SLOW in self._warned:
+            recent.notes.append(_TOO_SLOW)
+        return Answer(now, now, None, dropped, recent, None)
+
+    def _epoch_marker(self, description: str) -> str | None:
+        """Give the run's name for a marker, if it cuts epochs there."""
+        if description not in self._markers_seen:
+            self._markers_seen.append(description)
+        return next((name for name in self._predictor.config.data.epoch_markers if answers_to(description, name)), None)
+
+    def _check_markers(self) -> None:
+        seconds = self._stretch.raw_stop / self._raw_sfreq
+        if self._awaits_first_epoch and seconds > _LONGEST_WITHOUT_MARKER:
+            self._awaits_first_epoch = False  # one warning is enough
+            wanted = listing(self._predictor.config.data.epoch_markers)
+            warn(
+                f"No epoch has come in {seconds:.0f} s. The run cuts them at the markers {wanted}, and those seen are "
+                f"{listing(self._markers_seen) or 'none'}. Check their names, and the clock that stamps them."
+            )
 
     def _begin_stretch(self, raw_start: int) -> None:
         n_chans = len(self._predictor.shape.ch_names)
@@ -248,10 +272,12 @@ class LiveWindows:
         start, stop = due.start, due.start + self._n_times
         seconds = (start / self._sfreq, stop / self._sfreq)
         timestamp = stretch.timestamp_at(stop)
-        self._debt = max(0.0, self._debt - max(0, start - self._last_start) / self._sfreq)
+        self._debt = max(0.0, self._debt - _MOST_LOAD * max(0, start - self._last_start) / self._sfreq)
         self._last_start = start
         if self._may_skip and self._debt > _MOST_DEBT:
             self._warn_once(_TOO_SLOW)
+            if self._has_epochs:  # no later window makes up for it
+                self._recent.add(start, None, np.empty(0), due.marker)
             recent = replace(self._last_verdict, notes=[*self._last_verdict.notes, _TOO_SLOW])
             return Answer(*seconds, None, SKIPPED, recent, None, due.marker, timestamp)
 

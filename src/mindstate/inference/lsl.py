@@ -24,6 +24,8 @@ from mindstate.io.xdf_streams import Stream, eeg_candidates
 _SEARCH_SECONDS = 1.0  # of one round of asking the network
 _PATIENCE = 10.0  # seconds to wait for a stream
 _PULL_SECONDS = 0.05
+_HUNG_SECONDS = 3.0
+_UNIX_SECONDS = 1e9  # no computer has been running for so long
 _MOST_CHUNKS = 100_000  # that may wait for the classifier
 _DRAIN_SECONDS = 0.3  # for the last answers to leave
 
@@ -161,15 +163,23 @@ class Inlet:
     ----------
     info : pylsl.StreamInfo
         From `find_eeg` or `find_markers`.
+    name : str
+        What the user asked for. If that is the source ID, no stream with another will do.
     """
 
-    def __init__(self, info: pylsl.StreamInfo) -> None:
+    def __init__(self, info: pylsl.StreamInfo, name: str) -> None:
         self._info = info
+        self._by_source_id = bool(name) and name.casefold() != info.name().casefold()
         self._items: queue.Queue[Stream | Chunk | None] = queue.Queue(_MOST_CHUNKS)
         self._closed = threading.Event()
-        self._others: set[str] = set()  # the streams that were seen while this one was alive
+        self._others: set[str] = set()  # the source IDs that were seen while this one was alive
         self._thread = threading.Thread(target=self._receive, daemon=True)
         self._thread.start()
+
+    @property
+    def source_id(self) -> str:
+        """That of the stream that was opened last."""
+        return str(self._info.source_id())
 
     def first(self, timeout: float) -> Stream:
         """Wait until the stream is open.
@@ -227,40 +237,78 @@ class Inlet:
         neighbours = pylsl.ContinuousResolver()
         info: pylsl.StreamInfo | None = self._info
         while not self._closed.is_set():
-            if info is not None:
-                with suppress(LostError, LslTimeoutError):
-                    self._read(info, neighbours)
-                self._put(None)
-            if not self._closed.is_set():
-                info = self._returned()
+            if info is None:
+                info = self._same_stream(_visible())
+                continue
+            self._info, info = info, None
+            with suppress(LostError, LslTimeoutError):
+                info = self._read(neighbours)
+            self._put(None)
 
-    def _read(self, info: pylsl.StreamInfo, neighbours: pylsl.ContinuousResolver) -> None:
-        inlet = pylsl.StreamInlet(info, recover=False, as_numpy=True)
+    def _read(self, neighbours: pylsl.ContinuousResolver) -> pylsl.StreamInfo | None:
+        """Pass samples on until the stream is lost, or has fallen silent and another has taken its place."""
+        inlet = pylsl.StreamInlet(self._info, recover=False, as_numpy=True)
         stream = describe(inlet.info(_PATIENCE))
         inlet.time_correction(_PATIENCE)  # the first estimate takes a while, and later ones none
         inlet.open_stream(_PATIENCE)
         self._put(stream)
-        next_look = time.monotonic() + _SEARCH_SECONDS
+        heard_at = looked_at = time.monotonic()
         while not self._closed.is_set():
-            offset = inlet.time_correction(_PATIENCE)
+            correction = inlet.time_correction(_PATIENCE)
             values, times = inlet.pull_chunk(_PULL_SECONDS, min_samples=1)
+            now = time.monotonic()
             if len(times):
-                self._put(Chunk(np.array(values), np.array(times), offset))
-                if time.monotonic() > next_look:
-                    self._others = {other.uid() for other in neighbours.results()} - {info.uid()}
-                    next_look = time.monotonic() + _SEARCH_SECONDS
+                self._put(on_a_known_clock(np.array(values), np.array(times), correction))
+                heard_at = now
+            if now - looked_at < _SEARCH_SECONDS:
+                continue
+            looked_at = now
+            others = [other for other in neighbours.results() if other.uid() != self._info.uid()]
+            if now - heard_at < _SEARCH_SECONDS:
+                self._others |= {other.source_id() or other.uid() for other in others} - {self._info.source_id()}
+            elif now - heard_at > _HUNG_SECONDS:  # a sender that hangs or sleeps does not say that it is gone
+                newer = [other for other in others if other.created_at() > self._info.created_at()]
+                if successor := self._same_stream(newer):
+                    return successor
+        return None
 
     def _put(self, item: Stream | Chunk | None) -> None:
         with suppress(queue.Full):  # the timestamps will show the loss
             self._items.put_nowait(item)
 
-    def _returned(self) -> pylsl.StreamInfo | None:
+    def _same_stream(self, infos: list[pylsl.StreamInfo]) -> pylsl.StreamInfo | None:
         old = self._info
-        alike = [info for info in _visible() if (info.name(), info.type()) == (old.name(), old.type())]
-        same_source = [info for info in alike if old.source_id() and info.source_id() == old.source_id()]
-        newcomers = [info for info in alike if info.hostname() == old.hostname() and info.uid() not in self._others]
-        candidates = same_source or newcomers
+        alike = [info for info in infos if (info.name(), info.type()) == (old.name(), old.type())]
+        candidates = [info for info in alike if old.source_id() and info.source_id() == old.source_id()]
+        if not candidates and not self._by_source_id:
+            strangers = [info for info in alike if (info.source_id() or info.uid()) not in self._others]
+            candidates = [info for info in strangers if info.hostname() == old.hostname()]
         return candidates[0] if len(candidates) == 1 else None
+
+
+def on_a_known_clock(values: np.ndarray, times: np.ndarray, correction: float) -> Chunk:
+    """Allow for senders that stamp with the time of day, as muse-lsl and BlueMuse do by default.
+
+    LSL's time correction is for its own clock, which counts from a computer's start. For the time of day, the sender's
+    is taken to be this computer's.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_times, n_chans)
+        The samples.
+    times : ndarray, shape (n_times,)
+        Their timestamps, as they came.
+    correction : float
+        LSL's time correction, in seconds.
+
+    Returns
+    -------
+    Chunk
+    """
+    if not times[-1] > _UNIX_SECONDS:
+        return Chunk(values, times, correction)
+    seconds = times / 1000 if times[-1] > 1000 * _UNIX_SECONDS else times
+    return Chunk(values, seconds, local_clock() - time.time())
 
 
 class Publisher:

@@ -65,9 +65,11 @@ class LslSource:
         try:
             eeg_info = lsl.find_eeg(name)
             # The markers are opened first, so that none of the signal lacks them.
-            self._markers, self._marker_stream = self._open(lsl.find_markers(markers)) if markers else (None, None)
+            self._markers, self._marker_stream = (
+                self._open(lsl.find_markers(markers), markers) if markers else (None, None)
+            )
             self._last_marker = ""
-            self._eeg, stream = self._open(eeg_info)
+            self._eeg, stream = self._open(eeg_info, name)
             self._begin(stream)
             self.classifier = LiveClassifier(predictor, self.stream.sfreq, self._channels.scalp_names)
             if predictor.config.data.epoch_markers and not (markers or self._channels.triggers):
@@ -79,8 +81,8 @@ class LslSource:
             self.close()
             raise
 
-    def _open(self, info: object) -> tuple[lsl.Inlet, Stream]:
-        inlet = lsl.Inlet(info)
+    def _open(self, info: object, name: str) -> tuple[lsl.Inlet, Stream]:
+        inlet = lsl.Inlet(info, name)
         self._inlets.append(inlet)
         return inlet, inlet.first(_OPENING_SECONDS)
 
@@ -90,6 +92,7 @@ class LslSource:
         self._first_chunks: list[lsl.Chunk] | None = []  # until the unit is known
         self._last_sample: np.ndarray | None = None
         self._is_connected = True
+        self._source_id = self._eeg.source_id
 
     def __iter__(self) -> Iterator[list[Answer]]:
         """Give the answers that have become due, about ten times a second or more, without end."""
@@ -145,12 +148,14 @@ class LslSource:
 
     def _take_up_again(self, stream: Stream) -> None:
         before = (self.stream.sfreq, self._channels.names)
+        is_same_source = self._eeg.source_id == self._source_id
         self._begin(stream)
         if (self.stream.sfreq, self._channels.names) != before:
             raise MindstateError(
                 f"The stream {stream.name} has returned with another rate or other channels.\nStart the command again."
             )
-        warn(f"The stream {stream.name} is back.")
+        doubt = "" if is_same_source else f" Its source ID is now {self._source_id}: check that it is the same headset."
+        warn(f"The stream {stream.name} is back.{doubt}")
 
     def _push(self, chunk: lsl.Chunk) -> list[Answer]:
         channels = self._channels
@@ -162,26 +167,27 @@ class LslSource:
             self._recorder.add_samples(values, chunk.times)
 
         self._pass_markers_on()
-        for channel in channels.triggers:
-            codes = np.nan_to_num(values[:, channel])
-            for sample in np.flatnonzero((codes != np.nan_to_num(previous[:, channel])) & (codes != 0)):
-                self.classifier.mark(f"{MARKER}{codes[sample]:.15g}", chunk.times[sample])
+        codes = np.nan_to_num(values[:, channels.triggers])
+        is_onset = (codes != np.nan_to_num(previous[:, channels.triggers])) & (codes != 0)
+        skips = set()
+        if channels.counter is not None:
+            skips = set(np.flatnonzero((values - previous)[:, channels.counter] > 1).tolist())
 
-        skips = (
-            [] if channels.counter is None else np.flatnonzero((values - previous)[:, channels.counter] > 1).tolist()
-        )
         answers = []
-        for start, stop in pairwise(sorted({0, *skips, len(values)})):
+        for start, stop in pairwise(sorted({0, *skips, *np.flatnonzero(is_onset.any(1)).tolist(), len(values)})):
             if start in skips:
                 answers += self.classifier.break_off("samples were lost")
+            for code in codes[start, is_onset[start]]:  # it belongs to its sample, whatever that one's timestamp
+                self.classifier.mark(f"{MARKER}{code:.15g}")
             answers += self.classifier.push(values[start:stop, channels.scalp].T, chunk.times[start:stop])
         return answers
 
     def _take_markers(self) -> None:
         for item in self._markers.take() if self._markers else []:
-            if not isinstance(item, lsl.Chunk):
-                continue
             assert self._marker_stream is not None
+            if not isinstance(item, lsl.Chunk):
+                warn(f"The stream {self._marker_stream.name} is {'gone' if item is None else 'back'}.")
+                continue
             is_regular = self._marker_stream.sfreq > 0  # it holds 0 or nothing between its events
             for value, timestamp in zip(item.values[:, 0], item.times, strict=True):
                 text = value.decode(errors="replace") if isinstance(value, bytes) else f"{float(str(value)):.15g}"

@@ -26,10 +26,12 @@ from mindstate.io import read_with
 from mindstate.io.channels import normalize
 from mindstate.io.options import ReadOptions
 from mindstate.preprocess.cleaning import clean_raw
+from mindstate.preprocess.quality import assess_quality
 from mindstate.renamed import renamed_attribute
 from mindstate.results.amplitude_difference import amplitude_difference, p300_epochs
 from mindstate.results.item_responses import item_responses
 from mindstate.results.run import Run
+from mindstate.study.checks import share_landmarks
 from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
 from mindstate.study.reader import sample_evenly
 from mindstate.study.signals import Signals
@@ -42,6 +44,10 @@ Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
 
 _UNNAMED = "The recording"  # in messages about one that came from no file
 _ROUNDING_ERROR = 1e-6  # samples; must not make a whole number of samples one longer
+_TRAINED_ON = (
+    "The run was trained on this recording, so its evidence is inflated and its p-value does not hold. "
+    "The run's report has its test by a model that had not seen it."
+)
 _BASELINE_NEEDED = {
     "baseline": "a baseline recording of the person, made as in the study: --baseline FILE",
     "recenter": "recordings of the person that hold every class alike: --baseline FILE for each",
@@ -137,6 +143,7 @@ class Predictor:
         self.ensemble = Ensemble.of(run, subject)
         self.shape = self.ensemble.shape
         self.decision_rule = DecisionRule(run, subject)
+        self._training_recordings = run.read_json("recordings.json") if self.config.data.items else {}
         _check_baseline(run, baseline)
         if baseline is not None:
             self.ensemble = self._adapted_ensemble(baseline)
@@ -191,9 +198,13 @@ class Predictor:
         if not len(rows):
             return prediction
         absent = [item for item in self.config.data.candidates if item not in shown]
+        name = study.table["recording"].iloc[0]
         if absent:
-            name = study.table["recording"].iloc[0]
             warn(f"{name} has no usable epoch of the item {listing(absent)}, which therefore cannot be named.")
+        landmarks = study.qualities[name].landmarks
+        if any(share_landmarks(landmarks, own["landmarks"]) for own in self._training_recordings.values()):
+            warn(f"{name}: {_TRAINED_ON}")
+            prediction.notes.insert(0, _TRAINED_ON)
         epochs = p300_epochs(study, rows)
         return replace(
             prediction, amplitude_difference=amplitude_difference(epochs), item_responses=item_responses(epochs)
@@ -266,7 +277,8 @@ class Predictor:
             no_windows = pd.DataFrame(columns=["start", "stop", "first", "item"], dtype=int)
             return Study(no_windows, signals, shape), np.empty(0, object)
         dropped = drop_reasons(table, layouts, signals, config.clean, shape.sfreq)
-        return Study(table, signals, shape), dropped
+        qualities = {name: assess_quality(raw, shape.ch_names)} if data.items else {}
+        return Study(table, signals, shape, qualities=qualities), dropped
 
     def _join_epochs(self, epochs: mne.BaseEpochs) -> tuple[mne.io.BaseRaw, list[Entry]]:
         """Lay epochs end to end. A run of evoked responses gets the same stretch of each as in training."""

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from mindstate.errors import MindstateError
+from mindstate.errors import MindstateError, warn
 from mindstate.inference.lsl_channels import StreamChannels
 from mindstate.io.xdf_streams import Stream
 from mindstate.spreadsheet import as_text
@@ -17,6 +17,7 @@ from mindstate.spreadsheet import as_text
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET = 1, 2, 3, 4  # the tags of XDF's chunks
 _EEG_ID, _MARKERS_ID = 1, 2
 _ROW_DELAY = 3.0  # seconds for which a table's rows wait for late markers
+_FARTHEST_MARKER = 0.15  # seconds from its row
 
 
 class Recorder(Protocol):
@@ -108,7 +109,7 @@ def _header(name: str, kind: str, n_chans: int, sfreq: float, number_format: str
 
 
 class _TableRecorder:
-    """A row for each sample. A marker goes into the nearest row, or into the oldest one that is not yet written."""
+    """A row for each sample. A marker goes into the nearest row that is free."""
 
     def __init__(self, path: Path, channels: StreamChannels) -> None:
         self._file = path.open("x", newline="", encoding="utf-8")
@@ -117,6 +118,7 @@ class _TableRecorder:
         self._writer.writerow(["timestamps", *(as_text(channels.names[column]) for column in self._columns), "Event"])
         self._rows: deque[list[float]] = deque()
         self._markers: list[tuple[float, str]] = []
+        self._has_warned = False
 
     def add_samples(self, values: np.ndarray, times: np.ndarray) -> None:
         self._rows.extend(np.column_stack([times, values[:, self._columns]]).round(6).tolist())
@@ -135,5 +137,10 @@ class _TableRecorder:
     def _write_row(self) -> None:
         row = self._rows.popleft()
         halfway_to_next = (row[0] + self._rows[0][0]) / 2 if self._rows else row[0]
-        is_due = bool(self._markers) and self._markers[0][0] <= halfway_to_next
+        while self._markers and self._markers[0][0] < row[0] - _FARTHEST_MARKER:
+            self._markers.pop(0)
+            if not self._has_warned:
+                self._has_warned = True
+                warn(f"{self._file.name} leaves out markers that came late, or without EEG. An .xdf file keeps them.")
+        is_due = bool(self._markers) and self._markers[0][0] <= min(halfway_to_next, row[0] + _FARTHEST_MARKER)
         self._writer.writerow([*row, as_text(self._markers.pop(0)[1]) if is_due else ""])

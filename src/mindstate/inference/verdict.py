@@ -15,7 +15,7 @@ Each of the first three means something only if the one before it holds, so only
 reported. The last two are reported whenever they fail.
 """
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -205,7 +205,6 @@ class DecisionRule:
         shown: np.ndarray,
         fraction: float,
         trouble: str | None = None,
-        share: float = 1.0,
     ) -> Prediction:
         """Name the item that stands out in one recording, for a run with `data.items`.
 
@@ -222,17 +221,15 @@ class DecisionRule:
             The share of all epochs that is usable.
         trouble : str, optional
             A reason of the caller's own for which no item may be named.
-        share : float
-            The share of the run's error rate that this test may spend.
 
         Returns
         -------
         Prediction
             Its `item` and `items` hold the answer.
         """
-        test = name_item(probabilities[:, self.classes.index(PROBE)], shown, self._items, share * self._item_error_rate)
-        if trouble:
-            test = replace(test, item=None, reason=trouble)
+        test = name_item(
+            probabilities[:, self.classes.index(PROBE)], shown, self._items, self._item_error_rate, trouble
+        )
         return Prediction(
             verdict=INCONCLUSIVE if test.item is None else RECOGNISED,
             probabilities=self._by_class(self._mean(probabilities)),

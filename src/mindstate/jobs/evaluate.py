@@ -23,7 +23,7 @@ from mindstate.splits.confounds import find_confound
 from mindstate.splits.footprints import purge_overlapping
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
-from mindstate.study.checks import is_copy
+from mindstate.study.checks import share_landmarks
 from mindstate.study.source import Source
 from mindstate.study.study import Shape, Study, count_classes, load_study
 from mindstate.training.pipeline import PipelineRunner
@@ -276,13 +276,9 @@ def _describe_data(run: Run, data: Data, source: Source, study: Study, variable_
 def _training_recordings(run: Run, source: Source, study: Study) -> list[str]:
     """List the recordings that the run knows by their content, under whatever name."""
     stored = run.read_json("recordings.json").values()
-    trained_on = [(recording["digest"], set(recording["landmarks"])) for recording in stored]
     seen = []
     for name in study.table["recording"].unique():
-        landmarks = set(study.qualities[name].landmarks)
-        for trained_digest, trained_landmarks in trained_on:
-            n_shared = len(landmarks & trained_landmarks)
-            if trained_digest == source.digests[name] or is_copy(n_shared, len(landmarks), len(trained_landmarks)):
-                seen.append(name)
-                break
+        landmarks = study.qualities[name].landmarks
+        if any(own["digest"] == source.digests[name] or share_landmarks(landmarks, own["landmarks"]) for own in stored):
+            seen.append(name)
     return seen

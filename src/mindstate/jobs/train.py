@@ -131,7 +131,7 @@ def _write_fold(
     labels = plan.study.table["label"]
     classes = plan.study.shape.classes
     last_stage = [row for row in fitted.history if row["stage"] == fitted.history[-1]["stage"]]
-    chosen_from = last_stage if plan.config.trainer.keep_best else last_stage[-1:]
+    chosen_from = last_stage if plan.config.trainer.keeps_best else last_stage[-1:]
     description = {
         "fold": number,
         "subject": fold.subject,

@@ -114,7 +114,7 @@ def _method_sections(run: Run) -> Iterator[Section]:
     yield from search_sections(run)
     curves = [run.table(f"folds/{fold['fold']}/curves.csv") for fold in results["folds"]]
     if len(curves[0]) > 0:  # only a model that trains in epochs has curves
-        kept = "best epoch on validation" if run.config.trainer.keep_best else "last epoch"
+        kept = "best epoch on validation" if run.config.trainer.keeps_best else "last epoch"
         text = f"One line a fold. Each keeps its {kept}."
         if run.config.trainer.last_fit and run.electrode_errors() is None:
             text += " A last fit, which is not drawn, then trains on with the validation windows too."

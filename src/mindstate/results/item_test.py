@@ -21,7 +21,7 @@ from mindstate.study.items import FEWEST_REPETITIONS
 NOT_GUILT = "Recognising an item is not guilt: a person may know it, or find it striking, for many other reasons."
 _N_PERMUTATIONS = 9999
 _PERMUTATIONS_AT_ONCE = 1111
-_CLIPPING = 4  # robust deviations from the median score, so that one artefact cannot carry an item
+_CLIPPING = 4  # robust deviations from the median score, which bounds what one artefact can add
 _SMALLEST_PROBABILITY = 1e-6
 _PROBE_EVIDENCE = 3.0  # the scale of the half-normal prior on a probe's evidence
 _DECIMALS = 6
@@ -60,7 +60,9 @@ class ItemTest:
     reason: str | None
 
 
-def name_item(p_probe: np.ndarray, shown: np.ndarray, items: list[str], error_rate: float) -> ItemTest:
+def name_item(
+    p_probe: np.ndarray, shown: np.ndarray, items: list[str], error_rate: float, reason: str | None = None
+) -> ItemTest:
     """Test whether one item of a recording stands out.
 
     Parameters
@@ -73,6 +75,8 @@ def name_item(p_probe: np.ndarray, shown: np.ndarray, items: list[str], error_ra
         The candidates.
     error_rate : float
         The share of people who know none of the items, for whom one may be named.
+    reason : str, optional
+        Why no item may be named. The evidence is then given, but not tested.
 
     Returns
     -------
@@ -85,15 +89,21 @@ def name_item(p_probe: np.ndarray, shown: np.ndarray, items: list[str], error_ra
     rounded = {item: round(evidence[item], _DECIMALS) for item in items if item in evidence}
 
     typical_count = np.median([count for count in repetitions.values() if count] or [0])
-    if not evidence or typical_count < FEWEST_REPETITIONS:
+    if reason is None and (not evidence or typical_count < FEWEST_REPETITIONS):
         reason = (
             f"there are too few repetitions ({typical_count:g} usable epochs of a typical item; the test needs "
             f"{FEWEST_REPETITIONS}, of two items or more)"
         )
+    if reason:
         return ItemTest(None, probabilities, rounded, repetitions, None, error_rate, reason)
 
     best = max(evidence, key=evidence.__getitem__)
-    p_value = _p_value(_standard_scores(p_probe), _contrasts(shown)[1])
+    names, contrasts = _contrasts(shown)
+    may_be_named = [repetitions[name] >= FEWEST_REPETITIONS for name in names]
+    p_value = _p_value(_standard_scores(p_probe), contrasts[:, may_be_named])
+    if repetitions[best] < FEWEST_REPETITIONS:
+        reason = f"the best item, {best}, has too few repetitions ({repetitions[best]}; it needs {FEWEST_REPETITIONS})"
+        return ItemTest(None, probabilities, rounded, repetitions, p_value, error_rate, reason)
     if p_value <= error_rate:
         return ItemTest(best, probabilities, rounded, repetitions, p_value, error_rate, None)
     reason = f"no item stands out (p = {p_value:.2g} for the best, and the error rate is {error_rate:g})"

@@ -1,7 +1,7 @@
 """Warn of what ruins a study: copies, dead channels, and classes that differ in something other than the state."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations, groupby
 
 import pandas as pd
@@ -95,6 +95,21 @@ def is_copy(shared: int, a: int, b: int) -> bool:
     return shared >= max(_FEWEST_SHARED_LANDMARKS, _SHARED_LANDMARKS * min(a, b))
 
 
+def share_landmarks(first: Collection[int], second: Collection[int]) -> bool:
+    """Tell by their landmarks whether two recordings at one rate hold the same signal.
+
+    Parameters
+    ----------
+    first, second : collection of int
+        The `landmarks` of each one's `Quality`.
+
+    Returns
+    -------
+    bool
+    """
+    return is_copy(len(set(first) & set(second)), len(set(first)), len(set(second)))
+
+
 def check_copies(
     qualities: dict[str, Quality], digests: dict[str, str], copies: Sequence[tuple[str, str]] = ()
 ) -> None:
@@ -123,8 +138,8 @@ def check_copies(
 
     for (first, second), n_shared in shared_by_pair.items():
         identical = digests[first] == digests[second]
-        share_landmarks = is_copy(n_shared, len(qualities[first].landmarks), len(qualities[second].landmarks))
-        if identical or share_landmarks or (first, second) in known_pairs:
+        is_alike = is_copy(n_shared, len(qualities[first].landmarks), len(qualities[second].landmarks))
+        if identical or is_alike or (first, second) in known_pairs:
             kind = "duplicates" if identical else "near-duplicates"
             warn(
                 f"{first} and {second} are {kind}: they hold the same signal, "

@@ -147,7 +147,7 @@ def fit_pipeline(
         if isinstance(model, Classical):
             _fit_classical(model, data, np.union1d(fold.train, fold.val))
         elif settings.last_fit and not has_electrodes(runner):  # those are ranked on validation rows
-            last_fit(module.train(), data, settings, options)
+            last_fit(module.train(), data, settings, options, history[-1]["epoch"])
             pipeline.to(hardware.accelerator(settings)).eval()
     return FittedFold(runner, fold, val_logits / pipeline.temperature.item(), history)
 

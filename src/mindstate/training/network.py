@@ -99,7 +99,9 @@ def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer
     return history
 
 
-def last_fit(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> None:
+def last_fit(
+    module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions, n_epochs: int
+) -> None:
     """Train a fitted module on, with the validation windows too, for the share `settings.last_fit` of the epochs.
 
     The optimiser and its schedule start anew. With nothing left to validate on, the last weights are kept.
@@ -114,8 +116,10 @@ def last_fit(module: LightningModule, data: FoldDataModule, settings: Trainer, o
         The `trainer` group of the config.
     options : FitOptions
         Its folders count. The callbacks and loggers belong to the fit that is validated.
+    n_epochs : int
+        The epochs that it has been trained for.
     """
-    changes = {"max_epochs": math.ceil(settings.last_fit * settings.max_epochs), "check_val_every_n_epoch": 1}
+    changes = {"max_epochs": math.ceil(settings.last_fit * n_epochs), "check_val_every_n_epoch": 1}
     unwatched = FitOptions(options.checkpoints, options.logs, f"{options.title}, last fit")
     _fit_stage(module, data.with_validation_in_training(), settings.replace(**changes), unwatched, "last_fit", True)
     _check_weights(module)
@@ -130,7 +134,7 @@ def _fit_stage(
     module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions, stage: str, classifies: bool
 ) -> list[Epoch]:
     validates = len(data.fold.val) > 0
-    checkpoints = StageCheckpoints(options.checkpoints / stage, validates and settings.keep_best)
+    checkpoints = StageCheckpoints(options.checkpoints / stage, validates and settings.keeps_best)
     progress = checkpoints.progress()
     if progress and progress["finished"]:
         module.load_state_dict(checkpoints.weights())
