@@ -6,6 +6,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 import torch
+import yaml
 from helpers import MUSE, REPO, SMALL_NET, train
 from lightning.pytorch.accelerators import CPUAccelerator
 from lightning.pytorch.strategies import SingleDeviceStrategy
@@ -28,13 +29,14 @@ SHAPE = Shape(MUSE, 128.0, 8, ["a", "b"])
 EPOCHS = Shape(MUSE, 128.0, 8, ["a", "b"], tmin=-0.02)
 
 
-def parts(group, package):
-    names = sorted(path.stem for path in (REPO / "conf" / group).glob("*.yaml"))
-    return {name: registry.find(package, name) for name in names}
+def configs(group):
+    return {path.stem: yaml.safe_load(path.read_text()) for path in sorted((REPO / "conf" / group).glob("*.yaml"))}
 
 
-FEATURES = parts("features", "features")
-NETWORKS = {name: cls for name, cls in parts("model", "models").items() if not issubclass(cls, Classical | Braindecode)}
+FEATURE_CONFIGS = configs("features")
+FEATURES = {name: registry.find("features", config["name"]) for name, config in FEATURE_CONFIGS.items()}
+MODELS = {own["model"]["name"]: registry.find("models", own["model"]["name"]) for own in configs("model").values()}
+NETWORKS = {name: cls for name, cls in MODELS.items() if not issubclass(cls, Classical | Braindecode)}
 PAIRS = [
     (features, model, {})
     for features in FEATURES
@@ -44,6 +46,7 @@ PAIRS = [
 PAIRS += [
     ("raw", "bilstm", {"per_electrode": True}),
     ("scalogram", "cnn_lstm_att", {"sequence": "scalograms"}),
+    ("compact_scalogram", "cnn_lstm_att", {"n_spatial": 2}),
     ("relative_power", "autoencoder_mlp", {"encoder": "dense"}),
 ]
 FEW_STEPS = {"bilstm": {"max_steps": 2}}  # the stand-in takes an LSTM's steps one operator at a time
@@ -51,7 +54,7 @@ FEW_STEPS = {"bilstm": {"max_steps": 2}}  # the stand-in takes an LSTM's steps o
 
 def extractor_and_windows(features, shape):
     torch.manual_seed(0)
-    extractor = FeatureExtractor(Part(name=features), shape)
+    extractor = FeatureExtractor(Part(**FEATURE_CONFIGS[features]), shape)
     return extractor, torch.randn(6, len(MUSE), shape.n_times + 2 * extractor.context)
 
 

@@ -33,7 +33,8 @@ def test_presets_train_as_their_papers_did(preset):
     config = compose_config([f"experiment={preset}"])
     assert is_plain(config)
     if preset.startswith("chaudhary"):
-        assert config.features == compose_config(["features=scalogram"]).features
+        every_sample = ["features.max_columns=160"] if preset.endswith("sequence") else []
+        assert config.features == compose_config(["features=scalogram", *every_sample]).features
         assert (config.model.n_filters, config.model.n_hidden) == (32, 100)
 
 

@@ -16,7 +16,7 @@ from mindstate.config.training import PASSED_ON, REFUSED
 from mindstate.errors import MindstateError
 
 TINY = ["model=bilstm", "model.n_hidden=4", "model.max_steps=4", "window.seconds=1", "split.test_fraction=0.3"]
-TINY += ["trainer.batch_size=16", "trainer.patience=null", "trainer.precision=32", "trainer.lr=0.01"]
+TINY += ["recipe=plain", "trainer.batch_size=16", "trainer.patience=null", "trainer.precision=32", "trainer.lr=0.01"]
 
 
 def test_every_argument_of_lightnings_trainer_is_typed_passed_on_or_refused():

@@ -1,5 +1,5 @@
 trainer.lr: {low: 0.0001, high: 0.01, log: true}
-trainer.weight_decay: {choices: [0.0, 0.01, 0.1]}
+trainer.weight_decay: {choices: [0.0, 0.01, 0.05, 0.1]}
 model.dropout: {low: 0.1, high: 0.7}
 model.n_filters: {choices: [16, 32]}
 model.n_hidden: {choices: [32, 64]}
