@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import torch
@@ -5,6 +7,7 @@ from mne.time_frequency import tfr_array_morlet
 
 from mindstate.errors import MindstateError
 from mindstate.features import MorletCWT
+from mindstate.features import cwt as cwt_module
 
 FREQS = np.linspace(4, 60, 64)
 
@@ -51,6 +54,53 @@ def test_decim_is_mnes_with_and_without_autograd(seed):
     assert_close(cwt.coefficients(torch.tensor(x), margin), expected)
     for has_gradient in (False, True):
         assert_close(cwt(torch.tensor(x, requires_grad=has_gradient), margin).detach(), np.abs(expected) ** 2)
+
+
+WAYS = {
+    "kernel": {"_LARGE_RESULT": 0, "_KERNEL_COST": 0},
+    "kernel and FFTs": {"_LARGE_RESULT": 0},
+    "product": {"_PRODUCT_COST": 0, "_SHORT_REACH": 10**6, "_SHORT_WINDOW": 10**6},
+    "FFTs": {"_PRODUCT_COST": np.inf, "_SHORT_WINDOW": 0},
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("seed", range(24))
+def test_every_way_gives_mnes_power(way, seed, monkeypatch):
+    for name, value in WAYS[way].items():
+        monkeypatch.setattr(cwt_module, name, value)
+    rng = np.random.default_rng(seed)
+    sfreq, decim = rng.choice([100, 128, 250, 500.5]), [1, 1, 2, 3, 7, 8, 16, 250][seed % 8]
+    freqs = rng.uniform(2, sfreq / 2, rng.integers(1, 15))
+    cycles = rng.uniform(1, 9, len(freqs))
+    x = rng.normal(3, 1, size=(1, 3, rng.integers(1, [40, 700, 7000][seed % 3])))
+    margin = int(rng.integers((x.shape[-1] + 1) // 2)) * (seed % 2)
+    expected = mne_power(x, sfreq, freqs, cycles)[..., margin : x.shape[-1] - margin : decim]
+    assert_close(MorletCWT(sfreq, freqs, cycles, decim)(torch.tensor(x), margin), expected)
+
+
+def test_the_kernel_compiles_and_serves_large_transforms_alone(monkeypatch):
+    pytest.importorskip("numba")
+    kernel, calls = cwt_module._compiled_kernel(), []
+    monkeypatch.setattr(cwt_module, "_compiled_kernel", lambda: lambda *given: calls.append(kernel(*given)))
+    x = torch.randn(140, 1, 512, generator=torch.Generator().manual_seed(0))
+    cwt = MorletCWT(256, FREQS, 5)
+    few = cwt(x[-2:])
+    assert not calls
+    assert_close(cwt(x)[-2:], few.numpy())
+    assert len(calls) == 1
+
+
+def test_without_numba_torch_does_the_work_without_a_word(monkeypatch, capfd):
+    monkeypatch.delitem(sys.modules, "mindstate.features._fused", raising=False)
+    monkeypatch.setitem(sys.modules, "numba", None)
+    monkeypatch.setattr(cwt_module, "_compiled_kernel", cwt_module._compiled_kernel.__wrapped__)
+    monkeypatch.setattr(cwt_module, "_LARGE_RESULT", 0)
+    x = torch.randn(1, 2, 600)
+    power = MorletCWT(256, FREQS, 5)(x)
+    assert capfd.readouterr() == ("", "")
+    assert cwt_module._compiled_kernel() is None
+    assert_close(power, mne_power(x, 256, FREQS, 5))
 
 
 @pytest.mark.parametrize("decim", [0, 1.5, None])

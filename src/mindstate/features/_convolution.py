@@ -1,10 +1,11 @@
-"""Two fast ways to convolve signals with a group of wavelets and take the power.
+"""Fast ways to convolve signals with a group of wavelets and take the power, in torch alone.
 
-Both write into a slice of the result, `out`. The result is as many times larger than the signal as there are
-frequencies, so one more copy of it would be a large share of the work. For the same reason both go through the
+All write into a slice of the result, `out`. The result is as many times larger than the signal as there are
+frequencies, so one more copy of it would be a large share of the work. For the same reason all go through the
 signals in chunks that stay in the processor's cache between the convolution and the squaring.
 """
 
+import math
 from collections.abc import Callable
 
 import torch
@@ -104,6 +105,28 @@ def power_by_overlap_save(
     _filter_rest(signals, start + n_in_blocks, reach, spectra_at, out[..., n_in_blocks:])
 
 
+# With `decim`. Keeping every decim-th sample of a signal adds up its spectrum's `decim` equal parts. So the product
+# with a wavelet is folded in that way, and the inverse FFT and the squaring are `decim` times shorter.
+def power_by_folded_spectra(
+    signals: Tensor, start: int, reach: int, decim: int, spectra_at: Callable[[int], Tensor], out: Tensor
+) -> None:
+    """Do the same for every `decim`-th sample only. All sizes but `start` and `reach` count values of the result."""
+    n_out = out.shape[-1]
+    overlap = math.ceil(reach / decim)
+    block_size = fast_fft_size(max(_MIN_BLOCK // decim, _REACHES_PER_BLOCK * overlap))
+    hop = block_size - 2 * overlap
+    n_in_blocks = n_out // hop * hop
+    n_left = n_out - n_in_blocks
+
+    parts = [(0, n_in_blocks, hop, block_size), (n_in_blocks, n_out, n_left, fast_fft_size(n_left + 2 * overlap))]
+    for first, stop, n_saved, size in parts:
+        if stop > first:
+            with_context = padded_slice(signals, start + (first - overlap) * decim, start + (stop + overlap) * decim)
+            blocks = with_context.unfold(1, (n_saved + 2 * overlap) * decim, n_saved * decim)
+            middles = out[..., first:stop].unflatten(2, (-1, n_saved))
+            _filter_blocks(blocks, spectra_at(size * decim), overlap, middles, decim)
+
+
 def _filter_rest(signals: Tensor, start: int, reach: int, spectra_at: Callable[[int], Tensor], out: Tensor) -> None:
     """Fill `out` by one FFT, which is long enough that what wraps around falls on its padding of zeros."""
     stop = start + out.shape[-1]
@@ -114,7 +137,7 @@ def _filter_rest(signals: Tensor, start: int, reach: int, spectra_at: Callable[[
     _filter_blocks(block, spectra_at(n_fft), start - context_start, out[:, :, None])
 
 
-def _filter_blocks(blocks: Tensor, wavelet_spectra: Tensor, n_skipped: int, out: Tensor) -> None:
+def _filter_blocks(blocks: Tensor, wavelet_spectra: Tensor, n_skipped: int, out: Tensor, decim: int = 1) -> None:
     """Fill `out`, (n_signals, n_freqs, n_blocks, hop), from `blocks`, (n_signals, n_blocks, up to n_fft)."""
     n_signals, n_freqs, n_blocks, hop = out.shape
     n_fft = wavelet_spectra.shape[1]
@@ -136,6 +159,8 @@ def _filter_blocks(blocks: Tensor, wavelet_spectra: Tensor, n_skipped: int, out:
             chunk = spectra[:, :, block_range]
             product = scratch[: chunk.numel() * n_freqs].view(len(chunk), n_freqs, -1, n_fft, 2)
             torch.mul(chunk, wavelet_spectra, out=product)
+            if decim > 1:
+                product = product.unflatten(3, (decim, -1)).sum(3)
             _write_power(product, saved, out[signal_range, :, block_range])
 
 

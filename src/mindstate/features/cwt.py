@@ -4,16 +4,17 @@ The transform convolves a signal with one wavelet for each frequency. A wavelet'
 either side of its centre. Wavelets of like reach form a group, and each group is convolved in the way that is
 cheapest for it:
 
-- by overlap-save FFTs, in blocks of a length that suits the group;
-- by a matrix product, for the shortest wavelets over short windows on a CPU, and with `decim`;
+- by overlap-save FFTs, in blocks of a length that suits the group, and with `decim` by folding their spectra;
+- by a matrix product, for the shortest wavelets over short windows on a CPU, and with `decim` by striding it;
+- by a compiled kernel, for all but the longest wavelets of a large transform on a CPU, if Numba is installed;
 - by plain convolution, when autograd or an ONNX export has to follow the steps.
 
-All three give the same power, up to rounding. The first two are explained in `_convolution.py`.
+All give the same power, up to rounding. They are explained in `_convolution.py` and `_fused.py`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 from numbers import Integral
 from typing import NamedTuple
@@ -27,6 +28,7 @@ from mindstate.errors import MindstateError
 from mindstate.features._convolution import (
     fast_fft_size,
     padded_slice,
+    power_by_folded_spectra,
     power_by_matrix_product,
     power_by_overlap_save,
     power_by_strided_product,
@@ -37,6 +39,12 @@ _SHORT_REACH = 32  # samples; up to this reach and this window, the matrix produ
 _SHORT_WINDOW = 2048
 _MAX_CACHED_KERNELS = 64
 _LARGE_RESULT = 2**22  # values
+
+# Rough costs of one wavelet on a CPU, in nanoseconds, by which the way is chosen.
+_PRODUCT_COST = 0.16  # for each value of the result and each sample of reach
+_KERNEL_COST = 0.06  # the same
+_SPECTRUM_COST = 1.5  # for each sample that an FFT reads
+_INVERSE_COST = 6.0  # for each value that its inverse gives
 
 
 def morlet(sfreq: float, freq: float, n_cycles: float) -> np.ndarray:
@@ -257,19 +265,42 @@ class MorletCWT(nn.Module):
         power = _allocate((n_signals, len(self.freqs), n_out), signals.device)
         if power.numel() == 0:
             return power
-        short_on_cpu = n_out <= _SHORT_WINDOW and signals.device.type == "cpu"
-        for group in self._groups:
-            group_power = power[:, group.first : group.stop]
-            if self.decim > 1:
-                bank = self._cached_bank(group, signals.device)
-                power_by_strided_product(signals, margin, self.decim, bank, out=group_power)
-            elif short_on_cpu and group.reach <= _SHORT_REACH:
-                bank = self._cached_bank(group, signals.device)
-                power_by_matrix_product(signals, margin, group.reach, bank, out=group_power)
-            else:
-                spectra_at = partial(self._spectra, group, signals.device)
-                power_by_overlap_save(signals, margin, group.reach, spectra_at, out=group_power)
+        groups = self._groups
+        compiled_groups = [group for group in groups if self._suits_kernel(group, n_out)]
+        if compiled_groups and self._is_large(power) and (kernel := _compiled_kernel()):
+            rows = [row for group in compiled_groups for row in range(group.first, group.stop)]
+            kernel(signals, margin, self.decim, self._wavelets, rows, power)
+            groups = [group for group in groups if group not in compiled_groups]
+        for group in groups:
+            self._fill_by_torch(signals, margin, group, out=power[:, group.first : group.stop])
         return power
+
+    def _fill_by_torch(self, signals: Tensor, margin: int, group: _Group, out: Tensor) -> None:
+        device = signals.device
+        n_out = out.shape[-1]
+        spectra_at = partial(self._spectra, group, device)
+        if self.decim == 1:
+            if group.reach <= _SHORT_REACH and n_out <= _SHORT_WINDOW and device.type == "cpu":
+                power_by_matrix_product(signals, margin, group.reach, self._cached_bank(group, device), out)
+            else:
+                power_by_overlap_save(signals, margin, group.reach, spectra_at, out)
+        elif _PRODUCT_COST * group.reach * n_out <= self._fft_cost(group, n_out):
+            power_by_strided_product(signals, margin, self.decim, self._cached_bank(group, device), out)
+        else:
+            power_by_folded_spectra(signals, margin, group.reach, self.decim, spectra_at, out)
+
+    def _is_large(self, power: Tensor) -> bool:
+        """Tell whether the work is worth loading Numba for, which a live step or a short file should not wait on."""
+        if power.device.type != "cpu" or torch.compiler.is_compiling():
+            return False
+        return power.numel() * self.decim > _LARGE_RESULT
+
+    def _suits_kernel(self, group: _Group, n_out: int) -> bool:
+        return _KERNEL_COST * group.reach * n_out <= self._fft_cost(group, n_out)
+
+    def _fft_cost(self, group: _Group, n_out: int) -> float:
+        n_samples = n_out * self.decim + 2 * group.reach
+        return n_samples * (_SPECTRUM_COST + _INVERSE_COST / self.decim)
 
     def _bank(self, group: _Group) -> Tensor:
         """Stack the group's real parts, then its imaginary parts, padded to one length."""
@@ -318,6 +349,18 @@ def _wavelet_spectra(wavelets: list[np.ndarray], n_fft: int) -> Tensor:
     # Held twice, it scales the real and the imaginary part of a signal's spectrum in one real multiplication.
     twice = np.repeat(spectra[..., None], 2, axis=-1)
     return torch.from_numpy(twice.astype(np.float32))
+
+
+@cache
+def _compiled_kernel() -> Callable[..., None] | None:
+    """Load the kernel, or give None. The first time on a computer, Numba compiles it, which takes some seconds."""
+    try:
+        from mindstate.features._fused import power_by_fused_kernel
+
+        power_by_fused_kernel(torch.zeros(1, 1), 0, 1, [np.ones(1)], [0], torch.empty(1, 1, 1))
+    except Exception:  # Numba is missing, does not suit this NumPy, is switched off, or has nowhere to keep its cache
+        return None
+    return power_by_fused_kernel
 
 
 def _allocate(shape: tuple[int, ...], device: torch.device) -> Tensor:
