@@ -51,6 +51,7 @@ install: .venv/.installed
 	@test -n "$(PYTHON)" || { echo "mindstate needs Python 3.11, 3.12 or 3.13. Name one with PYTHON=..."; exit 1; }
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	$(BIN)/python -m compileall -q src
 	@touch $@
 
 .venv/.bench: .venv/.installed

@@ -86,7 +86,8 @@ trainer:
   refit: false  # also fit one model on all data, which predict then uses
   accelerator: auto  # cpu, gpu or mps
   devices: 1  # more than one trains with DDP
-  threads: null  # CPU threads; by default the job's share of the cores
+  threads: null  # CPU threads of a fold; by default its share of the job's cores
+  parallel_folds: auto  # folds that train side by side; auto goes by the run's length, the cores and the memory
   precision: auto  # bfloat16 where the hardware has it; or 32-true, bf16-mixed, 16-mixed
 
 augment:

@@ -1,12 +1,14 @@
 """Borrow a setting of the whole process for a block, and give it back as it was."""
 
+import gc
 import logging
 import random
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 
 @contextmanager
@@ -29,6 +31,25 @@ def quiet_loggers(*names: str) -> Iterator[None]:
 
 
 @contextmanager
+def quick_imports() -> Iterator[None]:
+    """Keep the garbage collector off the libraries that a command loads in this block, then and later.
+
+    They make a million objects that live as long as the process. Searching those for garbage takes a second at the
+    start and the end of a command, and holds up a live step now and then. A program that has loaded torch already is
+    left alone.
+    """
+    if "torch" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
 def restored_signal_handlers() -> Iterator[None]:
     """Put back the handlers of Ctrl-C and of termination, whatever the block does to them."""
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
@@ -42,7 +63,7 @@ def restored_signal_handlers() -> Iterator[None]:
 
 @contextmanager
 def torch_threads(n_threads: int | None) -> Iterator[None]:
-    """Let torch compute on a number of CPU threads.
+    """Let torch, NumPy and SciPy compute on a number of CPU threads.
 
     Parameters
     ----------
@@ -50,12 +71,14 @@ def torch_threads(n_threads: int | None) -> Iterator[None]:
         The number. None leaves it as it is.
     """
     import torch
+    from threadpoolctl import threadpool_limits
 
     before = torch.get_num_threads()
     if n_threads:
         torch.set_num_threads(n_threads)
     try:
-        yield
+        with threadpool_limits(n_threads, user_api="blas") if n_threads else nullcontext():
+            yield
     finally:
         if torch.get_num_threads() != before:
             torch.set_num_threads(before)

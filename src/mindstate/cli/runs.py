@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from mindstate.cli.reading import add_reading_options, read_for_run
 from mindstate.errors import MindstateError
+from mindstate.process import quick_imports
 
 if TYPE_CHECKING:
     from mindstate.inference.predictor import Baseline, Predictor
@@ -57,12 +58,13 @@ def open_run(options: argparse.Namespace) -> "Predictor":
     Predictor
         The run, adapted to the recordings of `--baseline` if there are any.
     """
-    from mindstate.results.run import Run
+    with quick_imports():
+        from mindstate.results.run import Run
 
-    run = Run(options.run, options.trust)
-    needs_labels = run.config.adapt.name == "finetune"  # a wrong folder fails here, before the slow import
-    from mindstate.inference.ensemble import shape_of
-    from mindstate.inference.predictor import Predictor
+        run = Run(options.run, options.trust)
+        needs_labels = run.config.adapt.name == "finetune"  # a wrong folder fails here, before the slow import
+        from mindstate.inference.ensemble import shape_of
+        from mindstate.inference.predictor import Predictor
 
     return Predictor(run, options.subject, _read_baseline(options, needs_labels, shape_of(run).ch_names))
 

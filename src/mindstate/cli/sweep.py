@@ -24,7 +24,7 @@ from mindstate.errors import MindstateError
 from mindstate.storage import digest, write_json
 
 _STATUS_FILES = ".jobs/*/status.json"  # in a sweep's folder; * is the job's number
-_LEFT_OUT_OF_NAME = re.compile(r"[+~]*(out|fold|data\.root|logger|report|trainer\.threads|hydra)\b")
+_LEFT_OUT_OF_NAME = re.compile(r"[+~]*(out|fold|data\.root|logger|report|trainer\.(threads|parallel_folds)|hydra)\b")
 _LONGEST_NAME = 60  # characters of a run folder's name that come from its settings
 _DIGEST_LENGTH = 8  # characters
 

@@ -159,7 +159,7 @@ class Config(Settings):
             Nested plain values. Defaults are left out, so that a new key does not make an old run another one.
         """
         without_effect: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
-        without_effect["trainer"] = {"accelerator", "threads", *WITHOUT_EFFECT}
+        without_effect["trainer"] = {"accelerator", "threads", "parallel_folds", *WITHOUT_EFFECT}
         without_effect["data"] = {"root"}
         # Like the root, the variability shows in the data's fingerprint.
         simulate = self.data.simulate.replace(variability=Simulation().variability)

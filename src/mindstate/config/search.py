@@ -8,7 +8,13 @@ from mindstate.config.base import Settings
 
 _SEARCHABLE = ("model.", "features.", "trainer.", "optimizer.", "scheduler.", "callbacks.", "augment.")
 _SEARCHABLE_CLEANING = ("clean.normalize", "clean.ica")  # these are fitted in each fold, and drop no window
-_NOT_OF_THE_MODEL = ("trainer.refit", "trainer.accelerator", "trainer.devices", "trainer.threads")
+_NOT_OF_THE_MODEL = (
+    "trainer.refit",
+    "trainer.accelerator",
+    "trainer.devices",
+    "trainer.threads",
+    "trainer.parallel_folds",
+)
 _NAMES_A_PART = ("model", "features", "model.name", "features.name", "model._target_", "features._target_")
 _GROUPS_BY_NAME = ("optimizer", "scheduler")
 _FORMS = "Write {low:0.0001,high:0.01,log:true} for a range, or {choices:[16,32]}"

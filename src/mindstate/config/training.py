@@ -73,6 +73,7 @@ class Trainer(Settings):
     accelerator: Literal["auto", "cpu", "gpu", "mps"] = "auto"
     devices: PositiveInt = 1
     threads: PositiveInt | None = None
+    parallel_folds: PositiveInt | Literal["auto"] = "auto"
     precision: Literal["auto", "32-true", "bf16-mixed", "16-mixed"] = "auto"
 
     @field_validator("precision", mode="before")

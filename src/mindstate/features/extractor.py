@@ -167,11 +167,24 @@ class FeatureExtractor(nn.Module):
             The features of each window, of shape `feature_shape`.
         """
         with full_precision(x):
-            features = self.features(self.scale(x), reference)
-            if self.features.pooled is None:
-                return features
-            # (features - mean) / std, in one pass over the features.
-            return torch.addcmul(-self.mean / self.std, features, 1 / self.std)
+            return self.standardise(self.features(self.scale(x), reference))
+
+    def standardise(self, features: Tensor) -> Tensor:
+        """Subtract the features' mean on the training windows, and divide by their deviation.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            What the features give for scaled windows.
+
+        Returns
+        -------
+        Tensor, shape (batch, ...)
+            The same tensor, if its kind of features is not standardised.
+        """
+        if self.features.pooled is None:
+            return features
+        return torch.addcmul(-self.mean / self.std, features, 1 / self.std)  # in one pass over the features
 
     def reference(self, batches: Iterable[Tensor]) -> Tensor:
         """Compute what aligns one person with the others.

@@ -166,12 +166,16 @@ def _envelope(x: Tensor) -> Tensor:
     """Describe bursts, blinks and the calm between them, which a window's mean power hides."""
     n_segments = max(1, min(_MOST_SEGMENTS, x.shape[-1] // _SHORTEST_SEGMENT))
     segments = x[..., : x.shape[-1] // n_segments * n_segments].unflatten(-1, (n_segments, -1))
-    of_signal = (segments.var(-1, correction=0) + _POWER_FLOOR).log().sort().values
-    of_slope = (segments.diff().var(-1, correction=0) + _POWER_FLOOR).log().sort().values
+    of_signal = (_variance(segments) + _POWER_FLOOR).log().sort().values
+    of_slope = (_variance(segments.diff()) + _POWER_FLOOR).log().sort().values
     middle = slice((n_segments - 1) // 2, n_segments // 2 + 1)
     spreads = [values.std(-1, correction=0) for values in (of_signal, of_slope)]
     medians = [values[..., middle].mean(-1) for values in (of_signal, of_slope)]
     return torch.stack([of_signal[..., 0], of_signal[..., -1], *medians, *spreads], dim=-1)
+
+
+def _variance(x: Tensor) -> Tensor:
+    return (x - x.mean(-1, keepdim=True)).square().mean(-1)  # on short rows, several times as fast as `var`
 
 
 def _packed(matrices: Tensor) -> Tensor:

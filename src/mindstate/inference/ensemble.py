@@ -8,6 +8,7 @@ fitted on all data, which then serves alone.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from torch import Tensor
 from mindstate.config import Config
 from mindstate.errors import MindstateError, listing
 from mindstate.features.extractor import FeatureExtractor
+from mindstate.inference.one_window import PipelinesAtOnce, share_features
 from mindstate.models.build import build_model
 from mindstate.models.configured import reopened
 from mindstate.models.own_features import open_own_features
@@ -278,9 +280,11 @@ class Ensemble:
             The probabilities, in the order of `shape.classes`.
         """
         x = torch.from_numpy(windows)
-        logits = [self._logits(index, x) for index in range(len(self.pipelines))]
-        by_pipeline = torch.stack(logits).double().softmax(-1)
-        return by_pipeline.mean(0).numpy()
+        if len(x) == 1 and self._at_once:
+            logits = self._at_once(x)
+        else:
+            logits = torch.stack([self._logits(index, x) for index in range(len(self.pipelines))])
+        return logits.double().softmax(-1).mean(0).numpy()
 
     @torch.no_grad()
     def adapted(self, given: list[tuple[Study, np.ndarray]], labels: np.ndarray | None = None) -> "Ensemble":
@@ -328,6 +332,11 @@ class Ensemble:
         """
         results = [measure(study.gather(batch_rows, self.context)) for batch_rows in study.parts(rows)]
         return np.concatenate(results)
+
+    @cached_property
+    def _at_once(self) -> PipelinesAtOnce | None:
+        is_adapted = self.references or self.corrections
+        return PipelinesAtOnce(self.pipelines) if not is_adapted and share_features(self.pipelines) else None
 
     def _logits(self, index: int, x: Tensor) -> Tensor:
         """Run one pipeline, with its adaptation."""

@@ -14,6 +14,8 @@ lies well outside those ranges, because people differ a lot. The check is theref
 is no usable EEG, but not another population or another task.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import torch
 
@@ -53,11 +55,15 @@ def signal_statistics(windows: np.ndarray, sfreq: float) -> dict[str, float]:
         coupling of 0.
     """
     _, n_chans, n_times = windows.shape
-    band_power = BandPower(n_times, sfreq, bands=_BANDS)
-    log_power = band_power(torch.from_numpy(windows)).unflatten(1, (n_chans, -1))
+    log_power = _band_power(n_times, sfreq)(torch.from_numpy(windows)).unflatten(1, (n_chans, -1))
     median_log_power = log_power.median(0).values.numpy()  # (n_chans, n_bands)
     tilts = median_log_power[:, 0] - median_log_power[:, -1]
     return {"level": float(median_log_power.mean()), "tilt": float(tilts.mean()), "coupling": _coupling(windows)}
+
+
+@lru_cache(maxsize=8)  # a live stream asks at every step
+def _band_power(n_times: int, sfreq: float) -> BandPower:
+    return BandPower(n_times, sfreq, bands=_BANDS)
 
 
 def _coupling(windows: np.ndarray) -> float:

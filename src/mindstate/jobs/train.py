@@ -9,12 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import psutil
+from filelock import Timeout
 from lightning import Callback
 
+from mindstate.jobs.cores import bytes_of_fold, share_cores
 from mindstate.jobs.merge import merge
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.refit import refit
 from mindstate.jobs.scoring import predictions_of, score_fold
+from mindstate.jobs.workers import workers
 from mindstate.models.own_features import save_own_features
 from mindstate.process import torch_threads
 from mindstate.results.predictions import write_table
@@ -74,8 +78,7 @@ def _finish_run(plan: Plan, run: Run, group: str | None, callbacks: Sequence[Cal
     tracker = open_tracker(config, run.path, [name for name, is_set in plan.flags.items() if is_set], group)
     failed = True
     try:
-        for number in range(len(plan.folds)) if config.fold is None else [config.fold]:
-            _finish_fold(plan, run, number, tracker, callbacks)
+        _finish_folds(plan, run, tracker, callbacks)
         with run.lock("run"):
             if not run.finished and all(run.fold(number).exists() for number in range(len(plan.folds))):
                 if config.trainer.refit:
@@ -100,12 +103,53 @@ def _write_missing_report(plan: Plan, run: Run) -> None:
             write_report(run)
 
 
-def _finish_fold(plan: Plan, run: Run, number: int, tracker: Tracker, callbacks: Sequence[Callback]) -> None:
-    title = f"fold {number + 1}/{len(plan.folds)}"
+def _finish_folds(plan: Plan, run: Run, tracker: Tracker, callbacks: Sequence[Callback]) -> None:
+    """Train this job's folds, with the help of further processes where that is faster. Locks deal the folds out."""
+    wanted = list(range(len(plan.folds))) if plan.config.fold is None else [plan.config.fold]
+    open_folds = [number for number in wanted if not run.fold(number).exists()]
+    n_processes, n_threads = share_cores(plan, bool(callbacks))
+    n_workers = min(n_processes, len(open_folds)) - 1
+    if n_workers > 0 and plan.config.trainer.parallel_folds == "auto":
+        n_workers = min(n_workers, psutil.virtual_memory().available // bytes_of_fold(plan) - 1)
+    help_with_folds = partial(_help_with_folds, plan, run.path, open_folds[1:], n_threads)
+
+    def finish(number: int, waits: bool) -> bool:
+        is_finished = _finish_fold(plan, run, number, tracker, callbacks, waits)
+        if is_finished:
+            state = "done" if number in open_folds else "finished earlier"
+            print(f"{_title(plan, number)}: {state}", file=sys.stderr, flush=True)
+        return is_finished
+
+    with torch_threads(n_threads), workers(help_with_folds, n_workers, n_threads or 1):
+        taken_by_others = [number for number in wanted if not finish(number, waits=n_workers < 1)]
+        for number in taken_by_others:  # if its worker has failed, it is trained here
+            finish(number, waits=True)
+
+
+def _help_with_folds(plan: Plan, out: Path, numbers: list[int], n_threads: int | None) -> None:
+    """Train, in a worker, those folds that no other process has taken."""
+    tracker = open_tracker(plan.config, out, [], None)
+    with torch_threads(n_threads):
+        for number in numbers:
+            _finish_fold(plan, Run(out), number, tracker, (), waits=False)
+
+
+def _title(plan: Plan, number: int) -> str:
+    return f"fold {number + 1}/{len(plan.folds)}"
+
+
+def _finish_fold(
+    plan: Plan, run: Run, number: int, tracker: Tracker, callbacks: Sequence[Callback], waits: bool
+) -> bool:
+    """Train a fold unless it is finished. Give False if another process is at it, and this one does not wait."""
+    title = _title(plan, number)
     options = FitOptions(run.checkpoints(number), run.logs(number), title, callbacks, partial(tracker.loggers, number))
-    with run.lock(f"fold-{number}"):
-        finished_earlier = run.fold(number).exists()
-        if not finished_earlier:
+    try:
+        held_lock = run.lock(f"fold-{number}").acquire(blocking=waits)
+    except Timeout:
+        return False
+    with held_lock:
+        if not run.fold(number).exists():
             choice = None
             if plan.config.search.name != "none":
                 from mindstate.jobs.search import search_fold
@@ -117,7 +161,7 @@ def _finish_fold(plan: Plan, run: Run, number: int, tracker: Tracker, callbacks:
             _write_fold(plan, run, number, fitted, time.perf_counter() - began, choice)
         for leftover in (options.checkpoints, *run.path.glob(f"folds/{PARTIAL}*-{number}")):
             remove(leftover)
-    print(f"{title}: {'finished earlier' if finished_earlier else 'done'}", file=sys.stderr, flush=True)
+    return True
 
 
 def _write_fold(

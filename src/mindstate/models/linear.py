@@ -123,20 +123,24 @@ def discriminants(
     grand_mean = class_means.mean(0)
     contrasts = (class_means - grand_mean).T
     window_weights = 1 / len(class_sizes) / class_sizes[labels, None]
-    residuals = (vectors - class_means[labels]) * np.sqrt(window_weights).astype(vectors.dtype)
+    residuals = class_means[labels]
+    np.subtract(vectors, residuals, out=residuals)  # in place, since a many-channel view takes 50 MB and more
+    residuals *= np.sqrt(window_weights).astype(vectors.dtype)
 
     n_windows, n_features = residuals.shape
     has_many_features = n_features > n_windows  # then Woodbury's identity gives a smaller system
     product = residuals @ residuals.T if has_many_features else residuals.T @ residuals
-    mean_variance = float(np.trace(product)) / n_features
+    mean_variance = float(np.asarray_chkfinite(np.trace(product))) / n_features
     weights = []
     for shrinkage in shrinkages:
         ridge = shrinkage / (1 - shrinkage) * mean_variance + _LEAST_RIDGE
-        factor = cho_factor(product + ridge * np.eye(len(product), dtype=product.dtype), overwrite_a=True)
+        shrunk = product.copy().T  # it is symmetric, and LAPACK takes this layout without a further copy
+        shrunk[np.diag_indices_from(shrunk)] += ridge
+        factor = cho_factor(shrunk, lower=True, overwrite_a=True, check_finite=False)
         if has_many_features:
-            weight = (contrasts - residuals.T @ cho_solve(factor, residuals @ contrasts)) / ridge
+            weight = (contrasts - residuals.T @ cho_solve(factor, residuals @ contrasts, check_finite=False)) / ridge
         else:
-            weight = cho_solve(factor, contrasts)
+            weight = cho_solve(factor, contrasts, check_finite=False)
         weights.append(weight.astype(float) / (1 - shrinkage))
     all_weights = np.stack(weights)
     biases = -grand_mean @ all_weights - 0.5 * np.sum(contrasts * all_weights, axis=1)

@@ -48,7 +48,12 @@ class _View(NamedTuple):
         return np.where(self.columns == self.partners, 0.5, 0.5**0.5).astype(np.float32)
 
     def vectors(self, embedding: np.ndarray) -> np.ndarray:
-        return (embedding[:, self.columns] + embedding[:, self.partners]) * self.scale
+        if np.array_equal(self.columns, self.partners):  # the sides are apart, and the columns lie side by side
+            return embedding[:, self.columns[0] : self.columns[-1] + 1]
+        vectors = embedding.take(self.columns, axis=1)
+        vectors += embedding.take(self.partners, axis=1)
+        vectors *= self.scale
+        return vectors
 
 
 class StackedViews(Classical):

@@ -31,6 +31,7 @@ _NOT_SETTINGS = (
     "report.",
     "data.root",
     "trainer.threads",
+    "trainer.parallel_folds",
     "trainer.accelerator",
     "statistics.",
     "data.simulate.variability",

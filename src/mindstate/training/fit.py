@@ -127,7 +127,9 @@ def fit_pipeline(
         if isinstance(model, Classical):
             if options.callbacks or config.callbacks:
                 warn(f"The callbacks are not used: {config.model.name} is fitted in one go, with no Trainer.")
-            _fit_classical(model, data, fold.train)
+            known_rows = np.union1d(fold.train, fold.val)
+            known_features = data.reader.features(known_rows)  # once, for both fits
+            _fit_classical(model, data, fold.train, known_features[np.searchsorted(known_rows, fold.train)])
         else:
             settings = config.trainer
             if user_model and settings.precision == "auto":  # not every layer has a sound bfloat16 kernel
@@ -145,21 +147,21 @@ def fit_pipeline(
 
         # The validation rows have done their work, and can now train too.
         if isinstance(model, Classical):
-            _fit_classical(model, data, np.union1d(fold.train, fold.val))
+            _fit_classical(model, data, known_rows, known_features)
         elif settings.last_fit and not has_electrodes(runner):  # those are ranked on validation rows
             last_fit(module.train(), data, settings, options, history[-1]["epoch"])
             pipeline.to(hardware.accelerator(settings)).eval()
     return FittedFold(runner, fold, val_logits / pipeline.temperature.item(), history)
 
 
-def _fit_classical(model: Classical, data: FoldDataModule, rows: np.ndarray) -> None:
+def _fit_classical(model: Classical, data: FoldDataModule, rows: np.ndarray, features: Tensor) -> None:
     labels = data.study.labels[rows]
     groups = group_numbers(data.study.table.iloc[rows], data.fold.val_unit)
     if data.fold.val_unit in ("trial", "block", "window"):  # neighbours overlap, so they stay together
         for label in np.unique(labels):
             groups[labels == label] = np.linspace(0, _INNER_BLOCKS, np.sum(labels == label), endpoint=False)
     attributes = dict(vars(model))
-    model.fit(data.reader.features(rows), labels, groups)
+    model.fit(features, labels, groups)
     for name, value in vars(model).items():
         if isinstance(value, np.ndarray | Tensor) and value is not attributes.get(name):
             warn(f"{type(model).__name__}.{name} will not be saved with the run. Store it with set_buffers({name}=…).")

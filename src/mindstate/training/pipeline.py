@@ -35,6 +35,7 @@ class Pipeline(FeatureExtractor, PlainLayoutOnMps):
 
     def __init__(self, config: Config, shape: Shape, model: nn.Module | None = None) -> None:
         super().__init__(config.features, shape)
+        self.feature_settings = config.features
         if model is None:
             model = build_model(config, self)
         is_users_network = config.model.target is not None and not isinstance(model, Classical)
@@ -56,7 +57,22 @@ class Pipeline(FeatureExtractor, PlainLayoutOnMps):
         Tensor, shape (batch, n_outputs)
             Calibrated logits.
         """
-        return self.model(self.extract(x, reference)).float() / self.temperature
+        return self.classify(self.extract(x, reference))
+
+    def classify(self, features: Tensor) -> Tensor:
+        """Classify windows by their features.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            What `extract` gives.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Calibrated logits.
+        """
+        return self.model(features).float() / self.temperature
 
     def save(self, path: Path) -> None:
         """Write the weights as plain tensors.

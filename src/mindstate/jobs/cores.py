@@ -1,0 +1,134 @@
+"""Decide how many folds train side by side, and on how many threads each.
+
+A small model gains little from a second thread, while a second process halves the wait. The choice depends on the plan
+and the computer alone, so that a resumed run computes as its first attempt did.
+"""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+import torch
+
+from mindstate import registry
+from mindstate.errors import warn
+from mindstate.features.extractor import FeatureExtractor
+from mindstate.jobs.plan import Plan
+from mindstate.models.base import Classical
+from mindstate.targets import has_target
+from mindstate.training import hardware
+
+# Samples that all folds read in all epochs. A shorter run is over soon after a second process has loaded torch.
+_LONG_RUN = 5e7
+_PASSES_OF_CLASSICAL = 2  # it is fitted without the validation windows, and then with them
+
+# A generous guess at the memory of one fold.
+_BYTES_OF_LIBRARIES = 2**30
+_COPIES_OF_FEATURES = 8  # of all windows, for a classical model
+_COPIES_OF_BATCH = 256  # for a network's activations
+_USABLE_MEMORY = 0.6
+
+
+class Cores(NamedTuple):
+    """The processes that train folds, and the threads of each. None leaves the threads as they are."""
+
+    n_processes: int
+    n_threads: int | None
+
+
+def share_cores(plan: Plan, has_callbacks: bool) -> Cores:
+    """Share this job's cores out among the folds.
+
+    Parameters
+    ----------
+    plan : Plan
+        Its `trainer.parallel_folds` and `trainer.threads` count.
+    has_callbacks : bool
+        Whether the caller has handed over callbacks, which must see every fold in this process.
+
+    Returns
+    -------
+    Cores
+    """
+    settings = plan.config.trainer
+    one_by_one = Cores(1, settings.threads)
+    if settings.parallel_folds == 1 or plan.config.fold is not None:
+        return one_by_one
+    if obstacle := _obstacle(plan, has_callbacks):
+        if settings.parallel_folds != "auto":
+            warn(f"The folds train one after another, whatever trainer.parallel_folds says: {obstacle}.")
+        return one_by_one
+
+    n_cores = torch.get_num_threads()
+    if settings.parallel_folds != "auto":
+        n_processes = settings.parallel_folds
+    elif settings.threads or n_cores == 1 or _samples_read(plan) < _LONG_RUN:
+        return one_by_one
+    else:
+        n_processes = min(n_cores, int(_USABLE_MEMORY * _memory_limit() / bytes_of_fold(plan)))
+    n_processes = min(n_processes, len(plan.folds))
+    if n_processes < 2:
+        return one_by_one
+    return Cores(n_processes, settings.threads or max(1, n_cores // n_processes))
+
+
+def bytes_of_fold(plan: Plan) -> int:
+    """Guess the memory that a process needs to train one fold.
+
+    Parameters
+    ----------
+    plan : Plan
+        Of one of mindstate's own models.
+
+    Returns
+    -------
+    int
+        In bytes.
+    """
+    feature_shape = FeatureExtractor(plan.config.features, plan.study.shape).feature_shape
+    if _is_classical(plan):
+        n_windows = _COPIES_OF_FEATURES * len(plan.study.table)
+    else:
+        n_windows = _COPIES_OF_BATCH * plan.config.trainer.batch_size
+    signal = plan.study.signals.values
+    own_copies_of_signal = 3 * signal.nbytes if signal.flags.writeable else 0  # a mapped one is shared
+    return _BYTES_OF_LIBRARIES + n_windows * math.prod(feature_shape) * signal.itemsize + own_copies_of_signal
+
+
+def _obstacle(plan: Plan, has_callbacks: bool) -> str | None:
+    config = plan.config
+    if has_callbacks or plan.user_model or has_target(config.model_dump(mode="json")):
+        return "callbacks and classes of your own run in this process only"
+    if config.logger.kind == "wandb":
+        return "one process reports to Weights & Biases"
+    if not _is_classical(plan) and (config.trainer.devices > 1 or hardware.accelerator(config.trainer) != "cpu"):
+        return "a fold has the training devices to itself"
+    return None
+
+
+def _is_classical(plan: Plan) -> bool:
+    return issubclass(registry.find("models", plan.config.model.name), Classical)
+
+
+def _samples_read(plan: Plan) -> int:
+    config, shape = plan.config, plan.study.shape
+    n_passes = _PASSES_OF_CLASSICAL if _is_classical(plan) else config.trainer.max_epochs
+    n_fits = 1 if config.search.name == "none" else 1 + config.search.n_trials
+    n_windows = sum(len(fold.train) + len(fold.val) for fold in plan.folds)
+    return n_fits * n_passes * n_windows * len(shape.ch_names) * shape.n_times
+
+
+def _memory_limit() -> int:
+    """Give the computer's memory in bytes, or less where Linux limits a container or a cluster's job."""
+    limits = [psutil.virtual_memory().total]
+    memberships = Path("/proc/self/cgroup")
+    for line in memberships.read_text().splitlines() if memberships.exists() else []:
+        group = Path(line.split(":", 2)[-1].lstrip("/"))
+        for folder in (group, *group.parents):
+            for file in (Path(folder, "memory.max"), Path("memory", folder, "memory.limit_in_bytes")):
+                try:
+                    limits.append(int(Path("/sys/fs/cgroup", file).read_text()))
+                except (OSError, ValueError):  # another version of control groups, or "max"
+                    continue
+    return min(limits)

@@ -1,0 +1,82 @@
+"""Further processes that do the same work as this one, and never outlive it.
+
+They are only a help. The caller must itself do whatever they leave undone, so that a worker's error or death needs no
+handling: the caller meets the same error, and reports it as if it were alone.
+"""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from contextlib import contextmanager, suppress
+
+import cloudpickle
+import psutil
+from joblib.externals.loky import ProcessPoolExecutor
+
+from mindstate.errors import collect_warnings, warn
+
+_SECONDS_TO_REPORT = 1.0  # a worker that takes longer, once all is done, is still loading its libraries
+_SECONDS_BETWEEN_CHECKS = 0.2
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@contextmanager
+def workers(work: Callable[[], None], n_workers: int, n_threads: int) -> Iterator[None]:
+    """Call a function in other processes during a block, and pass their warnings on after it.
+
+    Parameters
+    ----------
+    work : callable
+        What each of them does. It prints nothing.
+    n_workers : int
+        How many to start, which may be none.
+    n_threads : int
+        The CPU threads of each.
+    """
+    pickled_work = None
+    if n_workers > 0:
+        with suppress(pickle.PicklingError, TypeError):  # data in memory may hold an open file
+            pickled_work = cloudpickle.dumps(work)
+    if pickled_work is None:
+        yield
+        return
+
+    threads = dict.fromkeys(_THREAD_VARIABLES, str(n_threads))
+    executor = ProcessPoolExecutor(n_workers, initializer=_serve, initargs=(os.getpid(),), env=threads)
+    try:
+        futures = [executor.submit(_work, pickled_work) for _ in range(n_workers)]
+        yield
+        finished, _ = wait(futures, _SECONDS_TO_REPORT)
+    finally:
+        executor.shutdown(kill_workers=True)
+    messages = [message for future in finished if not future.exception() for message in future.result()]
+    for message in dict.fromkeys(messages):
+        warn(message)
+
+
+def _serve(parent_id: int) -> None:
+    """Leave the terminal and Ctrl-C to the parent, and end when it does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    for stream in (1, 2):
+        os.dup2(nowhere, stream)
+    threading.Thread(target=_end_with, args=(parent_id,), daemon=True).start()
+
+
+def _end_with(parent_id: int) -> None:
+    with suppress(psutil.Error):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_SECONDS_BETWEEN_CHECKS)
+    os._exit(1)
+
+
+def _work(pickled_work: bytes) -> list[str]:
+    work = pickle.loads(pickled_work)  # only now, after `_serve`, since it takes seconds to import torch
+    with collect_warnings() as messages:
+        work()
+    return messages
