@@ -30,7 +30,7 @@ def random_pipeline(settings):
         (["features=raw"] * 2, True, True),
         (["model.sequence=scalograms"] * 2, True, False),
         (["model.n_hidden=8", "model.n_hidden=9"], True, False),
-        (["model=resnet1d"] * 2, True, False),
+        (["model=bilstm"] * 2, True, False),
         (["features.n_freqs=8", "features.n_freqs=8 features.f_max=20"], False, False),
     ],
 )

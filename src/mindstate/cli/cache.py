@@ -27,19 +27,22 @@ def main(arguments: list[str]) -> int:
     folder = cache_dir()
     if options.clear:
         trim(0)  # the cleaned signals
+        remove(folder / "features")
         remove(folder / "simulated")
         if options.downloads:
             remove(folder / "downloads")
 
-    rows = [[name, folder_size(folder / name) / _GIGABYTE] for name in ("signals", "simulated", "downloads")]
+    parts = ("signals", "features", "simulated", "downloads")
+    rows = [[name, folder_size(folder / name) / _GIGABYTE] for name in parts]
     print(printing.table([str(folder), "GB"], rows))
     limit = size_limit() / _GIGABYTE
-    print(f"Signals are limited to {limit:g} GB (MINDSTATE_CACHE_GB). MINDSTATE_CACHE moves the folder.")
+    print(f"Signals are limited to {limit:g} GB (MINDSTATE_CACHE_GB), and features to a quarter of that.")
+    print("MINDSTATE_CACHE moves the folder.")
     return 0
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("mindstate cache", description="Show the cache's size, or clear it.")
-    parser.add_argument("--clear", action="store_true", help="remove cleaned signals and simulated cohorts")
+    parser.add_argument("--clear", action="store_true", help="remove cleaned signals, features and simulated cohorts")
     parser.add_argument("--downloads", action="store_true", help="with --clear: remove downloaded datasets too")
     return parser

@@ -25,7 +25,7 @@ from mindstate.datasets.loaders import (
     ordered_loader,
     shuffled_loader,
 )
-from mindstate.datasets.store import FeatureStore, has_room
+from mindstate.datasets.store import FeatureStore, open_store
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.augmentations import Augmenter
 from mindstate.features.extractor import FeatureExtractor, Shape
@@ -357,12 +357,25 @@ class FoldDataModule(LightningDataModule):
         is_augmented = self._augmentation != Augment()
         if not (self.extractor.context and one_cpu and repeated) or is_augmented:
             return None
-        rows = np.union1d(self.fold.train, self.fold.val)
-        if self._store is None and has_room(len(rows), self.feature_shape):
-            self._store = FeatureStore(self.reader, rows)
+        if self._store is None:
+            self._store = open_store(self.reader, self._planned_fold or self.fold, self._settings)
         return self._store
 
     # Features
+
+    def known_features(self) -> tuple[np.ndarray, Tensor]:
+        """Compute the features of the training and the validation windows, or find them in the cache.
+
+        Returns
+        -------
+        rows : ndarray of int, shape (n_rows,)
+            Their rows in the window table, sorted.
+        features : Tensor, shape (n_rows, ...)
+            Each window's features, of shape `feature_shape`.
+        """
+        rows = np.union1d(self.fold.train, self.fold.val)
+        store = open_store(self.reader, self._planned_fold or self.fold, self._settings, only_if_shared=True)
+        return rows, store(rows) if store else self.reader.features(rows)
 
     def on_before_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         """Leave the batch as it is. A module's hook of this name has to wait until there are features."""

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from mindstate.config import Adapt, Clean, Config
+from mindstate.datasets.store import FeatureStore, open_store
 from mindstate.errors import MindstateError
 from mindstate.features.base import mean_of
 from mindstate.features.extractor import FeatureExtractor
@@ -17,6 +18,7 @@ from mindstate.study.study import Study
 
 _SAMPLE_VALUES = 2**23
 _SAMPLE_WINDOWS = 512
+_SAMPLE_VECTORS = 8192  # a window gives a vector's moments only one value each
 
 
 def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> WindowReader:
@@ -56,7 +58,9 @@ def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> Window
     extractor.features.fit(extractor.scale(signal) for signal, _ in sample)
 
     reader.references = fit_references(reader, config.adapt, fold.calibration, fold.rows)
-    mean, std = fit_feature_moments(reader, train)
+    reads_all = extractor.features.pooled == (0,) and len(train) <= _SAMPLE_VECTORS
+    store = open_store(reader, fold, config, only_if_shared=True) if reads_all else None
+    mean, std = fit_feature_moments(reader, train, store)
     extractor.mean.copy_(mean)
     extractor.std.copy_(std)
     return reader
@@ -156,7 +160,9 @@ def fit_references(reader: WindowReader, adapt: Adapt, baseline: np.ndarray, nee
 
 
 @torch.no_grad()
-def fit_feature_moments(reader: WindowReader, rows: np.ndarray) -> tuple[Tensor, Tensor]:
+def fit_feature_moments(
+    reader: WindowReader, rows: np.ndarray, store: FeatureStore | None = None
+) -> tuple[Tensor, Tensor]:
     """Compute the mean and the deviation of the features, over windows and over the axes that the features pool.
 
     Parameters
@@ -165,6 +171,8 @@ def fit_feature_moments(reader: WindowReader, rows: np.ndarray) -> tuple[Tensor,
         Its channel scaling and its references must be fitted.
     rows : ndarray of int
         The training rows.
+    store : FeatureStore or None
+        Their features, if they are computed already.
 
     Returns
     -------
@@ -176,15 +184,18 @@ def fit_feature_moments(reader: WindowReader, rows: np.ndarray) -> tuple[Tensor,
     if pooled_axes is None:
         return torch.zeros(()), torch.ones(())
     inner_axes = [axis for axis in pooled_axes if axis != 0]
-    rows = sample_evenly(rows, _SAMPLE_WINDOWS if inner_axes else 16 * _SAMPLE_WINDOWS)
+    rows = sample_evenly(rows, _SAMPLE_WINDOWS if inner_axes else _SAMPLE_VECTORS)
 
-    def moments(signal: Tensor, reference: Tensor | None) -> Tensor:
-        features = extractor.features(extractor.scale(signal), reference)
+    def moments(features: Tensor) -> Tensor:
         powers = [features, features.square()]
         if inner_axes:
             powers = [power.mean(inner_axes, keepdim=True) for power in powers]
         return torch.stack(powers, dim=1).cpu().double()  # MPS has no float64
 
-    mean, mean_square = mean_of(moments(*batch) for batch in reader.batches(rows))
+    if store:
+        batches = (store.unstandardised(part) for part in reader.study.parts(rows))
+    else:
+        batches = (extractor.features(extractor.scale(signal), reference) for signal, reference in reader.batches(rows))
+    mean, mean_square = mean_of(moments(features) for features in batches)
     std = (mean_square - mean.square()).clamp(min=0).sqrt()
     return mean, torch.where(std > 1e-6, std, 1.0)

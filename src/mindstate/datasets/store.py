@@ -1,17 +1,35 @@
-"""Costly features, computed once for a fold and then read from a memory-mapped scratch file."""
+"""Features that are computed once, and then read from a memory-mapped file.
+
+The file lies in the cache, under a digest of all that its values depend on: the signal, the windows, the features'
+settings and code, and what the fold has fitted. So the jobs of a sweep share a fold's features, and all folds share
+them where none fits anything. They are stored before their standardisation, which differs in every fold.
+"""
 
 import math
+import os
 import shutil
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from tempfile import TemporaryFile
+from typing import IO
 
 import numpy as np
 import torch
+import xxhash
+from filelock import FileLock
 from torch import Tensor
 
-from mindstate.storage import cache_dir
+from mindstate import features
+from mindstate.config import Config
+from mindstate.features.cwt import full_precision
+from mindstate.splits.base import Fold
+from mindstate.storage import PARTIAL, atomic, cache_dir, digest, file_digest
+from mindstate.study.cache import size_limit
 from mindstate.study.reader import WindowReader
 
 _MOST_BYTES = 4 * 2**30
+_SHARE_OF_LIMIT = 0.25  # the room for features, beside that for cleaned signals
 
 
 class FeatureStore:
@@ -23,21 +41,103 @@ class FeatureStore:
         Computes the features.
     rows : ndarray of int
         The rows to store, sorted.
+    key : str or None
+        Their name in the cache. Without one, they go to a scratch file.
     """
 
-    @torch.no_grad()
-    def __init__(self, reader: WindowReader, rows: np.ndarray) -> None:
+    def __init__(self, reader: WindowReader, rows: np.ndarray, key: str | None = None) -> None:
+        self._reader = reader
         self._rows = rows
-        with TemporaryFile(dir=cache_dir()) as file:
-            for batch in reader.batches(rows):
-                file.write(reader.extractor.extract(*batch).cpu().contiguous().numpy().data)
-            file.flush()
-            shape = (len(rows), *reader.extractor.feature_shape)
-            self._values = np.asarray(np.memmap(file, np.float32, "r", shape=shape))  # keeps the nameless file alive
+        if key is None:
+            with TemporaryFile(dir=cache_dir()) as file:
+                self._write(file)
+                self._values = self._map(file)  # keeps the nameless file alive
+            return
+        folder = cache_dir() / "features"
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / f"{key}.lock"):
+            found = self._find(folder, key)
+            self._values = self._build(folder, key) if found is None else found
 
     def __call__(self, rows: np.ndarray) -> Tensor:
         """Read the features of these rows, as a tensor of shape (n_rows, *feature_shape)."""
+        return self._reader.extractor.standardise(self.unstandardised(rows))
+
+    def unstandardised(self, rows: np.ndarray) -> Tensor:
+        """Read the features of these rows as they are stored.
+
+        Parameters
+        ----------
+        rows : ndarray of int, shape (n_rows,)
+            Rows of the window table.
+
+        Returns
+        -------
+        Tensor, shape (n_rows, ...)
+        """
         return torch.from_numpy(self._values[np.searchsorted(self._rows, rows)])
+
+    def _find(self, folder: Path, key: str) -> np.ndarray | None:
+        """Map the entry, unless it is missing or damaged."""
+        path = folder / f"{key}.f32"
+        with suppress(OSError, ValueError):  # another job may remove it at any moment
+            if file_digest(path) == path.with_suffix(".digest").read_text():
+                os.utime(path)
+                return self._map(path)
+        return None
+
+    def _build(self, folder: Path, key: str) -> np.ndarray:
+        path = folder / f"{key}.f32"
+        with atomic(path, durable=False) as scratch:
+            with scratch.open("wb") as file:
+                self._write(file)
+            path.with_suffix(".digest").write_text(file_digest(scratch))
+        values = self._map(path)
+        _trim(folder, keep=path)
+        return values
+
+    @torch.no_grad()
+    def _write(self, file: IO[bytes]) -> None:
+        extractor = self._reader.extractor
+        for signal, reference in self._reader.batches(self._rows):
+            with full_precision(signal):
+                values = extractor.features(extractor.scale(signal), reference)
+            file.write(values.cpu().contiguous().numpy().data)
+        file.flush()
+
+    def _map(self, file: Path | IO[bytes]) -> np.ndarray:
+        shape = (len(self._rows), *self._reader.extractor.feature_shape)
+        return np.asarray(np.memmap(file, np.float32, "r", shape=shape))
+
+
+def open_store(reader: WindowReader, fold: Fold, config: Config, only_if_shared: bool = False) -> FeatureStore | None:
+    """Find the features of a fold's training and validation windows in the cache, or compute them.
+
+    Parameters
+    ----------
+    reader : WindowReader
+        Its channel scaling and its references must be fitted.
+    fold : Fold
+        The fold, before the variance rule.
+    config : Config
+        Its `features` and `clean` count.
+    only_if_shared : bool
+        Whether to do without a store that no other fold or job could use.
+
+    Returns
+    -------
+    FeatureStore or None
+        None if the features would take too much room.
+    """
+    extractor = reader.extractor
+    rows = np.union1d(fold.train, fold.val)
+    is_fitted = config.clean.normalize != "none" or config.clean.ica or extractor.features.state_dict()
+    if not is_fitted and reader.references is None and has_room(len(reader.study.table), extractor.feature_shape):
+        rows = np.arange(len(reader.study.table))
+    key = _key(reader, rows, config)
+    if (key is None and only_if_shared) or not has_room(len(rows), extractor.feature_shape):
+        return None
+    return FeatureStore(reader, rows, key)
 
 
 def has_room(n_windows: int, feature_shape: tuple[int, ...]) -> bool:
@@ -57,3 +157,41 @@ def has_room(n_windows: int, feature_shape: tuple[int, ...]) -> bool:
     cache_dir().mkdir(parents=True, exist_ok=True)
     room = min(_MOST_BYTES, shutil.disk_usage(cache_dir()).free // 8)
     return n_windows * math.prod(feature_shape) * 4 <= room
+
+
+def _key(reader: WindowReader, rows: np.ndarray, config: Config) -> str | None:
+    """Digest all that the features depend on. Signals in memory and a user's own features have no key."""
+    study, extractor = reader.study, reader.extractor
+    is_ours = type(extractor.features).__module__.startswith(f"{features.__name__}.") and not config.features.target
+    if study.signals.path is None or not is_ours or extractor.features.kind in ("signal", "mesh"):
+        return None
+    fitted = [extractor.offset, extractor.spatial, *extractor.features.state_dict().values()]
+    if reader.references:
+        fitted += [reader.references.values, reader.references.owner[rows]]
+    arrays = [study.places[rows], *(tensor.cpu().numpy() for tensor in fitted)]
+    values = [xxhash.xxh3_64_hexdigest(array.tobytes()) for array in arrays]
+    windows = [study.shape.n_times, study.shape.tmin]
+    computer = [torch.__version__, torch.get_num_threads()]  # which change the rounding
+    signal = [str(study.signals.path), study.signals.written_ns]
+    return digest([signal, windows, config.features.model_dump(mode="json"), values, _code_digest(), computer])
+
+
+@cache
+def _code_digest() -> str:
+    return digest([file_digest(path) for path in sorted(Path(features.__file__).parent.glob("*.py"))])
+
+
+def _trim(folder: Path, keep: Path) -> None:
+    """Remove the least recently used entries until the rest fit. A job that has mapped one goes on reading it."""
+    states = {}
+    for path in folder.glob("*.f32"):
+        with suppress(FileNotFoundError):
+            states[path] = path.stat()
+    total_bytes = sum(state.st_size for state in states.values())
+    for path in sorted(states, key=lambda path: states[path].st_mtime_ns):
+        key = path.stem.rpartition("-")[2] if path.name.startswith(PARTIAL) else path.stem
+        if total_bytes > _SHARE_OF_LIMIT * size_limit() and path != keep:
+            with suppress(OSError), FileLock(folder / f"{key}.lock", timeout=0):  # one that is being built is spared
+                path.unlink()
+                total_bytes -= states[path].st_size
+                path.with_suffix(".digest").unlink()

@@ -21,11 +21,17 @@ class Signals:
     ----------
     values : ndarray, shape (n_samples, n_chans)
         The signal, in µV. It is read-only if it comes from a file.
+    path : Path or None
+        That file.
+    written_ns : int or None
+        When it was written.
     """
 
     def __init__(self, values: np.ndarray | Path, n_chans: int) -> None:
         self._origin = values
         self.n_chans = n_chans
+        self.path = values if isinstance(values, Path) else None
+        self.written_ns = self.path.stat().st_mtime_ns if self.path else None
         if isinstance(values, Path):
             values = np.asarray(np.memmap(values, np.float32, "r")).reshape(-1, n_chans)
         self.values = values

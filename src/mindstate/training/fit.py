@@ -127,8 +127,7 @@ def fit_pipeline(
         if isinstance(model, Classical):
             if options.callbacks or config.callbacks:
                 warn(f"The callbacks are not used: {config.model.name} is fitted in one go, with no Trainer.")
-            known_rows = np.union1d(fold.train, fold.val)
-            known_features = data.reader.features(known_rows)  # once, for both fits
+            known_rows, known_features = data.known_features()  # once, for both fits
             _fit_classical(model, data, fold.train, known_features[np.searchsorted(known_rows, fold.train)])
         else:
             settings = config.trainer

@@ -1,0 +1,61 @@
+"""Features are computed once, and the cache never serves those of other windows, settings or scalers."""
+
+import numpy as np
+import pytest
+import torch
+from helpers import plan, train
+
+from mindstate.datasets.store import FeatureStore
+
+SETTINGS = ["model=bandpower_knn", "split.n_folds=3", "window.seconds=1"]
+
+
+@pytest.fixture
+def computed(tmp_path, monkeypatch):
+    """An empty cache, and the number of windows of each computation."""
+    monkeypatch.setenv("MINDSTATE_CACHE", str(tmp_path / "cache"))
+    counts, write = [], FeatureStore._write
+    monkeypatch.setattr(FeatureStore, "_write", lambda self, file: counts.append(len(self._rows)) or write(self, file))
+    return counts
+
+
+def test_a_sweep_over_models_computes_each_folds_features_once(computed, study, tmp_path):
+    first = train(tmp_path / "a", study, *SETTINGS)
+    assert len(computed) == 3
+    train(tmp_path / "b", study, *SETTINGS, "model=bandpower_svm")
+    again = train(tmp_path / "c", study, *SETTINGS)
+    assert len(computed) == 3
+    assert again.predictions.equals(first.predictions)
+
+
+def test_features_that_no_fold_changes_serve_every_fold_and_seed(computed, study, tmp_path):
+    for seed in range(2):
+        run = train(tmp_path / str(seed), study, *SETTINGS, "clean.normalize=none", f"seed={seed}")
+    assert computed == [len(run.predictions)]
+
+
+def test_cached_features_equal_fresh_ones_whatever_was_cached_before(computed, study):
+    changes = ["seed=0", "window.overlap=0", "window.seconds=1.5", "clean.h_freq=30", "clean.normalize=global"]
+    changes += ["features=hjorth", "adapt=recenter", "data.channels=[AF7,AF8]", "features.bands=[[8,13]]"]
+    for fixed in ("clean.normalize=channel", "clean.normalize=none"):
+        for change in [*changes, "model=recommended"]:
+            for fold in range(2):
+                data = plan(study, *SETTINGS, fixed, change).datamodule(fold)
+                rows, features = data.known_features()
+                assert np.array_equal(rows, np.union1d(data.fold.train, data.fold.val))
+                torch.testing.assert_close(features, data.reader.features(rows), rtol=1e-4, atol=1e-4)
+
+
+def test_a_damaged_entry_is_computed_again(computed, study, tmp_path):
+    expected = plan(study, *SETTINGS).datamodule(0).known_features()[1]
+    (entry,) = tmp_path.glob("cache/features/*.f32")
+    entry.write_bytes(bytes(entry.stat().st_size))
+    assert torch.equal(plan(study, *SETTINGS).datamodule(0).known_features()[1], expected)
+    assert len(computed) == 2
+
+
+def test_the_oldest_features_make_room(computed, study, tmp_path, monkeypatch):
+    monkeypatch.setenv("MINDSTATE_CACHE_GB", "1e-9")
+    train(tmp_path / "run", study, *SETTINGS)
+    assert len(computed) == 3
+    assert len(list(tmp_path.glob("cache/features/*.f32"))) == 1
