@@ -1,6 +1,8 @@
 """CWT power at 64 frequencies from 4 to 60 Hz, 5 cycles, 256 Hz, float32. Each contender sets up once."""
 
+import sys
 from collections.abc import Callable
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -12,19 +14,42 @@ SHAPES = {"recording": (1, 4, 153_600), "batch": (256, 4, 512)}
 Work = Callable[[], Any]
 
 
-def _mindstate(x: np.ndarray) -> Work:
+def _mindstate(x: np.ndarray, decim: int = 1) -> Work:
     import torch
 
     from mindstate.features import MorletCWT
 
-    cwt = MorletCWT(SFREQ, FREQS, CYCLES)
+    cwt = MorletCWT(SFREQ, FREQS, CYCLES, decim)
     return lambda: cwt(torch.from_numpy(x))
 
 
-def _mne(x: np.ndarray) -> Work:
+def _without_numba(x: np.ndarray) -> Work:
+    sys.modules["numba"] = None  # type: ignore[assignment]
+    return _mindstate(x)
+
+
+def _on_gpu(x: np.ndarray) -> Work:
+    """The signal is on the device already, and the power stays there."""
+    import torch
+
+    from mindstate.features import MorletCWT
+
+    cwt, signal = MorletCWT(SFREQ, FREQS, CYCLES), torch.from_numpy(x).to(gpu())
+    return lambda: (cwt(signal), torch.accelerator.synchronize())
+
+
+def gpu() -> str | None:
+    import torch
+
+    return "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else None
+
+
+def _mne(x: np.ndarray, decim: int = 1) -> Work:
     from mne.time_frequency import tfr_array_morlet
 
-    return lambda: tfr_array_morlet(x, SFREQ, FREQS, CYCLES, zero_mean=True, output="power", verbose="error")
+    return lambda: tfr_array_morlet(
+        x, SFREQ, FREQS, CYCLES, zero_mean=True, decim=decim, output="power", verbose="error"
+    )
 
 
 def pywavelets_power(x: np.ndarray) -> np.ndarray:
@@ -70,6 +95,9 @@ def _fcwt(x: np.ndarray, threads: int) -> Work:
 
 CONTENDERS: dict[str, Callable[[np.ndarray], Work]] = {
     "mindstate": _mindstate,
+    "mindstate, decim=8": lambda x: _mindstate(x, 8),
+    "mindstate, without Numba": _without_numba,
+    "mindstate, on the GPU": _on_gpu,
     "MNE": _mne,
     "PyWavelets": lambda x: lambda: pywavelets_power(x),
     "ssqueezepy": _ssqueezepy,
@@ -78,6 +106,7 @@ CONTENDERS: dict[str, Callable[[np.ndarray], Work]] = {
     "fCWT, all threads": lambda x: _fcwt(x, CORES),
     "only writing the output": lambda x: lambda: np.full((*x.shape, len(FREQS)), 1, np.float32),
 }
+SLOW = ("MNE", "PyWavelets", "ssqueezepy", "flash-eeg", "mindstate, without Numba")
 
 
 def _signal(shape: str) -> np.ndarray:
@@ -85,23 +114,42 @@ def _signal(shape: str) -> np.ndarray:
 
 
 def seconds(name: str) -> dict[str, float]:
-    repeats = 9 if name == "mindstate" or name.startswith("fCWT") else 3
+    repeats = 3 if name in SLOW else 9
     return {shape: median_seconds(CONTENDERS[name](_signal(shape)), repeats) for shape in SHAPES}
 
 
 def error() -> float:
-    pairs = ((_mindstate(_signal(shape))().numpy(), _mne(_signal(shape))()) for shape in SHAPES)
+    cases = [(_signal("recording"), 1), (_signal("batch"), 1), (_signal("batch"), 8)]
+    pairs = ((_mindstate(*case)().numpy(), _mne(*case)()) for case in cases)
     return max(float(np.abs(ours - theirs).max() / theirs.max()) for ours, theirs in pairs)
 
 
+def _measure() -> dict[str, dict[str, float]]:
+    """The close contenders take three turns each, so that a slow spell of the machine hits them all."""
+    names = list(CONTENDERS)
+    if not apart(gpu):
+        names.remove("mindstate, on the GPU")
+        print("  No CUDA or MPS device was found.")
+    close = [name for name in names if name not in SLOW]
+    rounds: dict[str, list[dict[str, float]]] = {}
+    for name in [*names, *close, *close]:
+        if times := apart(seconds, name):
+            rounds.setdefault(name, []).append(times)
+    return {name: {shape: median(times[shape] for times in own) for shape in SHAPES} for name, own in rounds.items()}
+
+
 def run() -> None:
-    found = {name: times for name in CONTENDERS if (times := apart(seconds, name))}
+    found = _measure()
     for name, times in found.items():
         print(f"  {name:26} recording {times['recording']:.3f} s, batch {times['batch']:.3f} s")
-    ours, peers = found.pop("mindstate"), {name: t for name, t in found.items() if not name.startswith("only")}
+    ours, writing = found["mindstate"], found["only writing the output"]
+    peers = {name: times for name, times in found.items() if not name.startswith(("mindstate", "only"))}
     fastest = min(peers, key=lambda name: peers[name]["recording"])
-    report("CWT, recording: times the fastest peer", peers[fastest]["recording"] / ours["recording"], 3, detail=fastest)
+    report("CWT, recording: times the fastest peer", peers[fastest]["recording"] / ours["recording"], 5, detail=fastest)
     report("CWT, batch: times MNE", peers["MNE"]["batch"] / ours["batch"], 12)
     fcwt = min((times["batch"] for name, times in peers.items() if name.startswith("fCWT")), default=None)
-    report("CWT, batch: times fCWT", ratio(fcwt, ours["batch"]), 1)
+    report("CWT, batch: times fCWT", ratio(fcwt, ours["batch"]), 2)
+    for shape in SHAPES:
+        report(f"CWT, {shape}: times only writing the output", ours[shape] / writing[shape], 3, at_least=False)
+    report("CWT, batch: decim=8, times faster than decim=1", ours["batch"] / found["mindstate, decim=8"]["batch"], 3)
     report("CWT: largest difference from MNE, over the peak", apart(error), 1e-4, at_least=False)

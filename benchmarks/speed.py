@@ -8,17 +8,22 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.harness import CORES
 
-PARTS = ["cwt", "training", "reading", "waiting", "scale"]
+PARTS = ["cwt", "training", "channels", "reading", "waiting", "scale"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parts = parser.parse_args().only
-    print(f"{CORES} cores, {platform.machine()}, Python {platform.python_version()}; all signals are simulated")
+    parser.add_argument("--data", help="holds the folder sam40, on which whole runs are timed")
+    options = parser.parse_args()
+    if options.data:
+        os.environ["MINDSTATE_TEST_DATA"] = os.path.abspath(options.data)
+    print(
+        f"{CORES} cores, {platform.machine()}, Python {platform.python_version()}; all signals but sam40 are simulated"
+    )
     with TemporaryDirectory() as cache:
         os.environ["MINDSTATE_CACHE"] = cache
-        for part in parts:
+        for part in options.only:
             import_module(f"benchmarks.{part}").run()
 
 

@@ -19,6 +19,7 @@ from mindstate.jobs.plan import Plan, make_plan
 from mindstate.models.base import stages_of
 from mindstate.models.build import build_model
 from mindstate.splits.base import Fold
+from mindstate.storage import cache_dir, remove
 from mindstate.study.reader import sample_evenly
 from mindstate.training import hardware
 from mindstate.training.fit import wrap_network
@@ -55,6 +56,7 @@ def ours(model: str) -> float:
         fit_network(
             wrap_network(network, plan.config, few), few, settings.replace(max_epochs=1), FitOptions(warm, warm)
         )
+        remove(cache_dir() / "features")
         began = time.perf_counter()
         options = FitOptions(Path(folder), Path(folder, "logs"))
         epochs = fit_network(wrap_network(network, plan.config, data), data, settings, options)
@@ -128,6 +130,6 @@ def run() -> None:
         report(
             f"Training {model}: share of a bare loop",
             ratio(own, peer),
-            0.8,
+            0.9,
             detail=f"{own or 0:.0f} against {peer or 0:.0f}",
         )

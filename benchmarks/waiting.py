@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -74,6 +75,32 @@ def live_memory() -> float:
     return sizes[-1] / sizes[0]
 
 
+def predict_and_imports() -> list[float]:
+    """The seconds of `mindstate predict` on a minute of Muse signal, and of only importing its libraries."""
+    from mindstate.compose import compose_config
+    from mindstate.jobs.plan import make_plan
+    from mindstate.jobs.train import train
+    from mindstate.simulate.mind_monitor import write_mind_monitor
+    from mindstate.simulate.person import Person
+
+    with TemporaryDirectory() as folder:
+        run, file = train(make_plan(compose_config(_SMALL)), Path(folder, "run")), Path(folder, "minute.csv")
+        signal = Person(99, 0, ["TP9", "AF7", "AF8", "TP10"], 256.0).record(60 * 256, {}, 0).signal
+        write_mind_monitor(file, signal, np.datetime64("2024-05-13T09:00"))
+        lines = [
+            [Path(sys.executable).with_name("mindstate"), "predict", run.path, file],
+            [sys.executable, "-c", "import torch, mne.io, scipy.signal"],
+        ]
+        rounds = [[_seconds_of(line) for line in lines] for _ in range(7)]
+    return [median(own) for own in zip(*rounds, strict=True)]
+
+
+def _seconds_of(line: list[str | Path]) -> float:
+    began = time.perf_counter()
+    subprocess.run(line, capture_output=True, check=True)
+    return time.perf_counter() - began
+
+
 def run() -> None:
     for name, argument in (
         ("--help", "--help"),
@@ -86,6 +113,8 @@ def run() -> None:
         )
     apart(prepare)
     report("Preparing the data of a second run: seconds", apart(prepare), 1, False)
+    own, imports = apart(predict_and_imports) or (0, 0)
+    report("predict: times only its imports", ratio(own, imports), 1.2, False, f"{own:.2f} against {imports:.2f} s")
     for name, overrides in (("five folds' models", []), ("one refitted model", ["trainer.refit=true"])):
         report(f"Live step, {name}: p99 over the 125 ms hop", ratio(apart(live_step, overrides), 0.125), 0.1, False)
     report("Live memory: after an hour of replay, over ten minutes", apart(live_memory), 1.02, False)

@@ -16,7 +16,6 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from itertools import groupby
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -187,7 +186,7 @@ class MorletCWT(nn.Module):
         decim: int = 1,
     ) -> None:
         super().__init__()
-        if not isinstance(decim, Integral) or decim < 1:
+        if not isinstance(decim, int | np.integer) or decim < 1:
             raise MindstateError(f"decim={decim} should be a whole number, 1 or more.")
         self.decim = int(decim)
         self.sfreq = float(sfreq)

@@ -82,7 +82,7 @@ class GapFinder:
         return f"samples arrive at {rate:.0f} a second, not {self._sfreq:g}"
 
     def _release(self, n_to_wait: int) -> list[Piece]:
-        pieces = []
+        pieces: list[Piece] = []
         while self._held.shape[1]:
             jump = self._first_doubtful_jump()
             last_judged = len(self._times) - n_to_wait

@@ -115,6 +115,7 @@ class LiveWindows:
         self.bad_contact_since: float | None = None
         self._debt = 0.0
         self._last_start = 0
+        self._next_start = 0
         self._last_verdict = self._recent.verdict(None)
         self._warned: set[str] = set()
         self._begin_stretch(0)

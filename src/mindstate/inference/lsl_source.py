@@ -60,14 +60,15 @@ class LslSource:
         self._record = record
         self._recorder: Recorder | None = None
         self._inlets: list[lsl.Inlet] = []
+        self._markers: lsl.Inlet | None = None
+        self._marker_stream: Stream | None = None
         self._clock_offset = 0.0  # from the EEG's clock to this computer's
         self._waiting_markers: list[tuple[str, float]] = []  # on this computer's clock
         try:
             eeg_info = lsl.find_eeg(name)
             # The markers are opened first, so that none of the signal lacks them.
-            self._markers, self._marker_stream = (
-                self._open(lsl.find_markers(markers), markers) if markers else (None, None)
-            )
+            if markers:
+                self._markers, self._marker_stream = self._open(lsl.find_markers(markers), markers)
             self._last_marker = ""
             self._eeg, stream = self._open(eeg_info, name)
             self._begin(stream)

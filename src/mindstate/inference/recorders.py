@@ -24,10 +24,26 @@ class Recorder(Protocol):
     """What both formats offer."""
 
     def add_samples(self, values: np.ndarray, times: np.ndarray) -> None:
-        """Save samples of shape (n_times, n_chans), with the EEG in µV, and their timestamps in seconds."""
+        """Save a chunk.
+
+        Parameters
+        ----------
+        values : ndarray, shape (n_times, n_chans)
+            The samples, with the EEG in µV.
+        times : ndarray, shape (n_times,)
+            Their timestamps, in seconds.
+        """
 
     def add_marker(self, text: str, timestamp: float) -> None:
-        """Save a marker, whose timestamp is on the samples' clock."""
+        """Save a marker.
+
+        Parameters
+        ----------
+        text : str
+            What it says.
+        timestamp : float
+            In seconds, on the samples' clock.
+        """
 
     def close(self) -> None:
         """Complete the file."""
