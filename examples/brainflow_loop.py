@@ -1,6 +1,6 @@
 """Classify a BrainFlow board live, without LSL.
 
-    pip install brainflow
+    pip install brainflow  # on Python 3.11, also 'setuptools<81'
     python examples/brainflow_loop.py RUN
 
 As it stands, it reads BrainFlow's synthetic board, whose signal is no EEG. For a headset, give its board ID and port.

@@ -9,6 +9,7 @@ import uuid
 from contextlib import ExitStack, closing
 
 import numpy as np
+import pandas as pd
 import pylsl
 import pytest
 from helpers import MUSE, REPO, notes, train
@@ -189,8 +190,8 @@ def test_the_stream_goes_on_after_its_outlet_was_killed_and_started_again(quick_
     sender = lab.send(microvolts(raw), 256, labels=MUSE, **new_id)
     _, after = all_answers(stream, sender)
     offline = load(quick_run.path).predict(raw).windows
-    assert_as_predict(before, offline)
-    assert_as_predict(after, offline.assign(start=offline["start"] + 12))
+    # The first part's last window waits for its look-ahead until the outlet is known to be gone.
+    assert_as_predict(before + after, pd.concat([offline, offline.assign(start=offline["start"] + 12)]))
 
 
 def test_a_hung_sender_gives_way_to_its_successor_and_not_to_another_headset(lab):

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -67,7 +68,8 @@ def test_the_fold_of_a_killed_worker_is_finished_by_the_job(run, study, tmp_path
 def test_a_stopped_job_leaves_no_worker_and_resumes(how, run, study, tmp_path):
     settings = ["data=custom", f"data.root={study}", "report.html=false", *SIDE_BY_SIDE, f"out={tmp_path}/run"]
     line = [sys.executable, REPO / "train.py", *settings]
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as job:
+    hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it, and so would its child
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=hear) as job:
         wait_until((tmp_path / "run/.work/0").exists)
         children = psutil.Process(job.pid).children(recursive=True)
         os.killpg(job.pid, signal.SIGINT) if how == "Ctrl-C" else job.kill()

@@ -4,7 +4,8 @@ from helpers import REPO, plan, train
 
 PRESETS = sorted(path.stem for path in (REPO / "conf/experiment").glob("*20*.yaml") if "grid" not in path.stem)
 LEAKY = {"delorenzo2021_" + name for name in ("general", "personal", "prefrontal", "electrodes")} | {
-    "zhang2019_shuffled"
+    "zhang2019_shuffled",
+    "zhang2019_anfis",
 }
 SHORT = {
     "chaudhary2021": ["features.n_freqs=4", "features.max_columns=8", "model.n_hidden=8", "window.overlap=0"],

@@ -125,7 +125,7 @@ class Mirror(_Augmentation):
 
     def __init__(self, strength: float, ch_names: list[str]) -> None:
         super().__init__(strength)
-        self.opposites = mirror_images(ch_names).tolist()
+        self.opposites = torch.as_tensor(mirror_images(ch_names))
 
     def forward(self, x: Tensor) -> Tensor:
         """Change windows of shape (batch, n_chans, n_times)."""
