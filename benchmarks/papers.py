@@ -1,7 +1,7 @@
 """Each paper's method on the nearest real study: under the paper's own protocol, and on unseen people.
 
 These are not the papers' recordings, so nothing here reproduces a paper. The studies and the networks' training are cut
-down to what a CPU does in an hour. It resumes: finished runs in --out are kept.
+down to what a CPU does in 20 minutes. It resumes: finished runs in --out are kept.
 """
 
 import argparse
