@@ -55,7 +55,7 @@ def item_sections(run: Run) -> Iterator[Section]:
         probe, named = outcome["probe"], outcome["model"]["item"]
         for item, average in own.averages.items():
             axes.plot(own.times, average, **(_PROBE_STYLE if item == probe else _OTHER_STYLE))
-        if named is not None:
+        if named not in (None, probe):
             axes.plot(own.times, own.averages[named], **_NAMED_STYLE)
         title = (
             f"{outcome['subject'][:NAME_CHARACTERS]}\nprobe {(probe or 'none')[:10]}, named {(named or 'none')[:10]}"
@@ -63,11 +63,13 @@ def item_sections(run: Run) -> Iterator[Section]:
         axes.set(title=title, xlabel="seconds", ylabel="µV")
         axes.tick_params(labelbottom=True)
     handles = [Line2D([], [], **style) for style in (_PROBE_STYLE, _NAMED_STYLE, _OTHER_STYLE)]
-    legend(figure, handles, ["probe", "named item", "other items"], loc="outside upper center", ncols=3)
+    legend(figure, handles, ["probe", "named, but no probe", "other items"], loc="outside upper center", ncols=3)
     text = f"At {own.channel}."
     if len(drawn) < len(items["recordings"]):
         text += f" The first {len(drawn)} recordings are drawn."
-    yield Section("Each item's average response", text, figure, item_table(items))
+    table = item_table(items)
+    table["p"] = [None if p_value is None else f"{p_value:.2g}" for p_value in table["p"]]
+    yield Section("Each item's average response", text, figure, table)
 
 
 def _by_repetitions(items: dict[str, Any]) -> Figure:
