@@ -1,11 +1,16 @@
 """Features are computed once, and the cache never serves those of other windows, settings or scalers."""
 
+import errno
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from helpers import plan, train
 
+from mindstate.datasets import store
 from mindstate.datasets.store import FeatureStore
+from mindstate.storage import remove
 
 SETTINGS = ["model=bandpower_knn", "split.n_folds=3", "window.seconds=1"]
 
@@ -54,8 +59,33 @@ def test_a_damaged_entry_is_computed_again(computed, study, tmp_path):
     assert len(computed) == 2
 
 
-def test_the_oldest_features_make_room(computed, study, tmp_path, monkeypatch):
-    monkeypatch.setenv("MINDSTATE_CACHE_GB", "1e-9")
+@pytest.mark.parametrize(("room", "n_kept"), [(1.5, 1), (0.5, 0)])
+def test_features_keep_to_their_share_of_the_limit(room, n_kept, computed, study, tmp_path, monkeypatch):
+    n_bytes = plan(study, *SETTINGS, "seed=1").datamodule(0).known_features()[1].nbytes
+    remove(tmp_path / "cache/features")
+    monkeypatch.setenv("MINDSTATE_CACHE_GB", str(4 * room * n_bytes / 1e9))
     train(tmp_path / "run", study, *SETTINGS)
-    assert len(computed) == 3
-    assert len(list(tmp_path.glob("cache/features/*.f32"))) == 1
+    assert len(list(tmp_path.glob("cache/features/*.f32"))) == n_kept
+
+
+def test_a_cache_that_cannot_be_written_stops_no_run(computed, study, tmp_path, monkeypatch):
+    def refuse(self, file):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(FeatureStore, "_write", refuse)
+        without = train(tmp_path / "a", study, *SETTINGS)
+    assert without.predictions["predicted"].equals(train(tmp_path / "b", study, *SETTINGS).predictions["predicted"])
+
+
+def test_features_are_not_cached_under_code_that_was_changed_since_its_import(computed, study, monkeypatch):
+    monkeypatch.setattr(store, "IMPORTED_AT", 0)
+    plan(study, *SETTINGS).datamodule(0).known_features()
+    assert not computed
+
+
+def test_rows_that_a_user_adds_to_the_fold_get_their_own_features(computed, study):
+    data = plan(study, *SETTINGS).datamodule(0)
+    data.fold = replace(data.fold, train=np.union1d(data.fold.train, data.fold.test))
+    rows, features = data.known_features()
+    torch.testing.assert_close(features, data.reader.features(rows), rtol=1e-4, atol=1e-4)

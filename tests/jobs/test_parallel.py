@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -116,6 +117,20 @@ def test_how_the_cores_are_shared(settings, n_cores, gigabytes, expected, study,
     monkeypatch.setattr(cores, "_memory_limit", lambda: gigabytes * 2**30)
     long_run = [*SMALL_NET, "split.n_folds=3", "trainer.max_epochs=1000", "trainer.accelerator=cpu"]
     assert share_cores(plan(study, *long_run, *settings.split()), has_callbacks=False) == expected
+
+
+def test_a_process_of_a_pool_trains_alone(study, monkeypatch):
+    monkeypatch.setattr(cores.multiprocessing, "current_process", lambda: SimpleNamespace(daemon=True))
+    with pytest.warns(MindstateWarning, match="pool"):
+        assert share_cores(plan(study, *SIDE_BY_SIDE), has_callbacks=False) == (1, None)
+
+
+def test_a_system_that_refuses_further_processes_trains_alone(run, study, tmp_path, monkeypatch):
+    def refuse(*arguments, **options):
+        raise OSError("Resource temporarily unavailable")
+
+    monkeypatch.setattr("mindstate.jobs.workers.ProcessPoolExecutor", refuse)
+    assert train(tmp_path / "run", study, *SIDE_BY_SIDE).predictions.equals(run.predictions)
 
 
 def test_a_callback_sees_every_fold_and_the_user_is_told(study, tmp_path):

@@ -357,9 +357,15 @@ class FoldDataModule(LightningDataModule):
         is_augmented = self._augmentation != Augment()
         if not (self.extractor.context and one_cpu and repeated) or is_augmented:
             return None
-        if self._store is None:
-            self._store = open_store(self.reader, self._planned_fold or self.fold, self._settings)
+        if self._store is None or not self._store.holds(np.union1d(self.fold.train, self.fold.val)):
+            self._store = self._open_store()
         return self._store
+
+    def _open_store(self, only_if_shared: bool = False) -> FeatureStore | None:
+        """Ask for the planned fold's rows, as its scalers did, and for any that the user has added to `fold`."""
+        planned = self._planned_fold or self.fold
+        rows = np.unique(np.concatenate([planned.train, planned.val, self.fold.train, self.fold.val]))
+        return open_store(self.reader, rows, self._settings, only_if_shared)
 
     # Features
 
@@ -374,7 +380,7 @@ class FoldDataModule(LightningDataModule):
             Each window's features, of shape `feature_shape`.
         """
         rows = np.union1d(self.fold.train, self.fold.val)
-        store = open_store(self.reader, self._planned_fold or self.fold, self._settings, only_if_shared=True)
+        store = self._open_store(only_if_shared=True)
         return rows, store(rows) if store else self.reader.features(rows)
 
     def on_before_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:

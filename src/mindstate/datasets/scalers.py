@@ -59,7 +59,7 @@ def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> Window
 
     reader.references = fit_references(reader, config.adapt, fold.calibration, fold.rows)
     reads_all = extractor.features.pooled == (0,) and len(train) <= _SAMPLE_VECTORS
-    store = open_store(reader, fold, config, only_if_shared=True) if reads_all else None
+    store = open_store(reader, np.union1d(fold.train, fold.val), config, only_if_shared=True) if reads_all else None
     mean, std = fit_feature_moments(reader, train, store)
     extractor.mean.copy_(mean)
     extractor.std.copy_(std)

@@ -9,7 +9,6 @@ import math
 import os
 import shutil
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
@@ -22,8 +21,8 @@ from torch import Tensor
 
 from mindstate import features
 from mindstate.config import Config
+from mindstate.features.base import IMPORTED_AT
 from mindstate.features.cwt import full_precision
-from mindstate.splits.base import Fold
 from mindstate.storage import PARTIAL, atomic, cache_dir, digest, file_digest
 from mindstate.study.cache import size_limit
 from mindstate.study.reader import WindowReader
@@ -55,13 +54,27 @@ class FeatureStore:
             return
         folder = cache_dir() / "features"
         folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / f"{key}.lock"):
+        with _lock(folder, key):
             found = self._find(folder, key)
             self._values = self._build(folder, key) if found is None else found
 
     def __call__(self, rows: np.ndarray) -> Tensor:
         """Read the features of these rows, as a tensor of shape (n_rows, *feature_shape)."""
         return self._reader.extractor.standardise(self.unstandardised(rows))
+
+    def holds(self, rows: np.ndarray) -> bool:
+        """Say whether the features of all these rows are here.
+
+        Parameters
+        ----------
+        rows : ndarray of int
+            Rows of the window table.
+
+        Returns
+        -------
+        bool
+        """
+        return bool(np.isin(rows, self._rows).all())
 
     def unstandardised(self, rows: np.ndarray) -> Tensor:
         """Read the features of these rows as they are stored.
@@ -75,7 +88,9 @@ class FeatureStore:
         -------
         Tensor, shape (n_rows, ...)
         """
-        return torch.from_numpy(self._values[np.searchsorted(self._rows, rows)])
+        positions = np.searchsorted(self._rows, rows)
+        assert np.array_equal(self._rows[positions], rows)
+        return torch.from_numpy(self._values[positions])
 
     def _find(self, folder: Path, key: str) -> np.ndarray | None:
         """Map the entry, unless it is missing or damaged."""
@@ -110,15 +125,17 @@ class FeatureStore:
         return np.asarray(np.memmap(file, np.float32, "r", shape=shape))
 
 
-def open_store(reader: WindowReader, fold: Fold, config: Config, only_if_shared: bool = False) -> FeatureStore | None:
+def open_store(
+    reader: WindowReader, rows: np.ndarray, config: Config, only_if_shared: bool = False
+) -> FeatureStore | None:
     """Find the features of a fold's training and validation windows in the cache, or compute them.
 
     Parameters
     ----------
     reader : WindowReader
         Its channel scaling and its references must be fitted.
-    fold : Fold
-        The fold, before the variance rule.
+    rows : ndarray of int
+        Their rows in the window table, sorted.
     config : Config
         Its `features` and `clean` count.
     only_if_shared : bool
@@ -127,17 +144,21 @@ def open_store(reader: WindowReader, fold: Fold, config: Config, only_if_shared:
     Returns
     -------
     FeatureStore or None
-        None if the features would take too much room.
+        None if the features would take too much room, or cannot be written.
     """
     extractor = reader.extractor
-    rows = np.union1d(fold.train, fold.val)
     is_fitted = config.clean.normalize != "none" or config.clean.ica or extractor.features.state_dict()
     if not is_fitted and reader.references is None and has_room(len(reader.study.table), extractor.feature_shape):
         rows = np.arange(len(reader.study.table))
     key = _key(reader, rows, config)
+    if _n_bytes(len(rows), extractor.feature_shape) > _SHARE_OF_LIMIT * size_limit():
+        key = None
     if (key is None and only_if_shared) or not has_room(len(rows), extractor.feature_shape):
         return None
-    return FeatureStore(reader, rows, key)
+    try:
+        return FeatureStore(reader, rows, key)
+    except OSError:  # a quota is full, or the cache has just been cleared
+        return None
 
 
 def has_room(n_windows: int, feature_shape: tuple[int, ...]) -> bool:
@@ -156,7 +177,15 @@ def has_room(n_windows: int, feature_shape: tuple[int, ...]) -> bool:
     """
     cache_dir().mkdir(parents=True, exist_ok=True)
     room = min(_MOST_BYTES, shutil.disk_usage(cache_dir()).free // 8)
-    return n_windows * math.prod(feature_shape) * 4 <= room
+    return _n_bytes(n_windows, feature_shape) <= room
+
+
+def _n_bytes(n_windows: int, feature_shape: tuple[int, ...]) -> int:
+    return n_windows * math.prod(feature_shape) * np.dtype(np.float32).itemsize
+
+
+def _lock(folder: Path, key: str) -> FileLock:
+    return FileLock(folder / f"{key[:2]}.lock")  # entries share locks, whose files stay and so must be few
 
 
 def _key(reader: WindowReader, rows: np.ndarray, config: Config) -> str | None:
@@ -164,6 +193,9 @@ def _key(reader: WindowReader, rows: np.ndarray, config: Config) -> str | None:
     study, extractor = reader.study, reader.extractor
     is_ours = type(extractor.features).__module__.startswith(f"{features.__name__}.") and not config.features.target
     if study.signals.path is None or not is_ours or extractor.features.kind in ("signal", "mesh"):
+        return None
+    code = _code_digest()
+    if code is None:
         return None
     fitted = [extractor.offset, extractor.spatial, *extractor.features.state_dict().values()]
     if reader.references:
@@ -173,12 +205,16 @@ def _key(reader: WindowReader, rows: np.ndarray, config: Config) -> str | None:
     windows = [study.shape.n_times, study.shape.tmin]
     computer = [torch.__version__, torch.get_num_threads()]  # which change the rounding
     signal = [str(study.signals.path), study.signals.written_ns]
-    return digest([signal, windows, config.features.model_dump(mode="json"), values, _code_digest(), computer])
+    return digest([signal, windows, config.features.model_dump(mode="json"), values, code, computer])
 
 
-@cache
-def _code_digest() -> str:
-    return digest([file_digest(path) for path in sorted(Path(features.__file__).parent.glob("*.py"))])
+def _code_digest() -> str | None:
+    """Digest the code that makes features, unless this process may run another version of it."""
+    package = Path(features.__file__).parents[1]
+    paths = [*sorted(package.glob("features/*.py")), package / "study/reader.py", package / "study/signals.py"]
+    if any(path.stat().st_mtime > IMPORTED_AT for path in paths):
+        return None
+    return digest([file_digest(path) for path in paths])
 
 
 def _trim(folder: Path, keep: Path) -> None:
@@ -191,7 +227,7 @@ def _trim(folder: Path, keep: Path) -> None:
     for path in sorted(states, key=lambda path: states[path].st_mtime_ns):
         key = path.stem.rpartition("-")[2] if path.name.startswith(PARTIAL) else path.stem
         if total_bytes > _SHARE_OF_LIMIT * size_limit() and path != keep:
-            with suppress(OSError), FileLock(folder / f"{key}.lock", timeout=0):  # one that is being built is spared
+            with suppress(OSError), _lock(folder, key).acquire(timeout=0):  # one that is being built is spared
                 path.unlink()
                 total_bytes -= states[path].st_size
                 path.with_suffix(".digest").unlink()

@@ -5,6 +5,7 @@ and the computer alone, so that a resumed run computes as its first attempt did.
 """
 
 import math
+import multiprocessing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import psutil
 import torch
 
 from mindstate import registry
+from mindstate.datasets.in_memory import InMemory
 from mindstate.errors import warn
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.jobs.plan import Plan
@@ -27,6 +29,7 @@ _PASSES_OF_CLASSICAL = 2  # it is fitted without the validation windows, and the
 _BYTES_OF_LIBRARIES = 2**30
 _COPIES_OF_FEATURES = 8  # of all windows, for a classical model
 _COPIES_OF_BATCH = 256  # for a network's activations
+_COPIES_OF_SIGNAL = 4  # data in memory reach a worker as float64, pickled and unpickled
 _USABLE_MEMORY = 0.6
 
 
@@ -92,7 +95,8 @@ def bytes_of_fold(plan: Plan) -> int:
     else:
         n_windows = _COPIES_OF_BATCH * plan.config.trainer.batch_size
     signal = plan.study.signals.values
-    own_copies_of_signal = 3 * signal.nbytes if signal.flags.writeable else 0  # a mapped one is shared
+    is_in_memory = isinstance(plan.dataset, InMemory) or signal.flags.writeable  # a mapped signal is shared
+    own_copies_of_signal = _COPIES_OF_SIGNAL * signal.nbytes if is_in_memory else 0
     return _BYTES_OF_LIBRARIES + n_windows * math.prod(feature_shape) * signal.itemsize + own_copies_of_signal
 
 
@@ -100,6 +104,8 @@ def _obstacle(plan: Plan, has_callbacks: bool) -> str | None:
     config = plan.config
     if has_callbacks or plan.user_model or has_target(config.model_dump(mode="json")):
         return "callbacks and classes of your own run in this process only"
+    if multiprocessing.current_process().daemon:
+        return "a process of a multiprocessing pool may start no others"
     if config.logger.kind == "wandb":
         return "one process reports to Weights & Biases"
     if not _is_classical(plan) and (config.trainer.devices > 1 or hardware.accelerator(config.trainer) != "cpu"):

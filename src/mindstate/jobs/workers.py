@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import cloudpickle
 import psutil
@@ -46,13 +46,14 @@ def workers(work: Callable[[], None], n_workers: int, n_threads: int) -> Iterato
         return
 
     threads = dict.fromkeys(_THREAD_VARIABLES, str(n_threads))
-    executor = ProcessPoolExecutor(n_workers, initializer=_serve, initargs=(os.getpid(),), env=threads)
-    try:
-        futures = [executor.submit(_work, pickled_work) for _ in range(n_workers)]
+    futures = []
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # the system has no semaphores, or allows no further process
+            executor = ProcessPoolExecutor(n_workers, initializer=_serve, initargs=(os.getpid(),), env=threads)
+            stack.callback(executor.shutdown, kill_workers=True)
+            futures = [executor.submit(_work, pickled_work) for _ in range(n_workers)]
         yield
         finished, _ = wait(futures, _SECONDS_TO_REPORT)
-    finally:
-        executor.shutdown(kill_workers=True)
     messages = [message for future in finished if not future.exception() for message in future.result()]
     for message in dict.fromkeys(messages):
         warn(message)
