@@ -1,5 +1,6 @@
 """Reading a Mind Monitor CSV of an hour and of ten hours: the time beside pandas', and the peak of memory."""
 
+import re
 import resource
 import sys
 from pathlib import Path
@@ -26,6 +27,8 @@ def read_pandas(path: str, repeats: int) -> float:
 
 
 def peak_bytes() -> int:
+    if sys.platform == "linux":  # there, ru_maxrss starts at the parent's peak
+        return 1024 * int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
@@ -59,7 +62,7 @@ def run() -> None:
     for name, hours, repeats in (("an hour", 1, 3), ("ten hours", 10, 1)):
         with TemporaryDirectory() as folder:
             path, short_path = f"{folder}/long.csv", f"{folder}/short.csv"
-            apart(write, path, hours * 3600)  # a child would inherit this process's peak
+            apart(write, path, hours * 3600)
             apart(write, short_path, 1)
             ours, theirs = in_turns(read_ours, read_pandas, path, repeats)
             peak = apart(peak_above_imports, path, short_path)
