@@ -1,5 +1,7 @@
 """Fit a fold's thresholds and scalers. Each function reads only the rows that it is given."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -192,10 +194,11 @@ def fit_feature_moments(
             powers = [power.mean(inner_axes, keepdim=True) for power in powers]
         return torch.stack(powers, dim=1).cpu().double()  # MPS has no float64
 
+    batches: Iterator[Tensor]
     if store:
         batches = (store.unstandardised(part) for part in reader.study.parts(rows))
     else:
-        batches = (extractor.features(extractor.scale(signal), reference) for signal, reference in reader.batches(rows))
+        batches = reader.unstandardised_batches(rows)
     mean, mean_square = mean_of(moments(features) for features in batches)
     std = (mean_square - mean.square()).clamp(min=0).sqrt()
     return mean, torch.where(std > 1e-6, std, 1.0)

@@ -22,8 +22,7 @@ from torch import Tensor
 from mindstate import features
 from mindstate.config import Config
 from mindstate.features.base import IMPORTED_AT
-from mindstate.features.cwt import full_precision
-from mindstate.storage import PARTIAL, atomic, cache_dir, digest, file_digest
+from mindstate.storage import atomic, cache_dir, digest, file_digest
 from mindstate.study.cache import size_limit
 from mindstate.study.reader import WindowReader
 
@@ -52,11 +51,13 @@ class FeatureStore:
                 self._write(file)
                 self._values = self._map(file)  # keeps the nameless file alive
             return
-        folder = cache_dir() / "features"
-        folder.mkdir(parents=True, exist_ok=True)
-        with _lock(folder, key):
-            found = self._find(folder, key)
-            self._values = self._build(folder, key) if found is None else found
+        path = cache_dir() / "features" / f"{key}.f32"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _lock(path.parent, key):
+            found = self._find(path)
+            self._values = self._build(path) if found is None else found
+        if found is None:
+            _trim(path.parent, keep=path)  # outside the lock, which an older entry may share
 
     def __call__(self, rows: np.ndarray) -> Tensor:
         """Read the features of these rows, as a tensor of shape (n_rows, *feature_shape)."""
@@ -92,31 +93,23 @@ class FeatureStore:
         assert np.array_equal(self._rows[positions], rows)
         return torch.from_numpy(self._values[positions])
 
-    def _find(self, folder: Path, key: str) -> np.ndarray | None:
+    def _find(self, path: Path) -> np.ndarray | None:
         """Map the entry, unless it is missing or damaged."""
-        path = folder / f"{key}.f32"
         with suppress(OSError, ValueError):  # another job may remove it at any moment
             if file_digest(path) == path.with_suffix(".digest").read_text():
                 os.utime(path)
                 return self._map(path)
         return None
 
-    def _build(self, folder: Path, key: str) -> np.ndarray:
-        path = folder / f"{key}.f32"
+    def _build(self, path: Path) -> np.ndarray:
         with atomic(path, durable=False) as scratch:
             with scratch.open("wb") as file:
                 self._write(file)
             path.with_suffix(".digest").write_text(file_digest(scratch))
-        values = self._map(path)
-        _trim(folder, keep=path)
-        return values
+        return self._map(path)
 
-    @torch.no_grad()
     def _write(self, file: IO[bytes]) -> None:
-        extractor = self._reader.extractor
-        for signal, reference in self._reader.batches(self._rows):
-            with full_precision(signal):
-                values = extractor.features(extractor.scale(signal), reference)
+        for values in self._reader.unstandardised_batches(self._rows):
             file.write(values.cpu().contiguous().numpy().data)
         file.flush()
 
@@ -225,7 +218,7 @@ def _trim(folder: Path, keep: Path) -> None:
             states[path] = path.stat()
     total_bytes = sum(state.st_size for state in states.values())
     for path in sorted(states, key=lambda path: states[path].st_mtime_ns):
-        key = path.stem.rpartition("-")[2] if path.name.startswith(PARTIAL) else path.stem
+        key = path.stem.rpartition("-")[2]  # an unfinished entry's name ends in its key too
         if total_bytes > _SHARE_OF_LIMIT * size_limit() and path != keep:
             with suppress(OSError), _lock(folder, key).acquire(timeout=0):  # one that is being built is spared
                 path.unlink()

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mindstate.features.cwt import full_precision
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.preprocess.artefacts import exceeds_variance
 from mindstate.study.study import Study
@@ -102,6 +103,25 @@ class WindowReader:
             Each window's features, in the extractor's `feature_shape`.
         """
         return torch.cat([self.extractor.extract(signal, reference) for signal, reference in self.batches(rows)])
+
+    @torch.no_grad()
+    def unstandardised_batches(self, rows: np.ndarray) -> Iterator[Tensor]:
+        """Compute features as they are before their standardisation, a batch at a time.
+
+        Parameters
+        ----------
+        rows : ndarray of int, shape (n_rows,)
+            Rows of the window table.
+
+        Yields
+        ------
+        Tensor, shape (batch, ...)
+            Each window's features, in the extractor's `feature_shape`.
+        """
+        for signal, reference in self.batches(rows):
+            with full_precision(signal):
+                features = self.extractor.features(self.extractor.scale(signal), reference)
+            yield features
 
     def too_variable(self, rows: np.ndarray) -> np.ndarray:
         """Mark the rows that the fitted variance rule drops.

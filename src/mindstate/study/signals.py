@@ -28,7 +28,6 @@ class Signals:
     """
 
     def __init__(self, values: np.ndarray | Path, n_chans: int) -> None:
-        self._origin = values
         self.n_chans = n_chans
         self.path = values if isinstance(values, Path) else None
         self.written_ns = self.path.stat().st_mtime_ns if self.path else None
@@ -37,7 +36,7 @@ class Signals:
         self.values = values
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Signals, (self._origin, self.n_chans)  # another process maps the file for itself
+        return Signals, (self.path or self.values, self.n_chans)  # another process maps the file for itself
 
     def gather(self, places: np.ndarray, n_times: int, context: int = 0) -> np.ndarray:
         """Copy windows out of the signal, with context on either side.
