@@ -6,12 +6,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from mindstate.compose import compose_config
+from mindstate.concealed._summary import item_rates
 from mindstate.config import Simulation
+from mindstate.config._compose import compose_config
 from mindstate.jobs.evaluate import evaluate
 from mindstate.jobs.plan import make_plan
 from mindstate.jobs.train import train
-from mindstate.results.item_summary import item_rates
 from mindstate.results.run import Run
 from mindstate.simulate.concealed import write_item_study
 

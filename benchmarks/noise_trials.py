@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mindstate.compose import compose_config
 from mindstate.config import Config
+from mindstate.config._compose import compose_config
 from mindstate.datasets import StudyInMemory, from_mne
 from mindstate.errors import MindstateError
 from mindstate.jobs.permutations import cross_validate

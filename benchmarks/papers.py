@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.studies import SAM40
-from mindstate.compose import compose_config
 from mindstate.config import Split
+from mindstate.config._compose import compose_config
 from mindstate.errors import MindstateError
 from mindstate.jobs.plan import make_plan
 from mindstate.jobs.train import train

@@ -11,7 +11,7 @@ import edfio
 import numpy as np
 
 from benchmarks.harness import apart, ratio, report
-from mindstate.io.matlab import EMOTIV_CHANNELS
+from mindstate.io.binary._matlab import EMOTIV_CHANNELS
 
 
 def _train(overrides: list[str]) -> dict[str, float]:
@@ -28,7 +28,7 @@ def _train(overrides: list[str]) -> dict[str, float]:
     threading.Thread(target=watch, daemon=True).start()
     from lightning.pytorch.callbacks import LambdaCallback
 
-    from mindstate.compose import compose_config
+    from mindstate.config._compose import compose_config
     from mindstate.jobs.plan import make_plan
     from mindstate.jobs.scoring import score_fold
     from mindstate.training.fit import fit_pipeline

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks import kinds
-from mindstate.compose import compose_config, key_of
+from mindstate.config._compose import compose_config, key_of
 from mindstate.datasets import StudyInMemory
 from mindstate.errors import MindstateError
 from mindstate.jobs.plan import Plan, make_plan

@@ -13,15 +13,15 @@ from torch.utils.data import DataLoader, Dataset
 
 from benchmarks.cwt import pywavelets_power
 from benchmarks.harness import apart, in_turns, ratio, report
-from mindstate.compose import compose_config
+from mindstate.config._compose import compose_config
 from mindstate.datasets import EEGDataModule
 from mindstate.jobs.plan import Plan, make_plan
-from mindstate.models.base import stages_of
-from mindstate.models.build import build_model
+from mindstate.models._shared.base import stages_of
+from mindstate.models._shared.build import build_model
 from mindstate.splits.base import Fold
 from mindstate.storage import cache_dir, remove
 from mindstate.study.reader import sample_evenly
-from mindstate.training import hardware
+from mindstate.training.devices import _hardware
 from mindstate.training.fit import wrap_network
 from mindstate.training.network import FitOptions, fit_network
 
@@ -77,7 +77,7 @@ def _loop(
         for _ in range(n_epochs):
             began = time.perf_counter()
             for x, y in batches:
-                with torch.autocast("cpu", enabled=tuned and hardware.cpu_has_bfloat16()):
+                with torch.autocast("cpu", enabled=tuned and _hardware.cpu_has_bfloat16()):
                     loss = stage.step(model, x, y, weights)[0]
                 optimizer.zero_grad()
                 loss.backward()
@@ -91,7 +91,7 @@ def bare(model: str) -> float:
     """The same network and tuning, over batches that are ready in memory."""
     plan, data, network = _setup(model)
     rows = data.fold.train
-    hardware.keep_freed_memory()
+    _hardware.keep_freed_memory()
     network, size = network.to(memory_format=torch.channels_last), plan.config.trainer.batch_size
     batches = list(
         zip(data.reader.features(rows).split(size), torch.from_numpy(plan.study.labels[rows]).split(size), strict=True)
@@ -120,7 +120,7 @@ def run() -> None:
     for model in CASES:
         own, peer = in_turns(ours, bare, model)
         if model == "cnn_lstm_att":
-            slow, target = apart(usual), 3 if hardware.cpu_has_bfloat16() else 2
+            slow, target = apart(usual), 3 if _hardware.cpu_has_bfloat16() else 2
             report(
                 "Training: times the usual pipeline",
                 ratio(own, slow),

@@ -16,7 +16,7 @@ _SMALL = ["data.simulate.n_subjects=5", "data.simulate.n_trials=1", "trainer.max
 
 def prepare() -> float:
     """From settings to audited folds. The caller runs it twice, in two processes."""
-    from mindstate.compose import compose_config
+    from mindstate.config._compose import compose_config
     from mindstate.jobs.plan import make_plan
 
     config, began = compose_config(), time.perf_counter()
@@ -30,11 +30,11 @@ def live_step(overrides: list[str]) -> float:
     from pythonosc.osc_message_builder import build_msg
 
     from mindstate import load
-    from mindstate.compose import compose_config
-    from mindstate.inference.live import LiveClassifier
-    from mindstate.inference.osc import parse
+    from mindstate.config._compose import compose_config
     from mindstate.jobs.plan import make_plan
     from mindstate.jobs.train import train
+    from mindstate.live._classifier import LiveClassifier
+    from mindstate.live._osc import parse
 
     with TemporaryDirectory() as folder:
         live = LiveClassifier(load(train(make_plan(compose_config(_SMALL + overrides)), Path(folder)).path))
@@ -55,7 +55,7 @@ def live_memory() -> float:
     import torch
 
     from mindstate import LiveClassifier, load
-    from mindstate.compose import compose_config
+    from mindstate.config._compose import compose_config
     from mindstate.jobs.plan import make_plan
     from mindstate.jobs.train import train
 
@@ -77,7 +77,7 @@ def live_memory() -> float:
 
 def predict_and_imports() -> list[float]:
     """The seconds of `mindstate predict` on a minute of Muse signal, and of only importing its libraries."""
-    from mindstate.compose import compose_config
+    from mindstate.config._compose import compose_config
     from mindstate.jobs.plan import make_plan
     from mindstate.jobs.train import train
     from mindstate.simulate.mind_monitor import write_mind_monitor

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mindstate.compose import compose_config
+from mindstate.config._compose import compose_config
 from mindstate.simulate.mind_monitor import write_mind_monitor
 from mindstate.simulate.person import Person
 

@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from mindstate.cli import main
-from mindstate.compose import conf_dir
+from mindstate.config._compose import conf_dir
 
 _SETTING = re.compile(r"(?P<indent> *)(?P<key>\w+):(?: (?P<value>.*?))?(?:  # (?P<meaning>.*))?")
 _HYDRAS_OWN = ("defaults", "hydra")

@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mindstate.compose import compose_config, key_of, with_default_space
 from mindstate.config import Config, Simulation, flatten
+from mindstate.config._compose import compose_config, key_of, with_default_space
 from mindstate.errors import MindstateError, warn
 from mindstate.process import restored_library_state, seeded_random
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from mindstate.datasets import EEGDataModule, StudyInMemory
     from mindstate.jobs.plan import Plan
-    from mindstate.models.user import UserModel
+    from mindstate.models._user.model import UserModel
     from mindstate.results.run import Run
 
 _DATA_GROUPS = ("data", "window", "clean", "features", "split", "adapt", "augment", "permute_labels", "fold")
@@ -224,9 +224,9 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
     """
     with restored_library_state():
         from mindstate.datasets import EEGDataModule
-        from mindstate.models.base import Classical
-        from mindstate.models.build import build_model
-        from mindstate.models.configured import configured_model
+        from mindstate.models._shared.base import Classical
+        from mindstate.models._shared.build import build_model
+        from mindstate.models._user.configured import configured_model
         from mindstate.splits.folds import fold_seed
         from mindstate.training.fit import wrap_network
 
@@ -326,7 +326,7 @@ def _model_argument(overrides: Sequence[str], model: Any) -> tuple[list[str], Us
         return list(overrides), None
     if isinstance(model, str):
         return [f"model={model}", *overrides], None
-    from mindstate.models.user import UserModel
+    from mindstate.models._user.model import UserModel
 
     user_model = UserModel.of(model)
     for override in overrides:

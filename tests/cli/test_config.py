@@ -5,10 +5,10 @@ import sys
 import pytest
 from helpers import REPO, command
 
-from mindstate import registry
 from mindstate.cli import main
-from mindstate.compose import compose_config
 from mindstate.config import Config
+from mindstate.config._compose import compose_config
+from mindstate.config._parts import registry
 
 
 def names(group):
@@ -16,7 +16,7 @@ def names(group):
 
 
 def test_the_yaml_and_the_typed_settings_have_the_same_defaults():
-    essence = compose_config(["clean.variance_sd=null", "recipe=plain"]).essence()
+    essence = compose_config(["clean.variance_sd=null", "recipe=plain"]).defining_settings()
     assert set(essence) == {"features", "model"}  # their options are checked below
 
 

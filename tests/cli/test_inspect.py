@@ -4,8 +4,8 @@ import pytest
 from matplotlib.image import imread
 
 from mindstate.cli import main
-from mindstate.study.draft import guess
-from mindstate.study.manifest import read_manifest
+from mindstate.study.manifest._draft import guess
+from mindstate.study.manifest._entries import read_manifest
 
 
 def test_a_file_and_its_picture(study, tmp_path, capsys):

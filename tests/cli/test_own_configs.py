@@ -10,10 +10,11 @@ import torch
 import yaml
 from helpers import weights, write_own_parts
 
-from mindstate import load, targets
+from mindstate import load
 from mindstate.cli import main
-from mindstate.compose import compose_config, conf_dir
-from mindstate.compose.sources import take_config_flags
+from mindstate.config._compose import compose_config, conf_dir
+from mindstate.config._compose.sources import take_config_flags
+from mindstate.config._parts import targets
 from mindstate.errors import MindstateError
 from mindstate.results.run import Run
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import yaml
 from helpers import REPO, SMALL_NET, plan
+from mindstate.compose import compose_config
 
 from mindstate import load
 from mindstate.cli import main
-from mindstate.compose import compose_config
 from mindstate.config import parse_config
 from mindstate.jobs.plan import make_plan
 from mindstate.jobs.train import train

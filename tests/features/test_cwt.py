@@ -7,7 +7,7 @@ from mne.time_frequency import tfr_array_morlet
 
 from mindstate.errors import MindstateError
 from mindstate.features import MorletCWT
-from mindstate.features import cwt as cwt_module
+from mindstate.features.cwt import _morlet as cwt_module
 
 FREQS = np.linspace(4, 60, 64)
 
@@ -92,7 +92,7 @@ def test_the_kernel_compiles_and_serves_large_transforms_alone(monkeypatch):
 
 
 def test_without_numba_torch_does_the_work_without_a_word(monkeypatch, capfd):
-    monkeypatch.delitem(sys.modules, "mindstate.features._fused", raising=False)
+    monkeypatch.delitem(sys.modules, "mindstate.features.cwt._fused", raising=False)
     monkeypatch.setitem(sys.modules, "numba", None)
     monkeypatch.setattr(cwt_module, "_compiled_kernel", cwt_module._compiled_kernel.__wrapped__)
     monkeypatch.setattr(cwt_module, "_LARGE_RESULT", 0)

@@ -11,13 +11,13 @@ from helpers import MUSE, notes, train
 from mindstate import LiveClassifier, load, read_raw
 from mindstate.cli import main
 from mindstate.errors import MindstateError, MindstateWarning
-from mindstate.inference import live_windows, lsl, lsl_source
-from mindstate.inference.live_clock import GapFinder
-from mindstate.inference.lsl_channels import named_channels
-from mindstate.inference.osc import replay
-from mindstate.inference.recorders import open_recorder
+from mindstate.io.binary._xdf_streams import Stream
 from mindstate.io.options import ReadOptions
-from mindstate.io.xdf_streams import Stream
+from mindstate.live import _lsl, _lsl_source, _windows
+from mindstate.live._clock import GapFinder
+from mindstate.live._lsl_channels import named_channels
+from mindstate.live._osc import replay
+from mindstate.live._recorders import open_recorder
 from mindstate.preprocess.filters import resample
 from mindstate.preprocess.resampler import Resampler
 
@@ -161,7 +161,7 @@ def test_a_lasting_fault_gives_no_verdict_and_says_why(run, calm, trouble):
 
 def test_silence_is_reported_and_a_stall_is_no_break(slower_run, calm, monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr("mindstate.inference.live.time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr("mindstate.live._classifier.time", SimpleNamespace(monotonic=lambda: clock.now))
     live = LiveClassifier(load(slower_run.path), may_skip=False)
     answers = live.push(calm[:, :3000])
     for clock.now in (0.5, 1.1, 1.2, 2.2, 6.0):
@@ -173,7 +173,7 @@ def test_silence_is_reported_and_a_stall_is_no_break(slower_run, calm, monkeypat
 
 def test_a_slow_computer_skips_windows_says_so_and_stays_near_the_present(slower_run, calm, monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(live_windows, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    monkeypatch.setattr(_windows, "time", SimpleNamespace(perf_counter=lambda: clock.now))
     predictor = load(slower_run.path)
     classify = predictor.ensemble.probabilities
 
@@ -226,10 +226,10 @@ def source_of(monkeypatch, run, eeg, markers=None):
             first=lambda _: stream, take=lambda *_: waiting.pop() if waiting else [], close=lambda: None, source_id=""
         )
 
-    monkeypatch.setattr(lsl, "find_eeg", lambda name: eeg)
-    monkeypatch.setattr(lsl, "find_markers", lambda name: markers)
-    monkeypatch.setattr(lsl, "Inlet", inlet)
-    source = lsl_source.LslSource(load(run.path), "", markers and "markers", ReadOptions())
+    monkeypatch.setattr(_lsl, "find_eeg", lambda name: eeg)
+    monkeypatch.setattr(_lsl, "find_markers", lambda name: markers)
+    monkeypatch.setattr(_lsl, "Inlet", inlet)
+    source = _lsl_source.LslSource(load(run.path), "", markers and "markers", ReadOptions())
     return source
 
 
@@ -242,13 +242,13 @@ def described(names, sfreq, unit=""):
 def test_markers_from_another_clock_are_moved_onto_that_of_the_eeg(epoch_run, calm, monkeypatch):
     raw = with_markers(as_raw(calm))
     codes = np.array([[int(text[-1])] for text in raw.annotations.description])
-    eeg = [described(MUSE, 256, "mV"), lsl.Chunk(calm.T / 1000, 100 + np.arange(raw.n_times) / 256, 7000.0)]
-    markers = [described(["code"], 0), lsl.Chunk(codes, 5000 + raw.annotations.onset, 2100.0)]
+    eeg = [described(MUSE, 256, "mV"), _lsl.Chunk(calm.T / 1000, 100 + np.arange(raw.n_times) / 256, 7000.0)]
+    markers = [described(["code"], 0), _lsl.Chunk(codes, 5000 + raw.annotations.onset, 2100.0)]
     source = source_of(monkeypatch, epoch_run, eeg, markers)
     answers = next(iter(source)) + source.classifier.finish()
     assert_as_predict(answers, load(epoch_run.path).predict(raw).windows)
     assert source.seconds_since(answers[0].timestamp) == pytest.approx(
-        lsl.local_clock() - 7100 - answers[0].stop, abs=0.5
+        _lsl.local_clock() - 7100 - answers[0].stop, abs=0.5
     )
 
 
@@ -256,11 +256,11 @@ def test_markers_from_another_clock_are_moved_onto_that_of_the_eeg(epoch_run, ca
 def test_eeg_stamped_with_the_time_of_day_meets_markers_on_the_lsl_clock(epoch_run, calm, monkeypatch, per_second):
     raw = with_markers(as_raw(calm))
     codes = np.array([[int(text[-1])] for text in raw.annotations.description])
-    monkeypatch.setattr(lsl, "local_clock", lambda: 300.0)
-    monkeypatch.setattr(lsl, "time", SimpleNamespace(time=lambda: 1.8e9))
+    monkeypatch.setattr(_lsl, "local_clock", lambda: 300.0)
+    monkeypatch.setattr(_lsl, "time", SimpleNamespace(time=lambda: 1.8e9))
     times = per_second * (1.8e9 + np.arange(raw.n_times) / 256)
-    eeg = [described(MUSE, 256), lsl.on_a_known_clock(calm.T, times, 0.0)]
-    markers = [described(["code"], 0), lsl.on_a_known_clock(codes, 300 + raw.annotations.onset, 0.0)]
+    eeg = [described(MUSE, 256), _lsl.on_a_known_clock(calm.T, times, 0.0)]
+    markers = [described(["code"], 0), _lsl.on_a_known_clock(codes, 300 + raw.annotations.onset, 0.0)]
     source = source_of(monkeypatch, epoch_run, eeg, markers)
     answers = next(iter(source)) + source.classifier.finish()
     assert_as_predict(answers, load(epoch_run.path).predict(raw).windows)
@@ -291,7 +291,7 @@ def test_a_trigger_channel_gives_markers_and_a_counter_shows_losses(epoch_run, c
     trigger = np.zeros(raw.n_times)
     trigger[np.rint(raw.annotations.onset * 256).astype(int)] = [int(text[-1]) for text in raw.annotations.description]
     counter = np.arange(raw.n_times) + 5 * (np.arange(raw.n_times) >= 3000)
-    chunk = lsl.Chunk(
+    chunk = _lsl.Chunk(
         np.vstack([calm, trigger, counter]).T, stamps("bursts", raw.n_times, np.random.default_rng(0)), 0.0
     )
     with pytest.raises(MindstateError, match="Name the stream of markers with --markers"):

@@ -17,8 +17,8 @@ from helpers import MUSE, REPO, notes, train
 from mindstate import load, read_raw
 from mindstate.cli import main
 from mindstate.errors import MindstateError, collect_warnings
-from mindstate.inference import lsl
-from mindstate.io.xdf_streams import Stream
+from mindstate.io.binary._xdf_streams import Stream
+from mindstate.live import _lsl
 
 MUSE_LSL = [*MUSE, "Right AUX"]
 
@@ -205,7 +205,7 @@ def test_a_hung_sender_gives_way_to_its_successor_and_not_to_another_headset(lab
     values = np.zeros((4, 256))
     first = lab.send(values, 256, source_id=f"{lab.name}-A")
     assert pylsl.resolve_byprop("name", lab.name, timeout=60)
-    with closing(lsl.Inlet(lsl.find_eeg(f"{lab.name}-A"), f"{lab.name}-A")) as inlet:
+    with closing(_lsl.Inlet(_lsl.find_eeg(f"{lab.name}-A"), f"{lab.name}-A")) as inlet:
         assert opened(inlet, 30)
         first.send_signal(signal.SIGSTOP)
         lab.send(values, 256, source_id=f"{lab.name}-B")
@@ -216,11 +216,11 @@ def test_a_hung_sender_gives_way_to_its_successor_and_not_to_another_headset(lab
 
 
 def test_what_does_not_fit_is_refused_with_what_was_seen(quick_run, lab, monkeypatch, capsys):
-    monkeypatch.setattr(lsl, "_PATIENCE", 4.0)
+    monkeypatch.setattr(_lsl, "_PATIENCE", 4.0)
     lab.send(np.zeros((8, 100)), 250)
     assert pylsl.resolve_byprop("name", lab.name, timeout=60)
     with pytest.raises(MindstateError, match=rf"No EEG stream named other was found.*{lab.name} \(EEG"):
-        lsl.find_eeg("other")
+        _lsl.find_eeg("other")
     with collect_warnings():
         assert main(["stream", str(quick_run.path), "--lsl", lab.name]) != 0
     assert "but the stream has Ch1, Ch2" in capsys.readouterr().err
@@ -232,9 +232,9 @@ def test_without_a_name_the_only_eeg_stream_is_taken(monkeypatch):
         pylsl.StreamInfo("Muse", "PPG", 3, 64, "float32", "Muse"),
         pylsl.StreamInfo("Keys", "Markers", 1, 0, "string", "k"),
     ]
-    monkeypatch.setattr(lsl, "_visible", lambda: [*others, muse])
-    assert lsl.find_eeg("") is muse
-    monkeypatch.setattr(lsl, "_visible", lambda: [*others, muse, cap])
-    assert lsl.find_eeg("muse") is muse
+    monkeypatch.setattr(_lsl, "_visible", lambda: [*others, muse])
+    assert _lsl.find_eeg("") is muse
+    monkeypatch.setattr(_lsl, "_visible", lambda: [*others, muse, cap])
+    assert _lsl.find_eeg("muse") is muse
     with pytest.raises(MindstateError, match=r"more than one EEG stream: Cap \(EEG.*Muse \(EEG"):
-        lsl.find_eeg("")
+        _lsl.find_eeg("")

@@ -4,7 +4,7 @@ import pytest
 import torch
 from helpers import MUSE
 
-from mindstate.compose import compose_config
+from mindstate.config._compose import compose_config
 from mindstate.features.extractor import Shape
 from mindstate.inference.ensemble import Ensemble
 from mindstate.training.pipeline import Pipeline

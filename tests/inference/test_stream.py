@@ -14,8 +14,8 @@ from pythonosc.osc_message_builder import build_msg
 from mindstate import load, read_raw
 from mindstate.cli import main
 from mindstate.errors import MindstateError
-from mindstate.inference.live import LiveClassifier
-from mindstate.inference.osc import Message, parse, replay
+from mindstate.live._classifier import LiveClassifier
+from mindstate.live._osc import Message, parse, replay
 from mindstate.simulate.mind_monitor import write_mind_monitor
 
 

@@ -124,7 +124,7 @@ def test_epochs_stand_end_to_end(cases):
 
 
 def seconds_by_person_and_class(root, *overrides):
-    from mindstate.compose import compose_config
+    from mindstate.config._compose import compose_config
     from mindstate.jobs.inspect import usable_minutes
     from mindstate.jobs.plan import open_dataset
     from mindstate.study.study import load_study

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from mindstate.errors import MindstateError, MindstateWarning
-from mindstate.io.clock import read_clock, stated_clock
-from mindstate.io.counters import Counter
-from mindstate.io.gaps import LONGEST_CATCH_UP, LONGEST_JITTER
-from mindstate.io.marker_times import nearest_samples
-from mindstate.io.sample_period import LONGEST_BURST
+from mindstate.io.clock._counters import Counter
+from mindstate.io.clock._gaps import LONGEST_CATCH_UP, LONGEST_JITTER
+from mindstate.io.clock._marker_times import nearest_samples
+from mindstate.io.clock._sample_clock import read_clock, stated_clock
+from mindstate.io.clock._sample_period import LONGEST_BURST
 
 UNIX_TIME = 1.7e9
 PATTERNS = [("jitter",), ("bursts",), ("stalls",), ("jitter", "stalls"), ("bursts", "stalls")]

@@ -9,7 +9,8 @@ from helpers import notes
 
 from mindstate import read_raw
 from mindstate.errors import MindstateError, MindstateWarning
-from mindstate.io import limits, text
+from mindstate.io import limits
+from mindstate.io.text import _decoding
 
 # The writer, channels, rate, and whether the format has markers.
 DEVICES = {
@@ -69,12 +70,12 @@ def test_lost_rows_are_one_gap_and_markers_keep_their_samples(device, tmp_path):
 
 @pytest.mark.parametrize("device", ["cyton", "openvibe 14", "old openbci 8", "trigger table"])
 def test_the_size_of_a_block_changes_nothing(device, tmp_path, monkeypatch):
-    from mindstate.io import table
+    from mindstate.io.text import _table
 
     content, x, _, marked = generate(device, 3)
     (tmp_path / "a.txt").write_text(content)
-    monkeypatch.setattr(text, "BLOCK_BYTES", 5000)
-    monkeypatch.setattr(table, "_TAIL_BYTES", 1000)
+    monkeypatch.setattr(_decoding, "BLOCK_BYTES", 5000)
+    monkeypatch.setattr(_table, "_TAIL_BYTES", 1000)
     raw = read_raw(tmp_path / "a.txt")
     assert [sample for sample, _ in notes(raw)] == list(marked)
     np.testing.assert_allclose(raw.get_data(units="uV"), x, atol=1e-6)

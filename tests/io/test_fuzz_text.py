@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from mindstate import read_raw
 from mindstate.errors import MindstateError, collect_warnings
-from mindstate.study.manifest import read_manifest
+from mindstate.study.manifest._entries import read_manifest
 
 N = 120
 MOST_BYTES = 100e6  # of a file with less than 100 kB

@@ -13,13 +13,13 @@ from scipy.special import expit
 
 import mindstate
 from mindstate.cli import main
-from mindstate.compose import compose_config
+from mindstate.concealed._amplitude_difference import P300Epochs, amplitude_difference, p300_epochs, peak_to_peak
+from mindstate.concealed._item_test import NOT_GUILT, item_evidence, name_item
 from mindstate.config import Simulation
+from mindstate.config._compose import compose_config
 from mindstate.datasets import from_mne
 from mindstate.errors import MindstateError, MindstateWarning
 from mindstate.jobs.evaluate import evaluate
-from mindstate.results.amplitude_difference import P300Epochs, amplitude_difference, p300_epochs, peak_to_peak
-from mindstate.results.item_test import NOT_GUILT, item_evidence, name_item
 from mindstate.simulate.concealed import write_item_study
 
 ITEMS = list("123456")

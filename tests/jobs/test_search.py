@@ -147,7 +147,7 @@ def test_whole_ends_give_whole_numbers_only_for_counts(study):
 
 
 def test_every_model_brings_a_space_that_fits_it(study):
-    from mindstate.compose import conf_dir
+    from mindstate.config._compose import conf_dir
 
     for path in (conf_dir() / "search/space").glob("*.yaml"):
         if path.stem != "network":

@@ -11,9 +11,9 @@ import mindstate
 from mindstate.cli import main
 from mindstate.datasets import from_mne
 from mindstate.errors import collect_warnings
+from mindstate.report._headline import headline
 from mindstate.results.compare import rank
 from mindstate.results.run import Run
-from mindstate.results.summary import headline
 from mindstate.simulate.noise import noise_cohort
 
 SETTINGS = ["model=riemann", "window.seconds=1", "window.overlap=0", "split.n_folds=3", "adapt.seconds=5"]

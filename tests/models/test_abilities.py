@@ -10,9 +10,9 @@ import pytest
 from torch import nn
 
 from mindstate import models
-from mindstate.models import abilities
-from mindstate.models.base import stages_of
-from mindstate.models.electrodes import ElectrodeVote
+from mindstate.models._shared import abilities
+from mindstate.models._shared.base import stages_of
+from mindstate.models._shared.electrodes import ElectrodeVote
 
 CHECKS = {
     "stages": abilities.supports_stages,

@@ -9,9 +9,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
 from mindstate.models import Classical
+from mindstate.models._shared.neighbours import Neighbours
 from mindstate.models.autoencoder_mlp import AutoencoderMlp
 from mindstate.models.bandpower_svm import Svm
-from mindstate.models.neighbours import Neighbours
 from mindstate.models.riemann import Riemann
 
 X = torch.randn(180, 6, generator=torch.Generator().manual_seed(0))

@@ -4,7 +4,7 @@ import torch
 from helpers import MUSE
 from scipy.special import softmax
 
-from mindstate.compose import compose_config
+from mindstate.config._compose import compose_config
 from mindstate.features import Scalogram, Shape
 from mindstate.models.cnn_lstm_att import CnnLstmAtt, SelfAttention
 from mindstate.training.pipeline import Pipeline

@@ -7,11 +7,11 @@ import pytest
 import torch
 from helpers import REPO, plan, train, weights, write_study
 
-from mindstate import registry
-from mindstate.compose import compose_config
+from mindstate.config._compose import compose_config
+from mindstate.config._parts import registry
 from mindstate.errors import MindstateError, collect_warnings
 from mindstate.inference.ensemble import load_pipeline
-from mindstate.splits.audit import audit
+from mindstate.splits.audit._leakage import audit
 from mindstate.training.pipeline import Pipeline, PipelineRunner
 
 

@@ -6,8 +6,9 @@ from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from mindstate.features.multiview import MultiView
-from mindstate.models.linear import discriminant
-from mindstate.models.recommended import Recommended, mirror_images
+from mindstate.features.sides import mirror_images
+from mindstate.models._shared.linear import discriminant
+from mindstate.models.recommended import Recommended
 
 
 @pytest.mark.parametrize("n_features", [5, 200])

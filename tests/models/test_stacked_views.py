@@ -12,9 +12,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from mindstate import load
 from mindstate.features.views import Views, unpack_matrices
-from mindstate.models.linear import discriminants
-from mindstate.models.stacked_views import StackedViews
-from mindstate.models.stacking import stacking_weights
+from mindstate.models._shared.linear import discriminants
+from mindstate.models.recommended._stacked_views import StackedViews
+from mindstate.models.recommended._stacking import stacking_weights
 
 SFREQ = 128
 

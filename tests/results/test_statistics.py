@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from mindstate.results import statistics
-from mindstate.results.calibration import calibration_error, reliability
+from mindstate.results._reliability import calibration_error, reliability
 
 
 def cohort(rng, n_subjects, classes="ab", skill=0.0, takes=1, n=20):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from mindstate.config import Adapt
+from mindstate.splits.audit._confounds import find_confound
 from mindstate.splits.base import Fold
-from mindstate.splits.confounds import find_confound
 
 GROUPS = (["recording"], ["subject", "session"], ["subject"])
 NONE = np.empty(0, int)

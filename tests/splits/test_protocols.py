@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mindstate import registry
 from mindstate.config import Split
+from mindstate.config._parts import registry
 from mindstate.errors import MindstateError, collect_warnings
-from mindstate.splits.audit import LeakageError, audit
+from mindstate.splits.audit._leakage import LeakageError, audit
 from mindstate.splits.base import Fold
 from mindstate.splits.groups import permuted_labels
 

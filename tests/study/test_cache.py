@@ -6,7 +6,7 @@ import pytest
 from helpers import plan
 
 from mindstate.cli import main
-from mindstate.compose import compose_config
+from mindstate.config._compose import compose_config
 from mindstate.jobs.plan import open_dataset
 from mindstate.study import cache
 

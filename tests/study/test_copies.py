@@ -10,7 +10,7 @@ from mindstate import read_raw
 from mindstate.config import Clean
 from mindstate.preprocess.filters import filter_stretch, resample
 from mindstate.simulate.mind_monitor import write_mind_monitor
-from mindstate.splits.audit import LeakageError
+from mindstate.splits.audit._leakage import LeakageError
 from mindstate.study.copies import find_copies
 
 

@@ -6,8 +6,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from mindstate import registry
-from mindstate.compose import compose_config
+from mindstate.config._compose import compose_config
+from mindstate.config._parts import registry
 from mindstate.errors import MindstateError
 from mindstate.jobs.plan import open_dataset
 

@@ -3,7 +3,7 @@ import openpyxl
 import pytest
 
 from mindstate.errors import MindstateError, MindstateWarning, collect_warnings
-from mindstate.study.manifest import read_manifest
+from mindstate.study.manifest._entries import read_manifest
 from mindstate.study.source import Entry
 
 ROWS = [

@@ -6,7 +6,7 @@ import pytest
 from helpers import plan, train
 
 from mindstate.errors import collect_warnings
-from mindstate.study.draft import draft
+from mindstate.study.manifest._draft import draft
 
 SFREQ = 100
 

@@ -111,7 +111,7 @@ def test_recentring_sessions_of_one_class_is_refused():
 def test_the_class_of_the_baselines_is_named_and_a_mixture_is_warned_of(tmp_path):
     root, settings = write_study(tmp_path / "study", 3), [*SETTINGS, "model=hjorth_knn", "adapt=baseline"]
     run = train(tmp_path / "run", root, *settings)
-    assert "recorded during calm" in " ".join(load(run.path, baseline=root / "p0_c0_0.csv").judge.notes)
+    assert "recorded during calm" in " ".join(load(run.path, baseline=root / "p0_c0_0.csv").decision_rule.notes)
     head, first, *rest = (root / "recordings.csv").read_text().splitlines()
     (root / "recordings.csv").write_text("\n".join([head, *rest, first]))
     assert any("different classes" in text for text in plan(root, *settings).warnings)

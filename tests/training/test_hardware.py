@@ -12,13 +12,13 @@ from torch import nn
 from mindstate.cli import main
 from mindstate.config import Trainer
 from mindstate.errors import MindstateError, MindstateWarning, collect_warnings
-from mindstate.features.cwt import MorletCWT
-from mindstate.training import device_check, hardware
+from mindstate.features.cwt._morlet import MorletCWT
+from mindstate.training.devices import _check, _hardware
 
 
 @pytest.fixture(autouse=True)
 def _new_process():
-    caches = (device_check.check_cwt, device_check.check_training_step, hardware._warn_once)
+    caches = (_check.check_cwt, _check.check_training_step, _hardware._warn_once)
     for cached in caches:
         cached.cache_clear()
     yield
@@ -78,9 +78,9 @@ def machine(monkeypatch):
             return diverted
 
         for name in ("_wavelet_values", "_training_values"):
-            monkeypatch.setattr(device_check, name, divert(getattr(device_check, name)))
-        monkeypatch.setattr(hardware, "available_accelerators", lambda: [kind, "cpu"] if kind else ["cpu"])
-        monkeypatch.setattr(hardware, "cpu_has_bfloat16", lambda: False)
+            monkeypatch.setattr(_check, name, divert(getattr(_check, name)))
+        monkeypatch.setattr(_hardware, "available_accelerators", lambda: [kind, "cpu"] if kind else ["cpu"])
+        monkeypatch.setattr(_hardware, "cpu_has_bfloat16", lambda: False)
         monkeypatch.setattr(torch.cuda, "device_count", lambda: int(kind == "cuda"))
         monkeypatch.setattr(torch.cuda, "is_bf16_supported", lambda including_emulation: True)
         monkeypatch.setattr("mindstate.cli.doctor._describe_gpu", lambda index: "a GPU")
@@ -91,7 +91,7 @@ def machine(monkeypatch):
 
 def choose(**settings):
     with collect_warnings() as messages:
-        chosen = hardware.accelerator(Trainer(**settings)), hardware.precision(Trainer(**settings))
+        chosen = _hardware.accelerator(Trainer(**settings)), _hardware.precision(Trainer(**settings))
     return *chosen, messages
 
 
@@ -145,13 +145,13 @@ def test_a_run_falls_back_to_the_cpu(machine, study, tmp_path):
 
 
 def test_the_cpu_is_never_checked_before_training(machine, monkeypatch):
-    monkeypatch.setattr(device_check, "checks_of", None)
+    monkeypatch.setattr(_check, "checks_of", None)
     machine("mps")
     assert choose(accelerator="cpu") == ("cpu", "32-true", [])
     assert choose(devices=2) == ("cpu", "32-true", [])  # MPS has no DDP
-    hardware.require_device(Trainer())
+    _hardware.require_device(Trainer())
     machine(None)
-    monkeypatch.setattr(hardware, "cpu_has_bfloat16", lambda: True)
+    monkeypatch.setattr(_hardware, "cpu_has_bfloat16", lambda: True)
     assert choose() == ("cpu", "bf16-mixed", [])
 
 
@@ -159,7 +159,7 @@ def test_the_cpu_is_never_checked_before_training(machine, monkeypatch):
 def test_absent_devices_are_refused(machine, settings):
     machine("mps")
     with pytest.raises(MindstateError, match="asks for more than torch finds"):
-        hardware.accelerator(Trainer(**settings))
+        _hardware.accelerator(Trainer(**settings))
 
 
 def test_the_check_leaves_the_random_numbers_alone_and_works_without_autograd(machine, monkeypatch):
@@ -196,7 +196,7 @@ def test_doctor_fails_only_if_training_would_take_the_faulty_path(machine, capsy
 
 def test_doctor_fails_on_a_cpu_whose_bfloat16_is_wrong(machine, monkeypatch, capsys):
     machine(None)
-    monkeypatch.setattr(hardware, "cpu_has_bfloat16", lambda: True)
+    monkeypatch.setattr(_hardware, "cpu_has_bfloat16", lambda: True)
     ONLY_MIXED(monkeypatch)
     assert main(["doctor"]) == 1
     assert "Train with trainer.precision=32-true" in capsys.readouterr().out

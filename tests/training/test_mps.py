@@ -14,15 +14,15 @@ from simulated_mps import DEVICE, Refused, simulated_mps
 from torch import nn
 from torch.nn import functional as F
 
-from mindstate import registry
 from mindstate.config import Part
+from mindstate.config._parts import registry
 from mindstate.features.base import inverse_root
 from mindstate.features.extractor import FeatureExtractor, Shape
-from mindstate.models.base import Classical
+from mindstate.models._shared.base import Classical
+from mindstate.models._shared.build import build_architecture
 from mindstate.models.braindecode import Braindecode
-from mindstate.models.build import build_architecture
-from mindstate.training import hardware
 from mindstate.training.classifier import Classifier
+from mindstate.training.devices import _hardware
 from mindstate.training.pipeline import Pipeline
 
 SHAPE = Shape(MUSE, 128.0, 8, ["a", "b"])
@@ -130,7 +130,7 @@ def test_every_network_takes_a_step_on_all_features_that_it_reads(features, mode
 
 def test_the_check_of_a_device_asks_nothing_that_mps_lacks():
     with simulated_mps():
-        assert hardware.find_fault(DEVICE, "32-true") is None
+        assert _hardware.find_fault(DEVICE, "32-true") is None
 
 
 def test_the_cpu_keeps_its_channels_last():

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from lightning import Callback
 
 import mindstate
-from mindstate.compose import OwnConfigs, compose_config
-from mindstate.compose.sources import choices_of
 from mindstate.config import Augment, Trainer
+from mindstate.config._compose import OwnConfigs, compose_config
+from mindstate.config._compose.sources import choices_of
 from mindstate.datasets.loaders import ShuffledBatches
 from mindstate.study.study import Study
 from mindstate.training import fit

@@ -11,7 +11,7 @@ from mindstate.errors import collect_warnings
 
 if TYPE_CHECKING:
     from mindstate.config import Trainer
-    from mindstate.training.device_check import Check
+    from mindstate.training.devices._check import Check
 
 _PACKAGES = (
     "mindstate",
@@ -49,15 +49,15 @@ def main(arguments: list[str]) -> int:
     options = _parser().parse_args(arguments)
     _print_versions()
     from mindstate.config import Trainer
-    from mindstate.training import hardware
+    from mindstate.training.devices import _hardware
 
     settings = Trainer(accelerator=options.accelerator, precision=options.precision)
-    hardware.require_device(settings)
-    for kind in reversed(hardware.available_accelerators()):
+    _hardware.require_device(settings)
+    for kind in reversed(_hardware.available_accelerators()):
         for device, description in _devices(kind).items():
             # Shown before its checks run, since a faulty driver can end the process.
             print(f"\n{device}: {printing.printable(description)}", flush=True)
-            _print_checks(device, hardware.precisions_to_try(kind, settings)[0])
+            _print_checks(device, _hardware.precisions_to_try(kind, settings)[0])
     return _print_verdict(settings)
 
 
@@ -97,10 +97,10 @@ def _devices(kind: str) -> dict[str, str]:
     """Describe each device of a kind, under torch's name for it."""
     import torch
 
-    from mindstate.training import hardware
+    from mindstate.training.devices import _hardware
 
     if kind == "cpu":
-        bfloat16 = "with" if hardware.cpu_has_bfloat16() else "without"
+        bfloat16 = "with" if _hardware.cpu_has_bfloat16() else "without"
         return {"cpu": f"{platform.machine()}, {bfloat16} bfloat16, threads: {torch.get_num_threads()}"}
     if kind == "mps":
         return {"mps": f"Apple's GPU, macOS {platform.mac_ver()[0]}"}
@@ -120,7 +120,7 @@ def _describe_gpu(index: int) -> str:
 
 
 def _print_checks(device: str, precision: str) -> None:
-    from mindstate.training.device_check import checks_of
+    from mindstate.training.devices._check import checks_of
 
     for check in checks_of(device, precision):
         print(f"  {'ok' if check.passed else 'FAILED':8}{_describe_check(check)}", flush=True)
@@ -135,18 +135,18 @@ def _describe_check(check: "Check") -> str:
 
 def _print_verdict(settings: "Trainer") -> int:
     """Say what training would use, and give the exit status."""
-    from mindstate.training import hardware
-    from mindstate.training.device_check import FULL_PRECISION
+    from mindstate.training.devices import _hardware
+    from mindstate.training.devices._check import FULL_PRECISION
 
     with collect_warnings():  # the checks have been shown
-        device = hardware.accelerator(settings)
-        precision = hardware.precision(settings)
+        device = _hardware.accelerator(settings)
+        precision = _hardware.precision(settings)
     asked = f"trainer.accelerator={settings.accelerator} and trainer.precision={settings.precision}"
     print(f"\nWith {asked}, networks train on {device} in {precision}.")
-    if hardware.find_fault(device, precision) is None:
+    if _hardware.find_fault(device, precision) is None:
         print("That passes the checks.")
         return 0
-    if hardware.find_fault(device, FULL_PRECISION) is None:
+    if _hardware.find_fault(device, FULL_PRECISION) is None:
         remedy = f"Train with trainer.precision={FULL_PRECISION}."
     elif device != "cpu":
         remedy = "Train with trainer=cpu, or try another release of torch."

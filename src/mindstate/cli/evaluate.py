@@ -4,9 +4,9 @@ from datetime import datetime
 from pathlib import Path
 
 from mindstate.cli import printing
-from mindstate.compose import OwnConfigs, compose_config, key_of
-from mindstate.compose.sources import take_config_flags
 from mindstate.config import Data
+from mindstate.config._compose import OwnConfigs, compose_config, key_of
+from mindstate.config._compose.sources import take_config_flags
 from mindstate.errors import MindstateError
 
 _HELP = """Score a run again, or apply it to other recordings.

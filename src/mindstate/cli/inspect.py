@@ -144,25 +144,26 @@ def _plot(raw: "mne.io.BaseRaw", name: str, target: Path) -> None:
 
 
 def _inspect_folder(options: argparse.Namespace) -> None:
-    from mindstate.study import bids, draft, manifest
+    from mindstate.study import bids
+    from mindstate.study.manifest import _draft, _entries
 
     root = options.path if options.path.is_dir() else options.path.parent
     if options.write_manifest:
-        print(f"Wrote {draft.write_draft(root)}, guessed from the file names. Check every row, and fill empty cells.")
+        print(f"Wrote {_draft.write_draft(root)}, guessed from the file names. Check every row, and fill empty cells.")
         return
     labelled_by_overrides = any(override.startswith(("data=", "data.pattern=")) for override in options.overrides)
-    has_layout = labelled_by_overrides or manifest.find_manifest(root) or bids.is_bids(root)
+    has_layout = labelled_by_overrides or _entries.find_manifest(root) or bids.is_bids(root)
     if has_layout or _tables_name_their_people(root, options):
         _inspect_study(_study_config(root, options))
     else:
-        names = list(draft.draft(root)["path"])
+        names = list(_draft.draft(root)["path"])
         _inspect_loose_files(root, names, options)
 
 
 def _tables_name_their_people(root: Path, options: argparse.Namespace) -> bool:
     from mindstate.errors import collect_warnings
     from mindstate.io import read_raw
-    from mindstate.study.table_labels import entries_of_tables
+    from mindstate.study.manifest._table_labels import entries_of_tables
 
     settings = _study_config(root, options).data.model_dump(include=set(READING_OPTIONS))
     with collect_warnings():
@@ -171,7 +172,7 @@ def _tables_name_their_people(root: Path, options: argparse.Namespace) -> bool:
 
 def _study_config(root: Path, options: argparse.Namespace) -> "Config":
     """Compose the settings with which training would read this folder."""
-    from mindstate.compose import compose_config
+    from mindstate.config._compose import compose_config
 
     overrides = options.overrides
     if not any(override.startswith("data=") for override in overrides):

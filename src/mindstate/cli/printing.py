@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
-from mindstate.cli.reading import add_reading_options as add_reading_options  # its place in release 0.1
 from mindstate.errors import MindstateWarning
 
 _METRIC_HEADINGS = {
@@ -190,9 +189,10 @@ def print_results(results: dict[str, Any]) -> None:
     results : dict
         What the results.json of a run or of an evaluation holds.
     """
-    from mindstate.results.item_summary import item_rates
+    from mindstate.concealed._summary import item_rates
+    from mindstate.report._headline import headline
     from mindstate.results.side_figures import nuisance_table, verdict_sentence, verdict_table
-    from mindstate.results.summary import caveats, headline, tags
+    from mindstate.results.summary import caveats, tags
 
     print()
     print_cleaning(**results["cleaning"])

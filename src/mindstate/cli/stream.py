@@ -18,9 +18,10 @@ from mindstate.cli.stream_display import Display, print_json
 from mindstate.errors import MindstateError, listing
 
 if TYPE_CHECKING:
-    from mindstate.inference.live import Answer, LiveClassifier
-    from mindstate.inference.osc import Message
     from mindstate.inference.predictor import Predictor
+    from mindstate.live._classifier import LiveClassifier
+    from mindstate.live._osc import Message
+    from mindstate.live._windows import Answer
 
 _MUSE_SFREQ = 256.0  # Hz
 
@@ -58,7 +59,7 @@ def main(arguments: list[str]) -> int:
         stack.enter_context(torch_threads(1))  # one window is too small to share out
         publisher = None
         if options.publish:
-            from mindstate.inference.lsl import Publisher
+            from mindstate.live._lsl import Publisher
 
             publisher = Publisher(options.publish, predictor.shape.classes, predictor.decision_rule.notes)
             stack.enter_context(closing(publisher))
@@ -139,10 +140,10 @@ def _say(text: str) -> None:
 
 def _open_lsl(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
     from mindstate.cli.reading import new_names
-    from mindstate.inference.live import refusal
-    from mindstate.inference.lsl_source import LslSource
-    from mindstate.inference.recorders import check_suffix
     from mindstate.io.options import ReadOptions, resolve_ch_names
+    from mindstate.live._classifier import refusal
+    from mindstate.live._lsl_source import LslSource
+    from mindstate.live._recorders import check_suffix
 
     reason = refusal(predictor, predictor.shape.sfreq, predictor.shape.ch_names)
     if reason:  # before the wait for a stream
@@ -160,8 +161,8 @@ def _open_lsl(predictor: "Predictor", options: argparse.Namespace, stack: ExitSt
 
 
 def _open_osc(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
-    from mindstate.inference.live import LiveClassifier
-    from mindstate.inference.osc import Listener
+    from mindstate.live._classifier import LiveClassifier
+    from mindstate.live._osc import Listener
 
     classifier = LiveClassifier(predictor, options.sfreq or _MUSE_SFREQ)
     listener = stack.enter_context(closing(Listener(options.host, options.port)))
@@ -171,16 +172,16 @@ def _open_osc(predictor: "Predictor", options: argparse.Namespace, stack: ExitSt
 
 
 def _open_replay(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
-    from mindstate.inference import osc
-    from mindstate.inference.live import LiveClassifier
-    from mindstate.inference.replay import play
+    from mindstate.live import _osc
+    from mindstate.live._classifier import LiveClassifier
+    from mindstate.live._replay import play
 
     raw = read_for_run(options.replay, options, predictor.shape.ch_names)
     may_skip = options.speed == 1
     answers: Iterable[list[Answer]]
     if options.record:  # as Mind Monitor would have sent it
         classifier = LiveClassifier(predictor, raw.info["sfreq"], may_skip=may_skip)
-        messages = osc.replay(options.replay.name, raw, options.speed)
+        messages = _osc.replay(options.replay.name, raw, options.speed)
         answers = map(classifier.receive, _recorded(messages, options.record, stack))
     else:
         classifier = LiveClassifier(predictor, raw.info["sfreq"], raw.ch_names, may_skip=may_skip)
@@ -191,7 +192,7 @@ def _open_replay(predictor: "Predictor", options: argparse.Namespace, stack: Exi
 
 
 def _recorded(messages: Iterator["Message"], path: Path | None, stack: ExitStack) -> Iterator["Message"]:
-    from mindstate.inference.osc import recorded
+    from mindstate.live._osc import recorded
 
     return recorded(messages, stack.enter_context(path.open("x", newline=""))) if path else messages
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from mindstate.cli import printing
 
 if TYPE_CHECKING:
-    from mindstate.inference.live import Answer
+    from mindstate.live._windows import Answer
 
 _CONTACT_WORDS = {1: "good", 2: "medium"}  # any other value is bad
 _BAR_WIDTH = 30  # characters

@@ -18,8 +18,8 @@ from omegaconf import DictConfig
 
 from mindstate import api
 from mindstate.cli import explain, printing
-from mindstate.compose import OwnConfigs, typed
 from mindstate.config import Config
+from mindstate.config._compose import OwnConfigs, typed
 from mindstate.errors import MindstateError
 from mindstate.storage import digest, write_json
 

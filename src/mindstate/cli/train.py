@@ -19,10 +19,18 @@ from omegaconf import DictConfig
 
 from mindstate import api
 from mindstate.cli import printing, sweep
-from mindstate.compose import OwnConfigs, compose_config, conf_dir, for_hydra, primary_config, typed, worded_errors
-from mindstate.compose.primary import PART_GROUPS
-from mindstate.compose.sources import choices_of, take_config_flags
 from mindstate.config import Config
+from mindstate.config._compose import (
+    OwnConfigs,
+    compose_config,
+    conf_dir,
+    for_hydra,
+    primary_config,
+    typed,
+    worded_errors,
+)
+from mindstate.config._compose.primary import PART_GROUPS
+from mindstate.config._compose.sources import choices_of, take_config_flags
 from mindstate.errors import MindstateError, listing
 
 if TYPE_CHECKING:

@@ -169,8 +169,6 @@ class Config(Settings):
             without_effect[group] = {key for key, value in later_options.items() if part.options.get(key) == value}
         return config.model_dump(mode="json", exclude=without_effect, exclude_defaults=True)
 
-    essence = defining_settings  # its name in release 0.1
-
 
 def with_stored_defaults(values: Any) -> Any:
     """Give a stored run's settings the values that its release used for keys that it did not have yet.

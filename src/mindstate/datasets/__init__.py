@@ -1,10 +1,6 @@
 """DataModules: the base class, one small subclass for each named dataset, and data in memory."""
 
-from mindstate.datasets.arrays import from_arrays
-from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.in_memory import StudyInMemory
-from mindstate.datasets.mne_objects import from_mne
-from mindstate.study.folders import by_pattern
-from mindstate.study.source import Entry
+import lazy_loader
 
-__all__ = ["EEGDataModule", "Entry", "StudyInMemory", "by_pattern", "from_arrays", "from_mne"]
+# The names in __init__.pyi load on first use, so that predicting needs no Lightning.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

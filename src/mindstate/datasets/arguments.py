@@ -9,7 +9,7 @@ import pandas as pd
 
 from mindstate.errors import MindstateError
 from mindstate.io.channels import normalize
-from mindstate.io.recording import PLAUSIBLE_UV, typical_amplitude
+from mindstate.io.units import PLAUSIBLE_UV, typical_amplitude
 
 _IMPOSSIBLE_UV = (1e-3, 1e5)  # beyond these, microvolts were taken for volts or the other way round
 

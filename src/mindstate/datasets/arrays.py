@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mindstate.datasets.arguments import as_names, check_amplitude, check_finite, class_order, standard_names
 from mindstate.datasets.in_memory import StudyInMemory
 from mindstate.errors import MindstateError, listing
-from mindstate.io.recording import VOLTS
+from mindstate.io.units import VOLTS
 from mindstate.study.epochs import find_overlaps, lay_end_to_end, place_epochs, shared_between
 from mindstate.study.source import Entry, EpochEntry
 

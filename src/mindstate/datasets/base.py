@@ -15,9 +15,9 @@ from mindstate.io.options import ReadOptions, resolve_ch_names
 from mindstate.storage import atomic, cache_dir, digest
 from mindstate.study.items import with_checked_probes
 from mindstate.study.labels import FILE_LABEL
-from mindstate.study.manifest import read_manifest
+from mindstate.study.manifest._entries import read_manifest
+from mindstate.study.manifest._spellings import warn_of_look_alikes
 from mindstate.study.source import Entry, Source
-from mindstate.study.spellings import warn_of_look_alikes
 
 SIMULATED_NOTE = "SIMULATED.txt"
 _SIMULATOR_VERSION = 1  # raise it whenever a simulator changes its output

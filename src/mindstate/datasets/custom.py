@@ -9,9 +9,9 @@ from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import MindstateError
 from mindstate.study import bids
 from mindstate.study.folders import by_pattern
-from mindstate.study.manifest import find_manifest
+from mindstate.study.manifest._entries import find_manifest
+from mindstate.study.manifest._table_labels import completed
 from mindstate.study.source import Entry
-from mindstate.study.table_labels import completed
 
 
 class Custom(EEGDataModule):

@@ -30,9 +30,9 @@ from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.augmentations import Augmenter
 from mindstate.features.extractor import FeatureExtractor, Shape
 from mindstate.preprocess.ica import eye_channels
-from mindstate.splits.audit import audit
+from mindstate.splits.audit._copies import audit_copies
+from mindstate.splits.audit._leakage import audit
 from mindstate.splits.base import Fold
-from mindstate.splits.copies import audit_copies
 from mindstate.splits.folds import fold_seed, make_folds, open_protocol
 from mindstate.splits.groups import permuted_labels
 from mindstate.study import cache

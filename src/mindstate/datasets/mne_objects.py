@@ -12,8 +12,8 @@ from mindstate.datasets.arguments import as_names, check_amplitude, check_finite
 from mindstate.datasets.in_memory import StudyInMemory
 from mindstate.errors import MindstateError, collect_warnings, listing
 from mindstate.io.annotations import Annotation, annotations_of, is_marker
-from mindstate.io.clock import Clock
-from mindstate.io.from_mne import markers_from_triggers, pick_scalp
+from mindstate.io.binary._from_mne import markers_from_triggers, pick_scalp
+from mindstate.io.clock._sample_clock import Clock
 from mindstate.io.recording import Recording
 from mindstate.study.epochs import epoch_onsets, find_overlaps, lay_end_to_end, loaded_copy, shared_between
 from mindstate.study.labels import FILE_LABEL

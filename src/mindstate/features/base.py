@@ -48,7 +48,6 @@ class Features(nn.Module):
     pooled: tuple[int, ...] | None = None
     context = 0
     extra_sizes: Mapping[str, int] = {}
-    facts: Mapping[str, int] = {}  # the name of `extra_sizes` in release 0.1, which a subclass may still set
 
     def fit(self, batches: Iterable[Tensor]) -> None:
         """Learn from training windows, if there is anything to learn.

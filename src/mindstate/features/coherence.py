@@ -6,7 +6,7 @@ from torch import Tensor
 
 from mindstate.errors import MindstateError
 from mindstate.features.base import LogFeatures, frequencies
-from mindstate.features.cwt import MorletCWT
+from mindstate.features.cwt._morlet import MorletCWT
 
 
 def phase_coherence(cwt: MorletCWT, x: Tensor, margin: int = 0) -> Tensor:

@@ -173,7 +173,3 @@ def geometric_means(covariances: Tensor, most: int = 400) -> Tensor:
 
 
 PART = Covariance
-
-
-# Names of release 0.1.
-shrunk = shrink_covariances

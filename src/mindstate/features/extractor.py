@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mindstate import registry, targets
 from mindstate.config import Part
+from mindstate.config._parts import registry, targets
 from mindstate.features.base import Features
-from mindstate.features.cwt import full_precision
+from mindstate.features.cwt._morlet import full_precision
 
 _KINDS_BY_AXES: dict[int, tuple[str, tuple[str, ...]]] = {
     1: ("vector", ("n_features",)),
@@ -121,7 +121,7 @@ class FeatureExtractor(nn.Module):
         example = self.features(torch.zeros(1, n_chans, shape.n_times + 2 * self.context))
         self.feature_shape = tuple(example.shape[1:])
         axis_sizes = dict(zip(self.features.axes, self.feature_shape, strict=True))
-        extra_sizes = {**self.features.facts, **self.features.extra_sizes}
+        extra_sizes = dict(self.features.extra_sizes)
         self.model_arguments = {**arguments, "kind": self.features.kind, **axis_sizes, **extra_sizes}
         self.model_arguments["extra_sizes"] = extra_sizes
 

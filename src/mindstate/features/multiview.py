@@ -65,7 +65,6 @@ class MultiView(Features):
             self.n_points = min(_MAX_EVOKED_POINTS, max(_MIN_EVOKED_POINTS, n_points))
         self.sizes = [N_MATRICES * n_chans, self.n_bands]
         self.extra_sizes = {"n_bands": self.n_bands}
-        self.facts = self.extra_sizes
         self.register_buffer("levels", torch.ones(self.n_bands))
 
     def fit(self, batches: Iterable[Tensor]) -> None:

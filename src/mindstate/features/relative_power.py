@@ -4,7 +4,7 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
 from mindstate.features.base import WAVELET_POWER_FLOOR, LogFeatures, average_down, frequencies
-from mindstate.features.cwt import MorletCWT
+from mindstate.features.cwt._morlet import MorletCWT
 
 
 class RelativePower(LogFeatures):

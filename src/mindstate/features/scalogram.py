@@ -6,7 +6,7 @@ from torch import Tensor
 
 from mindstate.errors import MindstateError
 from mindstate.features.base import WAVELET_POWER_FLOOR, LogFeatures, average_down, frequencies
-from mindstate.features.cwt import MorletCWT
+from mindstate.features.cwt._morlet import MorletCWT
 
 # These shape the wavelets that suit a window.
 _LOWEST_FREQUENCY = 1.5  # Hz

@@ -18,16 +18,16 @@ from torch import Tensor
 
 from mindstate.config import Config
 from mindstate.errors import MindstateError, listing
-from mindstate.features.extractor import FeatureExtractor
+from mindstate.features.extractor import FeatureExtractor, Shape
 from mindstate.inference.one_window import PipelinesAtOnce, share_features
-from mindstate.models.build import build_model
-from mindstate.models.configured import reopened
-from mindstate.models.own_features import open_own_features
-from mindstate.models.user import UserModel
+from mindstate.models._shared.build import build_model
+from mindstate.models._user.configured import reopened
+from mindstate.models._user.model import UserModel
+from mindstate.models._user.stored_classes import open_own_features
 from mindstate.preprocess.artefacts import exceeds_variance
 from mindstate.results.run import Run
 from mindstate.study.reader import REFERENCE_WINDOWS
-from mindstate.study.study import Shape, Study
+from mindstate.study.study import Study
 from mindstate.training.finetune import Correction, embed
 from mindstate.training.pipeline import Pipeline
 

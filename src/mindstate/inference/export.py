@@ -18,7 +18,7 @@ from torch import Tensor, nn
 from mindstate.errors import MindstateError
 from mindstate.inference.ensemble import Ensemble
 from mindstate.inference.predictor import Predictor
-from mindstate.models.base import Classical
+from mindstate.models._shared.base import Classical
 from mindstate.preprocess.filters import design
 from mindstate.process import quiet_loggers
 from mindstate.storage import atomic

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from mindstate.models.cnn_lstm_att import CnnLstmAtt
-from mindstate.models.cnn_lstm_att_stack import CnnLstmAttStack
+from mindstate.models.cnn_lstm_att._stack import CnnLstmAttStack
 from mindstate.training.pipeline import Pipeline
 
 

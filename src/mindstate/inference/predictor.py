@@ -11,6 +11,8 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mindstate.concealed._amplitude_difference import amplitude_difference, p300_epochs
+from mindstate.concealed._responses import item_responses
 from mindstate.config import Data
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.inference import signal_check
@@ -27,9 +29,6 @@ from mindstate.io.channels import normalize
 from mindstate.io.options import ReadOptions
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.preprocess.quality import assess_quality
-from mindstate.renamed import renamed_attribute
-from mindstate.results.amplitude_difference import amplitude_difference, p300_epochs
-from mindstate.results.item_responses import item_responses
 from mindstate.results.run import Run
 from mindstate.study.checks import share_landmarks
 from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
@@ -105,7 +104,6 @@ def load(
     return Predictor(Run(run, trust), subject, baseline)
 
 
-@renamed_attribute("judge", "decision_rule")
 class Predictor:
     """A finished run, ready to classify new recordings.
 

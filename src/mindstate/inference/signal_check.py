@@ -169,9 +169,3 @@ def describe_mismatch(windows: np.ndarray, sfreq: float, known: Ranges) -> str |
     if statistics["coupling"] < min(_NOISE_COUPLING, least_coupling / 2):
         return "its channels have nothing in common, like noise"
     return None
-
-
-# Names of release 0.1.
-traits = signal_statistics
-ranges = training_ranges
-unlike = describe_mismatch

@@ -21,13 +21,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mindstate.concealed._amplitude_difference import AmplitudeDifference
+from mindstate.concealed._item_test import NOT_GUILT, ItemTest, name_item
+from mindstate.concealed._responses import ItemResponses
 from mindstate.config import Data
 from mindstate.errors import listing
 from mindstate.inference import signal_check
 from mindstate.results import statistics
-from mindstate.results.amplitude_difference import AmplitudeDifference
-from mindstate.results.item_responses import ItemResponses
-from mindstate.results.item_test import NOT_GUILT, ItemTest, name_item
 from mindstate.results.run import Run
 from mindstate.study.labels import FILE_LABEL, PROBE
 
@@ -362,7 +362,3 @@ def _cautions(results: dict[str, Any]) -> list[str]:
         cautions.append(NOT_GUILT)
     cautions.append(DISCLAIMER)
     return cautions
-
-
-# Names of release 0.1.
-Judge = DecisionRule

@@ -13,9 +13,9 @@ import mne
 
 from mindstate.errors import MindstateError, listing
 from mindstate.io import limits
+from mindstate.io.binary._other_formats import FOLDER_SUFFIXES
 from mindstate.io.formats import companions, read_recording
 from mindstate.io.options import ReadOptions, how_to_set, is_among, resolve_ch_names
-from mindstate.io.other_formats import FOLDER_SUFFIXES
 
 __all__ = ["companions", "read_raw"]
 

@@ -160,11 +160,3 @@ def markers_from_column(values: np.ndarray, sfreq: float) -> list[Annotation]:
     has_changed = np.diff(codes, prepend=0) != 0
     starts = np.flatnonzero(has_changed & (codes != 0))
     return [Annotation(sample / sfreq, 0.0, f"{MARKER}{codes[sample]:.15g}") for sample in starts]
-
-
-# Names of release 0.1.
-Note = Annotation
-notes_of = annotations_of
-marker_notes = markers_from_column
-runs = true_runs
-borders = segment_borders

@@ -8,53 +8,43 @@ from pathlib import Path
 import mne
 
 from mindstate.errors import MindstateError, MindstateWarning, warn
-from mindstate.io import (
-    bitbrain,
-    brainflow,
-    brainvision,
-    cnt,
-    dsi,
-    edf,
-    emotiv,
-    encodings,
-    enobio,
-    fif,
-    gdf,
-    headerless,
-    matlab,
-    mind_monitor,
-    muse_lsl,
-    neurosity,
-    npy,
-    openbci,
-    openvibe,
-    osc_log,
-    other_formats,
-    plain,
-    unicorn,
-    xdf,
+from mindstate.io.binary import _brainvision, _cnt, _edf, _fif, _gdf, _matlab, _npy, _other_formats, _xdf
+from mindstate.io.headsets import (
+    _bitbrain,
+    _brainflow,
+    _dsi,
+    _emotiv,
+    _enobio,
+    _mind_monitor,
+    _muse_lsl,
+    _neurosity,
+    _openbci,
+    _openvibe,
+    _osc_log,
+    _unicorn,
 )
 from mindstate.io.options import ReadOptions, how_to_set
 from mindstate.io.recording import Recording
-from mindstate.io.text import Text
+from mindstate.io.text import _encodings, _headerless, _plain
+from mindstate.io.text._decoding import Text
 
 # Each has `recognises(path, head)` and `read(path, options)`.
 _BINARY_FORMATS = {
-    "EDF": edf,
-    "GDF": gdf,
-    "BrainVision": brainvision,
-    "MATLAB": matlab,
-    "FIF": fif,
-    "XDF": xdf,
-    "CNT": cnt,
-    "NumPy": npy,
-    "": other_formats,
+    "EDF": _edf,
+    "GDF": _gdf,
+    "BrainVision": _brainvision,
+    "MATLAB": _matlab,
+    "FIF": _fif,
+    "XDF": _xdf,
+    "CNT": _cnt,
+    "NumPy": _npy,
+    "": _other_formats,
 }
 # Each has `read(text, options)`, which returns None for a file that is not its own. A reader that accepts more
 # comes after those that accept less.
 _TEXT_FORMATS = (
-    *(mind_monitor, osc_log, openbci, emotiv, muse_lsl, dsi, openvibe, bitbrain, unicorn, plain),
-    *(enobio, neurosity, brainflow, headerless),
+    *(_mind_monitor, _osc_log, _openbci, _emotiv, _muse_lsl, _dsi, _openvibe, _bitbrain, _unicorn, _plain),
+    *(_enobio, _neurosity, _brainflow, _headerless),
 )
 _KNOWN_FORMATS = (
     "the text files of Mind Monitor, muse-lsl, BlueMuse, EmotivPRO, OpenBCI, BrainFlow, OpenViBE, DSI-Streamer, "
@@ -125,18 +115,18 @@ def companions(path: Path) -> list[Path]:
         of a split FIF recording. They need not exist.
     """
     head = _read_head(path)
-    if brainvision.recognises(path, head):
-        return list(brainvision.parts(path).values())
-    if matlab.recognises(path, head):
+    if _brainvision.recognises(path, head):
+        return list(_brainvision.parts(path).values())
+    if _matlab.recognises(path, head):
         data_file = path.with_suffix(".fdt")
         if data_file.exists():
             return [data_file]
         return sorted(path.parent.glob("*.fdt"))  # the dataset may name any of them
-    if fif.recognises(path, head):
+    if _fif.recognises(path, head):
         return sorted(path.parent.glob(f"{path.stem}-[1-9]*.fif"))
-    if other_formats.recognises(path, head):
-        return other_formats.parts(path)
-    info_file = enobio.info_file(path)
+    if _other_formats.recognises(path, head):
+        return _other_formats.parts(path)
+    info_file = _enobio.info_file(path)
     return [info_file] if info_file else []
 
 
@@ -155,7 +145,7 @@ def _read_text(text: Text, options: ReadOptions) -> Recording | None:
         has_foreign_words = not all(note.description.isascii() for note in recording.notes)
         if text.guessed_encoding not in (None, "utf-8") and has_foreign_words:
             warn(
-                f"{text.name} is not UTF-8, and was read as {encodings.usual_name(text.guessed_encoding)}. "
+                f"{text.name} is not UTF-8, and was read as {_encodings.usual_name(text.guessed_encoding)}. "
                 "If its markers or labels look wrong, save it as CSV UTF-8."
             )
         return recording
@@ -165,7 +155,7 @@ def _read_text(text: Text, options: ReadOptions) -> Recording | None:
 def _read_unknown_binary(path: Path, options: ReadOptions) -> Recording | None:
     """Give MNE a try, since it may have learnt a format that is not on our list."""
     try:
-        return _read_through_library(other_formats.read, path, options, path.suffix)
+        return _read_through_library(_other_formats.read, path, options, path.suffix)
     except MindstateError:
         return None
 

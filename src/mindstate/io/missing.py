@@ -7,7 +7,7 @@ import numpy as np
 
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.io.annotations import Annotation, true_runs
-from mindstate.io.clock import Clock
+from mindstate.io.clock._sample_clock import Clock
 from mindstate.io.options import how_to_set
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mindstate.errors import MindstateError, listing
 from mindstate.io.channels import normalize
-from mindstate.io.text import read_text
+from mindstate.io.text._decoding import read_text
 
 ChannelNames = Sequence[str] | Mapping[str, str]
 _NAME_TITLES = ("name", "names", "label", "labels", "channel", "channels", "electrode")

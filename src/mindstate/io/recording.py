@@ -9,14 +9,11 @@ import numpy as np
 from mindstate.errors import MindstateError, warn
 from mindstate.io import limits
 from mindstate.io.annotations import GAP, Annotation
-from mindstate.io.clock import Clock
+from mindstate.io.clock._sample_clock import Clock
 from mindstate.io.missing import drop_incomplete_samples
 from mindstate.io.options import ReadOptions, how_to_set, is_among
-from mindstate.io.samples import with_lost_rows
 from mindstate.io.selection import select_channels
 from mindstate.io.units import PLAUSIBLE_UV, VOLTS, fitting_units, in_microvolts, parse_unit, typical_amplitude
-
-__all__ = ["PLAUSIBLE_UV", "VOLTS", "Recording", "typical_amplitude", "with_lost_rows"]
 
 _HIGHEST_SFREQ = 1e6  # Hz
 
@@ -65,6 +62,7 @@ class Recording:
     bads: list[str] = field(default_factory=list)
     ignored_streams: list[str] = field(default_factory=list)
     channels_are_guessed: bool = False
+    renamed: dict[str, str] = field(default_factory=dict)  # from the file's name of each channel to that in use
 
     def to_raw(self, name: str, unit: str | None = None) -> mne.io.BaseRaw:
         """Convert a copy of the signal to MNE's object, as `into_raw` does.
@@ -125,6 +123,8 @@ class Recording:
             "ignored": recording.ignored,
             "ignored_streams": self.ignored_streams,
             "dropped": dropped.tolist(),
+            "renamed": recording.renamed,
+            "options": {key: value for key, value in vars(options).items() if value is not None},
         }
         raw.set_meas_date(self.start)
         return recording._annotated(raw)

@@ -86,6 +86,7 @@ def select_channels(name: str, recording: "Recording", options: ReadOptions) -> 
         values=recording.values[kept] if left_out else recording.values,
         ch_names=[new_names[position] for position in kept],
         ch_units=[recording.ch_units[position] for position in kept] if recording.ch_units else [],
+        renamed={old: new for old, new in renamed.items() if new not in left_out},
         bads=[ch_name for ch_name in bads if ch_name not in left_out],
         ignored=[*recording.ignored, *left_out],
     )

@@ -5,18 +5,18 @@ from lightning import LightningModule
 from lightning.pytorch.utilities.model_helpers import is_overridden
 from torch import nn
 
-from mindstate import registry, targets
 from mindstate.config import CODE, Config, Optimizer, Scheduler
+from mindstate.config._parts import registry, targets
 from mindstate.errors import MindstateError
 from mindstate.features.extractor import FeatureExtractor, Shape
-from mindstate.models.build import build_model
-from mindstate.models.configured import configured_model
-from mindstate.models.user import UserModel
-from mindstate.models.user_code import describe
+from mindstate.models._shared.build import build_model
+from mindstate.models._user.code import describe
+from mindstate.models._user.configured import configured_model
+from mindstate.models._user.model import UserModel
 from mindstate.process import seeded_random
 from mindstate.splits.folds import open_protocol
 from mindstate.storage import digest
-from mindstate.training import hardware
+from mindstate.training.devices import _hardware
 from mindstate.training.optimizers import make_optimizer, make_scheduler
 from mindstate.training.trainer_settings import check_trainer_arguments, make_callbacks
 
@@ -42,8 +42,8 @@ def check_settings(config: Config, user_model: UserModel | None = None) -> None:
     elif user_model is None:
         registry.check_options(registry.find("models", config.model.name), "model", config.model.options)
     open_protocol(config)
-    hardware.require_device(config.trainer)
-    if config.trainer.devices > 1 and hardware.in_notebook():
+    _hardware.require_device(config.trainer)
+    if config.trainer.devices > 1 and _hardware.in_notebook():
         raise MindstateError(
             f"trainer.devices={config.trainer.devices} starts processes, which a notebook cannot.\n"
             "Run this as a script, or use one device."

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import psutil
 import torch
 
-from mindstate import registry
+from mindstate.config._parts import registry
+from mindstate.config._parts.targets import has_target
 from mindstate.datasets.in_memory import InMemory
 from mindstate.errors import warn
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.jobs.plan import Plan
-from mindstate.models.base import Classical
-from mindstate.targets import has_target
-from mindstate.training import hardware
+from mindstate.models._shared.base import Classical
+from mindstate.training.devices import _hardware
 
 # Samples that all folds read in all epochs. A shorter run is over soon after a second process has loaded torch.
 _LONG_RUN = 5e7
@@ -108,7 +108,7 @@ def _obstacle(plan: Plan, has_callbacks: bool) -> str | None:
         return "a process of a multiprocessing pool may start no others"
     if config.logger.kind == "wandb":
         return "one process reports to Weights & Biases"
-    if not _is_classical(plan) and (config.trainer.devices > 1 or hardware.accelerator(config.trainer) != "cpu"):
+    if not _is_classical(plan) and (config.trainer.devices > 1 or _hardware.accelerator(config.trainer) != "cpu"):
         return "a fold has the training devices to itself"
     return None
 

@@ -6,26 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mindstate.concealed._scoring import item_results
 from mindstate.config import Config, Data, Trainer
 from mindstate.datasets.scalers import fit_references
 from mindstate.errors import MindstateError, listing, warn
+from mindstate.features.extractor import Shape
 from mindstate.inference.ensemble import Ensemble, load_pipeline, open_user_model, own_subjects, shape_of
-from mindstate.jobs.items import item_results
 from mindstate.jobs.plan import make_plan, open_dataset
 from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import summary
 from mindstate.results.predictions import prediction_table, write_table
 from mindstate.results.run import Run
+from mindstate.splits.audit._confounds import find_confound
 from mindstate.splits.base import Fold
 from mindstate.splits.calibration import baseline_classes, calibration_windows, check_recentring, reference_groups
-from mindstate.splits.confounds import find_confound
 from mindstate.splits.footprints import purge_overlapping
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json
 from mindstate.study.checks import share_landmarks
 from mindstate.study.source import Source
-from mindstate.study.study import Shape, Study, count_classes, load_study
+from mindstate.study.study import Study, count_classes, load_study
 from mindstate.training.pipeline import PipelineRunner
 
 _TRAINING_ONLY = (

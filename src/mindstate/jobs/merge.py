@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from mindstate.concealed._scoring import item_results, response_curves
+from mindstate.concealed._summary import item_table
 from mindstate.errors import MindstateError, listing
 from mindstate.inference import signal_check
-from mindstate.jobs.items import item_results, response_curves
 from mindstate.jobs.nuisances import nuisance_scores
 from mindstate.jobs.permutations import permuted_scores
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import electrodes, statistics, summary
-from mindstate.results.item_summary import item_table
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
 from mindstate.splits.calibration import TEST_SIGNAL_USED, baseline_classes

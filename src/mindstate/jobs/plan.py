@@ -6,16 +6,16 @@ from typing import Any
 
 from torch import nn
 
-from mindstate import registry, targets
 from mindstate.config import Config, flatten
+from mindstate.config._parts import registry, targets
 from mindstate.datasets.base import EEGDataModule
 from mindstate.datasets.in_memory import InMemory, StudyInMemory
 from mindstate.jobs.checks import check_model, check_settings, debug_warnings, with_code_fingerprints
 from mindstate.jobs.space import check_space
-from mindstate.models.user import UserModel
-from mindstate.models.user_code import describe, without_addresses
+from mindstate.models._user.code import describe, without_addresses
+from mindstate.models._user.model import UserModel
+from mindstate.splits.audit._confounds import find_confound
 from mindstate.splits.base import Fold, Protocol
-from mindstate.splits.confounds import find_confound
 from mindstate.splits.folds import fold_seed, open_protocol
 from mindstate.storage import digest
 from mindstate.study.source import Source

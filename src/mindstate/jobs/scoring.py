@@ -15,7 +15,6 @@ from torch import Tensor
 from mindstate.errors import MindstateError
 from mindstate.jobs.plan import Plan
 from mindstate.preprocess.weights import class_weights
-from mindstate.renamed import renamed_argument
 from mindstate.results.predictions import prediction_table
 from mindstate.splits.calibration import first_seconds, reference_groups
 from mindstate.study.study import Study
@@ -45,7 +44,6 @@ class Scored:
     curve: pd.DataFrame | None = None
 
 
-@renamed_argument("feed", "runner")
 def score_fold(plan: Plan, number: int, runner: PipelineRunner) -> Scored:
     """Classify a fold's test windows, after fine-tuning to each person if the plan asks for it.
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 from lightning import LightningModule
 from torch import nn
 
-from mindstate import registry, targets
 from mindstate.config import Config, Dimension, flatten
+from mindstate.config._parts import registry, targets
 from mindstate.errors import MindstateError
 from mindstate.features.extractor import Shape, build_features
 from mindstate.jobs.checks import check_model, check_settings
-from mindstate.models.base import Classical
-from mindstate.models.user import UserModel
+from mindstate.models._shared.base import Classical
+from mindstate.models._user.model import UserModel
 
 if TYPE_CHECKING:
     import optuna

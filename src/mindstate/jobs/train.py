@@ -19,20 +19,20 @@ from mindstate.jobs.plan import Plan
 from mindstate.jobs.refit import refit
 from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.jobs.workers import workers
-from mindstate.models.own_features import save_own_features
+from mindstate.models._user.stored_classes import save_own_features
 from mindstate.process import torch_threads
 from mindstate.results.predictions import write_table
 from mindstate.results.run import Run
 from mindstate.splits.footprints import merge_footprints
 from mindstate.storage import PARTIAL, atomic, remove, write_json
 from mindstate.study.study import count_classes
+from mindstate.tracking._loggers import open_tracker
+from mindstate.tracking._wandb import Tracker, awaits_results
 from mindstate.training import insights
 from mindstate.training.callbacks import best_epoch
 from mindstate.training.electrodes import electrode_table, has_electrodes
 from mindstate.training.fit import FittedFold, fit_pipeline
-from mindstate.training.loggers import open_tracker
 from mindstate.training.network import FitOptions
-from mindstate.training.tracking import Tracker, awaits_results
 
 if TYPE_CHECKING:
     from mindstate.jobs.search import Choice

@@ -7,8 +7,8 @@ from sklearn.cluster import KMeans
 from torch import Tensor
 from torch.nn import functional as F
 
-from mindstate.models.base import Classical
-from mindstate.models.sampling import thin_each_class
+from mindstate.models._shared.base import Classical
+from mindstate.models._shared.sampling import thin_each_class
 from mindstate.preprocess.weights import class_weights
 
 _MOST_WINDOWS = 6000  # bounds the time that a fit takes

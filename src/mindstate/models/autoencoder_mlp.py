@@ -9,8 +9,8 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mindstate.models.base import Stage
-from mindstate.models.electrodes import ElectrodeVote, classify_each
+from mindstate.models._shared.base import Stage
+from mindstate.models._shared.electrodes import ElectrodeVote, classify_each
 
 # The layers' sizes are set to reach the paper's numbers of parameters.
 _OUTER_FILTERS = 16

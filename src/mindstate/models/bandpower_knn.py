@@ -1,5 +1,5 @@
 """Nearest neighbours on band power, a comparison in Zhang et al. 2019."""
 
-from mindstate.models.neighbours import Neighbours
+from mindstate.models._shared.neighbours import Neighbours
 
 PART = Neighbours

@@ -6,8 +6,8 @@ from pydantic import PositiveFloat, PositiveInt
 from sklearn.svm import SVC
 from torch import Tensor
 
-from mindstate.models.base import Classical
-from mindstate.models.sampling import thin_each_class
+from mindstate.models._shared.base import Classical
+from mindstate.models._shared.sampling import thin_each_class
 
 
 class Svm(Classical):

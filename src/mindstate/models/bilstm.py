@@ -7,9 +7,9 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 
 from mindstate.config import Share
-from mindstate.models.base import Stage
-from mindstate.models.electrodes import ElectrodeVote, classify_each
-from mindstate.models.recurrent import Recurrent
+from mindstate.models._shared.base import Stage
+from mindstate.models._shared.electrodes import ElectrodeVote, classify_each
+from mindstate.models._shared.recurrent import Recurrent
 
 
 class BiLstm(nn.Module):

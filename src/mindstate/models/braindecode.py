@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mindstate.errors import MindstateError, listing
-from mindstate.features.cwt import full_precision
+from mindstate.features.cwt._morlet import full_precision
 
 Number = bool | int | float
 Arguments = dict[str, Number | list[Number] | None]  # no text: a saved config must not name files or code

@@ -6,8 +6,8 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 
 from mindstate.config import Share
-from mindstate.models.layout import arrange_images
-from mindstate.models.recurrent import Recurrent
+from mindstate.models._shared.layout import arrange_images
+from mindstate.models._shared.recurrent import Recurrent
 
 
 class CnnBiLstm(nn.Module):

@@ -4,8 +4,8 @@ import numpy as np
 from torch import Tensor
 
 from mindstate.config import Fraction
-from mindstate.models.base import Classical
-from mindstate.models.linear import discriminant
+from mindstate.models._shared.base import Classical
+from mindstate.models._shared.linear import discriminant
 
 
 class Lda(Classical):

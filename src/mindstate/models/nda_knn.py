@@ -8,8 +8,8 @@ from sklearn.neighbors import NearestNeighbors
 from torch import Tensor
 
 from mindstate.config import Fraction
-from mindstate.models.neighbours import Neighbours
-from mindstate.models.sampling import thin_each_class
+from mindstate.models._shared.neighbours import Neighbours
+from mindstate.models._shared.sampling import thin_each_class
 
 _MOST_WINDOWS = 6000  # from which the directions are found
 _FLOOR = 1e-12

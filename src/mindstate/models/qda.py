@@ -6,7 +6,7 @@ from sklearn.covariance import empirical_covariance, shrunk_covariance
 from torch import Tensor
 
 from mindstate.config import Fraction
-from mindstate.models.base import Classical
+from mindstate.models._shared.base import Classical
 
 _VARIANCE_FLOOR = 1e-8  # for a class whose windows are all alike
 

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mindstate.config import Share
-from mindstate.models.layout import arrange_images
+from mindstate.models._shared.layout import arrange_images
 
 
 class Block(nn.Module):

@@ -4,16 +4,16 @@ import numpy as np
 from pydantic import PositiveFloat
 from torch import Tensor
 
-from mindstate.models.base import Classical
-from mindstate.models.linear import logistic
-from mindstate.models.tangent import Tangent
+from mindstate.models._shared.base import Classical
+from mindstate.models._shared.linear import logistic
+from mindstate.models._shared.tangent import Tangent
 
 
 class Riemann(Classical):
     """Classify the covariances between channels by logistic regression in their tangent space.
 
     It reads the covariances of a filter bank. Given epochs around markers instead, it makes ERP covariances from
-    them, as `mindstate.models.tangent.Tangent` describes.
+    them, as `mindstate.models._shared.tangent.Tangent` describes.
 
     Parameters
     ----------

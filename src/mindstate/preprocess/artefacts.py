@@ -172,7 +172,3 @@ def exceeds_variance(windows: np.ndarray, sfreq: float, limit: float) -> np.ndar
         True for a spoilt window.
     """
     return piece_variances(windows, sfreq).max(axis=-1) > limit
-
-
-# Names of release 0.1.
-touches = overlaps_any

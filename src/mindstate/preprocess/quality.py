@@ -94,7 +94,3 @@ def _landmarks(signal: np.ndarray, sfreq: float) -> list[int]:
     runs = runs[runs.min(axis=1) > _MIN_DISTANCE_SECONDS * sfreq]
     place_values = _DIGEST_BASE ** np.arange(_DISTANCES_PER_LANDMARK)
     return np.unique(runs @ place_values).tolist()
-
-
-# Names of release 0.1.
-assess = assess_quality

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from mindstate.concealed._item_test import NOT_GUILT, ItemTest
+from mindstate.concealed._responses import ItemResponses
+from mindstate.concealed._summary import item_rates, item_table
 from mindstate.report.page import Section
 from mindstate.report.style import NAME_CHARACTERS, PAGE_WIDTH, colour, legend, panels
-from mindstate.results.item_responses import ItemResponses
-from mindstate.results.item_summary import item_rates, item_table
-from mindstate.results.item_test import NOT_GUILT, ItemTest
 from mindstate.results.run import Run
 
 NOT_GUILT_STAMP = "recognition is not guilt"

@@ -11,7 +11,7 @@ from scipy.signal import welch
 
 from mindstate.config import Clean
 from mindstate.features.base import average_down, frequencies
-from mindstate.features.cwt import MorletCWT
+from mindstate.features.cwt._morlet import MorletCWT
 from mindstate.io.annotations import annotations_of, is_marker
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.report.style import DPI, styled

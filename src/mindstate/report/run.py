@@ -8,13 +8,14 @@ import pandas as pd
 
 from mindstate.config import flatten
 from mindstate.report import scores, signals
+from mindstate.report._headline import headline
 from mindstate.report.items import NOT_GUILT_STAMP, item_sections
 from mindstate.report.page import Section, write_page
 from mindstate.report.scalp import has_positions
 from mindstate.report.search import search_sections
 from mindstate.report.style import styled
 from mindstate.results import electrodes, metrics, side_figures, summary
-from mindstate.results.calibration import by_recording
+from mindstate.results._reliability import by_recording
 from mindstate.results.run import Run
 
 
@@ -38,7 +39,7 @@ def write_report(run: Run) -> None:
         write_page(
             run.path / "report.html",
             title=f"{results['model']} on {results['data']}",
-            lead=summary.headline(results),
+            lead=headline(results),
             caveats=summary.caveats(results),
             sections=[
                 *item_sections(run),

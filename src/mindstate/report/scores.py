@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import roc_curve
 
 from mindstate.report.style import PAGE_WIDTH, colour, legend, panels, text_colour
-from mindstate.results.calibration import calibration_error, reliability
+from mindstate.results._reliability import calibration_error, reliability
 
 _SUBJECT_CHARACTERS = 20  # a longer name is cut on an axis
 _CLASS_CHARACTERS = 16

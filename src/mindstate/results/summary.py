@@ -7,8 +7,6 @@ from typing import Any
 import pandas as pd
 
 from mindstate.results import metrics, statistics
-from mindstate.results.item_summary import item_sentence
-from mindstate.results.side_figures import nuisance_warning
 
 _PACKAGES = ["mindstate", "torch", "lightning", "mne", "numpy", "scipy", "scikit-learn"]
 _PLURALS = {"subject": "people", "recording": "recordings", "trial": "trials"}
@@ -151,31 +149,6 @@ def caveats(results: dict[str, Any]) -> list[str]:
     return [*cautions, results["items"]["caution"]] if results.get("items") else cautions
 
 
-def headline(results: dict[str, Any]) -> str:
-    """Say what was tested on whom, and give the score, its interval and chance.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    str
-        A few sentences.
-    """
-    *other_classes, last_class = results["classes"]
-    action = "was scored on" if results.get("confounded") else "told apart"
-    text = (
-        f"{results['model']} {action} {', '.join(other_classes)} and {last_class} in {_count_people(results)}, "
-        f"tested on {results['tested_on']}, with {describe_score(results['statistics'], results)}"
-    )
-    if results.get("permuted_scores") and results["statistics"]["interval"]:
-        text += f" The p-value is from {len(results['permuted_scores'])} runs on permuted labels."
-    sentences = [item_sentence(results), text, nuisance_warning(results)]
-    return " ".join(sentence for sentence in sentences if sentence)
-
-
 def describe_score(estimate: dict[str, Any], results: dict[str, Any]) -> str:
     """Give a score with its interval and chance, and say what follows from it.
 
@@ -213,11 +186,3 @@ def describe_score(estimate: dict[str, Any], results: dict[str, Any]) -> str:
 def _count_units(n_units: int, unit: str) -> str:
     noun = _PLURALS[unit] if n_units > 1 else unit
     return f"{n_units} {noun}"
-
-
-def _count_people(results: dict[str, Any]) -> str:
-    n_people = len(results["subjects"])
-    noun = "people" if n_people > 1 else "person"
-    if results["simulated"]:
-        return f"{n_people} simulated {noun}"
-    return f"{n_people} {noun}"

@@ -13,8 +13,8 @@ from mindstate.config import Config
 from mindstate.errors import MindstateError
 from mindstate.results import statistics
 from mindstate.results.predictions import read_table
+from mindstate.splits.audit._confounds import find_confound
 from mindstate.splits.base import Fold
-from mindstate.splits.confounds import find_confound
 
 _USUALLY_ALTERNATING = 0.25  # the share of recordings that are seen to hold several classes
 _UNCHECKED = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.io import savemat
 
 from mindstate.config import Simulation
-from mindstate.io.matlab import EMOTIV_CHANNELS
+from mindstate.io.binary._matlab import EMOTIV_CHANNELS
 from mindstate.simulate.person import Person
 
 STATES = ("focused", "unfocused", "drowsy")

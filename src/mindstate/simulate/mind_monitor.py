@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mindstate.io.mind_monitor import CHANNELS
+from mindstate.io.headsets._mind_monitor import CHANNELS
 
 SFREQ = 256.0  # Hz
 

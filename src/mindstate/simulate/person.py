@@ -241,24 +241,6 @@ class Person:
         noise /= noise.std()
         return noise
 
-    # Names of release 0.1.
-    def add_wave(self, signal: np.ndarray, sample: int, amplitudes: np.ndarray, seconds: float) -> None:
-        """Add the deflection that `wave` computes to a signal, in place.
-
-        Parameters
-        ----------
-        signal : ndarray, shape (n_chans, n_times)
-            The signal to change, in µV.
-        sample : int
-            Where the deflection peaks.
-        amplitudes : ndarray, shape (n_chans, 1)
-            Its peak on each channel, in µV.
-        seconds : float
-            The deviation of the bell, in seconds.
-        """
-        samples, deflection = self.wave(signal.shape[1], sample, amplitudes, seconds)
-        signal[:, samples] += deflection
-
 
 def _bell(x: np.ndarray, centre: float, deviation: float) -> np.ndarray:
     return np.exp(-0.5 * ((x - centre) / deviation) ** 2)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mindstate.config import Simulation
-from mindstate.io.mind_monitor import CHANNELS
+from mindstate.io.headsets._mind_monitor import CHANNELS
 from mindstate.simulate.mind_monitor import SFREQ, write_mind_monitor
 from mindstate.simulate.person import Person
 

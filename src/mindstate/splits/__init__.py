@@ -4,7 +4,7 @@ A protocol decides what a score means: one that tests on unseen people says how 
 and one that tests on unseen trials does not. Choose one with `split=NAME`, or subclass `Protocol`.
 """
 
-from mindstate.splits.audit import LeakageError
+from mindstate.splits.audit._leakage import LeakageError
 from mindstate.splits.base import Fold, Protocol, UnfitError
 from mindstate.splits.cross_session import CrossSession
 from mindstate.splits.loso import LeaveOneSubjectOut

@@ -9,14 +9,12 @@ import pandas as pd
 
 from mindstate.config import Split
 from mindstate.errors import MindstateError, listing, warn
-from mindstate.renamed import renamed_attribute
 from mindstate.splits.footprints import purge_overlapping
 from mindstate.splits.groups import UNITS, assign_folds, hold_out
 
 _VALIDATION_STREAM = 1  # part of a seed, which marks the random numbers that draw validation data
 
 
-@renamed_attribute("aside", "calibration")
 @dataclass(frozen=True)
 class Fold:
     """Rows of the window table by role, and the groups that set test and validation rows apart.

@@ -5,7 +5,6 @@ import pandas as pd
 
 from mindstate.config import Adapt
 from mindstate.errors import MindstateError, listing, warn
-from mindstate.renamed import renamed_argument
 from mindstate.study.study import covered_seconds
 
 TEST_SIGNAL_USED = {
@@ -137,7 +136,6 @@ def _finetuning_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, 
     return np.concatenate(chosen)
 
 
-@renamed_argument("aside", "baseline")
 def baseline_classes(table: pd.DataFrame, baseline: np.ndarray) -> list[str]:
     """List the classes that the baselines were taken from.
 
@@ -156,7 +154,6 @@ def baseline_classes(table: pd.DataFrame, baseline: np.ndarray) -> list[str]:
     return sorted(table["label"].iloc[baseline].unique())
 
 
-@renamed_argument("aside", "baseline")
 def check_baselines(table: pd.DataFrame, baseline: np.ndarray) -> None:
     """Warn if people's baselines come from different classes. Baselines align people only if all are in one state.
 
@@ -199,10 +196,3 @@ def check_recentring(table: pd.DataFrame, adapt: Adapt) -> None:
         raise MindstateError(f"adapt=recenter would erase the classes: each {adapt.by} holds only one.\nUse {remedy}.")
     if len(affected_subjects):
         warn(f"Recentring erases the class where a {adapt.by} holds only one: {listing(affected_subjects.unique())}.")
-
-
-# Names of release 0.1.
-set_aside = calibration_windows
-owners = reference_groups
-leading = first_seconds
-READS = TEST_SIGNAL_USED

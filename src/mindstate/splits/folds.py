@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mindstate import registry, targets
 from mindstate.config import Config, Split
+from mindstate.config._parts import registry, targets
 from mindstate.errors import MindstateError, listing
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.calibration import calibration_windows, check_baselines, check_recentring

@@ -106,8 +106,3 @@ def merge_footprints(table: pd.DataFrame, context: int) -> pd.DataFrame:
 def _shift_to_recording(table: pd.DataFrame) -> np.ndarray:
     """Give what turns each window's samples in the study's signals into samples of its recording."""
     return (table["start"] - table["first"]).to_numpy()
-
-
-# Names of release 0.1.
-merged = merge_footprints
-clear_of = purge_overlapping

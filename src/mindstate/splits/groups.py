@@ -192,8 +192,3 @@ def permuted_labels(table: pd.DataFrame, seed: int) -> np.ndarray:
         for subject_groups in first_windows.groupby("subject").indices.values():
             group_labels[subject_groups] = rng.permutation(group_labels[subject_groups])
     return group_labels[groups]
-
-
-# Names of release 0.1.
-codes = group_numbers
-deal = assign_folds

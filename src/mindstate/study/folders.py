@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from mindstate.errors import MindstateError, listing, warn
-from mindstate.io.other_formats import FOLDER_SUFFIXES
+from mindstate.io.binary._other_formats import FOLDER_SUFFIXES
 from mindstate.study.source import Entry
 
 _SUFFIXES: tuple[str, ...] = (
@@ -161,7 +161,3 @@ def translate_label(entry: Entry, labels: dict[str, str]) -> str:
         if code.lower() == entry.label.lower():
             return label
     raise MindstateError(f"{entry.path} is named for none of {listing(labels)}.\nMove it away, or use data=custom.")
-
-
-# Names of release 0.1.
-translated = translate_label

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mindstate.features.cwt import full_precision
+from mindstate.features.cwt._morlet import full_precision
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.preprocess.artefacts import exceeds_variance
 from mindstate.study.study import Study

@@ -14,9 +14,9 @@ from mindstate.preprocess.quality import Quality
 from mindstate.study import cache, checks, items
 from mindstate.study.copies import find_copies
 from mindstate.study.labels import FILE_LABEL
+from mindstate.study.manifest._table_labels import warn_of_unused_columns
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
-from mindstate.study.table_labels import warn_of_unused_columns
 from mindstate.study.windows import PLACE, cut_windows, drop_reasons, window_size
 
 Counts = dict[str, dict[str, int]]  # rule -> class -> windows

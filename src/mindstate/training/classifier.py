@@ -9,11 +9,11 @@ from torch import Tensor, nn
 from torchmetrics.classification import MulticlassConfusionMatrix
 
 from mindstate.config import Optimizer, Part, Scheduler
+from mindstate.config._parts.targets import has_target
 from mindstate.errors import MindstateError
-from mindstate.models.base import Stage, stages_of
-from mindstate.models.build import build_architecture
-from mindstate.models.layout import PlainLayoutOnMps, arrange_weights
-from mindstate.targets import has_target
+from mindstate.models._shared.base import Stage, stages_of
+from mindstate.models._shared.build import build_architecture
+from mindstate.models._shared.layout import PlainLayoutOnMps, arrange_weights
 from mindstate.training.optimizers import make_optimizer, make_scheduler
 
 Batch = tuple[Tensor, Tensor]

@@ -7,9 +7,8 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from mindstate.models.abilities import SupportsElectrodeVote, supports_electrode_vote
+from mindstate.models._shared.abilities import SupportsElectrodeVote, supports_electrode_vote
 from mindstate.preprocess.weights import class_weights
-from mindstate.renamed import renamed_argument
 from mindstate.training.pipeline import PipelineRunner
 
 _TIE_BREAK_WEIGHT = 1e-4  # of the log loss beside the error rate: small, so that it only settles ties
@@ -23,7 +22,6 @@ class _ElectrodeScores(NamedTuple):
     log_loss: Tensor
 
 
-@renamed_argument("feed", "runner")
 def has_electrodes(runner: PipelineRunner) -> bool:
     """Say whether a fold's model has a classifier for each electrode, as the other functions here require.
 
@@ -59,7 +57,6 @@ def electrode_losses(runner: PipelineRunner, rows: np.ndarray) -> Tensor:
     return scores.error_rate + _TIE_BREAK_WEIGHT * scores.log_loss
 
 
-@renamed_argument("feed", "runner")
 def electrode_table(runner: PipelineRunner, val: np.ndarray, test: np.ndarray) -> pd.DataFrame:
     """Tabulate how well each electrode classifies each test person.
 
@@ -118,7 +115,6 @@ def _score_electrodes(runner: PipelineRunner, rows: np.ndarray) -> _ElectrodeSco
     return _ElectrodeScores(error_rate=window_weights @ is_wrong.float(), log_loss=window_weights @ losses)
 
 
-@renamed_argument("feed", "runner")
 def choose_electrodes(runner: PipelineRunner, val: np.ndarray) -> None:
     """Hand the model's vote to the electrodes with the least `electrode_losses`. This changes the model.
 

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mindstate.models.abilities import supports_embedding
+from mindstate.models._shared.abilities import supports_embedding
 from mindstate.preprocess.weights import class_weights
 from mindstate.training.pipeline import Pipeline
 

@@ -9,16 +9,16 @@ from torch import Tensor, nn
 from mindstate.config import Config
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import warn
-from mindstate.models.base import Classical, stages_of
-from mindstate.models.build import build_model
-from mindstate.models.user import UserModel
+from mindstate.models._shared.base import Classical, stages_of
+from mindstate.models._shared.build import build_model
+from mindstate.models._user.model import UserModel
 from mindstate.preprocess.weights import class_weights
 from mindstate.process import seeded_random
 from mindstate.splits.base import Fold
 from mindstate.splits.groups import group_numbers
-from mindstate.training import hardware
 from mindstate.training.callbacks import Epoch
 from mindstate.training.classifier import Classifier
+from mindstate.training.devices import _hardware
 from mindstate.training.electrodes import choose_electrodes, has_electrodes
 from mindstate.training.network import FitOptions, fit_network, last_fit
 from mindstate.training.pipeline import Pipeline, PipelineRunner
@@ -48,11 +48,6 @@ class FittedFold:
     fold: Fold
     val_logits: Tensor
     history: list[Epoch]
-
-    @property
-    def feed(self) -> PipelineRunner:
-        """The released name of `runner`."""
-        return self.runner
 
 
 def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> LightningModule:
@@ -135,7 +130,7 @@ def fit_pipeline(
                 settings = settings.replace(precision="32-true")
             module = wrap_network(model, config, data)
             history = fit_network(module, data, settings, replace(options, configured_callbacks=config.callbacks))
-            pipeline.to(hardware.accelerator(settings)).eval()
+            pipeline.to(_hardware.accelerator(settings)).eval()
         if not len(fold.val):
             return FittedFold(runner, fold, runner.logits(fold.val), history)
 
@@ -149,7 +144,7 @@ def fit_pipeline(
             _fit_classical(model, data, known_rows, known_features)
         elif settings.last_fit and not has_electrodes(runner):  # those are ranked on validation rows
             last_fit(module.train(), data, settings, options, history[-1]["epoch"])
-            pipeline.to(hardware.accelerator(settings)).eval()
+            pipeline.to(_hardware.accelerator(settings)).eval()
     return FittedFold(runner, fold, val_logits / pipeline.temperature.item(), history)
 
 

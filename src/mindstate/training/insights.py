@@ -12,8 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mindstate.models.abilities import supports_attention
-from mindstate.renamed import renamed_argument
+from mindstate.models._shared.abilities import supports_attention
 from mindstate.study.reader import sample_evenly
 from mindstate.training.pipeline import Pipeline, PipelineRunner
 
@@ -24,7 +23,6 @@ _BATCH_SIZE = 32
 
 
 @torch.no_grad()
-@renamed_argument("feed", "runner")
 def measure(runner: PipelineRunner, rows: np.ndarray) -> dict[str, Any]:
     """Measure how much a model relies on each band and each electrode, and where it attends.
 

@@ -17,7 +17,6 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from mindstate.config import Trainer
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import MindstateError
-from mindstate.training import hardware
 from mindstate.training.callbacks import (
     SELECTION_SCORE,
     Epoch,
@@ -29,6 +28,7 @@ from mindstate.training.callbacks import (
 )
 from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
 from mindstate.training.classifier import Classifier
+from mindstate.training.devices import _hardware
 from mindstate.training.staged import StagedClassifier
 from mindstate.training.trainer_settings import (
     further_arguments,
@@ -86,7 +86,7 @@ def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer
     list of dict
         The learning curves, with a row for each epoch of each stage.
     """
-    hardware.keep_freed_memory()
+    _hardware.keep_freed_memory()
     if isinstance(module, StagedClassifier):
         history = []
         for stage in module.stages:
@@ -196,9 +196,9 @@ def _make_trainer(
     }
     if not validates:
         arguments["limit_val_batches"] = 0
-    precision: Any = hardware.precision(settings)
+    precision: Any = _hardware.precision(settings)
     return lightning.Trainer(
-        accelerator=hardware.accelerator(settings),
+        accelerator=_hardware.accelerator(settings),
         devices=settings.devices,
         strategy="auto" if settings.devices == 1 else "ddp_spawn_find_unused_parameters_true",
         # With Lightning's own environment, a Slurm job trains by itself, as on any one machine.
@@ -227,4 +227,4 @@ def _reset(callbacks: Sequence[Callback]) -> None:
 
 
 def _is_watched() -> bool:
-    return sys.stdout.isatty() or hardware.in_notebook()
+    return sys.stdout.isatty() or _hardware.in_notebook()

@@ -10,8 +10,8 @@ import torch
 from torch import nn
 from torch.optim import lr_scheduler
 
-from mindstate import targets
 from mindstate.config import Optimizer, Part, Scheduler
+from mindstate.config._parts import targets
 from mindstate.errors import MindstateError, listing
 
 _OPTIMIZERS = {

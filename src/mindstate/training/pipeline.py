@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from mindstate.config import Config
 from mindstate.errors import MindstateError
 from mindstate.features.extractor import FeatureExtractor, Shape
-from mindstate.models.base import Classical
-from mindstate.models.build import build_model
-from mindstate.models.layout import PlainLayoutOnMps
-from mindstate.models.user import UserNetwork
+from mindstate.models._shared.base import Classical
+from mindstate.models._shared.build import build_model
+from mindstate.models._shared.layout import PlainLayoutOnMps
+from mindstate.models._user.model import UserNetwork
 from mindstate.storage import atomic
 from mindstate.study.reader import References, WindowReader
 from mindstate.study.study import Study

@@ -5,7 +5,7 @@ from typing import Any
 from torch import Tensor, nn
 
 from mindstate.errors import MindstateError, listing
-from mindstate.models.base import Stage
+from mindstate.models._shared.base import Stage
 from mindstate.training.classifier import Classifier
 
 

@@ -15,8 +15,8 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.profilers import AdvancedProfiler, PyTorchProfiler, SimpleProfiler
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
 
-from mindstate import targets
 from mindstate.config import Trainer
+from mindstate.config._parts import targets
 from mindstate.errors import MindstateError, listing
 from mindstate.process import quiet_loggers, restored_signal_handlers
 

@@ -1,0 +1,16 @@
+from .api import make_datamodule, make_module, train
+from .errors import MindstateError, MindstateWarning
+from .inference.predictor import load
+from .io import read_raw
+from .live._classifier import LiveClassifier
+
+__all__ = [
+    "LiveClassifier",
+    "MindstateError",
+    "MindstateWarning",
+    "load",
+    "make_datamodule",
+    "make_module",
+    "read_raw",
+    "train",
+]

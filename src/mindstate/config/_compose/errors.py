@@ -1,0 +1,72 @@
+"""Put Hydra's errors into our words."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from mindstate.config import Config, flatten, suggest
+from mindstate.config._compose.sources import choices_of, conf_dir
+from mindstate.config.training import PASSED_ON
+from mindstate.errors import MindstateError
+
+
+@contextmanager
+def worded_errors(overrides: Sequence[str] = (), folders: Sequence[Path] = ()) -> Iterator[None]:
+    """Turn the errors of Hydra and OmegaConf in a block into a `MindstateError` with a remedy.
+
+    Parameters
+    ----------
+    overrides : sequence of str
+        The overrides. The parts that they choose give keys to suggest.
+    folders : sequence of Path
+        The user's own config folders. They give choices to suggest.
+    """
+    try:
+        yield
+    except yaml.YAMLError as error:
+        raise MindstateError(f"A config is no valid YAML: {error}\nCorrect that line.") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        text = _reworded(str(error) or str(error.__cause__), overrides, folders)
+        raise MindstateError(text.partition("\nConfig search path")[0].strip()) from None
+
+
+def _reworded(text: str, overrides: Sequence[str], folders: Sequence[Path]) -> str:
+    unknown_key = re.search(r"Could not override '([\w.]+)'", text)
+    if unknown_key:
+        key = unknown_key[1]
+        if key.startswith("search."):
+            return f"{key} is not a setting here. With search=optuna, there are n_trials, space, sampler and prune."
+        other_keys = [known for known in _known_keys(overrides) if known != key]
+        return f"{key} is not a setting here. {suggest(key, other_keys)}"
+    unknown_choice = re.search(r"Could not find '(\w+)/(.*)'", text)
+    if unknown_choice:
+        group, choice = unknown_choice.groups()
+        choices = choices_of(group, folders)
+        return f"{group}={choice} does not exist.\nChoose from: {', '.join(choices)}." if choices else text
+    if "hydra.cc/docs" in text:
+        return f"The command line is not understood: {text.splitlines()[0]}.\nWrite each setting as key=value."
+    return text
+
+
+def _known_keys(overrides: Sequence[str]) -> list[str]:
+    """List the groups, the common keys, and the keys of the parts that the overrides choose."""
+    groups = [path.name for path in conf_dir().iterdir() if path.is_dir()]
+    keys = [*groups, *flatten(Config().model_dump()), *(f"trainer.{name}" for name in PASSED_ON)]
+    choices = {"model": "cnn_lstm_att", "features": "scalogram"}
+    for override in overrides:
+        key, _, value = override.partition("=")
+        choices[key] = value
+    for group in groups:
+        path = conf_dir() / group / f"{choices.get(group)}.yaml"
+        if path.is_file():
+            settings: Any = OmegaConf.to_container(OmegaConf.load(path))
+            prefix = "" if "@package _global_" in path.read_text() else f"{group}."
+            keys += flatten(settings, prefix)
+    return keys

@@ -1,0 +1,152 @@
+"""Find the folders of configs: ours, and those that the user names with Hydra's flags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from mindstate.errors import MindstateError, listing
+
+_FLAGS = {"-cp": "--config-path", "-cd": "--config-dir", "-cn": "--config-name"}
+_SUFFIXES = (".yaml", ".yml")
+
+
+def conf_dir() -> Path:
+    """Find the folder of the config groups.
+
+    Returns
+    -------
+    Path
+        The copy inside the installed package, or else the checkout's `conf/`.
+    """
+    package = Path(__file__).resolve().parents[2]
+    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
+
+
+def choices_of(group: str, folders: Sequence[Path] = ()) -> list[str]:
+    """List the choices of a config group.
+
+    Parameters
+    ----------
+    group : str
+        Such as "model".
+    folders : sequence of Path
+        The user's own config folders.
+
+    Returns
+    -------
+    list of str
+    """
+    return sorted({path.stem for folder in (*folders, conf_dir()) for path in (folder / group).glob("*.yaml")})
+
+
+def default_space(model_name: str | None, folders: Sequence[Path] = ()) -> dict[str, Any]:
+    """Read the space that a model brings to a search.
+
+    Parameters
+    ----------
+    model_name : str or None
+        Whose file in `search/space/` to take. Without one, that for any network is taken.
+    folders : sequence of Path
+        The user's own config folders.
+
+    Returns
+    -------
+    dict
+        A range or choices for each dotted key.
+    """
+    places = [folder / "search/space" for folder in (*folders, conf_dir())]
+    paths = [place / f"{name}.yaml" for name in (model_name, "network") for place in places]
+    space: Any = OmegaConf.to_container(OmegaConf.load(next(path for path in paths if path.is_file())))
+    return space
+
+
+@dataclass(frozen=True)
+class OwnConfigs:
+    """The user's own configs.
+
+    Attributes
+    ----------
+    folders : tuple of Path
+        Folders of config groups. A file in them takes precedence over ours of the same name.
+    primary : Path or None
+        The config to start from, such as a run's `config.yaml`.
+    """
+
+    folders: tuple[Path, ...] = ()
+    primary: Path | None = None
+
+    @property
+    def unused_primaries(self) -> list[str]:
+        """The configs at the top of the folders, if none of them is started from."""
+        return [] if self.primary else sorted(path.name for folder in self.folders for path in folder.glob("*.y*ml"))
+
+
+def take_config_flags(arguments: Sequence[str]) -> tuple[OwnConfigs, list[str]]:
+    """Take `--config-path`, `--config-dir` and `--config-name` out of a command line.
+
+    The first two mean the same: a folder, from the working folder, that is searched before ours.
+
+    Parameters
+    ----------
+    arguments : sequence of str
+        The command line.
+
+    Returns
+    -------
+    own : OwnConfigs
+        What the flags name.
+    others : list of str
+        The other arguments.
+    """
+    folders, others = [], []
+    name = None
+    remaining = iter(arguments)
+    for argument in remaining:
+        word, has_value, value = argument.partition("=")
+        flags = [flag for short, flag in _FLAGS.items() if word == short or (word[9:] and flag.startswith(word))]
+        if not flags:
+            others.append(argument)
+            continue
+        value = value if has_value else next(remaining, "")
+        if not value:
+            raise MindstateError(f"{flags[0]} lacks its value.\nWrite --config-dir DIR --config-name NAME.")
+        path = Path(value).expanduser().resolve()
+        if flags[0] == "--config-name":
+            name = value
+        elif path.is_file():
+            folders.append(path.parent)
+            name = name or str(path)
+        elif path.is_dir():
+            folders.append(path)
+        else:
+            raise MindstateError(f"{flags[0]} {value} does not exist.\nName the folder that holds your configs.")
+    return _own_configs(folders, name), others
+
+
+def _own_configs(folders: list[Path], name: str | None) -> OwnConfigs:
+    """Find the primary config. Ours never stands in for one that the user has named in a folder of their own."""
+    file_names = [name] if name and name.endswith(_SUFFIXES) else [f"{name or 'config'}{end}" for end in _SUFFIXES]
+    places = folders or ([conf_dir(), Path.cwd()] if name else [])
+    found = [place / file_name for place in places for file_name in file_names if (place / file_name).is_file()]
+    if found:
+        primary = found[0].resolve()
+        if primary == conf_dir() / "config.yaml":
+            return OwnConfigs()
+        return OwnConfigs(tuple(folders or [primary.parent]), primary)
+    if name:
+        present = sorted(path.name for place in places for path in place.glob("*.y*ml"))
+        raise MindstateError(
+            f"--config-name {name} is not in {listing(map(str, places))}, which holds {listing(present) or 'none'}."
+            "\nCorrect the name, or leave it out to use only the folder's groups."
+        )
+    groups = {path.name for path in conf_dir().iterdir() if path.is_dir()}
+    for folder in folders:
+        if not any(any((folder / group).rglob("*.yaml")) for group in groups):
+            raise MindstateError(
+                f"{folder} holds no config.yaml, and no group such as model/ or experiment/.\n"
+                "Name the folder of one run or of your configs, or a config in it with --config-name."
+            )
+    return OwnConfigs(tuple(folders))

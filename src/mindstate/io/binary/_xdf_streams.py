@@ -1,0 +1,186 @@
+"""Tell what a stream of Lab Streaming Layer holds, from its description."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mindstate.errors import MindstateError, listing
+from mindstate.io.channels import is_marker_name
+from mindstate.io.clock._sample_clock import MIN_SFREQ
+from mindstate.io.headsets import _unicorn
+from mindstate.io.options import how_to_set
+from mindstate.io.text._table import column_key
+
+_EEG_TYPES = ("eeg", "exg")
+# How the type of a stream begins that is neither EEG nor markers.
+_OTHER_SENSORS = (
+    *("acc", "gyro", "motion", "position", "mouse", "gaze", "eye", "mocap", "audio", "video"),
+    *("ppg", "ecg", "emg", "eog", "gsr", "eda", "resp", "nirs"),
+    *("quality", "band", "fft", "metric", "impedance", "batt"),
+)
+
+
+@dataclass
+class Stream:
+    """One stream of a recording.
+
+    Attributes
+    ----------
+    name, type : str
+        As the stream describes itself.
+    sfreq : float
+        Its nominal rate in Hz, or 0 if it has none.
+    ch_names, ch_types, ch_units : list of str
+        The description of each channel. Channels without a label are called Ch1, Ch2 and so on.
+    times : ndarray, shape (n_times,)
+        The timestamp of each sample, in seconds.
+    values : ndarray, shape (n_times, n_chans)
+        Numbers, or text.
+    """
+
+    name: str
+    type: str
+    sfreq: float
+    ch_names: list[str]
+    ch_types: list[str]
+    ch_units: list[str]
+    times: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def from_pyxdf(cls, stream: dict[str, Any]) -> "Stream":
+        """Take over a stream as pyxdf gives it.
+
+        Parameters
+        ----------
+        stream : dict
+            Its `info`, `time_stamps` and `time_series`.
+
+        Returns
+        -------
+        Stream
+        """
+        info, series = stream["info"], stream["time_series"]
+        values = np.array(series, object) if isinstance(series, list) else series
+        n_chans = values.shape[1]
+        channels = (_field(info, "desc", "channels") or {}).get("channel") or []
+        if len(channels) != n_chans:
+            channels = [{}] * n_chans
+        labels = [_field(channel, "label") or _field(channel, "name") for channel in channels]
+        name = _field(info, "name")
+        if not any(labels) and n_chans == len(_unicorn.COLUMNS) and name.lower().startswith(("un-", "unicorn")):
+            labels = _unicorn.COLUMNS
+        return cls(
+            name,
+            _field(info, "type"),
+            float(_field(info, "nominal_srate")),
+            [label or f"Ch{number}" for number, label in enumerate(labels, start=1)],
+            [_field(channel, "type").lower() or "eeg" for channel in channels],
+            [_field(channel, "unit") for channel in channels],
+            stream["time_stamps"],
+            values,
+        )
+
+    @property
+    def holds_text(self) -> bool:
+        """Whether its samples are words."""
+        return self.values.dtype == object
+
+    @property
+    def is_named_as_markers(self) -> bool:
+        """Whether its type, or else its name, says that it holds markers."""
+        if is_marker_name(self.type):
+            return True
+        is_described_otherwise = self.type.lower() in _EEG_TYPES or self._is_other_sensor
+        return not is_described_otherwise and any(word in self.name.lower() for word in ("marker", "trigger"))
+
+    @property
+    def holds_markers(self) -> bool:
+        """Whether it gives markers unless the user says otherwise. A mouse's positions do not."""
+        if self.is_named_as_markers:
+            return True
+        if self.sfreq != 0 or self._is_other_sensor:
+            return False
+        is_one_code = len(self.ch_names) == 1 and not self.holds_text and (self.values == np.rint(self.values)).all()
+        return self.holds_text or bool(is_one_code)
+
+    @property
+    def _is_other_sensor(self) -> bool:
+        return column_key(self.type).startswith(_OTHER_SENSORS)
+
+
+def eeg_candidates(streams: list[Stream]) -> list[Stream]:
+    """List the streams that can be EEG: those of that type, or else the regular ones of no other.
+
+    Parameters
+    ----------
+    streams : list of Stream
+        Those of a file, or of the network.
+
+    Returns
+    -------
+    list of Stream
+    """
+    signals = [stream for stream in streams if stream.sfreq > 0 and not stream.holds_text]
+    typed_as_eeg = [stream for stream in signals if stream.type.lower() in _EEG_TYPES]
+    untyped = [stream for stream in signals if not stream.is_named_as_markers and not stream._is_other_sensor]
+    candidates = typed_as_eeg or untyped
+    return [stream for stream in candidates if stream.sfreq >= MIN_SFREQ] or candidates
+
+
+def choose_eeg_stream(file: str, streams: list[Stream], wanted: str | None) -> Stream:
+    """Pick the stream that the user names, or else the only one that can be EEG.
+
+    Parameters
+    ----------
+    file : str
+        The file's name, for messages.
+    streams : list of Stream
+        Its streams.
+    wanted : str or None
+        A stream's name, or its number among the candidates, counted from 1.
+
+    Returns
+    -------
+    Stream
+
+    Raises
+    ------
+    MindstateError
+        If no stream fits, or several do.
+    """
+    signals = [stream for stream in streams if stream.sfreq > 0 and not stream.holds_text]
+    candidates = eeg_candidates(streams)
+    numbered = listing((f"{number}: {stream.name}" for number, stream in enumerate(candidates, start=1)), 20)
+
+    if wanted is not None:
+        named = [stream for stream in signals if stream.name.casefold() == wanted.casefold()]
+        named = [stream for stream in named if any(stream is other for other in candidates)] or named
+        by_number = [stream for number, stream in enumerate(candidates, start=1) if str(number) == wanted]
+        if len(named or by_number) == 1:
+            return (named or by_number)[0]
+        raise MindstateError(
+            f"{file} has {len(named) or 'no'} signals named {wanted}. Its EEG streams are {numbered or 'none'}.\n"
+            f"Give a name or a number with {how_to_set('stream')}."
+        )
+    if not candidates:
+        raise MindstateError(
+            f"{file} holds no EEG stream, only {listing(stream.name for stream in streams) or 'empty ones'}.\n"
+            f"Record again with the headset's stream selected, or name a signal with {how_to_set('stream')}."
+        )
+    if len(candidates) > 1:
+        raise MindstateError(
+            f"{file} holds {len(candidates)} EEG streams ({numbered}).\n"
+            f"Choose one by its name or number with {how_to_set('stream')}."
+        )
+    return candidates[0]
+
+
+def _field(element: Any, *tags: str) -> Any:
+    """Follow `tags` down from an XML element. A missing element gives an empty string."""
+    for tag in tags:
+        if not element or not element.get(tag):
+            return ""
+        element = element[tag][0]  # pyxdf wraps every element in a list
+    return element or ""

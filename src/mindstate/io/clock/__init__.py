@@ -1,0 +1,1 @@
+"""The sample clock: a recording's rate, its gaps and its markers' samples, from timestamps and counters."""

@@ -1,0 +1,1 @@
+"""The files that headsets' apps export, with one reader for each app."""

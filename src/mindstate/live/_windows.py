@@ -1,0 +1,324 @@
+"""Cut a stream's windows when they are due, apply the cleaning rules, and classify them.
+
+**The delay.** A window cannot be classified the moment that its last sample arrives. Its features may read some context
+after it, a headset reports a blink only after the blink has begun, and a channel counts as flat only once it has been
+flat for a while. So each window waits for the look-ahead, which is the longest of these three.
+
+**Falling behind.** The time spent on each window is set against most of the signal's own. Once the computer owes two
+seconds, windows are skipped until it owes less. A burst after a stall costs nothing, since it brings its own time.
+"""
+
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mindstate.errors import listing, warn
+from mindstate.inference.predictor import Predictor
+from mindstate.inference.verdict import WINDOW_DECIMALS, Prediction
+from mindstate.io.annotations import Annotation, is_marker
+from mindstate.live._stretch import Stretch
+from mindstate.live._verdict import RecentWindows
+from mindstate.preprocess import artefacts
+from mindstate.study.labels import answers_to
+from mindstate.study.windows import window_size
+
+SKIPPED = "skipped"
+_MOST_DEBT = 2.0  # seconds
+_MOST_LOAD = 0.8  # of the signal's time; the rest is for receiving, filtering and printing
+_LONGEST_WITHOUT_MARKER = 30.0  # seconds
+_LATEST_MARKER = 60.0  # seconds by which a marker may arrive after its signal
+_SETTLING_SECONDS = 0.5  # of signal after a marker, with which it is placed
+_MOST_WAITING = 4096  # markers, and artefacts
+_TOO_SLOW = "This computer is too slow for the run, so windows are skipped. A run with trainer.refit=true is faster."
+
+
+@dataclass
+class Answer:
+    """The result for one window of a stream, with the verdict so far.
+
+    Attributes
+    ----------
+    start : float
+        Where the window begins, in seconds. Time is counted in samples received, so it stands still during a break.
+    stop : float
+        Where it ends. An answer without a window, such as one that reports silence, has `stop` equal to `start`.
+    probabilities : dict of str to float, or None
+        The window's probability of each class. None if the window is dropped, or if there is none.
+    dropped : str or None
+        The cleaning rule that dropped the window, "skipped" on a slow computer, "no signal", or "end" for the last
+        answer of a concealed-item test. None for a usable window.
+    recent : Prediction
+        The verdict on the last 8 s, or on all epochs so far.
+    contact : dict of str to float, or None
+        Each electrode's contact: 1 is good, 2 medium and 4 bad. None unless a Muse reports it through OSC.
+    marker : str or None
+        For an epoch, its marker, as `data.events` or `data.items` names it.
+    timestamp : float or None
+        The window's end on the clock of the stream's timestamps.
+    """
+
+    start: float
+    stop: float
+    probabilities: dict[str, float] | None
+    dropped: str | None
+    recent: Prediction
+    contact: dict[str, float] | None
+    marker: str | None = None
+    timestamp: float | None = None
+
+
+class _Due(NamedTuple):
+    start: int
+    marker: str | None = None
+
+
+class LiveWindows:
+    """Turn samples whose breaks are known into answers. `LiveClassifier` finds the breaks, and uses this.
+
+    Parameters
+    ----------
+    predictor : Predictor
+        The run.
+    raw_sfreq : float
+        The stream's rate, in Hz.
+    may_skip : bool
+        Whether to skip windows when the computer falls behind.
+
+    Attributes
+    ----------
+    delay : float
+        The time from a window's end to its answer, in seconds, not counting the computation.
+    bad_contact_since : float or None
+        The second since which an electrode has had bad contact, if one still has.
+    """
+
+    def __init__(self, predictor: Predictor, raw_sfreq: float, may_skip: bool) -> None:
+        self._predictor = predictor
+        self._raw_sfreq = raw_sfreq
+        self._sfreq = predictor.shape.sfreq
+        self._may_skip = may_skip
+        self._has_epochs = predictor.shape.tmin is not None
+        self._context = predictor.ensemble.context
+        self._n_times, self._hop = window_size(predictor.config.window, self._sfreq)
+        artefact_seconds = max(artefacts.MARGIN[0], artefacts.FLAT_SECONDS)
+        self._lookahead = max(self._context, int(artefact_seconds * self._sfreq) + 1)
+
+        self._recent = RecentWindows(predictor)
+        self._artefacts: deque[Annotation] = deque(maxlen=_MOST_WAITING)
+        self._stamped: deque[tuple[float, str, float]] = deque(maxlen=_MOST_WAITING)  # not yet placed
+        self._epochs: list[_Due] = []
+        self._awaits_first_epoch = True
+        self._markers_seen: deque[str] = deque(maxlen=16)
+        self.bad_contact_since: float | None = None
+        self._debt = 0.0
+        self._last_start = 0
+        self._next_start = 0
+        self._last_verdict = self._recent.verdict(None)
+        self._warned: set[str] = set()
+        self._begin_stretch(0)
+        self.delay = self._lookahead / self._sfreq + self._stretch.delay
+
+    def annotate(self, annotation: Annotation) -> None:
+        """Take a marker or an artefact.
+
+        Parameters
+        ----------
+        annotation : Annotation
+            Its onset is in seconds of samples received.
+        """
+        if not is_marker(annotation.description):
+            self._artefacts.append(annotation)
+            return
+        data = self._predictor.config.data
+        name = self._epoch_marker(annotation.description)
+        if name is not None and len(self._epochs) < _MOST_WAITING:
+            self._awaits_first_epoch = False
+            start = round(annotation.onset * self._sfreq) + round(data.tmin * self._sfreq)
+            self._epochs = sorted({*self._epochs, _Due(start, name)})
+
+    def annotate_at(self, timestamp: float, description: str, duration: float) -> None:
+        """Take a marker or an artefact, and place it once its signal has arrived.
+
+        Parameters
+        ----------
+        timestamp : float
+            On the clock of the stream's timestamps, in seconds.
+        description : str
+            What happened.
+        duration : float
+            In seconds.
+        """
+        if not is_marker(description) or self._epoch_marker(description) is not None:
+            self._stamped.append((timestamp, description, duration))
+
+    def append(self, values: np.ndarray, times: np.ndarray) -> None:
+        """Add samples that follow the last without a gap.
+
+        Parameters
+        ----------
+        values : ndarray, shape (n_chans, n_times)
+            At least one sample of the run's channels, unfiltered, in µV.
+        times : ndarray, shape (n_times,)
+            Their timestamps, in seconds.
+        """
+        self._stretch.append(values, times)
+
+    def answer_due(self, trouble: str | None, waits: bool = True) -> list[Answer]:
+        """Classify the windows that are due.
+
+        Parameters
+        ----------
+        trouble : str or None
+            What is wrong with the stream. It makes the verdicts inconclusive.
+        waits : bool
+            If not, the windows that lack their look-ahead are answered too, with zeros for it, as at a file's end.
+
+        Returns
+        -------
+        list of Answer
+        """
+        stretch = self._stretch if waits else self._stretch.ended()
+        self._place_stamped(stretch.last_timestamp - _SETTLING_SECONDS * waits)
+        last_start = stretch.stop - self._n_times - self._lookahead * waits
+        if self._has_epochs:
+            self._check_markers()
+            due = [epoch for epoch in self._epochs if stretch.first_kept <= epoch.start <= last_start]
+            self._epochs = [epoch for epoch in self._epochs if epoch.start > last_start]
+            first_needed = last_start - round(_LATEST_MARKER * self._sfreq)
+        else:
+            due = [_Due(start) for start in range(self._next_start, last_start + 1, self._hop)]
+            first_needed = self._next_start = self._next_start + len(due) * self._hop
+        answers = [self._answer(stretch, window, trouble) for window in due]
+        self._stretch.forget(first_needed - self._lookahead - 1)
+        return answers
+
+    def end_stretch(self, trouble: str | None) -> list[Answer]:
+        """Answer the windows that still wait, and start afresh, so that no window or filter spans a break.
+
+        Parameters
+        ----------
+        trouble : str or None
+            What went wrong. It makes their verdicts inconclusive.
+
+        Returns
+        -------
+        list of Answer
+        """
+        answers = self.answer_due(trouble, waits=False)
+        self._begin_stretch(self._stretch.raw_stop)
+        self._recent.note_break()
+        return answers
+
+    def report(self, dropped: str, trouble: str | None) -> Answer:
+        """Give an answer without a window.
+
+        Parameters
+        ----------
+        dropped : str
+            "no signal", or "end" when the stream is over.
+        trouble : str or None
+            What is wrong with the stream.
+
+        Returns
+        -------
+        Answer
+        """
+        now = self._stretch.raw_stop / self._raw_sfreq
+        recent = self._recent.verdict(trouble, is_last=dropped == "end")
+        if _TOO_SLOW in self._warned:
+            recent.notes.append(_TOO_SLOW)
+        return Answer(now, now, None, dropped, recent, None)
+
+    def _epoch_marker(self, description: str) -> str | None:
+        """Give the run's name for a marker, if it cuts epochs there."""
+        if description not in self._markers_seen:
+            self._markers_seen.append(description)
+        return next((name for name in self._predictor.config.data.epoch_markers if answers_to(description, name)), None)
+
+    def _check_markers(self) -> None:
+        seconds = self._stretch.raw_stop / self._raw_sfreq
+        if self._awaits_first_epoch and seconds > _LONGEST_WITHOUT_MARKER:
+            self._awaits_first_epoch = False  # one warning is enough
+            wanted = listing(self._predictor.config.data.epoch_markers)
+            warn(
+                f"No epoch has come in {seconds:.0f} s. The run cuts them at the markers {wanted}, and those seen are "
+                f"{listing(self._markers_seen) or 'none'}. Check their names, and the clock that stamps them."
+            )
+
+    def _begin_stretch(self, raw_start: int) -> None:
+        n_chans = len(self._predictor.shape.ch_names)
+        self._stretch = Stretch(n_chans, self._raw_sfreq, self._sfreq, self._predictor.config.clean, raw_start)
+        self._next_start = self._stretch.start
+
+    def _place_stamped(self, until: float) -> None:
+        ready = [event for event in self._stamped if event[0] <= until]
+        for event in ready:
+            self._stamped.remove(event)
+            timestamp, description, duration = event
+            raw_position = self._stretch.raw_position_of(timestamp)
+            if raw_position is None:
+                self._warn_once("A marker falls where there is no EEG, and is left out. So are later ones that do.")
+            else:
+                self.annotate(Annotation(raw_position / self._raw_sfreq, duration, description))
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)
+
+    def _answer(self, stretch: Stretch, due: _Due, trouble: str | None) -> Answer:
+        start, stop = due.start, due.start + self._n_times
+        seconds = (start / self._sfreq, stop / self._sfreq)
+        timestamp = stretch.timestamp_at(stop)
+        self._debt = max(0.0, self._debt - _MOST_LOAD * max(0, start - self._last_start) / self._sfreq)
+        self._last_start = start
+        if self._may_skip and self._debt > _MOST_DEBT:
+            self._warn_once(_TOO_SLOW)
+            if self._has_epochs:  # no later window makes up for it
+                self._recent.add(start, None, np.empty(0), due.marker)
+            recent = replace(self._last_verdict, notes=[*self._last_verdict.notes, _TOO_SLOW])
+            return Answer(*seconds, None, SKIPPED, recent, None, due.marker, timestamp)
+
+        began = time.perf_counter()
+        shape = self._predictor.shape
+        batch = stretch.window(start - self._context, stop + self._context)[np.newaxis]
+        signal = batch[0, :, self._context : self._context + self._n_times]
+        flat = [shape.ch_names[channel] for channel in stretch.flat_channels(start, stop)]
+        dropped = self._drop_reason(start, batch, signal, bool(flat))
+        probabilities = None if dropped else self._predictor.ensemble.probabilities(batch)[0]
+        self._recent.add(start, probabilities, signal, due.marker)
+        if flat and not trouble:
+            trouble = f"the signal is flat at {listing(flat)}"
+        self._last_verdict = self._recent.verdict(trouble)
+        by_class = None
+        if probabilities is not None:
+            by_class = dict(zip(shape.classes, probabilities.round(WINDOW_DECIMALS).tolist(), strict=True))
+        self._debt += time.perf_counter() - began
+        return Answer(*seconds, by_class, dropped, self._last_verdict, None, due.marker, timestamp)
+
+    def _drop_reason(self, start: int, batch: np.ndarray, signal: np.ndarray, is_flat: bool) -> str | None:
+        """Name the first cleaning rule that drops a window."""
+        clean = self._predictor.config.clean
+        stop = start + self._n_times
+        oldest = self._stretch.first_kept / self._sfreq - artefacts.MARGIN[1]
+        while self._artefacts and self._artefacts[0].onset + self._artefacts[0].duration < oldest:
+            self._artefacts.popleft()
+        spans_by_rule = artefacts.annotated_spans(self._artefacts)
+        if self.bad_contact_since is not None and self.bad_contact_since * self._sfreq < stop:
+            spans_by_rule.setdefault("contact", []).append((self.bad_contact_since, stop / self._sfreq))
+
+        for rule in clean.drop:
+            if rule == "flat" and is_flat:
+                return rule
+            if rule in spans_by_rule:
+                spans = artefacts.in_samples(spans_by_rule[rule], self._sfreq)
+                if artefacts.overlaps_any(spans, np.array([start]), np.array([stop]))[0]:
+                    return rule
+        if clean.max_amplitude and np.abs(signal).max() > clean.max_amplitude:
+            return "amplitude"
+        if self._predictor.ensemble.too_variable(batch)[0]:
+            return "variance"
+        return None

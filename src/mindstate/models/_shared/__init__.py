@@ -1,0 +1,1 @@
+"""What several models share: base classes, layers and linear classifiers."""

@@ -1,0 +1,308 @@
+"""A model of the user's own: the class of a network or of a LightningModule, or a scikit-learn estimator."""
+
+import inspect
+import pickle
+import pkgutil
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from mindstate.config import CODE, Part
+from mindstate.config._parts import targets
+from mindstate.errors import MindstateError, listing, warn
+from mindstate.features.extractor import FeatureExtractor
+from mindstate.models._shared.base import Classical
+from mindstate.models._user.code import describe, pickle_with_code
+from mindstate.models._user.estimator import Estimator
+from mindstate.storage import atomic, digest
+
+CLASS_FILE = "model_class.pkl"
+_CONTRACT = ("n_chans", "n_times", "n_outputs", "sfreq")
+
+
+class UserNetwork(nn.Module):
+    """Show only the `forward` of a user's network, whose other names may mean anything.
+
+    Parameters
+    ----------
+    network : nn.Module
+        The user's network.
+    """
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Classify a batch.
+
+        Parameters
+        ----------
+        features : Tensor, shape (batch, ...)
+            The features of a batch of windows.
+
+        Returns
+        -------
+        Tensor, shape (batch, n_outputs)
+            Logits.
+        """
+        return self.network(features)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
+        # What a LightningModule adds in its `setup`, such as a loss with weights, served only in training.
+        known = self.state_dict(prefix=prefix)
+        for key in [key for key in state_dict if key.startswith(prefix) and key not in known]:
+            del state_dict[key]
+        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
+
+
+class ConfiguredClass(partial[Any]):
+    """A class with its settings. A layer among them is made anew for each model, so that no fold shares its weights."""
+
+    @classmethod
+    def of(cls, target: Any, settings: Part) -> "ConfiguredClass":
+        """Bind a class to its settings.
+
+        Parameters
+        ----------
+        target : callable
+            The class.
+        settings : Part
+            The `model` group of the config.
+
+        Returns
+        -------
+        ConfiguredClass
+        """
+        return cls(target, *settings.options.get("_args_", ()), **targets.arguments_of(settings.options))
+
+    def __call__(self, /, *args: Any, **sizes: Any) -> Any:
+        """Make a model."""
+        return targets.call(self.func, {**sizes, **self.keywords, "_args_": list(self.args)}, "model")
+
+
+@dataclass(frozen=True)
+class UserModel:
+    """What the user passed as `model=`. `UserModel.of` checks it.
+
+    Attributes
+    ----------
+    recipe : object
+        A class or a function that makes a network, or an estimator. None for the estimator of a stored run,
+        which lies in each fold's weights.
+    configured : Part or None
+        The model's settings, if a config names it by `_target_`.
+    """
+
+    recipe: Any
+    configured: Part | None = None
+
+    @classmethod
+    def of(cls, model: Any) -> "UserModel":
+        """Accept a class, a function or an estimator, and refuse anything else.
+
+        Parameters
+        ----------
+        model : object
+            What the user passed as `model=`.
+
+        Returns
+        -------
+        UserModel
+        """
+        if isinstance(model, nn.Module):
+            name = type(model).__name__
+            raise MindstateError(
+                f"model= is an instance of {name}, whose weights would carry over from one fold to the next.\n"
+                f"Pass the class, model={name}, or functools.partial({name}, …) to give it arguments."
+            )
+        if isinstance(model, type) and not issubclass(model, nn.Module) and hasattr(model, "fit"):
+            raise MindstateError(f"model= is the class {model.__name__}.\nPass an estimator: model={model.__name__}().")
+        user_model = cls(model)
+        if not (user_model.is_estimator or callable(model)) or model is None:
+            raise MindstateError(
+                f"model={model!r:.80} is no model.\n"
+                "Pass the class of an nn.Module or a LightningModule, or a scikit-learn classifier."
+            )
+        if user_model.is_estimator:
+            from sklearn.base import BaseEstimator, is_regressor  # here, so that predicting with a network needs none
+
+            predicts = any(hasattr(model, name) for name in ("predict_proba", "decision_function", "predict"))
+            if not predicts or (isinstance(model, BaseEstimator) and is_regressor(model)):
+                raise MindstateError(
+                    f"model={user_model.name} is no classifier.\nEnd the pipeline with one, such as LogisticRegression."
+                )
+        return user_model
+
+    @property
+    def is_estimator(self) -> bool:
+        """Whether scikit-learn fits it, and not gradient descent."""
+        return self.recipe is None or (hasattr(self.recipe, "fit") and not isinstance(self.recipe, type))
+
+    @property
+    def name(self) -> str:
+        """What results and reports call the model."""
+        if self.configured:
+            return self.configured.name
+        if self.is_estimator:
+            steps = [step for _, step in getattr(self.recipe, "steps", [])] or [self.recipe]
+            return "+".join(type(step).__name__ for step in steps if step is not None and not isinstance(step, str))
+        return self._definition.__name__
+
+    @property
+    def _definition(self) -> Any:
+        """The class or the function that the recipe rests on."""
+        recipe = self.recipe.func if isinstance(self.recipe, partial) else self.recipe
+        return recipe if hasattr(recipe, "__qualname__") else type(recipe)
+
+    @cached_property
+    def settings(self) -> Part:
+        """What `config.yaml` says of the model. Its digest tells it from other code and other arguments."""
+        if self.configured:
+            return self.configured
+        settings = {"name": self.name, "_target_": f"{self._definition.__module__}.{self._definition.__qualname__}"}
+        settings["type"] = "estimator" if self.is_estimator else "network"
+        settings["digest"] = digest(describe(self.recipe))[:8]
+        return Part.model_validate(settings)
+
+    def build(self, extractor: FeatureExtractor) -> nn.Module:
+        """Make an untrained model, and check that it gives one logit for each class.
+
+        Parameters
+        ----------
+        extractor : FeatureExtractor
+            The features that it will read.
+
+        Returns
+        -------
+        nn.Module
+        """
+        n_outputs = len(extractor.shape.classes)
+        if self.is_estimator:
+            return Estimator(self.recipe, n_outputs)
+        network = self.recipe(**self.arguments(extractor.model_arguments))
+        if not isinstance(network, nn.Module):
+            raise MindstateError(
+                f"model={self.name} makes a {type(network).__name__}, which is no network.\nSubclass torch.nn.Module."
+            )
+        if isinstance(network, Classical):  # it cannot run before it is fitted
+            return network
+        if any(base.__module__.startswith("pytorch_lightning.") for base in type(network).__mro__):
+            raise MindstateError(
+                f"model={self.name} is a LightningModule of the package pytorch_lightning, which our Trainer would "
+                "not recognise.\nImport its base class from lightning.pytorch."
+            )
+        for batch_size in (n_outputs + 1, 1):  # unlike the number of classes, and the smallest last batch
+            self._check_output(network, torch.randn(batch_size, *extractor.feature_shape), n_outputs)
+        if not any(parameter.requires_grad for parameter in network.parameters()):
+            raise MindstateError(f"model={self.name} has no weights to learn.\nGive it a layer, such as nn.Linear.")
+        return network
+
+    def arguments(self, offered: dict[str, Any]) -> dict[str, Any]:
+        """Pick what the recipe asks for by name. A recipe with **kwargs gets the four of the contract as well.
+
+        Parameters
+        ----------
+        offered : dict
+            As in `FeatureExtractor.model_arguments`.
+
+        Returns
+        -------
+        dict
+        """
+        parameters = inspect.signature(self.recipe).parameters.values()
+        named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        unknown = [p.name for p in named if p.default is p.empty and p.name not in offered]
+        if unknown:
+            raise MindstateError(
+                f"model={self.name} needs {listing(unknown)}, but is called with {listing(_CONTRACT)}.\n"
+                f"Use those names, or give the others: +model.{unknown[0]}=…, or in Python "
+                f"model=functools.partial({self.name}, {unknown[0]}=…)."
+            )
+        # An optional `kind` or `classes` is more likely the user's own word than a request for ours.
+        wanted = {p.name for p in named if p.default is p.empty or p.name.startswith("n_") or p.name in _CONTRACT}
+        constructor = self._definition.__init__ if inspect.isclass(self._definition) else self._definition
+        is_inherited = constructor.__module__.partition(".")[0] in ("torch", "lightning", "pytorch_lightning")
+        if any(p.kind is p.VAR_KEYWORD for p in parameters) and not is_inherited:
+            wanted |= set(_CONTRACT)
+        if isinstance(self.recipe, partial):
+            wanted -= set(self.recipe.keywords)
+        return {name: value for name, value in offered.items() if name in wanted}
+
+    def _check_output(self, network: nn.Module, example: Tensor, n_outputs: int) -> None:
+        modes = {layer: layer.training for layer in network.modules()}
+        try:
+            with torch.no_grad():
+                output = network.eval()(example)
+        except (RuntimeError, ValueError, TypeError, IndexError, AssertionError) as error:
+            cause = str(error).strip().partition("\n")[0]
+            raise MindstateError(
+                f"model={self.name} fails on a batch of shape {tuple(example.shape)}: {cause}\n"
+                "Give it a forward method that maps such a batch to logits of shape (batch, n_outputs). "
+                "For windows of signal, use features=raw."
+            ) from error
+        for layer, training in modes.items():
+            layer.training = training
+        expected = (len(example), n_outputs)
+        if not isinstance(output, Tensor) or output.shape != expected:
+            given = f"the shape {tuple(output.shape)}" if isinstance(output, Tensor) else f"a {type(output).__name__}"
+            raise MindstateError(
+                f"model={self.name} gives {given} for a batch of shape {tuple(example.shape)}, but {n_outputs} classes "
+                f"need the shape {expected}.\nReturn one logit for each class: end with nn.Linear(…, n_outputs)."
+            )
+
+    def save(self, folder: Path) -> None:
+        """Keep a network's class in a run's folder, since the notebook or script that defines it may be gone.
+
+        Parameters
+        ----------
+        folder : Path
+            The run's folder.
+        """
+        if self.is_estimator or (folder / CLASS_FILE).exists():
+            return
+        try:
+            pickled = pickle_with_code(self.recipe)
+        except Exception as error:  # pickling fails in any way that the user's objects do
+            warn(f"{self.name} cannot be pickled ({error}), so the run's model opens only where it can be imported.")
+            return
+        with atomic(folder / CLASS_FILE) as scratch:
+            scratch.write_bytes(pickled)
+
+    @classmethod
+    def open(cls, settings: Part, folder: Path) -> "UserModel":
+        """Find the model of a stored run again. This runs the run's code, so the caller must trust the run.
+
+        Parameters
+        ----------
+        settings : Part
+            The run's config group `model`.
+        folder : Path
+            The run's folder.
+
+        Returns
+        -------
+        UserModel
+        """
+        code = settings.options.get(CODE)
+        if str(code or settings.options.get("type")).startswith("estimator"):
+            return cls(None)
+        with suppress(Exception):  # the class is out of reach, or has changed since: its stored copy serves
+            imported = None if code else cls(pkgutil.resolve_name(str(settings.target)))
+            if imported and imported.settings.options["digest"] == settings.options.get("digest"):
+                return imported
+        try:
+            return cls(pickle.loads((folder / CLASS_FILE).read_bytes()), settings if code else None)
+        except Exception as error:  # a pickle fails in any way that its classes do
+            with suppress(MindstateError):
+                if code:
+                    return cls(ConfiguredClass.of(targets.import_target(settings.options, "model"), settings), settings)
+            raise MindstateError(
+                f"{folder / CLASS_FILE} does not open here ({type(error).__name__}: {error}).\n"
+                f"Use the Python version and the packages that trained the run, or make {settings.target} importable."
+            ) from error

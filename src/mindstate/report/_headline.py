@@ -1,0 +1,40 @@
+"""The sentences with which a report, and the end of a command, state a run's result."""
+
+from typing import Any
+
+from mindstate.concealed._summary import item_sentence
+from mindstate.results.side_figures import nuisance_warning
+from mindstate.results.summary import describe_score
+
+
+def headline(results: dict[str, Any]) -> str:
+    """Say what was tested on whom, and give the score, its interval and chance.
+
+    Parameters
+    ----------
+    results : dict
+        A run's results, as in `Run.results`.
+
+    Returns
+    -------
+    str
+        A few sentences.
+    """
+    *other_classes, last_class = results["classes"]
+    action = "was scored on" if results.get("confounded") else "told apart"
+    text = (
+        f"{results['model']} {action} {', '.join(other_classes)} and {last_class} in {_count_people(results)}, "
+        f"tested on {results['tested_on']}, with {describe_score(results['statistics'], results)}"
+    )
+    if results.get("permuted_scores") and results["statistics"]["interval"]:
+        text += f" The p-value is from {len(results['permuted_scores'])} runs on permuted labels."
+    sentences = [item_sentence(results), text, nuisance_warning(results)]
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _count_people(results: dict[str, Any]) -> str:
+    n_people = len(results["subjects"])
+    noun = "people" if n_people > 1 else "person"
+    if results["simulated"]:
+        return f"{n_people} simulated {noun}"
+    return f"{n_people} {noun}"

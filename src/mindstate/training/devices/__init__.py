@@ -1,0 +1,1 @@
+"""Choose a device and a precision, and check that they compute what the CPU does."""
