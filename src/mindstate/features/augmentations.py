@@ -113,14 +113,9 @@ class ChannelDropout(_Augmentation):
 
 
 class Mirror(_Augmentation):
-    """Swap left and right electrodes. Leave it off where the classes differ by side.
+    """Swap left and right electrodes, known by their 10-10 names, with the probability `strength`.
 
-    Parameters
-    ----------
-    strength : float
-        The probability that a window is mirrored.
-    ch_names : list of str
-        The channels, in order. Their 10-10 names tell which lie opposite each other.
+    Leave it off where the classes differ by side.
     """
 
     def __init__(self, strength: float, ch_names: list[str]) -> None:
@@ -149,17 +144,7 @@ class Mixup(_Augmentation):
 
 
 class Augmenter(nn.Module):
-    """Apply the augmentations that the config's group `augment` switches on.
-
-    Parameters
-    ----------
-    settings : Augment
-        Their strengths.
-    ch_names : list of str
-        The channels, in order.
-    sfreq : float
-        The sampling rate, in Hz.
-    """
+    """Apply the augmentations that the config's group `augment` switches on."""
 
     def __init__(self, settings: Augment, ch_names: list[str], sfreq: float) -> None:
         super().__init__()
@@ -177,17 +162,5 @@ class Augmenter(nn.Module):
         self.mixup = Mixup(settings.mixup)
 
     def forward(self, x: Tensor, labels: Tensor) -> Tensor:
-        """Change a batch.
-
-        Parameters
-        ----------
-        x : Tensor, shape (batch, n_chans, n_times)
-            The windows with their context, in µV.
-        labels : Tensor, shape (batch,)
-            Their classes.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_chans, n_times)
-        """
+        """Change windows in µV, (batch, n_chans, n_times) with their context, whose classes are (batch,)."""
         return self.steps(self.mixup(x, labels) if self.mixup.strength else x)

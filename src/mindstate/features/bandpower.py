@@ -17,26 +17,9 @@ _DENSITY_FLOOR = 1e-12  # keeps the logarithm of a flat channel finite
 
 
 def band_bins(bands: Bands, n_fft: int, sfreq: float) -> list[slice]:
-    """Find each band's bins in a real FFT.
+    """Find each band's bins in a real FFT. A band holds its lower edge in Hz, but not its upper one.
 
-    Parameters
-    ----------
-    bands : tuple of (float, float)
-        The edges of each band, in Hz. The lower edge belongs to the band, and the upper does not.
-    n_fft : int
-        The length of the FFT, in samples.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    list of slice
-        The bins of each band. Bands that have none are left out.
-
-    Raises
-    ------
-    MindstateError
-        If no band has a bin.
+    A band without any bin is left out, and it is an error if none remains.
     """
     freqs = torch.fft.rfftfreq(n_fft, 1 / sfreq, dtype=torch.float64) + _EDGE_TOLERANCE
     bins = []
@@ -105,22 +88,7 @@ class BandPower(LogFeatures):
 
 
 def tapered_spectra(x: Tensor, taper: Tensor, n_fft: int) -> Tensor:
-    """Remove the mean, apply a taper and take the real FFT.
-
-    Parameters
-    ----------
-    x : Tensor, shape (..., n_times)
-        The signal.
-    taper : Tensor, shape (n_times,)
-        The weight of each sample.
-    n_fft : int
-        The length of the FFT, in samples. A shorter signal is padded with zeros.
-
-    Returns
-    -------
-    Tensor, shape (..., n_fft // 2 + 1)
-        The complex spectra.
-    """
+    """Remove the mean along the last axis, apply the taper, and take the real FFT, padded with zeros to `n_fft`."""
     tapered = (x - x.mean(-1, keepdim=True)) * taper
     return torch.fft.rfft(tapered, n_fft)
 

@@ -128,20 +128,7 @@ class Covariance(Features):
 
 
 def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:
-    """Move covariances towards the identity times their mean variance.
-
-    Parameters
-    ----------
-    covariances : Tensor, shape (..., n_chans, n_chans)
-        The matrices, in any unit.
-    amount : float
-        How far to move them, from 0 (not at all) to 1 (all the way).
-
-    Returns
-    -------
-    Tensor, shape (..., n_chans, n_chans)
-        The shrunk matrices, in the same unit.
-    """
+    """Move covariances, (..., n_chans, n_chans), by the share `amount` to the identity times their mean variance."""
     mean_variance = covariances.diagonal(dim1=-2, dim2=-1).mean(-1)
     added_variance = amount * mean_variance[..., None, None] + _VARIANCE_FLOOR
     identity = torch.eye(covariances.shape[-1], dtype=covariances.dtype, device=covariances.device)
@@ -149,19 +136,9 @@ def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:
 
 
 def geometric_means(covariances: Tensor, most: int = 400) -> Tensor:
-    """Compute the Riemannian mean of the covariances in each band.
+    """Compute each band's Riemannian mean of covariances, (n_windows, n_bands, n_chans, n_chans).
 
-    Parameters
-    ----------
-    covariances : Tensor, shape (n_windows, n_bands, n_chans, n_chans)
-        Positive definite matrices.
-    most : int
-        The most windows to use. They are taken at even steps.
-
-    Returns
-    -------
-    Tensor, shape (n_bands, n_chans, n_chans)
-        The means as float64, in the unit of `covariances`. They are on the CPU, because MPS has no float64.
+    Up to `most` evenly spaced windows are used. The means are float64, and on the CPU because MPS has no float64.
     """
     from pyriemann.geometry.mean import mean_riemann
 

@@ -66,22 +66,9 @@ class Emd(LogFeatures):
 
 
 def empirical_modes(signals: np.ndarray, n_modes: int) -> np.ndarray:
-    """Decompose signals into intrinsic mode functions.
+    """Decompose (n_signals, n_times) into intrinsic mode functions, as (n_signals, n_modes + 1, n_times).
 
-    The envelopes are natural cubic splines. At each end of a signal, they take the value of the nearest extremum, or
-    that of the signal if it lies beyond.
-
-    Parameters
-    ----------
-    signals : ndarray, shape (n_signals, n_times)
-        The signals, in any unit.
-    n_modes : int
-        The modes to sift out. Those that a signal does not hold are zero.
-
-    Returns
-    -------
-    ndarray, shape (n_signals, n_modes + 1, n_times)
-        The modes from the fastest on, then the residue. They sum to the signal.
+    The fastest mode comes first and the residue last, and they sum to the signal. A mode that a signal lacks is zero.
     """
     modes = np.zeros((len(signals), n_modes + 1, signals.shape[1]))
     residue = signals.astype(float)
@@ -107,7 +94,10 @@ def _maxima(signals: np.ndarray) -> np.ndarray:
 
 
 def _upper_envelopes(signals: np.ndarray) -> np.ndarray:
-    """Lay a spline through each signal's maxima and ends. The signals count as one, laid end to end."""
+    """Lay a natural cubic spline through each signal's maxima. The signals are solved as one, laid end to end.
+
+    At each end of a signal, the spline takes the value of the nearest maximum, or that of the signal if it is higher.
+    """
     n_times = signals.shape[1]
     is_knot = _maxima(signals)
     is_knot[:, [0, -1]] = True

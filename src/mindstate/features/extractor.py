@@ -45,19 +45,7 @@ class Shape:
 
 
 def build_features(features: Part, shape: Shape) -> Features:
-    """Build unfitted features: ours by their name, or the user's by `_target_`.
-
-    Parameters
-    ----------
-    features : Part
-        The `features` group of the config.
-    shape : Shape
-        The study's windows.
-
-    Returns
-    -------
-    Features
-    """
+    """Build unfitted features: ours by their name, or the user's by `_target_`."""
     sizes: dict[str, Any] = {"n_chans": len(shape.ch_names), "n_outputs": len(shape.classes), **vars(shape)}
     if features.target is None:
         return registry.build(registry.find("features", features.name), "features", features.options, **sizes)

@@ -49,23 +49,7 @@ class _Place(NamedTuple):
 
 
 def mesh_cells(ch_names: list[str]) -> list[tuple[int, int]]:
-    """Place electrodes on the mesh. One that the mesh has no cell for takes the nearest free one.
-
-    Parameters
-    ----------
-    ch_names : list of str
-        Names of the 10-10 system, such as `Fp1`.
-
-    Returns
-    -------
-    list of (int, int)
-        The row and the column of each electrode.
-
-    Raises
-    ------
-    MindstateError
-        If a name is not of the 10-10 system.
-    """
+    """Give the row and the column of each 10-10 electrode. One without a cell of its own takes the nearest free one."""
     places = {}
     unknown = []
     for name in ch_names:

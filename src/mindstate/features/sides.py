@@ -10,18 +10,7 @@ _UNPLACED_PREFIXES = ("Ch", "EXG", "EEG")  # their numbers count an amplifier's 
 
 
 def mirror_images(ch_names: list[str]) -> np.ndarray:
-    """Find each electrode's opposite across the midline, such as F4 for F3.
-
-    Parameters
-    ----------
-    ch_names : list of str
-        The channels, in order.
-
-    Returns
-    -------
-    ndarray of int, shape (n_chans,)
-        The position of each electrode's opposite, or its own position where it has none.
-    """
+    """Give the index of each electrode's opposite across the midline, such as F4 for F3, or its own if it has none."""
     positions = []
     for position, name in enumerate(ch_names):
         opposite = _LATERAL_ELECTRODE.sub(_opposite_name, name)

@@ -59,7 +59,7 @@ def power_by_matrix_product(signals: Tensor, start: int, reach: int, bank: Tenso
 
 
 def power_by_strided_product(signals: Tensor, start: int, decim: int, bank: Tensor, out: Tensor) -> None:
-    """Do the same for every `decim`-th sample only."""
+    """Fill `out` as `power_by_matrix_product` does, but for every `decim`-th sample only."""
     n_out = out.shape[-1]
     n_filters, n_lags = bank.shape
     reach = n_lags // 2
@@ -110,7 +110,10 @@ def power_by_overlap_save(
 def power_by_folded_spectra(
     signals: Tensor, start: int, reach: int, decim: int, spectra_at: Callable[[int], Tensor], out: Tensor
 ) -> None:
-    """Do the same for every `decim`-th sample only. All sizes but `start` and `reach` count values of the result."""
+    """Fill `out` as `power_by_overlap_save` does, but for every `decim`-th sample only.
+
+    `start` and `reach` count samples of the signal. All other sizes count values of the result.
+    """
     n_out = out.shape[-1]
     overlap = math.ceil(reach / decim)
     block_size = fast_fft_size(max(_MIN_BLOCK // decim, _REACHES_PER_BLOCK * overlap))

@@ -47,27 +47,11 @@ _INVERSE_COST = 6.0  # for each value that its inverse gives
 
 
 def morlet(sfreq: float, freq: float, n_cycles: float) -> np.ndarray:
-    """Sample a zero-mean Morlet wavelet out to five deviations of its envelope, with MNE's scaling.
+    """Sample a zero-mean Morlet wavelet (Chaudhary et al. 2021, equations 1 to 4), centred on its middle sample.
 
-    Parameters
-    ----------
-    sfreq : float
-        The sampling rate, in Hz.
-    freq : float
-        The wavelet's frequency, in Hz.
-    n_cycles : float
-        Its width: the envelope's deviation is `n_cycles / (2 pi freq)` seconds.
-
-    Returns
-    -------
-    ndarray of complex, shape (reach + 1 + reach,)
-        The wavelet, centred on its middle sample. Its squared magnitudes sum to 2.
-
-    References
-    ----------
-    Chaudhary et al. 2021, equations 1 to 4.
+    As in MNE, it reaches five deviations of its envelope to either side, and its squared magnitudes sum to 2.
     """
-    sigma = n_cycles / (2 * np.pi * freq)
+    sigma = n_cycles / (2 * np.pi * freq)  # the envelope's deviation, in seconds
     from_centre = np.arange(0, _REACH_DEVIATIONS * sigma, 1 / sfreq)
     times = np.concatenate([-from_centre[:0:-1], from_centre])
     offset = np.exp(-(n_cycles**2) / 2)  # gives the wavelet a mean of zero
@@ -78,18 +62,7 @@ def morlet(sfreq: float, freq: float, n_cycles: float) -> np.ndarray:
 
 
 def full_precision(x: Tensor) -> AbstractContextManager[object]:
-    """Switch off mixed precision inside a `with` block.
-
-    Parameters
-    ----------
-    x : Tensor
-        Any tensor on the device that is meant.
-
-    Returns
-    -------
-    context manager
-        It does nothing if mixed precision is off already.
-    """
+    """Switch off mixed precision on the device of `x`, inside a `with` block."""
     device_type = x.device.type
     if torch.amp.is_autocast_available(device_type) and torch.is_autocast_enabled(device_type):
         return torch.autocast(device_type, enabled=False)
