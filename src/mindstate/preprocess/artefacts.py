@@ -18,17 +18,9 @@ _RULES_WITH_MARGIN = ("blink", "jaw_clench")
 
 
 def annotated_spans(notes: Iterable[ann.Annotation]) -> dict[str, Spans]:
-    """Collect the spans that a recording's annotations call bad.
+    """Collect the spans that annotations call bad, by rule: `blink`, `jaw_clench`, `contact`, or else `marked`.
 
-    Parameters
-    ----------
-    notes : iterable of Annotation
-        The recording's annotations. Markers, and breaks without a duration, are passed over.
-
-    Returns
-    -------
-    dict of str to list of (float, float)
-        The spans in seconds, by rule: `blink`, `jaw_clench`, `contact`, or `marked` for any other annotation.
+    Markers, and breaks without a duration, are passed over.
     """
     spans: dict[str, Spans] = defaultdict(list)
     for onset, duration, description in notes:
@@ -42,20 +34,7 @@ def annotated_spans(notes: Iterable[ann.Annotation]) -> dict[str, Spans]:
 
 
 def flat_spans(channel: np.ndarray, sfreq: float) -> Spans:
-    """Find where a channel holds one value for `FLAT_SECONDS` or more: it is dead, or at its rail.
-
-    Parameters
-    ----------
-    channel : ndarray, shape (n_times,)
-        One unfiltered channel, in any unit.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    list of (float, float)
-        The spans, in seconds.
-    """
+    """Find where an unfiltered channel holds one value for `FLAT_SECONDS` or more: it is dead, or at its rail."""
     equals_next = channel[1:] == channel[:-1]
     runs = ann.true_runs(equals_next)
     lengths = runs[:, 1] - runs[:, 0]
@@ -65,21 +44,9 @@ def flat_spans(channel: np.ndarray, sfreq: float) -> Spans:
 
 
 def overlaps_any(spans: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    """Tell which intervals overlap at least one span. Touching at an end is no overlap.
+    """Mark the intervals from `start` to `stop` that overlap any of `spans`, (n_spans, 2), in the same unit.
 
-    Parameters
-    ----------
-    spans : ndarray, shape (n_spans, 2)
-        The start and the stop of each span, in any order of spans.
-    start : ndarray, shape (n_intervals,)
-        Where each interval starts, in the unit of `spans`.
-    stop : ndarray, shape (n_intervals,)
-        Where each interval stops.
-
-    Returns
-    -------
-    ndarray of bool, shape (n_intervals,)
-        True for an interval that overlaps a span.
+    The spans may come in any order. Touching at an end is no overlap.
     """
     # Of the spans that begin before an interval stops, only those that have ended when it starts miss it.
     # So two counts answer the question, and no interval has to be compared with every span.
@@ -89,20 +56,7 @@ def overlaps_any(spans: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.n
 
 
 def in_samples(spans: Spans, sfreq: float) -> np.ndarray:
-    """Round spans to whole samples, so that each is at least one sample long.
-
-    Parameters
-    ----------
-    spans : list of (float, float)
-        The spans, in seconds.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray of int, shape (n_spans, 2)
-        The start and the stop of each span, in samples.
-    """
+    """Round spans in seconds to whole samples, as (n_spans, 2), so that each is at least one sample long."""
     seconds = np.reshape(spans, (-1, 2))
     samples = np.rint(seconds * sfreq).astype(np.int64)
     samples[:, 1] = np.maximum(samples[:, 1], samples[:, 0] + 1)
@@ -110,19 +64,9 @@ def in_samples(spans: Spans, sfreq: float) -> np.ndarray:
 
 
 def piece_variances(windows: np.ndarray, sfreq: float) -> np.ndarray:
-    """Compute the variance of each 50 ms piece of each window, averaged over channels.
+    """Compute the variance of each 50 ms piece of (n_windows, n_chans, n_times), averaged over channels.
 
-    Parameters
-    ----------
-    windows : ndarray, shape (n_windows, n_chans, n_times)
-        The windows, in µV.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray, shape (n_windows, n_pieces)
-        The variances, in µV². The last piece ends with the window, so it may overlap the one before.
+    The result is (n_windows, n_pieces), in µV². The last piece ends with the window, and may overlap the one before.
     """
     n_times = windows.shape[-1]
     piece_length = max(2, round(_PIECE_SECONDS * sfreq))  # a variance needs two samples
@@ -134,41 +78,14 @@ def piece_variances(windows: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def variance_limit(windows: np.ndarray, sfreq: float, n_sd: float) -> float:
-    """Compute the variance above which a 50 ms piece counts as an artefact (Chaudhary et al. 2021).
+    """Compute the variance, in µV², above which a 50 ms piece counts as an artefact (Chaudhary et al. 2021).
 
-    Parameters
-    ----------
-    windows : ndarray, shape (n_windows, n_chans, n_times)
-        The training windows, in µV.
-    sfreq : float
-        The sampling rate, in Hz.
-    n_sd : float
-        How many standard deviations the limit lies above the mean of the pieces' variances.
-
-    Returns
-    -------
-    float
-        The limit, in µV².
+    It lies `n_sd` standard deviations above the mean variance of the pieces of the training windows.
     """
     variances = piece_variances(windows, sfreq).astype(np.float64)
     return float(variances.mean() + n_sd * variances.std())
 
 
 def exceeds_variance(windows: np.ndarray, sfreq: float, limit: float) -> np.ndarray:
-    """Tell which windows have a 50 ms piece whose variance lies above a limit.
-
-    Parameters
-    ----------
-    windows : ndarray, shape (n_windows, n_chans, n_times)
-        The windows, in µV.
-    sfreq : float
-        The sampling rate, in Hz.
-    limit : float
-        The limit in µV², from `variance_limit`.
-
-    Returns
-    -------
-    ndarray of bool, shape (n_windows,)
-        True for a spoilt window.
-    """
+    """Mark the windows, (n_windows, n_chans, n_times), in which a 50 ms piece has a variance above `limit` µV²."""
     return piece_variances(windows, sfreq).max(axis=-1) > limit

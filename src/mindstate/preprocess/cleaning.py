@@ -20,58 +20,20 @@ _VALUES_AT_ONCE = 2**22  # cleaning a few channels at a time bounds the float64 
 
 @dataclass
 class Layout:
-    """What windows must respect in one recording.
+    """The breaks, markers and spoilt spans of one recording, which its windows must respect."""
 
-    Attributes
-    ----------
-    borders : list of int
-        The samples of the cleaned signal at which unbroken stretches begin, and the end of the last.
-    markers : list of Annotation
-        The annotations that mark events, with their times in seconds.
-    spoilt : dict of str to list of (float, float)
-        The spans that each artefact rule found, in seconds.
-    epoched : bool
-        Whether the file was cut into epochs already.
-    """
-
-    borders: list[int]
-    markers: list[ann.Annotation]
-    spoilt: dict[str, Spans]
-    epoched: bool
+    borders: list[int]  # the first sample of each unbroken stretch of the cleaned signal, then the end of the last
+    markers: list[ann.Annotation]  # with their times in seconds
+    spoilt: dict[str, Spans]  # what each artefact rule found, in seconds
+    epoched: bool  # whether the file was cut into epochs already
 
 
 def clean_raw(
     name: str, raw: mne.io.BaseRaw, ch_names: list[str], sfreq: float, clean: Clean
 ) -> tuple[np.ndarray, Layout]:
-    """Pick, resample and filter the channels of a recording, and find its spoilt spans.
+    """Pick, resample to `sfreq` and filter a recording, into float32 µV with time first: (n_times, n_chans).
 
-    Each unbroken stretch is resampled and filtered alone, so that nothing is smeared across a gap. Spoilt signal is
-    listed, not removed.
-
-    Parameters
-    ----------
-    name : str
-        What error messages call the recording.
-    raw : mne.io.BaseRaw
-        The recording, in volts.
-    ch_names : list of str
-        The channels to pick, in the order in which they are wanted.
-    sfreq : float
-        The sampling rate of the result, in Hz.
-    clean : Clean
-        The settings of the filters.
-
-    Returns
-    -------
-    signal : ndarray of float32, shape (n_times, n_chans)
-        The cleaned signal, in µV. Time comes first.
-    layout : Layout
-        Its breaks, markers and spoilt spans.
-
-    Raises
-    ------
-    MindstateError
-        If the recording lacks a channel, is too large, or holds values such as NaN.
+    Each unbroken stretch is cleaned alone, so nothing is smeared across a gap. Spoilt signal is listed, not removed.
     """
     _check_channels(name, raw, ch_names)
     raw_sfreq = raw.info["sfreq"]

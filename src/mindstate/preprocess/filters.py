@@ -19,26 +19,9 @@ _MAX_DENOMINATOR = 20_000  # of the resampling ratio; the polyphase filter grows
 
 
 def design(clean: Clean, sfreq: float) -> np.ndarray:
-    """Design the Butterworth high-pass and low-pass and the notches as one cascade.
+    """Design the Butterworth high-pass and low-pass and the notches as one cascade of second-order sections.
 
-    A low-pass or a notch that the sampling rate cannot hold is left out.
-
-    Parameters
-    ----------
-    clean : Clean
-        Its `l_freq`, `h_freq` and `notch` count.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray, shape (n_sections, 6)
-        Second-order sections, as `scipy.signal.sosfilt` takes them.
-
-    Raises
-    ------
-    MindstateError
-        If the high-pass would leave nothing of the signal.
+    A low-pass or a notch that the sampling rate cannot hold is left out, whereas such a high-pass is an error.
     """
     return _sections(clean.l_freq, clean.h_freq, tuple(clean.notch), sfreq).copy()
 
@@ -68,14 +51,7 @@ def _sections(l_freq: float | None, h_freq: float | None, notch: tuple[float, ..
 class CausalFilter:
     """Filter a stretch piece by piece, with the same result however it is cut.
 
-    Call it with each piece in turn. It carries its state from one to the next, so a new stretch needs a new filter.
-
-    Parameters
-    ----------
-    clean : Clean
-        Its `l_freq`, `h_freq` and `notch` count.
-    sfreq : float
-        The sampling rate, in Hz.
+    It carries its state from one call to the next, so a new stretch needs a new filter.
     """
 
     def __init__(self, clean: Clean, sfreq: float) -> None:
@@ -84,18 +60,7 @@ class CausalFilter:
         self._offset: np.ndarray | None = None
 
     def __call__(self, piece: np.ndarray) -> np.ndarray:
-        """Filter the next piece.
-
-        Parameters
-        ----------
-        piece : ndarray, shape (n_chans, n_times)
-            The samples that follow those of the last call, in µV.
-
-        Returns
-        -------
-        ndarray, shape (n_chans, n_times)
-            The filtered piece, in µV.
-        """
+        """Filter the samples, (n_chans, n_times), that follow those of the last call."""
         if self._offset is None:
             # Starting from the first value spares the filter a step of hundreds of microvolts.
             self._offset = piece[:, :1].copy()
@@ -105,22 +70,7 @@ class CausalFilter:
 
 
 def filter_stretch(values: np.ndarray, clean: Clean, sfreq: float) -> np.ndarray:
-    """Filter a whole stretch: forwards only if `clean.causal`, otherwise in both directions for zero phase.
-
-    Parameters
-    ----------
-    values : ndarray, shape (n_chans, n_times)
-        The stretch, in µV.
-    clean : Clean
-        Its `l_freq`, `h_freq`, `notch` and `causal` count.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray, shape (n_chans, n_times)
-        The filtered stretch, in µV.
-    """
+    """Filter (n_chans, n_times): forwards only if `clean.causal`, and otherwise in both directions for zero phase."""
     if clean.causal:
         return CausalFilter(clean, sfreq)(values)
     slowest_freq = clean.l_freq or _PAD_FREQ
@@ -130,36 +80,14 @@ def filter_stretch(values: np.ndarray, clean: Clean, sfreq: float) -> np.ndarray
 
 
 def rate_fraction(ratio: float) -> Fraction:
-    """Give the whole numbers by which resampling goes up and down.
-
-    Parameters
-    ----------
-    ratio : float
-        The new sampling rate over the old.
-
-    Returns
-    -------
-    Fraction
-    """
+    """Turn the new sampling rate over the old into the whole numbers by which resampling goes up and down."""
     return Fraction(ratio).limit_denominator(_MAX_DENOMINATOR)
 
 
 def resample(values: np.ndarray, ratio: float, n_times: int) -> np.ndarray:
-    """Change the sampling rate with SciPy's polyphase filter.
+    """Resample each row with SciPy's polyphase filter. `ratio` is the new rate over the old; at 1, nothing is done.
 
-    Parameters
-    ----------
-    values : ndarray, shape (n_chans, n_raw_times)
-        The stretch, in any unit.
-    ratio : float
-        The new sampling rate over the old.
-    n_times : int
-        The samples that the result must have. It is cut to that length, or its last value is repeated.
-
-    Returns
-    -------
-    ndarray, shape (n_chans, n_times)
-        The resampled stretch, or `values` itself if `ratio` is 1.
+    Otherwise the result is cut to `n_times` samples, or its last value is repeated up to that length.
     """
     if ratio == 1:
         return values

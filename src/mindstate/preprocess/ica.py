@@ -21,23 +21,7 @@ _MAX_EYE_COMPONENTS = 2
 
 
 def eye_channels(ch_names: list[str]) -> list[str]:
-    """Choose the electrodes nearest the eyes, which stand in for an EOG.
-
-    Parameters
-    ----------
-    ch_names : list of str
-        The channels of the study.
-
-    Returns
-    -------
-    list of str
-        Its Fp electrodes or, if it has none, its AF electrodes.
-
-    Raises
-    ------
-    MindstateError
-        If there is no such electrode, or there are fewer than three channels.
-    """
+    """Choose the electrodes that stand in for an EOG: the Fp electrodes or, if there are none, the AF electrodes."""
     if len(ch_names) >= _MIN_CHANNELS:
         for row in _EYE_ROWS:
             present: list[str] = [ch for ch in row if ch in ch_names]
@@ -49,23 +33,9 @@ def eye_channels(ch_names: list[str]) -> list[str]:
 
 
 def fit_ica(signal: np.ndarray, ch_names: list[str], sfreq: float, seed: int) -> mne.preprocessing.ICA:
-    """Fit an Infomax ICA with as many components as the signal's rank, from 2 to 20.
+    """Fit an Infomax ICA on up to 30,000 evenly spaced samples of a filtered signal.
 
-    Parameters
-    ----------
-    signal : ndarray, shape (n_chans, n_times)
-        The filtered signal, in µV. Up to 30,000 of its samples are used, taken at even steps.
-    ch_names : list of str
-        The channels, in order.
-    sfreq : float
-        The sampling rate, in Hz.
-    seed : int
-        The seed of the fit.
-
-    Returns
-    -------
-    mne.preprocessing.ICA
-        The fitted decomposition.
+    It has as many components as the signal's rank, but from 2 to 20.
     """
     variances = np.linalg.eigvalsh(np.cov(signal))  # in rising order
     rank = np.count_nonzero(variances > _RANK_TOLERANCE * variances[-1])
@@ -80,28 +50,9 @@ def fit_ica(signal: np.ndarray, ch_names: list[str], sfreq: float, seed: int) ->
 
 
 def without_eyes(signal: np.ndarray, ch_names: list[str], sfreq: float, seed: int) -> np.ndarray:
-    """Compute the matrix that removes up to two components which follow the electrodes nearest the eyes.
+    """Compute the matrix, (n_chans, n_chans), for which `matrix @ signal` lacks the eye components.
 
-    Parameters
-    ----------
-    signal : ndarray, shape (n_chans, n_times)
-        The filtered signal, in µV.
-    ch_names : list of str
-        The channels, in order.
-    sfreq : float
-        The sampling rate, in Hz.
-    seed : int
-        The seed of the ICA.
-
-    Returns
-    -------
-    ndarray, shape (n_chans, n_chans)
-        The matrix for which `matrix @ signal` lacks those components.
-
-    Raises
-    ------
-    MindstateError
-        If `eye_channels` finds no electrode near the eyes.
+    Those are up to two components that correlate with the electrodes nearest the eyes.
     """
     ica = fit_ica(signal, ch_names, sfreq, seed)
     raw = _as_raw(signal[:, :_MAX_SCORED_SAMPLES], ch_names, sfreq)

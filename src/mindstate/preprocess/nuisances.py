@@ -34,24 +34,9 @@ _POWER_FLOOR = 1e-9  # µV²; keeps the logarithm of a flat block finite
 def measure_nuisances(
     raw: mne.io.BaseRaw, ch_names: list[str], signal: np.ndarray, layout: Layout, sfreq: float
 ) -> np.ndarray:
-    """Measure the nuisances of one recording, block by block. No block crosses a gap or an epoch's border.
+    """Measure one recording's nuisances, as (n_blocks, len(COLUMNS)). No block crosses a gap or an epoch's border.
 
-    Parameters
-    ----------
-    raw : mne.io.Raw
-        The recording before cleaning.
-    ch_names : list of str
-        The channels in use.
-    signal : ndarray, shape (n_times, n_chans)
-        The cleaned recording, in µV.
-    layout : Layout
-        Its breaks and its bad spans.
-    sfreq : float
-        The sampling rate of `signal`, in Hz.
-
-    Returns
-    -------
-    ndarray, shape (n_blocks, len(COLUMNS))
+    `raw` is the recording before cleaning, and `signal` the cleaned one: (n_times, n_chans) in µV, at `sfreq`.
     """
     if len(layout.borders) < 2:
         return np.empty((0, len(COLUMNS)))

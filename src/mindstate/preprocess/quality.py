@@ -18,41 +18,16 @@ _DIGEST_BASE = 521  # a prime whose sixth power fits a 64-bit integer
 
 @dataclass
 class Quality:
-    """What a recording is like before it is cleaned.
+    """What a recording is like before it is cleaned."""
 
-    Attributes
-    ----------
-    flat : dict of str to float
-        For each channel, the share of the time in which it holds one value.
-    clipped : dict of str to float
-        For each channel, the share of the time in which it is at its rail.
-    landmarks : list of int
-        Digests of short runs of the signal. Recordings that share many of them share signal.
-    started : str or None
-        When the recording began, as an ISO date and time, if the file says.
-    """
-
-    flat: dict[str, float]
-    clipped: dict[str, float]
-    landmarks: list[int]
-    started: str | None
+    flat: dict[str, float]  # for each channel, the share of the time in which it holds one value
+    clipped: dict[str, float]  # for each channel, the share of the time in which it is at its rail
+    landmarks: list[int]  # digests of short runs of the signal; recordings that share many of them share signal
+    started: str | None  # the ISO date and time at which the recording began, if the file says
 
 
 def assess_quality(raw: mne.io.BaseRaw, ch_names: list[str]) -> Quality:
-    """Measure how much of each channel is flat or clipped, and find the recording's landmarks.
-
-    Parameters
-    ----------
-    raw : mne.io.BaseRaw
-        The unfiltered recording.
-    ch_names : list of str
-        The channels to assess.
-
-    Returns
-    -------
-    Quality
-        The shares by channel, the landmarks and the time of the start.
-    """
+    """Measure how much of each channel of an unfiltered recording is flat or clipped, and find its landmarks."""
     sfreq = raw.info["sfreq"]
     flat = {}
     clipped = {}

@@ -10,20 +10,9 @@ _WINDOW = ("kaiser", 5.0)
 
 
 class Resampler:
-    """Resample a stretch piece by piece, as `mindstate.preprocess.filters.resample` does the whole of it.
+    """Resample a stretch piece by piece, as `filters.resample` does at once. `ratio` is the new rate over the old.
 
-    A new sample needs ten periods of the lower rate after it, so the result lags by that much. The two differ only in
-    the offset that they take out first: the stretch's mean there, and its first value here.
-
-    Parameters
-    ----------
-    ratio : float
-        The new sampling rate over the old.
-
-    Attributes
-    ----------
-    reach : int
-        The old samples that must follow a new one before it is given.
+    The result lags by ten periods of the lower rate. The offset taken out is the stretch's first value, not its mean.
     """
 
     def __init__(self, ratio: float) -> None:
@@ -32,24 +21,13 @@ class Resampler:
         self._half = 0 if faster == 1 else _PERIODS_EACH_SIDE * faster
         kernel = self._up * firwin(2 * self._half + 1, 1 / faster, window=_WINDOW) if self._half else np.ones(1)
         self._kernel = np.append(kernel, 0.0)  # a lag of -1 reads the zero
-        self.reach = -(-self._half // self._up)
+        self.reach = -(-self._half // self._up)  # the old samples that must follow a new one before it is given
         self._kept = np.empty((0, 0))  # the latest old samples, less the offset
         self._n_old = 0
         self._n_new = 0
 
     def __call__(self, piece: np.ndarray) -> np.ndarray:
-        """Take the next piece.
-
-        Parameters
-        ----------
-        piece : ndarray, shape (n_chans, n_old)
-            At least one sample, following those of the last call, in any unit.
-
-        Returns
-        -------
-        ndarray, shape (n_chans, n_new)
-            The new samples that have become known.
-        """
+        """Take the next piece, (n_chans, n_old), of at least one sample, and give the new samples now known."""
         if not self._n_old:
             self._offset = piece[:, :1].copy()
             self._kept = np.empty((len(piece), 0))
@@ -63,17 +41,7 @@ class Resampler:
         return resampled
 
     def rest(self, n_times: int) -> np.ndarray:
-        """Give the samples that are still to come if the stretch ends here. The state does not change.
-
-        Parameters
-        ----------
-        n_times : int
-            The new samples that the whole stretch is to have.
-
-        Returns
-        -------
-        ndarray, shape (n_chans, n_new)
-        """
+        """Give the samples still to come if the stretch ends here, with `n_times` new ones in all. No state changes."""
         # On the common grid of both rates, new sample m lies at m * down, and old sample k at k * up.
         centres = np.arange(self._n_new, n_times)[:, None] * self._down
         first_read = -((self._half - centres) // self._up)
