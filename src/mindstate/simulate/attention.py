@@ -20,13 +20,6 @@ def write_cohort(root: Path, settings: Simulation) -> None:
     """Write one EDF file for each person, and `recordings.csv`.
 
     A person does `n_trials` trials of sensory and as many of mental attention, in random order.
-
-    Parameters
-    ----------
-    root : Path
-        The folder to write into, which must exist.
-    settings : Simulation
-        The number of people and of trials, the size of the effect, and the seed.
     """
     rows = ["path,subject"]
     for number in range(1, settings.n_subjects + 1):

@@ -18,7 +18,8 @@ _TARGET = 2
 _IRRELEVANT = 3
 _ROUND = [_PROBE] + [_TARGET] * 2 + [_IRRELEVANT] * 7
 
-# The design of a test that asks for the item.
+# The design of a test that asks for the item. The candidates have the markers 1 to 6. They and the target come in
+# random order, every 1.6 s, `n_trials` times on average, and some about three times as often as others.
 _ITEM_CHANNELS = ["Fz", "Cz", "Pz"]
 _ITEM_TARGET = 7  # the marker after those of the candidates
 _ITEM_SAMPLES = 400
@@ -33,15 +34,7 @@ _P300_POSITION = -0.4  # parietal
 def write_cohort(root: Path, settings: Simulation) -> None:
     """Write an innocent and a guilty session for each person, and `recordings.csv`.
 
-    A session shows each of ten images `n_trials` times. Targets evoke a P300, and so does the probe if the person
-    knows it.
-
-    Parameters
-    ----------
-    root : Path
-        The folder to write into, which must exist.
-    settings : Simulation
-        The number of people and of trials, the size of the effect, and the seed.
+    A session shows each of ten images `n_trials` times. Targets evoke a P300, as does the probe in a guilty session.
     """
     rows = ["path,subject,label,session"]
     for number in range(1, settings.n_subjects + 1):
@@ -60,18 +53,7 @@ def write_cohort(root: Path, settings: Simulation) -> None:
 def write_item_study(root: Path, settings: Simulation, n_knowing: int | None = None) -> None:
     """Write a concealed-item test for each person, and `recordings.csv` with the column `probe`.
 
-    The items have the markers 1 to 6, and the target has 7. They come in random order, every 1.6 s, and some about
-    three times as often as others.
-
-    Parameters
-    ----------
-    root : Path
-        The folder to write into, which must exist.
-    settings : Simulation
-        The number of people, the mean number of times that an item is shown, the size of the probe's P300 beside
-        the target's, and the seed.
-    n_knowing : int or None
-        How many of the people know an item. By default all.
+    The first `n_knowing` people, by default all, know an item. Its P300 is `effect` times as large as the target's.
     """
     rows = ["path,subject,probe"]
     for number in range(1, settings.n_subjects + 1):

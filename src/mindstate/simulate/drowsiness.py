@@ -26,32 +26,14 @@ _EEG_OFFSET = 4200  # µV
 
 
 def state_seconds(settings: Simulation) -> float:
-    """Compute how long each state lasts.
-
-    Parameters
-    ----------
-    settings : Simulation
-        Its `n_trials` counts.
-
-    Returns
-    -------
-    float
-        The duration in seconds: 15 for each trial, and 15 more.
-    """
+    """Compute how long each state lasts: 15 s for each trial, and 15 s more."""
     return _TRIAL_SECONDS * (settings.n_trials + 1)
 
 
 def write_cohort(root: Path, settings: Simulation, records: list[tuple[int, int]]) -> None:
-    """Write up to four files for each person. Each goes through the three states in order.
+    """Write up to four files for each person. Each file goes through the three states in order.
 
-    Parameters
-    ----------
-    root : Path
-        The folder to write into, which must exist.
-    settings : Simulation
-        The number of people and of trials, the size of the effect, and the seed.
-    records : list of (int, int)
-        Each person's first and last file number. There are no more people than it lists.
+    `records` holds each person's first and last file number, and so limits the number of people.
     """
     samples_per_state = round(state_seconds(settings) * _SFREQ)
     n_times = len(STATES) * samples_per_state

@@ -50,20 +50,9 @@ def write_mind_monitor(
     events: Iterable[tuple[int, str]] = (),
     bad_contact: np.ndarray | None = None,
 ) -> None:
-    """Write a Mind Monitor CSV file with one row for each sample.
+    """Write TP9, AF7, AF8 and TP10, (4, n_times) in µV at 256 Hz, as a CSV file. Values beyond ±825 µV are clipped.
 
-    Parameters
-    ----------
-    path : Path
-        The file to write.
-    signal : ndarray, shape (4, n_times)
-        TP9, AF7, AF8 and TP10 at 256 Hz, in µV around zero. Values beyond ±825 µV are clipped.
-    start : numpy.datetime64
-        The time of the first sample.
-    events : iterable of (int, str)
-        The sample and the text of each event, such as `/muse/elements/blink`. Each gets a row before that sample's.
-    bad_contact : ndarray of bool of shape (n_times,), or None
-        Where TP9 has bad contact. None for nowhere.
+    An event is a sample and a text such as `/muse/elements/blink`. `bad_contact` marks the samples where TP9 is loose.
     """
     n_times = signal.shape[1]
     stamps = _timestamps(start, n_times)

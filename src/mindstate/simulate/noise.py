@@ -19,24 +19,12 @@ _ALPHA_WIDTH_HZ = 1.5
 
 @dataclass
 class NoiseCohort:
-    """Simulated recordings, as `mindstate.datasets.from_mne` takes them.
-
-    Attributes
-    ----------
-    raws : list of mne.io.Raw
-        The recordings.
-    subjects : list of str
-        Whose each is.
-    labels : list of str
-        The class of each.
-    sessions : list of str
-        The session of each. A session holds one recording of each class.
-    """
+    """Simulated recordings, each with its person, class and session, as `mindstate.datasets.from_mne` takes them."""
 
     raws: list[mne.io.BaseRaw]
     subjects: list[str]
     labels: list[str]
-    sessions: list[str]
+    sessions: list[str]  # a session holds one recording of each class
 
 
 def noise_cohort(
@@ -44,22 +32,7 @@ def noise_cohort(
 ) -> NoiseCohort:
     """Simulate 1/f noise in which each recording has its own spectral slope and its own mixing of the channels.
 
-    Parameters
-    ----------
-    n_subjects : int
-        The number of people.
-    seed : int
-        Which cohort to draw.
-    n_sessions : int
-        The recordings of each class and person.
-    seconds : float
-        The length of each recording.
-    effect : float
-        A real difference, if one is wanted: class "b" has this much more amplitude at 10 Hz, as a share of class "a".
-
-    Returns
-    -------
-    NoiseCohort
+    `effect` plants a real difference: class "b" has that much more amplitude at 10 Hz, as a share of that of "a".
     """
     rng = np.random.default_rng([seed, n_subjects])
     n_chans = len(CHANNELS)

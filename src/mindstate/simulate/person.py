@@ -69,56 +69,26 @@ _WAVE_DEVIATIONS = 5  # beyond these, a bell counts as zero
 
 @dataclass
 class Take:
-    """One simulated recording.
+    """One simulated recording."""
 
-    Attributes
-    ----------
-    signal : ndarray, shape (n_chans, n_times)
-        The EEG, in µV.
-    blinks : ndarray of int, shape (n_blinks,)
-        The samples at which blinks peak, in rising order.
-    """
-
-    signal: np.ndarray
-    blinks: np.ndarray
+    signal: np.ndarray  # (n_chans, n_times), in µV
+    blinks: np.ndarray  # the samples at which blinks peak, in rising order
 
 
 class Person:
-    """Simulate the EEG of one person.
+    """Simulate the EEG of one person of a cohort, who has their own gain, spectral slope, rhythms and responsiveness.
 
-    People differ in gain, spectral slope, rhythms and how strongly they respond; so do their recordings.
-
-    Parameters
-    ----------
-    seed : int
-        The seed of the cohort.
-    number : int
-        Which person of the cohort this is.
-    ch_names : list of str
-        The channels, by their names in the 10-10 system.
-    sfreq : float
-        The sampling rate, in Hz.
-    variability : float
-        How much each recording's spectrum is tilted and its channels are mixed, as by another fit of the headset.
-
-    Attributes
-    ----------
-    rng : numpy.random.Generator
-        The source of all that is random about this person.
-    front : ndarray, shape (n_chans,)
-        The position of each channel, from the back (-1) to the front (1).
-    response : float
-        How strongly the person responds to a state or a stimulus, about 1.
+    `variability` sets how much each recording's spectrum is tilted and its channels mixed, as by refitting a headset.
     """
 
     def __init__(self, seed: int, number: int, ch_names: list[str], sfreq: float, variability: float = 0.0) -> None:
-        self.rng = np.random.default_rng([seed, number])
+        self.rng = np.random.default_rng([seed, number])  # the source of all that is random about this person
         self._fit_rng = np.random.default_rng([seed, number, 1])  # apart, so that variability changes nothing else
         self._variability = variability
         self.sfreq = sfreq
         rows = [name.rstrip("0123456789z") for name in ch_names]
-        self.front = np.array([_ROWS.get(row, 0.0) for row in rows])
-        self.response = self.rng.uniform(*_RESPONSE_RANGE)
+        self.front = np.array([_ROWS.get(row, 0.0) for row in rows])  # each channel's position
+        self.response = self.rng.uniform(*_RESPONSE_RANGE)  # how strongly a state or a stimulus shows, about 1
         log_gain = self.rng.normal(0, _PERSON_GAIN_SD)
         log_channel_gains = self.rng.normal(0, _PERSON_CHANNEL_GAIN_SD, len(ch_names))
         self._gain = np.exp(log_gain + log_channel_gains)
@@ -127,39 +97,13 @@ class Person:
         self._strength = {name: self.rng.normal(0, _PERSON_STRENGTH_SD) for name in _RHYTHMS}
 
     def topography(self, centre: float, width: float = 0.9) -> np.ndarray:
-        """Compute how strongly each channel picks up a source.
-
-        Parameters
-        ----------
-        centre : float
-            The position of the source, from the back (-1) to the front (1).
-        width : float
-            The deviation of the bell by which it fades, on the same scale.
-
-        Returns
-        -------
-        ndarray, shape (n_chans, 1)
-            Weights that are 1 at the source.
-        """
+        """Weigh each channel, as (n_chans, 1), by a bell that is 1 at the position `centre` and fades over `width`."""
         return _bell(self.front, centre, width)[:, None]
 
     def record(self, n_times: int, state: Mapping[str, float | np.ndarray], blinks_a_minute: float = 8) -> Take:
         """Simulate one recording. Each call gives another.
 
-        Parameters
-        ----------
-        n_times : int
-            Its length, in samples.
-        state : mapping of str to float or ndarray of shape (n_times,)
-            How much `theta`, `alpha` and `beta` are raised, as a natural logarithm of amplitude: one number
-            throughout, or one for each sample. A rhythm that is not named stays as it is.
-        blinks_a_minute : float
-            The mean rate of blinks.
-
-        Returns
-        -------
-        Take
-            The signal in µV, and where its blinks are.
+        `state` raises `theta`, `alpha` or `beta` by a natural logarithm of amplitude: one number, or one a sample.
         """
         n_chans = len(self.front)
         signal = self._background(n_times)
@@ -182,25 +126,9 @@ class Person:
         return Take(signal, blinks)
 
     def wave(self, n_times: int, sample: int, amplitudes: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-        """Compute a bell-shaped deflection, such as a blink or a P300.
+        """Compute a bell-shaped deflection, such as a blink or a P300: the samples that it covers, and its µV there.
 
-        Parameters
-        ----------
-        n_times : int
-            The length of the recording, in samples. The deflection is cut off at its ends.
-        sample : int
-            Where the deflection peaks.
-        amplitudes : ndarray, shape (n_chans, 1)
-            Its peak on each channel, in µV.
-        seconds : float
-            The deviation of the bell, in seconds.
-
-        Returns
-        -------
-        samples : ndarray of int, shape (n_samples,)
-            The samples that it covers.
-        deflection : ndarray, shape (n_chans, n_samples)
-            What to add to the signal there, in µV.
+        It peaks at `sample` with `amplitudes`, (n_chans, 1), has the deviation `seconds`, and is cut off at `n_times`.
         """
         reach = round(_WAVE_DEVIATIONS * seconds * self.sfreq)
         samples = np.arange(max(0, sample - reach), min(n_times, sample + reach))

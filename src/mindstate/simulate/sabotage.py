@@ -36,13 +36,6 @@ def write_cohort(root: Path, settings: Simulation) -> None:
     """Write four Mind Monitor files for each person, and `recordings.csv` with a row for each trial.
 
     A file holds `n_trials` trials of one task, done with effort or with sabotage.
-
-    Parameters
-    ----------
-    root : Path
-        The folder to write into, which must exist.
-    settings : Simulation
-        The number of people and of trials, the size of the effect, and the seed.
     """
     rows = ["path,subject,label,task,trial,start,stop"]
     onsets = _PAUSE_SECONDS + np.arange(settings.n_trials) * (_TRIAL_SECONDS + _PAUSE_SECONDS)

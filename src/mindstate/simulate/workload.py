@@ -21,15 +21,7 @@ _EVENT_TYPE = "X"
 
 
 def write_cohort(root: Path, settings: Simulation) -> None:
-    """Write two sessions for each person, with a file of `n_trials` epochs for each level of workload.
-
-    Parameters
-    ----------
-    root : Path
-        The folder to write into, which must exist.
-    settings : Simulation
-        The number of people and of trials, the size of the effect, and the seed.
-    """
+    """Write two sessions for each person, with a file of `n_trials` epochs for each level of workload."""
     n_times = settings.n_trials * _EPOCH_SAMPLES
     for number in range(1, settings.n_subjects + 1):
         person = Person(settings.seed, number, CHANNELS, _SFREQ, settings.variability)
