@@ -17,42 +17,15 @@ _ROUNDING_SECONDS = 1e-9  # allows for the rounding error in a sum of durations
 
 
 def reference_groups(table: pd.DataFrame, adapt: Adapt) -> np.ndarray:
-    """Give a number to each person or session whose signal makes one reference.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it.
-    adapt : Adapt
-        Its `by` says whether a person or a session is a group.
-
-    Returns
-    -------
-    ndarray of int, shape (n_windows,)
-        Each row's group, counted from 0 in the order of the names.
-    """
+    """Give each row the number of its person or session (`adapt.by`), whose signal makes one reference."""
     columns = ["subject"] if adapt.by == "subject" else ["subject", "session"]
     return table.groupby(columns).ngroup().to_numpy(copy=True)
 
 
 def first_seconds(table: pd.DataFrame, rows: np.ndarray, seconds: float, sfreq: float) -> np.ndarray:
-    """Take the first rows that together cover a given time.
+    """Take the first of the ascending `rows` that together cover up to `seconds`, and at least one row.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    rows : ndarray of int, shape (n_rows,)
-        The rows to take from, in ascending order.
-    seconds : float
-        The most signal to cover, in seconds. Where windows overlap, the signal counts once.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray of int
-        The beginning of `rows`. The first row is taken even if it is longer than `seconds`.
+    Where windows overlap, the signal counts once.
     """
     elapsed = np.cumsum(covered_seconds(table.iloc[rows], sfreq))
     n_fitting = np.count_nonzero(elapsed <= seconds + _ROUNDING_SECONDS)
@@ -60,32 +33,9 @@ def first_seconds(table: pd.DataFrame, rows: np.ndarray, seconds: float, sfreq: 
 
 
 def calibration_windows(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
-    """Choose the windows that adaptation reads of each person or session.
+    """Choose, from the ascending `rows`, those that a baseline or fine-tuning reads of each person or session.
 
-    A baseline is the first `adapt.seconds` of signal, or of the class `adapt.label`. Fine-tuning takes the first
-    `adapt.seconds` of every class, and the rest of the trial in which they end. With `adapt.whole_recording`, both
-    take the first recording in place of the first seconds.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    rows : ndarray of int, shape (n_rows,)
-        The rows to choose from, in ascending order.
-    adapt : Adapt
-        The kind of adaptation, and how much signal it reads.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray of int
-        The chosen rows, sorted. There are none unless `adapt.name` is "baseline" or "finetune".
-
-    Raises
-    ------
-    MindstateError
-        If someone has no window of the baseline's class.
+    That is the first `adapt.seconds` of signal or, with `adapt.whole_recording`, the first recording.
     """
     if adapt.name not in ("baseline", "finetune"):
         return rows[:0]
@@ -108,6 +58,7 @@ def _first_rows(table: pd.DataFrame, rows: np.ndarray, adapt: Adapt, sfreq: floa
 
 
 def _baseline_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
+    """Take the start of the signal, or of the class `adapt.label` if one is named."""
     if adapt.label is None:
         return _first_rows(table, group_rows, adapt, sfreq)
     labels = table["label"].to_numpy()[group_rows]
@@ -120,7 +71,7 @@ def _baseline_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, sf
 
 
 def _finetuning_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, sfreq: float) -> np.ndarray:
-    """Take the start of every class, in whole trials. A row may come twice."""
+    """Take the start of every class, and the rest of the trial in which it ends. A row may come twice."""
     labels = table["label"].to_numpy()[group_rows]
     chosen = []
     for label in np.unique(labels):
@@ -137,33 +88,12 @@ def _finetuning_rows(table: pd.DataFrame, group_rows: np.ndarray, adapt: Adapt, 
 
 
 def baseline_classes(table: pd.DataFrame, baseline: np.ndarray) -> list[str]:
-    """List the classes that the baselines were taken from.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    baseline : ndarray of int
-        The rows of the baselines, from `calibration_windows`.
-
-    Returns
-    -------
-    list of str
-        The names of the classes, sorted.
-    """
+    """List the classes that the rows `baseline`, from `calibration_windows`, were taken from."""
     return sorted(table["label"].iloc[baseline].unique())
 
 
 def check_baselines(table: pd.DataFrame, baseline: np.ndarray) -> None:
-    """Warn if people's baselines come from different classes. Baselines align people only if all are in one state.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    baseline : ndarray of int
-        The rows of the baselines, from `calibration_windows`.
-    """
+    """Warn if people's baselines come from different classes. Baselines align people only if all are in one state."""
     labels_by_subject = table.iloc[baseline].groupby("subject")["label"]
     class_sets = {frozenset(labels) for _, labels in labels_by_subject}
     if len(class_sets) > 1:
@@ -174,19 +104,9 @@ def check_baselines(table: pd.DataFrame, baseline: np.ndarray) -> None:
 
 
 def check_recentring(table: pd.DataFrame, adapt: Adapt) -> None:
-    """Warn of people or sessions that hold one class only. Centring them on their own mean erases the class.
+    """Warn of people or sessions that hold one class only, because centring them on their own mean erases it.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    adapt : Adapt
-        Its `by` says whether people or sessions are centred.
-
-    Raises
-    ------
-    MindstateError
-        If every one of them holds one class only.
+    It is an error if all of them do.
     """
     groups = table.groupby(reference_groups(table, adapt))
     has_one_class = groups["label"].nunique() == 1

@@ -22,20 +22,7 @@ _RECORDING_DISTANCE = 2**40  # samples; more than any recording holds
 
 
 def footprints(table: pd.DataFrame, context: int) -> np.ndarray:
-    """Compute the footprint of each window.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it.
-    context : int
-        The samples that the features read on either side of a window.
-
-    Returns
-    -------
-    ndarray of int, shape (n_windows, 2)
-        The start and the stop, in samples of the study's signals.
-    """
+    """Compute each footprint's start and stop, as (n_windows, 2), in samples of the study's signals."""
     n_times = table["stop"] - table["start"]
     start = np.maximum(table["first"] - context, table["low"])
     stop = np.minimum(table["first"] + n_times + context, table["high"])
@@ -45,25 +32,9 @@ def footprints(table: pd.DataFrame, context: int) -> np.ndarray:
 def purge_overlapping(
     table: pd.DataFrame, rows: np.ndarray, others: np.ndarray, context: int, gap: int = 0
 ) -> np.ndarray:
-    """Drop the rows whose footprints overlap those of other rows, or come too near them.
+    """Keep those of `rows` whose footprints overlap none of those of `others`, such as a fold's test rows.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    rows : ndarray of int, shape (n_rows,)
-        The rows to purge, such as a fold's training side.
-    others : ndarray of int, shape (n_others,)
-        The rows to stay away from, such as its test side.
-    context : int
-        The samples that the features read on either side of a window.
-    gap : int
-        The samples that must lie between two footprints in one unbroken stretch.
-
-    Returns
-    -------
-    ndarray of int
-        What is left of `rows`, in their order.
+    Within one unbroken stretch, at least `gap` samples must also lie between the two footprints.
     """
     # Footprints are compared on their recordings' own clocks. With the recordings set far apart on one axis, a
     # single search serves all of them.
@@ -76,19 +47,9 @@ def purge_overlapping(
 
 
 def merge_footprints(table: pd.DataFrame, context: int) -> pd.DataFrame:
-    """Join the windows' footprints where they overlap or meet.
+    """Join the windows' footprints, where they overlap or meet, into sorted and disjoint spans.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it.
-    context : int
-        The samples that the features read on either side of a window.
-
-    Returns
-    -------
-    DataFrame
-        Disjoint spans, sorted: `subject`, `recording`, and `start` and `stop` in samples of the recording.
+    The columns are `subject`, `recording`, and `start` and `stop` in samples of the recording.
     """
     bounds = footprints(table, context) + _shift_to_recording(table)[:, None]
     spans = table[["subject", "recording"]].assign(start=bounds[:, 0], stop=bounds[:, 1])

@@ -22,43 +22,16 @@ _PERMUTATION_STREAM = 1  # part of a seed, which marks the random numbers that p
 
 
 def group_numbers(table: pd.DataFrame, unit: str) -> np.ndarray:
-    """Give the rows' groups numbers, in order of appearance.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it.
-    unit : str
-        The kind of group. Below a trial, that is for "block" and "window", each window is its own group.
-
-    Returns
-    -------
-    ndarray of int, shape (n_windows,)
-        Each row's group, counted from 0.
-    """
+    """Give each row its group's number, in order of appearance. For "block" and "window", each row is a group."""
     if unit not in _GROUP_COLUMNS:
         return np.arange(len(table))
     return table.groupby(_GROUP_COLUMNS[unit], sort=False).ngroup().to_numpy(copy=True)
 
 
 def strata(table: pd.DataFrame, unit: str, by: list[str]) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Sort the groups into strata, whose members hold the same conditions.
+    """Give each row's group, and the groups of each stratum, whose members hold the same values of the columns `by`.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it.
-    unit : str
-        The kind of group.
-    by : list of str
-        The columns whose values make a condition. For blocks, a condition is always one class in one recording.
-
-    Returns
-    -------
-    groups : ndarray of int, shape (n_windows,)
-        Each row's group.
-    strata : list of ndarray of int
-        The groups of each stratum, in order of appearance.
+    For blocks, `by` is not read: a stratum is always one class in one recording.
     """
     groups = group_numbers(table, unit)
     condition_columns = ["recording", "label"] if unit == "block" else by
@@ -79,23 +52,9 @@ def strata(table: pd.DataFrame, unit: str, by: list[str]) -> tuple[np.ndarray, l
 
 
 def assign_folds(table: pd.DataFrame, unit: str, n_parts: int, rng: np.random.Generator | None) -> np.ndarray:
-    """Deal whole groups into folds, with the classes spread evenly.
+    """Give the fold in which each row is tested. Whole groups are dealt into up to `n_parts` folds, class by class.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it.
-    unit : str
-        The kind of group.
-    n_parts : int
-        The number of folds. With too few groups, fewer are filled.
-    rng : Generator or None
-        It shuffles the groups. With None, each fold is a run of consecutive groups of every stratum.
-
-    Returns
-    -------
-    ndarray of int, shape (n_windows,)
-        The fold in which each row is tested.
+    Without `rng`, each fold is a run of consecutive groups of every stratum.
     """
     groups, all_strata = strata(table, unit, ["label"])
     fold_of_group = np.empty(groups.max() + 1, int)
@@ -118,28 +77,9 @@ def assign_folds(table: pd.DataFrame, unit: str, n_parts: int, rng: np.random.Ge
 def hold_out(
     table: pd.DataFrame, unit: str, fraction: float, rng: np.random.Generator | None, turn: int = 0
 ) -> np.ndarray:
-    """Hold out a share of the groups of every stratum.
+    """Mark the rows of a share of every stratum's groups: at least one, but never all. Without `rng`, the last ones.
 
-    A stratum gives at least one group, but never all, so a stratum of one group gives none. Trials are stratified
-    by their task as well as by their class.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it.
-    unit : str
-        The kind of group.
-    fraction : float
-        The share to hold out, between 0 and 1.
-    rng : Generator or None
-        It shuffles the groups. With None, the last ones are held out.
-    turn : int
-        Which share to take. Turn 1 takes the groups that follow those of turn 0, given an equally seeded `rng`.
-
-    Returns
-    -------
-    ndarray of bool, shape (n_windows,)
-        True for the rows that are held out.
+    Each `turn` takes the groups that follow those of the turn before, given an equally seeded `rng`.
     """
     condition_columns = ["label", "task"] if unit == "trial" else ["label"]
     groups, all_strata = strata(table, unit, condition_columns)
@@ -155,22 +95,9 @@ def hold_out(
 
 
 def permuted_labels(table: pd.DataFrame, seed: int) -> np.ndarray:
-    """Shuffle the labels among whole groups, so that a sound pipeline scores at chance.
+    """Give each row a new label, shuffled among whole groups, so that a sound pipeline scores at chance.
 
-    Labels are shuffled among each person's recordings, or among their trials or spans where a recording holds
-    several classes. If everyone has one class only, they are shuffled among people.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    seed : int
-        It decides the shuffle.
-
-    Returns
-    -------
-    ndarray of str, shape (n_windows,)
-        Each row's new label.
+    The groups are one person's recordings, or their trials if recordings mix classes, or people if each has one class.
     """
     rng = np.random.default_rng([seed, _PERMUTATION_STREAM])
     between_subjects = table.groupby("subject")["label"].nunique().max() == 1

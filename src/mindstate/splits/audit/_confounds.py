@@ -30,21 +30,9 @@ _UNEQUAL_SHARES = 1.25  # between the classes' parts of a person's reference
 
 
 def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> str | None:
-    """Say why a design cannot carry a claim, if it cannot.
+    """Say why a design cannot carry a claim, and which design would. A sound design gives None.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The window table. Only `subject`, `session`, `recording`, `trial` and `label` are read.
-    folds : sequence of Fold
-        The rows of each role.
-    adapt : Adapt
-        The adaptation, since recentring reads test recordings without setting any rows aside.
-
-    Returns
-    -------
-    str or None
-        The cause, and a design that would answer the question. None if the design is sound.
+    `adapt` is needed beside the folds, because recentring reads test recordings without setting any rows aside.
     """
     has_sessions = (table["session"] != "").any()
     trained_on = [np.concatenate([fold.train, fold.val]) for fold in folds]
@@ -91,11 +79,9 @@ def _confound_by_recentring(table: pd.DataFrame, folds: Sequence[Fold], adapt: A
 
 
 def _gain_from_shared_references(table: pd.DataFrame, folds: Sequence[Fold], references: np.ndarray) -> float:
-    """Average what a test window gains where its reference also holds training windows.
-
-    The windows of a reference sum to zero. If the tested ones hold one class, the others carry their mirror image,
-    and the more strongly the larger the tested part is.
-    """
+    """Average what a test window gains where its reference also holds training windows."""
+    # The windows of a reference sum to zero. If the tested ones hold one class, the others carry their mirror image,
+    # and the more strongly the larger the tested part is.
     window_gains = []
     for fold in folds:
         parts = 2 * references  # even numbers for each reference's untested part, and odd ones for its tested part

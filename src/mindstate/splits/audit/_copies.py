@@ -7,22 +7,7 @@ from mindstate.splits.base import Fold
 
 
 def audit_copies(table: pd.DataFrame, fold: Fold, copies: list[tuple[str, str]]) -> None:
-    """Refuse a fold that gives different roles to two recordings which hold the same signal.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    fold : Fold
-        The rows of each role.
-    copies : list of tuple of str
-        Pairs of recordings that share signal.
-
-    Raises
-    ------
-    LeakageError
-        It names the first such pair.
-    """
+    """Raise `LeakageError` if a fold gives different roles to a pair of recordings that hold the same signal."""
     if not copies:
         return
     rows_by_role = {"training": fold.train, "validation": fold.val, "test": fold.test, "calibration": fold.calibration}

@@ -26,22 +26,7 @@ class LeakageError(MindstateError):
 
 
 def audit(table: pd.DataFrame, fold: Fold, context: int) -> None:
-    """Check that no two roles of a fold share a group or a sample.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    fold : Fold
-        The rows of each role, and the groups that set them apart.
-    context : int
-        The samples that the features read on either side of a window.
-
-    Raises
-    ------
-    LeakageError
-        At the first leak. The message names the two roles and the recording.
-    """
+    """Raise `LeakageError` if two roles of a fold share a group, or a sample of their windows or of their context."""
     rows_by_role = {"train": fold.train, "val": fold.val, "test": fold.test}
     if len(fold.calibration):
         rows_by_role["set aside"] = fold.calibration
