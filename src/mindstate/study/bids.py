@@ -21,34 +21,12 @@ _TIMING_COLUMNS = ("onset", "duration", "sample", "response_time", "latency")
 
 
 def is_bids(root: Path) -> bool:
-    """Tell whether a folder is laid out as BIDS.
-
-    Parameters
-    ----------
-    root : Path
-        The folder.
-
-    Returns
-    -------
-    bool
-        Whether it holds `dataset_description.json`.
-    """
+    """Tell whether a folder is laid out as BIDS."""
     return (root / "dataset_description.json").is_file()
 
 
 def entries(root: Path) -> list[Entry]:
-    """List the EEG recordings of a BIDS folder.
-
-    Parameters
-    ----------
-    root : Path
-        The BIDS folder.
-
-    Returns
-    -------
-    list of Entry
-        One for each recording, with its task as the label, sorted by path.
-    """
+    """List the EEG recordings of a BIDS folder, sorted by path, each with its task as the label."""
     from mne_bids import find_matching_paths
 
     files = find_matching_paths(root, datatypes="eeg", suffixes="eeg", extensions=_EXTENSIONS, ignore_nosub=True)
@@ -60,20 +38,7 @@ def entries(root: Path) -> list[Entry]:
 
 
 def sidecars(path: Path, root: Path) -> dict[str, Path]:
-    """Find a recording's tables of events and channels.
-
-    Parameters
-    ----------
-    path : Path
-        The recording's file.
-    root : Path
-        The BIDS folder.
-
-    Returns
-    -------
-    dict of str to Path
-        The files under the keys "events" and "channels", as far as they exist.
-    """
+    """Find a recording's tables, under the keys "events" and "channels", as far as they exist."""
     from mne_bids import get_bids_path_from_fname
 
     bids_path = get_bids_path_from_fname(path.absolute(), check=False).update(root=root.absolute())
@@ -88,28 +53,9 @@ def sidecars(path: Path, root: Path) -> dict[str, Path]:
 def read_with_sidecars(
     read: Callable[[Path], mne.io.BaseRaw], path: Path, root: Path, keep: Sequence[str] = ()
 ) -> mne.io.BaseRaw:
-    """Read a recording, and apply its tables of events and channels.
+    """Read a recording, and apply its BIDS tables. `read` must give a new Raw, because that is changed in place.
 
-    Parameters
-    ----------
-    read : callable
-        It reads the file into a new Raw. Since that is nobody else's, the signal need not be copied.
-    path : Path
-        The recording's file.
-    root : Path
-        The BIDS folder.
-    keep : sequence of str, optional
-        The channels that stay, whatever the table calls them.
-
-    Returns
-    -------
-    mne.io.Raw
-        The channels that the table calls EEG, with the table's events in place of the file's markers.
-
-    Raises
-    ------
-    MindstateError
-        If a table lacks a column or cannot be read.
+    The table's events replace the file's markers. Channels that it does not call EEG go, unless they are in `keep`.
     """
     raw = read(path)
     for kind, file in sidecars(path, root).items():
@@ -169,20 +115,5 @@ def _descriptions(table: pd.DataFrame) -> pd.Series:
 
 
 def described(raw: mne.io.BaseRaw, path: Path, root: Path) -> mne.io.BaseRaw:
-    """Apply a recording's tables in place. `read_with_sidecars` does the same, and changes no argument.
-
-    Parameters
-    ----------
-    raw : mne.io.Raw
-        The recording, which is changed.
-    path : Path
-        Its file.
-    root : Path
-        The BIDS folder.
-
-    Returns
-    -------
-    mne.io.Raw
-        `raw` itself.
-    """
+    """Apply a recording's BIDS tables to `raw` in place, and return it."""
     return read_with_sidecars(lambda _: raw, path, root)

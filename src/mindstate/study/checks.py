@@ -31,18 +31,7 @@ def check_study(
 ) -> None:
     """Warn of copies, poor channels, lost recordings, missing classes, and confounds with day or order.
 
-    Parameters
-    ----------
-    cut : DataFrame
-        The window table before cleaning.
-    kept : DataFrame
-        The window table after cleaning.
-    qualities : dict of str to Quality
-        What was measured on each recording.
-    digests : dict of str to str
-        The digest of each recording's files.
-    copies : sequence of tuple of str
-        Further pairs of recordings that are known to share signal.
+    `cut` and `kept` are the window table before and after cleaning.
     """
     check_copies(qualities, digests, copies)
     check_channels(qualities)
@@ -53,13 +42,7 @@ def check_study(
 
 
 def check_channels(qualities: dict[str, Quality]) -> None:
-    """Warn of channels that are flat or clipping for part of the time.
-
-    Parameters
-    ----------
-    qualities : dict of str to Quality
-        What was measured on each recording.
-    """
+    """Warn of channels that are flat or clipping for part of the time."""
     flat_shares = {name: quality.flat for name, quality in qualities.items()}
     _warn_of_channels("flat", flat_shares, _FLAT_SHARE)
     clipped_shares = {name: quality.clipped for name, quality in qualities.items()}
@@ -77,52 +60,24 @@ def _warn_of_channels(state: str, shares_by_recording: dict[str, dict[str, float
 
 
 def is_copy(shared: int, a: int, b: int) -> bool:
-    """Tell from their landmarks whether two recordings hold the same signal.
+    """Tell whether two recordings, with `a` and `b` landmarks of which `shared` are in both, hold the same signal.
 
     A landmark is a digest of the distances between steep rises, which survives cropping, rescaling and rounding.
-
-    Parameters
-    ----------
-    shared : int
-        The number of landmarks that both have.
-    a, b : int
-        The number of landmarks that each has.
-
-    Returns
-    -------
-    bool
     """
     return shared >= max(_FEWEST_SHARED_LANDMARKS, _SHARED_LANDMARKS * min(a, b))
 
 
 def share_landmarks(first: Collection[int], second: Collection[int]) -> bool:
-    """Tell by their landmarks whether two recordings at one rate hold the same signal.
-
-    Parameters
-    ----------
-    first, second : collection of int
-        The `landmarks` of each one's `Quality`.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell by their `Quality.landmarks` whether two recordings at one sampling rate hold the same signal."""
     return is_copy(len(set(first) & set(second)), len(set(first)), len(set(second)))
 
 
 def check_copies(
     qualities: dict[str, Quality], digests: dict[str, str], copies: Sequence[tuple[str, str]] = ()
 ) -> None:
-    """Warn of each pair of recordings that hold the same signal.
+    """Warn of each pair of recordings that hold the same signal, by their landmarks or their files' digests.
 
-    Parameters
-    ----------
-    qualities : dict of str to Quality
-        What was measured on each recording, with its landmarks.
-    digests : dict of str to str
-        The digest of each recording's files.
-    copies : sequence of tuple of str
-        Further pairs of recordings that are known to share signal.
+    `copies` adds pairs that are known to share signal already.
     """
     # The digest counts as one more landmark, so that identical files meet even if they have no other.
     recordings_by_landmark: dict[int | str, list[str]] = defaultdict(list)
@@ -234,19 +189,9 @@ def _only_order(orders: set[tuple[str, ...]]) -> tuple[str, ...]:
 
 
 def uneven_drops(dropped: dict[str, dict[str, int]], n_cut: dict[str, int]) -> list[str]:
-    """Word a warning for each cleaning rule that falls mostly on one class.
+    """Word a warning for each cleaning rule that falls mostly on one class, for the caller to show.
 
-    Parameters
-    ----------
-    dropped : dict
-        For each rule, the number of windows that it dropped of each class.
-    n_cut : dict of str to int
-        The number of windows of each class before any was dropped.
-
-    Returns
-    -------
-    list of str
-        The warnings, for the caller to show.
+    `dropped` counts windows by rule and class, and `n_cut` counts those of each class before any was dropped.
     """
     messages = []
     for rule, counts in dropped.items():

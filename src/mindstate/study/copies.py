@@ -29,19 +29,9 @@ _MOST_TRIES = 5  # for each pair of recordings
 
 
 def find_copies(recordings: dict[str, np.ndarray], sfreq: float) -> list[tuple[str, str]]:
-    """Find the pairs of recordings that share a stretch of signal, of about 5 s or more.
+    """Find the pairs of recordings that share about 5 s of signal or more, each once, in the order of `recordings`.
 
-    Parameters
-    ----------
-    recordings : dict of str to ndarray, each of shape (n_times, n_chans)
-        The cleaned signals by name, with the same channels.
-    sfreq : float
-        Their sampling rate, in Hz.
-
-    Returns
-    -------
-    list of tuple of str
-        Each pair once, in the order of `recordings`.
+    The signals are cleaned, (n_times, n_chans), and have the same channels.
     """
     names = list(recordings)
     signals = list(recordings.values())

@@ -16,37 +16,14 @@ _TIMEOUT_SECONDS = 30
 
 
 class Client:
-    """Download files from one address into one folder. A file that is whole already is not fetched again.
-
-    Parameters
-    ----------
-    url : str
-        The address that the files' names are appended to. It ends with a slash.
-    folder : Path
-        Where the files go.
-    """
+    """Download files from `url`, which ends with a slash, into `folder`. A complete file is not fetched again."""
 
     def __init__(self, url: str, folder: Path) -> None:
         self.url = url
         self.folder = folder
 
     def file(self, name: str, checksum: str | None = None, progress: bool = False) -> Path:
-        """Download one file.
-
-        Parameters
-        ----------
-        name : str
-            Its name, on the server and in the folder.
-        checksum : str or None
-            What it must match, such as `sha256:…`. With None it is not checked.
-        progress : bool
-            Whether to show a progress bar on a terminal.
-
-        Returns
-        -------
-        Path
-            The file in the folder.
-        """
+        """Download one file, and check it against a checksum such as `sha256:…` if one is given."""
         import pooch
 
         downloader = pooch.HTTPDownloader(progressbar=progress and sys.stderr.isatty(), timeout=_TIMEOUT_SECONDS)
@@ -59,31 +36,12 @@ class Client:
             logger.setLevel(former_level)
 
     def files(self, checksums: dict[str, str | None]) -> None:
-        """Download several files, under one progress bar.
-
-        Parameters
-        ----------
-        checksums : dict
-            Each file's name, and its checksum or None.
-        """
+        """Download several files, given as names with their checksums, under one progress bar."""
         for name, checksum in tqdm(checksums.items(), "downloading", unit="file", disable=None, leave=False):
             self.file(name, checksum)
 
     def listed(self, list_name: str, suffix: str) -> None:
-        """Download every file of one type in the publisher's list of SHA-256 checksums.
-
-        Parameters
-        ----------
-        list_name : str
-            The name of the list, whose lines hold a checksum and a name. Names in subfolders are passed over.
-        suffix : str
-            How the wanted names end, such as ".edf".
-
-        Raises
-        ------
-        ValueError
-            If the list has no such name.
-        """
+        """Download the files that end in `suffix` from the publisher's list of SHA-256 checksums, subfolders aside."""
         list_file = self.file(list_name)
         lines = list_file.read_text(errors="replace").splitlines()
         list_file.unlink()
@@ -102,14 +60,9 @@ class Client:
         self.files(checksums)
 
     def unzipped(self, name: str, inner: str) -> None:
-        """Download a zip archive, and keep only the files below one of its folders.
+        """Download a zip archive, and keep only the files in `inner`, a folder below the archive's top folder.
 
-        Parameters
-        ----------
-        name : str
-            The archive's name. Its own checksums guard the files.
-        inner : str
-            The folder, as a path below the archive's top folder.
+        No checksum is asked for, because the archive's own guard its files.
         """
         archive_file = self.file(name, progress=True)
         try:
@@ -138,30 +91,9 @@ def _path_below(member: zipfile.ZipInfo, folder: str) -> PurePosixPath | None:
 
 
 def download(name: str, url: str, credit: str, fetch: Callable[[Client], None]) -> Path:
-    """Download a dataset into the cache, unless it is there already.
+    """Give a dataset's folder in the cache. If it is missing, `fetch` first asks a `Client` for the files.
 
-    An interrupted download goes on with the files that it lacks.
-
-    Parameters
-    ----------
-    name : str
-        The dataset's name, which becomes that of its folder.
-    url : str
-        The address that the files' names are appended to.
-    credit : str
-        Who made the recordings. It is printed, and written into the folder's `README.txt`.
-    fetch : callable
-        It is given a `Client`, and asks that for the files.
-
-    Returns
-    -------
-    Path
-        The complete folder.
-
-    Raises
-    ------
-    MindstateError
-        If the server cannot be reached, or a file is damaged.
+    An interrupted download resumes. `credit` says who made the recordings; it is printed, and kept in `README.txt`.
     """
     folder = cache_dir() / "downloads" / name
     folder.parent.mkdir(parents=True, exist_ok=True)

@@ -17,21 +17,7 @@ _BLOCK_VALUES = 2**18
 
 
 def lay_end_to_end(epochs: np.ndarray, ch_names: list[str], sfreq: float) -> mne.io.BaseRaw:
-    """Join epochs into one recording, with a border between neighbours that no window or filter crosses.
-
-    Parameters
-    ----------
-    epochs : ndarray, shape (n_epochs, n_chans, n_times)
-        The signal, in volts. It is copied.
-    ch_names : list of str
-        The channels' names.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    mne.io.Raw
-    """
+    """Copy epochs, (n_epochs, n_chans, n_times) in volts, into one Raw. No window or filter crosses their borders."""
     n_epochs, _, n_times = epochs.shape
     info = mne.create_info(ch_names, sfreq, "eeg")
     raw = mne.io.RawArray(np.concatenate(epochs, axis=1, dtype=np.float64), info, verbose="error")
@@ -42,22 +28,13 @@ def lay_end_to_end(epochs: np.ndarray, ch_names: list[str], sfreq: float) -> mne
 
 
 def find_overlaps(epochs: np.ndarray) -> dict[int, tuple[int, int]]:
-    """Find the epochs that begin inside another, as sliding windows do, in whatever order they come.
+    """Find the epochs, (n_epochs, n_chans, n_times) in any order, that begin inside another, as sliding windows do.
 
-    Each epoch's first few steps are looked up among all stretches of all epochs. Steps are blind to a baseline
-    correction, and scaling them to unit length makes them blind to each epoch's own normalisation. A match is then
-    confirmed on all channels over the whole overlap.
-
-    Parameters
-    ----------
-    epochs : ndarray, shape (n_epochs, n_chans, n_times)
-        The signal, in any unit.
-
-    Returns
-    -------
-    dict
-        For each such epoch, the epoch in which it begins and the sample there.
+    The result maps each such epoch to the epoch in which it begins and the sample there.
     """
+    # Each epoch's first few steps between samples are looked up among all stretches of all epochs. Steps are blind to
+    # a baseline correction, and scaling them to unit length makes them blind to each epoch's own normalisation. A
+    # match is then confirmed on all channels over the whole overlap.
     n_epochs, _, n_times = epochs.shape
     if n_times <= _PROBE:
         return {}
@@ -100,21 +77,9 @@ def _same_signal(a: np.ndarray, b: np.ndarray) -> bool:
 
 
 def place_epochs(members: list[int], n_times: int, overlaps: dict[int, tuple[int, int]]) -> list[int]:
-    """Give one recording's epochs a common clock, on which those that share signal overlap.
+    """Give the first sample of each of one recording's epochs, on a clock on which those that share signal overlap.
 
-    Parameters
-    ----------
-    members : list of int
-        The recording's epochs.
-    n_times : int
-        The samples in an epoch.
-    overlaps : dict
-        From `find_overlaps`.
-
-    Returns
-    -------
-    list of int
-        The first sample of each member. Unconnected stretches follow one another.
+    `overlaps` comes from `find_overlaps`. Unconnected stretches follow one another.
     """
     inside = set(members)
     places: dict[int, tuple[int, int]] = {}  # epoch -> the first epoch of its stretch, and its sample there
@@ -139,17 +104,7 @@ def place_epochs(members: list[int], n_times: int, overlaps: dict[int, tuple[int
 
 
 def loaded_copy(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    """Give epochs with their data in memory. Loading drops bad epochs, so it is done on a copy.
-
-    Parameters
-    ----------
-    epochs : mne.Epochs
-        The user's object.
-
-    Returns
-    -------
-    mne.Epochs
-    """
+    """Give epochs with their data in memory. Loading drops bad epochs, so it is done on a copy."""
     if epochs.preload:
         return epochs
     with mne.use_log_level("error"):
@@ -157,19 +112,9 @@ def loaded_copy(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
 
 
 def epoch_onsets(epochs: mne.BaseEpochs, signal: np.ndarray) -> list[float]:
-    """Work out where epochs began in the signal that they were cut from.
+    """Work out where epochs began in the signal that they were cut from, in seconds that are never negative.
 
-    Parameters
-    ----------
-    epochs : mne.Epochs
-        Their events tell, unless they were made from an array, whose events may be made up.
-    signal : ndarray, shape (n_epochs, n_chans, n_times)
-        Their data, in which overlaps are looked for in that case.
-
-    Returns
-    -------
-    list of float
-        Seconds, none of them negative.
+    Their events tell. Those of epochs made from an array may be invented, so there the overlaps in `signal` serve.
     """
     event_samples = epochs.events[:, 0]
     merely_counted = len(event_samples) > 1 and np.median(np.abs(np.diff(event_samples))) <= 1
@@ -184,21 +129,9 @@ def epoch_onsets(epochs: mne.BaseEpochs, signal: np.ndarray) -> list[float]:
 def shared_between(
     recordings: list[str], epoch_shape: tuple[int, ...], overlaps: dict[int, tuple[int, int]]
 ) -> list[tuple[str, str]]:
-    """Find the recordings that share signal, by their epochs' overlaps.
+    """List the pairs of recordings whose epochs overlap, according to `find_overlaps`.
 
-    Parameters
-    ----------
-    recordings : list of str
-        The recording of each epoch.
-    epoch_shape : tuple of int
-        An epoch's (n_chans, n_times).
-    overlaps : dict
-        From `find_overlaps`.
-
-    Returns
-    -------
-    list of tuple of str
-        Each pair of recordings once.
+    `recordings` names the recording of each epoch, and `epoch_shape` is (n_chans, n_times).
     """
     n_chans, n_times = epoch_shape
     pairs = set()

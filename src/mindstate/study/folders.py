@@ -30,17 +30,9 @@ _FILES_OF_A_RUN = {"config.yaml", "identity.json"}
 
 
 def recordings_in(root: Path) -> list[str]:
-    """List all files below a folder that may be recordings, judging by their names.
+    """List the files below a folder whose names suggest recordings, as sorted paths from `root` with forward slashes.
 
-    Parameters
-    ----------
-    root : Path
-        The folder. Links are followed, and hidden folders and mindstate's own runs are passed over.
-
-    Returns
-    -------
-    list of str
-        The paths from `root`, with forward slashes, sorted.
+    Links are followed. Hidden folders and mindstate's own runs are passed over.
     """
     recordings = []
     visited = set()  # links can lead in a circle
@@ -138,25 +130,7 @@ def _regular_expression(pattern: str) -> str:
 
 
 def translate_label(entry: Entry, labels: dict[str, str]) -> str:
-    """Look up the label that a publisher's code in a file's name stands for.
-
-    Parameters
-    ----------
-    entry : Entry
-        Its `label` is the code. Letter case is disregarded.
-    labels : dict of str to str
-        The label for each code.
-
-    Returns
-    -------
-    str
-        The label.
-
-    Raises
-    ------
-    MindstateError
-        If the code is unknown.
-    """
+    """Look up the label for a publisher's code, which `entry.label` took from the file's name, in any letter case."""
     for code, label in labels.items():
         if code.lower() == entry.label.lower():
             return label

@@ -17,21 +17,7 @@ _END_OF_P300 = 0.6  # seconds after the stimulus
 def with_checked_probes(entries: list[Entry], data: Data) -> list[Entry]:
     """Spell each entry's probe as `data.items` does. Without items, a probe means nothing, and is left out.
 
-    Parameters
-    ----------
-    entries : list of Entry
-        The recordings or spans.
-    data : Data
-        Its `items` and `target_item` count.
-
-    Returns
-    -------
-    list of Entry
-
-    Raises
-    ------
-    MindstateError
-        If a probe is no candidate, or if a recording has two.
+    A probe that is no candidate is refused, and so is a recording with two probes.
     """
     if not data.items:
         return [replace(entry, probe="") if entry.probe else entry for entry in entries]
@@ -64,15 +50,7 @@ def _item_named(name: str, items: list[str]) -> str | None:
 
 
 def check_markers(layouts: dict[str, Layout], data: Data) -> None:
-    """Refuse an item that occurs in no recording.
-
-    Parameters
-    ----------
-    layouts : dict of str to Layout
-        Each recording's markers.
-    data : Data
-        Its `items` and `target_item` count.
-    """
+    """Refuse an item, or a target item, that occurs in no recording."""
     markers = list({marker.description: marker for layout in layouts.values() for marker in layout.markers}.values())
     wanted = [*data.candidates, *([data.target_item] if data.target_item else [])]
     absent = [item for item in wanted if not matching(markers, item)]
@@ -85,18 +63,9 @@ def check_markers(layouts: dict[str, Layout], data: Data) -> None:
 
 
 def check_repetitions(table: pd.DataFrame, entries: list[Entry], data: Data, seconds: float) -> None:
-    """Refuse a study in which no recording can be tested, and warn of single ones that cannot.
+    """Refuse a study in which no recording has enough usable epochs for a test, and warn of single ones that do not.
 
-    Parameters
-    ----------
-    table : DataFrame
-        The usable epochs.
-    entries : list of Entry
-        The recordings or spans.
-    data : Data
-        Its `items`, `target_item` and `tmin` count.
-    seconds : float
-        The length of an epoch.
+    `table` holds the usable epochs, which are `seconds` long.
     """
     counts = pd.crosstab(table["recording"], table["item"]).reindex(columns=data.candidates, fill_value=0)
     repetitions = counts.where(counts > 0).median(axis=1)

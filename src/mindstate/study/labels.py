@@ -18,27 +18,13 @@ _Interval = tuple[float, float]  # start and stop, in seconds
 
 
 class Span(NamedTuple):
-    """A labelled stretch of one recording.
+    """A labelled stretch of one recording."""
 
-    Attributes
-    ----------
-    start : int
-        Its first sample in the recording.
-    stop : int
-        The sample after its last.
-    label : str
-        Its class.
-    trial : str
-        The name of its trial, or an empty text.
-    item : str
-        The item that was shown, in a study with `data.items`.
-    """
-
-    start: int
-    stop: int
+    start: int  # the first sample, counted in the recording
+    stop: int  # the sample after the last
     label: str
-    trial: str
-    item: str = ""
+    trial: str  # empty outside trials
+    item: str = ""  # the item that was shown, in a study with `data.items`
 
 
 class _SpanInSeconds(NamedTuple):
@@ -49,37 +35,12 @@ class _SpanInSeconds(NamedTuple):
 
 
 def matching(markers: list[Annotation], name: str) -> list[Annotation]:
-    """Find markers by name.
-
-    Parameters
-    ----------
-    markers : list of Annotation
-        A recording's markers.
-    name : str
-        Letter case and spaces are disregarded, and `1` also finds `Marker/1` and `Stimulus/S  1`.
-
-    Returns
-    -------
-    list of Annotation
-        Those of that name, in their order.
-    """
+    """Find markers by name, whatever the letter case and spaces. `1` also finds `Marker/1` and `Stimulus/S  1`."""
     return [marker for marker in markers if answers_to(marker.description, name)]
 
 
 def answers_to(description: str, name: str) -> bool:
-    """Tell whether `matching` finds a marker by a name.
-
-    Parameters
-    ----------
-    description : str
-        The marker's own text, such as "Stimulus/S  1".
-    name : str
-        What the user calls it, such as "1".
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a marker's own text, such as "Stimulus/S  1", is meant by a user's name for it, such as "1"."""
     return _plain(name) in _spellings(description)
 
 
@@ -98,34 +59,9 @@ def _spellings(description: str) -> list[str]:
 
 
 def labelled_spans(entry: Entry, layout: Layout, data: Data, sfreq: float, n_times: int) -> list[Span]:
-    """Find the labelled spans of one entry.
+    """Find the sorted spans of one entry, within its `start` and `stop` and `data.crop`. An epoch may reach past them.
 
-    The entry's `start` and `stop`, and `data.crop`, say which times of the recording are used. Within them, the
-    labels come from the first of these that is given: `data.events` or `data.items`, with one epoch at each marker;
-    `data.spans`; or the entry's own label.
-
-    Parameters
-    ----------
-    entry : Entry
-        A recording or a span of it.
-    layout : Layout
-        The recording's length and markers.
-    data : Data
-        Its `crop`, `events`, `items`, `tmin` and `spans` count.
-    sfreq : float
-        The sampling rate, in Hz.
-    n_times : int
-        The samples in an epoch.
-
-    Returns
-    -------
-    list of Span
-        Sorted by their start. An epoch may reach past either end of the recording.
-
-    Raises
-    ------
-    MindstateError
-        If a start or a stop names a marker that the recording lacks, or if the start lies past its end.
+    Labels come from `data.events` or `data.items` (`n_times` samples a marker), else `data.spans`, else the entry.
     """
     if isinstance(entry, EpochEntry):
         start = layout.borders[entry.position]

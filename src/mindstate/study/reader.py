@@ -17,47 +17,19 @@ REFERENCE_WINDOWS = 2048  # an even sample of so many windows stands for all of 
 
 @dataclass
 class References:
-    """What aligns each person or session.
+    """What aligns each person or session."""
 
-    Attributes
-    ----------
-    values : Tensor, shape (n_references, ...)
-        One reference for each person or session.
-    owner : Tensor, shape (n_windows,)
-        For each row of the window table, the position of its reference.
-    """
-
-    values: Tensor
-    owner: Tensor
+    values: Tensor  # (n_references, ...): one for each person or session
+    owner: Tensor  # (n_windows,): for each row of the window table, the position of its reference
 
     def of(self, rows: Tensor) -> Tensor:
-        """Look up the references of these rows of the window table, on the device of `rows`.
-
-        Parameters
-        ----------
-        rows : Tensor of int, shape (n_rows,)
-            Rows of the window table.
-
-        Returns
-        -------
-        Tensor, shape (n_rows, ...)
-        """
+        """Look up the references of these rows of the window table, on the device of `rows`."""
         positions = self.owner.to(rows.device)[rows]
         return self.values.to(rows.device)[positions]
 
 
 class WindowReader:
-    """Read a study's windows through a feature extractor, in batches that fit into memory.
-
-    Parameters
-    ----------
-    study : Study
-        The signals and the window table.
-    extractor : FeatureExtractor
-        It says how much context a window needs, and on which device.
-    references : References or None
-        What aligns each person, if the run adapts.
-    """
+    """Read rows of a study's window table through a feature extractor, in batches that fit into memory."""
 
     def __init__(self, study: Study, extractor: FeatureExtractor, references: References | None = None) -> None:
         self.study = study
@@ -65,19 +37,9 @@ class WindowReader:
         self.references = references
 
     def batches(self, rows: np.ndarray) -> Iterator[tuple[Tensor, Tensor | None]]:
-        """Gather windows with their context, a batch at a time, on the extractor's device.
+        """Yield windows, (batch, n_chans, context + n_times + context) in µV, on the extractor's device.
 
-        Parameters
-        ----------
-        rows : ndarray of int, shape (n_rows,)
-            Rows of the window table.
-
-        Yields
-        ------
-        signal : Tensor, shape (batch, n_chans, context + n_times + context)
-            The windows, in µV.
-        reference : Tensor of shape (batch, ...), or None
-            What aligns the person of each window, if the run adapts.
+        Each batch comes with what aligns the person of each window, or with None if the run does not adapt.
         """
         device = self.extractor.offset.device
         for batch_rows in self.study.parts(rows):
@@ -90,52 +52,19 @@ class WindowReader:
 
     @torch.no_grad()
     def features(self, rows: np.ndarray) -> Tensor:
-        """Compute the features of some windows.
-
-        Parameters
-        ----------
-        rows : ndarray of int, shape (n_rows,)
-            Rows of the window table.
-
-        Returns
-        -------
-        Tensor, shape (n_rows, ...)
-            Each window's features, in the extractor's `feature_shape`.
-        """
+        """Compute the standardised features of these rows, as (n_rows, *feature_shape)."""
         return torch.cat([self.extractor.extract(signal, reference) for signal, reference in self.batches(rows)])
 
     @torch.no_grad()
     def unstandardised_batches(self, rows: np.ndarray) -> Iterator[Tensor]:
-        """Compute features as they are before their standardisation, a batch at a time.
-
-        Parameters
-        ----------
-        rows : ndarray of int, shape (n_rows,)
-            Rows of the window table.
-
-        Yields
-        ------
-        Tensor, shape (batch, ...)
-            Each window's features, in the extractor's `feature_shape`.
-        """
+        """Compute the features as they are before their standardisation, a batch at a time."""
         for signal, reference in self.batches(rows):
             with full_precision(signal):
                 features = self.extractor.features(self.extractor.scale(signal), reference)
             yield features
 
     def too_variable(self, rows: np.ndarray) -> np.ndarray:
-        """Mark the rows that the fitted variance rule drops.
-
-        Parameters
-        ----------
-        rows : ndarray of int, shape (n_rows,)
-            Rows of the window table.
-
-        Returns
-        -------
-        ndarray of bool, shape (n_rows,)
-            True where a window is dropped. All are False while the rule is off.
-        """
+        """Mark the rows that the fitted variance rule drops. While the rule is off, it marks none."""
         limit = self.extractor.variance_limit.item()
         if np.isinf(limit) or not len(rows):
             return np.zeros(len(rows), bool)
@@ -144,19 +73,7 @@ class WindowReader:
 
 
 def sample_evenly(rows: np.ndarray, most: int) -> np.ndarray:
-    """Pick some of the rows, at even distances from the first to the last.
-
-    Parameters
-    ----------
-    rows : ndarray, shape (n_rows,)
-        The rows to pick from.
-    most : int
-        How many to pick at most.
-
-    Returns
-    -------
-    ndarray, shape (min(n_rows, most),)
-    """
+    """Pick up to `most` of the rows, at even distances from the first to the last."""
     if len(rows) <= most:
         return rows
     positions = np.linspace(0, len(rows) - 1, most).astype(int)

@@ -62,27 +62,7 @@ class _Series(NamedTuple):
 
 
 def window_size(window: Window, sfreq: float) -> tuple[int, int]:
-    """Convert the window's settings into samples.
-
-    Parameters
-    ----------
-    window : Window
-        The length in seconds, and the overlap as a share of it.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    n_times : int
-        The samples in a window.
-    hop : int
-        The samples from one window's start to the next, at least 1.
-
-    Raises
-    ------
-    MindstateError
-        If a window would hold fewer than four samples.
-    """
+    """Give the samples in a window, which must be four or more, and the samples from one window's start to the next."""
     n_times = round(window.seconds * sfreq)
     if n_times < _FEWEST_SAMPLES:
         raise MindstateError(
@@ -96,34 +76,9 @@ def window_size(window: Window, sfreq: float) -> tuple[int, int]:
 def cut_windows(
     entries: list[Entry], layouts: dict[str, Layout], data: Data, window: Window, sfreq: float
 ) -> pd.DataFrame:
-    """Make the table of every window of the entries, before any rule drops one.
+    """Make the table of every window, before any rule drops one. Each lies in one span and one unbroken stretch.
 
-    A window lies wholly within one labelled span and one unbroken stretch.
-
-    Parameters
-    ----------
-    entries : list of Entry
-        The recordings or spans to cut.
-    layouts : dict of str to Layout
-        Each recording's breaks and markers, in the order in which the recordings lie in the study's signals.
-    data : Data
-        Its `crop`, `events`, `items`, `tmin` and `spans` count.
-    window : Window
-        The length and the overlap of the windows.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    DataFrame
-        The window table.
-
-    Raises
-    ------
-    NoWindowError
-        If not one window fits.
-    MindstateError
-        If labelled spans overlap or cannot be found, or if there would be too many windows.
+    `layouts` must be in the order in which the recordings lie in the study's signals.
     """
     n_times, hop = window_size(window, sfreq)
     offsets = _offsets(layouts)
@@ -243,28 +198,9 @@ def _all_spans(
 def drop_reasons(
     table: pd.DataFrame, layouts: dict[str, Layout], signals: Signals, clean: Clean, sfreq: float
 ) -> np.ndarray:
-    """Find for each window the first cleaning rule that drops it.
+    """Name for each window the first rule that drops it, or give an empty text. `layouts` is in the order of `signals`.
 
-    The rules of `clean.drop` come in their order, and `clean.max_amplitude` last. The variance rule is not among
-    them, since it is fitted on each fold's training windows.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table.
-    layouts : dict of str to Layout
-        Each recording's spoilt spans, in the order in which the recordings lie in `signals`.
-    signals : Signals
-        The cleaned signals, in µV.
-    clean : Clean
-        The rules.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray of str, shape (n_windows,)
-        The name of the rule, or an empty text for a window that is kept.
+    The rules are those of `clean.drop`, then `clean.max_amplitude`. The variance rule is fitted later, in each fold.
     """
     reasons = np.full(len(table), "", dtype=object)
     first_samples = table["first"].to_numpy()

@@ -35,28 +35,9 @@ _LIKELY_MEANT = {
 
 
 def read_cells(path: Path, required: list[str], optional_beside_tables: bool = False) -> tuple[list[str], Rows]:
-    """Read a manifest's header and the rows under it.
+    """Read a manifest's header, spelt as in `COLUMNS`, and the tidied cells of each row that is not empty.
 
-    Parameters
-    ----------
-    path : Path
-        The manifest, as text or as a workbook.
-    required : list of str
-        The columns that it must have. They are the first of `COLUMNS`.
-    optional_beside_tables : bool, default False
-        Whether to leave the check for all but `path` to the caller, because the recordings may have such columns.
-
-    Returns
-    -------
-    header : list of str
-        The columns' names, in the spelling of `COLUMNS`.
-    rows : list of (int, list of str)
-        The line number and the tidied cells of each row that is not empty.
-
-    Raises
-    ------
-    MindstateError
-        If the file is too large or unreadable, or if a column is missing or doubled.
+    With `optional_beside_tables`, only `path` is required here, because the recordings may have the other columns.
     """
     if path.stat().st_size > _MAX_BYTES:
         raise MindstateError(f"{path} is larger than {_MAX_MIB} MiB.\nA manifest has one row a recording.")
@@ -69,18 +50,7 @@ def read_cells(path: Path, required: list[str], optional_beside_tables: bool = F
 
 
 def tidy(cell: str) -> str:
-    """Remove what cannot be seen in a spreadsheet, but would make two names differ.
-
-    Parameters
-    ----------
-    cell : str
-        The text of a cell, or the name of a file.
-
-    Returns
-    -------
-    str
-        The text with plain spaces, with nothing invisible at its ends, and with accents in their composed form.
-    """
+    """Remove what a spreadsheet does not show, but would make two names differ: odd spaces and decomposed accents."""
     plain_spaces = cell.replace("\u00a0", " ")
     stripped = plain_spaces.strip(" \t\n\0\ufeff\u200b")  # the last are the byte-order mark and the zero-width space
     return unicodedata.normalize("NFC", stripped)
@@ -114,24 +84,7 @@ def _tidy_rows(rows: Rows) -> Rows:
 
 
 def require_columns(path: Path, header: list[str], required: list[str], detail: str = "") -> None:
-    """Refuse a manifest that lacks a column.
-
-    Parameters
-    ----------
-    path : Path
-        The manifest.
-    header : list of str
-        Its columns.
-    required : list of str
-        The columns that it must have.
-    detail : str, optional
-        What else went wrong, to end the message.
-
-    Raises
-    ------
-    MindstateError
-        If one is missing.
-    """
+    """Refuse a manifest that lacks one of `required`, which are the first of `COLUMNS`. `detail` ends the message."""
     missing = [name for name in required if name not in header]
     if missing:
         noun = "columns" if len(missing) > 1 else "column"

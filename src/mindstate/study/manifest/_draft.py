@@ -43,18 +43,7 @@ _FILLER_WORDS = {
 
 
 def guess(path: str) -> dict[str, str]:
-    """Guess a recording's person, class and session from its path alone.
-
-    Parameters
-    ----------
-    path : str
-        The path from the study's folder, with forward slashes.
-
-    Returns
-    -------
-    dict of str to str
-        A manifest's row: `path`, `session`, `subject` and `label`. A cell that the path leaves open is empty.
-    """
+    """Guess a manifest's row from one path alone, which has forward slashes. A cell that it leaves open is empty."""
     row = _guess_all([path])[0]
     # With no other path to compare, the words after a state may be a task or anything else.
     words = row["label"].split("_")
@@ -138,23 +127,7 @@ def _take_out(pattern: re.Pattern[str], name: str, count: int = -1) -> tuple[str
 
 
 def draft(root: Path) -> pd.DataFrame:
-    """Guess a manifest's row for every recording in a folder.
-
-    Parameters
-    ----------
-    root : Path
-        The study's folder.
-
-    Returns
-    -------
-    DataFrame
-        The columns `path`, `subject`, `label` and `session`.
-
-    Raises
-    ------
-    MindstateError
-        If the folder holds no recordings.
-    """
+    """Guess the person, the class and the session of every recording in a folder, by comparing their paths."""
     paths = recordings_in(root)
     if not paths:
         raise MindstateError(f"{root} holds no recordings.\nName the folder that holds them.")
@@ -162,23 +135,7 @@ def draft(root: Path) -> pd.DataFrame:
 
 
 def write_draft(root: Path) -> Path:
-    """Write a drafted manifest into a folder, for the user to correct.
-
-    Parameters
-    ----------
-    root : Path
-        The study's folder.
-
-    Returns
-    -------
-    Path
-        The new `recordings.csv`.
-
-    Raises
-    ------
-    MindstateError
-        If the folder has a manifest already, or holds no recordings.
-    """
+    """Write a drafted `recordings.csv` into a folder, for the user to correct. It never replaces a manifest."""
     existing = find_manifest(root)
     if existing:
         raise MindstateError(f"{existing} exists already, and was left as it is.\nRename it to get a new draft.")

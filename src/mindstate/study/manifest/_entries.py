@@ -26,23 +26,7 @@ _SECONDS_IN |= dict.fromkeys(["ms", "msec", "milliseconds"], 1e-3) | dict.fromke
 
 
 def find_manifest(root: Path) -> Path | None:
-    """Look for a manifest in a folder.
-
-    Parameters
-    ----------
-    root : Path
-        The study's folder.
-
-    Returns
-    -------
-    Path or None
-        Its `recordings.csv` or `recordings.xlsx`, in any letter case, if it has one.
-
-    Raises
-    ------
-    MindstateError
-        If it has two.
-    """
+    """Find a folder's `recordings.csv` or `recordings.xlsx`, in any letter case. Having both is an error."""
     manifests = sorted(path for path in root.iterdir() if path.name.lower() in (NAME, _WORKBOOK_NAME))
     if len(manifests) > 1:
         raise MindstateError(
@@ -52,27 +36,9 @@ def find_manifest(root: Path) -> Path | None:
 
 
 def read_manifest(root: Path, labelled: bool = True, read: Reader | None = None) -> list[Entry]:
-    """Read and check the manifest of a folder.
+    """Read and check a folder's manifest. `labelled` is False where `data.spans` or `data.events` give the labels.
 
-    Parameters
-    ----------
-    root : Path
-        The study's folder.
-    labelled : bool
-        Whether every row needs a label. It does not where `data.spans` or `data.events` give them.
-    read : callable, optional
-        It reads a recording. With it, a table's own columns give the person and the label that its row lacks, and
-        a folder of such tables needs no manifest.
-
-    Returns
-    -------
-    list of Entry
-        One for each row. Recordings in the folder that no row names are listed in a warning.
-
-    Raises
-    ------
-    MindstateError
-        If the manifest is missing, empty or has mistakes. It lists all faulty rows by their line.
+    With `read`, a recording's own columns give the person and the label that its row lacks, or replace the manifest.
     """
     path = find_manifest(root)
     if path is None:

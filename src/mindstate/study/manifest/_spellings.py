@@ -12,19 +12,7 @@ _DIFFERENCES = "letter case, width or a full stop at the end"
 
 
 def with_one_spelling(entries: list[Entry], place: str) -> list[Entry]:
-    """Give names that look alike their commonest spelling, with a warning.
-
-    Parameters
-    ----------
-    entries : list of Entry
-        The entries.
-    place : str
-        Where the names were typed, for the warning, such as "the manifest's".
-
-    Returns
-    -------
-    list of Entry
-    """
+    """Give names that look alike their commonest spelling, with a warning. `place` says where they were typed."""
     for column in _COLUMNS:
         mixed = _look_alikes(entries, column)
         if not mixed:
@@ -40,13 +28,7 @@ def with_one_spelling(entries: list[Entry], place: str) -> list[Entry]:
 
 
 def warn_of_look_alikes(entries: list[Entry]) -> None:
-    """Warn of people and labels that look alike, and count as different.
-
-    Parameters
-    ----------
-    entries : list of Entry
-        The entries.
-    """
+    """Warn of people and labels that look alike, but count as different."""
     for column, kind in (("subject", "people"), ("label", "classes")):
         mixed = _look_alikes(entries, column)
         if mixed:
@@ -57,17 +39,7 @@ def warn_of_look_alikes(entries: list[Entry]) -> None:
 
 
 def plain_spelling(name: str) -> str:
-    """Spell a name without what makes look-alikes differ.
-
-    Parameters
-    ----------
-    name : str
-        A label or a person's name.
-
-    Returns
-    -------
-    str
-    """
+    """Spell a name without what makes look-alikes differ: letter case, width, and a full stop at the end."""
     plain = unicodedata.normalize("NFKC", name).casefold()
     return plain.rstrip(".。 ") or plain
 

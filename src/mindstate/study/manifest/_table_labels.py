@@ -23,28 +23,9 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".zip", ".gz")
 
 
 def completed(entry: Entry, root: Path, read: Reader, labelled: bool) -> list[Entry] | None:
-    """Fill in the person and the label that an entry lacks, from the columns of its file.
+    """Fill in the person and the label that a whole file's entry lacks from the file's columns, or else give None.
 
-    Parameters
-    ----------
-    entry : Entry
-        A whole file. What it states already takes precedence.
-    root : Path
-        The study's folder.
-    read : callable
-        It reads a file.
-    labelled : bool
-        Whether a label is needed.
-
-    Returns
-    -------
-    list of Entry or None
-        One for each labelled span of each person. None if the file does not say what is lacking.
-
-    Raises
-    ------
-    MindstateError
-        If the file cannot be read.
+    The result has an entry for each labelled span of each person. What the entry states already takes precedence.
     """
     is_whole_table = entry.start is None and entry.stop is None and entry.path.lower().endswith(_TABLE_SUFFIXES)
     if not is_whole_table:
@@ -68,19 +49,7 @@ def completed(entry: Entry, root: Path, read: Reader, labelled: bool) -> list[En
 def entries_of_tables(root: Path, read: Reader, labelled: bool) -> list[Entry]:
     """List a folder that has no manifest, by the tables in it that name their own people.
 
-    Parameters
-    ----------
-    root : Path
-        The study's folder.
-    read : callable
-        It reads a file.
-    labelled : bool
-        Whether labels are needed.
-
-    Returns
-    -------
-    list of Entry
-        It is empty if the first table that can be read names nobody. Other files are named in a warning.
+    The list is empty if the first table that can be read names nobody. Other files are named in a warning.
     """
     entries: list[Entry] = []
     unused = []
@@ -100,15 +69,7 @@ def entries_of_tables(root: Path, read: Reader, labelled: bool) -> list[Entry]:
 
 
 def warn_of_unused_columns(entries: list[Entry], layouts: dict[str, Layout]) -> None:
-    """Warn where a whole file is given one person or class, though its own column names several.
-
-    Parameters
-    ----------
-    entries : list of Entry
-        The study's entries.
-    layouts : dict of str to Layout
-        Each recording's markers.
-    """
+    """Warn where a whole file is given one person or class, though its own column names several."""
     whole_files = [entry for entry in entries if entry.start is None and entry.stop is None]
     for column, prefix in (("subject", SUBJECT), ("label", LABEL)):
         names = [
