@@ -2,6 +2,15 @@
 
 `read_raw` tells the format from the file's content, and hands the file to the module of that format. Every
 reader returns a `Recording`, whose `into_raw` makes the same checks for all formats and builds the `mne.io.Raw`.
+
+A new reader is one module, and one entry in a list in `formats.py`:
+
+- An app's text export goes in `headsets/`, and into `_TEXT_FORMATS`. Its `read(text, options)` says which column is
+  which, and leaves the parsing to `text/`. `headsets/_dsi.py` is a short example.
+- A binary format goes in `binary/`, and into `_BINARY_FORMATS`, with `recognises(path, head)` and
+  `read(path, options)`. `binary/_fif.py` is a short example.
+
+Either kind leaves it to `clock/` to find the rate and the gaps from timestamps and packet counters.
 """
 
 import math
@@ -128,18 +137,9 @@ def read_raw(
 
 
 def read_with(path: str | PathLike[str], options: ReadOptions) -> mne.io.BaseRaw:
-    """Do as `read_raw`, but keep the scalp channels beside those that are asked for, and let the caller pick.
+    """Read as `read_raw` does, but keep the scalp channels beside those that are asked for.
 
-    Parameters
-    ----------
-    path : str or path-like
-        The file.
-    options : ReadOptions
-        How to read it. A channel that the file lacks is no error.
-
-    Returns
-    -------
-    mne.io.BaseRaw
+    The caller picks among them, so a channel that the file lacks is no error here.
     """
     path = Path(path)
     sfreq = options.sfreq
@@ -164,6 +164,7 @@ def _as_list(names: Sequence[str] | None) -> list[str] | None:
 
 
 def _only(raw: mne.io.BaseRaw, channels: Sequence[str]) -> mne.io.BaseRaw:
+    """Keep `channels`, in that order, and list the others as ignored."""
     details = raw.info["temp"]
     missing = [name for name in channels if not is_among(name, raw.ch_names)]
     if missing:

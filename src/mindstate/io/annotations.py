@@ -26,36 +26,15 @@ _BREAK_PREFIXES = (GAP.lower(), "edge", "bad boundary", "boundary", "bad_acq_ski
 
 
 class Annotation(NamedTuple):
-    """An annotation on the sample clock, which counts samples and so stands still during a gap.
+    """An annotation on the sample clock, which counts samples and so stands still during a gap."""
 
-    Attributes
-    ----------
-    onset : float
-        The start, in seconds from the first sample.
-    duration : float
-        The length, in seconds. It is 0 for an instant.
-    description : str
-        What happened, such as `BAD_blink` or `Marker/1`.
-    """
-
-    onset: float
-    duration: float
-    description: str
+    onset: float  # seconds from the first sample
+    duration: float  # seconds; 0 for an instant
+    description: str  # such as BAD_blink or Marker/1
 
 
 def annotations_of(raw: mne.io.BaseRaw) -> list[Annotation]:
-    """List the annotations of a recording, timed from its first sample.
-
-    Parameters
-    ----------
-    raw : mne.io.BaseRaw
-        The recording. It may have been cropped.
-
-    Returns
-    -------
-    list of Annotation
-        The annotations, in MNE's order.
-    """
+    """List a recording's annotations, timed from its first sample even if it was cropped."""
     annotations = raw.annotations
     entries = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
     return [
@@ -65,54 +44,17 @@ def annotations_of(raw: mne.io.BaseRaw) -> list[Annotation]:
 
 
 def is_break(description: str) -> bool:
-    """Tell whether an annotation separates samples that are not neighbours in time.
-
-    Parameters
-    ----------
-    description : str
-        The annotation's description, in any letter case.
-
-    Returns
-    -------
-    bool
-        True for a gap, or a border between epochs or joined recordings.
-    """
+    """Tell whether an annotation is a gap, or a border between epochs or joined recordings."""
     return description.lower().startswith(_BREAK_PREFIXES)
 
 
 def is_marker(description: str) -> bool:
-    """Tell whether an annotation marks an event of the experiment.
-
-    Parameters
-    ----------
-    description : str
-        The annotation's description, in any letter case.
-
-    Returns
-    -------
-    bool
-        True if it is neither a break nor an artefact.
-    """
+    """Tell whether an annotation marks an event of the experiment, and so is neither a break nor an artefact."""
     return not is_break(description) and not description.lower().startswith("bad")
 
 
 def segment_borders(notes: list[Annotation], sfreq: float, n_times: int) -> list[int]:
-    """Find the samples at which breaks cut a recording into unbroken segments.
-
-    Parameters
-    ----------
-    notes : list of Annotation
-        The recording's annotations. Only the breaks count, each with its start and its end.
-    sfreq : float
-        The sampling rate, in Hz.
-    n_times : int
-        The number of samples in the recording.
-
-    Returns
-    -------
-    list of int
-        The first sample of each segment in rising order, followed by `n_times`.
-    """
+    """Give the first sample of each unbroken segment, followed by `n_times`. A break cuts at its start and its end."""
     border_samples = {0, n_times}
     for annotation in notes:
         if not is_break(annotation.description):
@@ -125,37 +67,13 @@ def segment_borders(notes: list[Annotation], sfreq: float, n_times: int) -> list
 
 
 def true_runs(mask: np.ndarray) -> np.ndarray:
-    """Find the runs of consecutive True values.
-
-    Parameters
-    ----------
-    mask : ndarray of bool, shape (n_times,)
-        The values to search.
-
-    Returns
-    -------
-    ndarray of int, shape (n_runs, 2)
-        The first position of each run, and the position just past its last.
-    """
+    """Find the runs of True in a 1-D mask, as (n_runs, 2): the first position of each, and the one past its last."""
     changes = np.diff(mask, prepend=False, append=False)
     return np.flatnonzero(changes).reshape(-1, 2)
 
 
 def markers_from_column(values: np.ndarray, sfreq: float) -> list[Annotation]:
-    """Turn a column of event codes into markers.
-
-    Parameters
-    ----------
-    values : ndarray, shape (n_times,)
-        The code at each sample, with 0 or NaN between events. A code that is held counts once.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    list of Annotation
-        One marker, such as `Marker/3`, wherever a code begins.
-    """
+    """Make a marker, such as `Marker/3`, wherever a code begins in a column that holds 0 or NaN between events."""
     codes = np.nan_to_num(values)
     has_changed = np.diff(codes, prepend=0) != 0
     starts = np.flatnonzero(has_changed & (codes != 0))

@@ -20,23 +20,7 @@ _ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, R
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file for reading, or the one file that it holds if it is an archive.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-
-    Yields
-    ------
-    binary file
-        The unpacked content.
-
-    Raises
-    ------
-    MindstateError
-        If the file is a workbook, or an archive that is damaged or does not hold one recording.
-    """
+    """Open a file for reading, or the one file that it holds if it is a zip or gzip archive."""
     signature = _signature(path)
     try:
         if signature in _ZIP_SIGNATURES:
@@ -55,23 +39,7 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
 
 
 def unpacked_size(path: Path) -> int:
-    """Measure a file's content without holding it in memory.
-
-    Parameters
-    ----------
-    path : Path
-        The file, which may be an archive.
-
-    Returns
-    -------
-    int
-        Bytes.
-
-    Raises
-    ------
-    MindstateError
-        If the file or its content is past the limit.
-    """
+    """Count a file's unpacked bytes without holding them in memory, and refuse more than `limits.MAX_BYTES`."""
     size = path.stat().st_size
     limits.check_bytes(path.name, size)
     signature = _signature(path)

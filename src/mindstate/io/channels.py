@@ -40,18 +40,7 @@ _MARKER = re.compile(
 
 
 def electrode(name: str) -> str | None:
-    """Find the electrode that a channel or column stands for.
-
-    Parameters
-    ----------
-    name : str
-        The name in the file, such as `EEG FP1-REF` or `RAW_TP9`.
-
-    Returns
-    -------
-    str or None
-        The 10-05 name, or None if there is none. The old names T3, T4, T5 and T6 become T7, T8, P7 and P8.
-    """
+    """Give the 10-05 name in a title such as `EEG FP1-REF` or `RAW_TP9`. T3 to T6 become T7, T8, P7 and P8."""
     bare_name = normalize_unicode("NFKC", name).strip()
     for decoration in (_PREFIX, _VOLT_SUFFIX, _SUFFIX):
         bare_name = decoration.sub("", bare_name)
@@ -64,80 +53,30 @@ def electrode(name: str) -> str | None:
 
 
 def normalize(name: str) -> str:
-    """Spell a channel's name in the way in which names are compared.
-
-    Parameters
-    ----------
-    name : str
-        The name, as a file or a user gives it.
-
-    Returns
-    -------
-    str
-        The 10-05 name if there is one, and otherwise `name` without the spaces around it.
-    """
+    """Spell a channel's name for comparison: its 10-05 name if it has one, or else the name trimmed."""
     return electrode(name) or name.strip()
 
 
 def stated_unit(name: str) -> str | None:
-    """Find the unit at the end of a column's title.
-
-    Parameters
-    ----------
-    name : str
-        The title, such as `Fz (mV)`.
-
-    Returns
-    -------
-    {"V", "mV", "uV", "nV"} or None
-        The unit, or None if the title has none.
-    """
+    """Find the unit at the end of a title such as `Fz (mV)`, as a key of `VOLTS`."""
     match = _UNIT.search(name.strip())
     return parse_unit(match[1]) if match else None
 
 
 def is_marker_name(name: str) -> bool:
-    """Tell whether a channel or column is named like one that holds markers.
-
-    Parameters
-    ----------
-    name : str
-        The name, such as `TRIG`, `Marker0` or `HardwareMarker`.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a name is that of a source of markers, such as `TRIG`, `Marker0` or `HardwareMarker`."""
     return bool(_MARKER.fullmatch(re.sub(r"[\W_]+", "", name).lower()))
 
 
 def is_other_sensor(name: str) -> bool:
-    """Tell whether a name is that of something other than scalp EEG, such as `ECG` or `Counter`.
-
-    Parameters
-    ----------
-    name : str
-        The channel's name.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a name is that of something other than scalp EEG, such as `ECG` or `Counter`."""
     return not electrode(name) and bool(_NOT_SCALP.search(_PREFIX.sub("", name.strip())))
 
 
 def without_shared_reference(names: list[str]) -> list[str]:
     """Take the reference off names such as `EEG P3-Pz`, if all have the same. Bipolar pairs stay as they are.
 
-    Parameters
-    ----------
-    names : list of str
-        The names of a file's channels.
-
-    Returns
-    -------
-    list of str
-        The names. The reference against itself, which is flat, becomes `Reference`.
+    The reference against itself, which is flat, is named `Reference`.
     """
     pairs = {position: name.rpartition("-") for position, name in enumerate(names)}
     references = [reference.strip().casefold() for active, _, reference in pairs.values() if electrode(active)]
@@ -152,28 +91,9 @@ def without_shared_reference(names: list[str]) -> list[str]:
 
 
 def scalp_channels(file: str, names: list[str], unnamed: bool = False) -> dict[int, str]:
-    """Pick the channels that hold scalp EEG.
+    """Give the position and the name of each scalp channel. An empty name is never picked.
 
-    Parameters
-    ----------
-    file : str
-        The file's name, for messages.
-    names : list of str
-        The names of all its channels or columns. An empty name is never picked.
-    unnamed : bool, default False
-        Whether to accept a file that mostly numbers its channels. Of such a file, the numbered channels are
-        picked too, under the file's own names. If none is numbered, so are all that are not known to be
-        something else.
-
-    Returns
-    -------
-    dict of int to str
-        The position in `names` and the name of each scalp channel, in the file's order.
-
-    Raises
-    ------
-    MindstateError
-        If two channels stand for the same electrode.
+    With `unnamed`, a file whose channels mostly lack 10-05 names keeps its own names, such as Ch1.
     """
     scalp = {}
     unknown_positions = []
@@ -195,7 +115,7 @@ def scalp_channels(file: str, names: list[str], unnamed: bool = False) -> dict[i
 
 
 def _numbered_positions(names: list[str], candidates: list[int]) -> list[int]:
-    """Keep the channels of numbered series, if those are the majority. Words beside them name other sensors."""
+    """Keep the channels of numbered series, since words beside them name other sensors. With no series, keep all."""
     families = {position: _family(names[position]) for position in candidates}
     sizes = Counter(family for family in families.values() if family is not None)
     if 2 * sum(sizes.values()) <= len(candidates) and max(sizes.values(), default=0) < _SMALLEST_FAMILY:
@@ -211,11 +131,13 @@ def _numbered_positions(names: list[str], candidates: list[int]) -> list[int]:
 
 
 def _family(name: str) -> str | None:
+    """Give what precedes the number in a name, such as `ch` for Ch12."""
     match = _NUMBERED.fullmatch(_SUFFIX.sub("", name.strip()))
     return match[1].casefold() if match else None
 
 
 def _check_distinct(file: str, names: list[str], scalp: dict[int, str]) -> None:
+    """Refuse two channels that stand for the same electrode."""
     name_in_file: dict[str, str] = {}
     for position, ch_name in scalp.items():
         if ch_name in name_in_file:

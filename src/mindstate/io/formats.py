@@ -28,7 +28,7 @@ from mindstate.io.recording import Recording
 from mindstate.io.text import _encodings, _headerless, _plain
 from mindstate.io.text._decoding import Text
 
-# Each has `recognises(path, head)` and `read(path, options)`.
+# Each has `recognises(path, head)` and `read(path, options)`. `head` is the file's first `_HEAD_BYTES`.
 _BINARY_FORMATS = {
     "EDF": _edf,
     "GDF": _gdf,
@@ -58,24 +58,7 @@ _MISSING_PACKAGE = re.compile(r"pip install (\S+)")
 
 
 def read_recording(path: Path, options: ReadOptions) -> Recording:
-    """Try the binary formats, then the text formats.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-
-    Raises
-    ------
-    MindstateError
-        If the file is empty, damaged or in no known format.
-    """
+    """Try the binary formats, then the text formats, and refuse a file that is empty or in none of them."""
     head = _read_head(path)
     for format_name, module in _BINARY_FORMATS.items():
         if module.recognises(path, head):
@@ -101,18 +84,9 @@ def read_recording(path: Path, options: ReadOptions) -> Recording:
 
 
 def companions(path: Path) -> list[Path]:
-    """List the other files that belong to a recording.
+    """List a recording's other files, which need not exist.
 
-    Parameters
-    ----------
-    path : Path
-        The file that `read_raw` is given.
-
-    Returns
-    -------
-    list of Path
-        Such as BrainVision's data and marker files, EEGLAB's `.fdt` file, Enobio's `.info` file, or the later files
-        of a split FIF recording. They need not exist.
+    These are BrainVision's data and markers, EEGLAB's `.fdt`, Enobio's `.info`, the rest of a split FIF and the like.
     """
     head = _read_head(path)
     if _brainvision.recognises(path, head):
@@ -138,6 +112,7 @@ def _read_head(path: Path) -> bytes:
 
 
 def _read_text(text: Text, options: ReadOptions) -> Recording | None:
+    """Read with the first text reader that accepts the file. Warn if a guessed code page may have spoilt a marker."""
     for module in _TEXT_FORMATS:
         recording = module.read(text, options)
         if recording is None:

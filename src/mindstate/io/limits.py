@@ -23,22 +23,7 @@ SPLIT_REMEDY = "Split the recording into several files, or use a computer with m
 
 
 def check_bytes(name: str, size: int, state: str = "takes") -> None:
-    """Refuse a file that is too large.
-
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    size : int
-        Its size, in bytes.
-    state : str, default "takes"
-        The words between the name and the size in the message, such as "unzips to".
-
-    Raises
-    ------
-    MindstateError
-        If `size` is past `MAX_BYTES`.
-    """
+    """Refuse a file of more than `MAX_BYTES`. In the message, `state` stands before the size, as "unzips to" does."""
     if size > MAX_BYTES:
         raise MindstateError(
             f"{name} {state} {size / _GIB:.1f} GiB, past the limit of {MAX_BYTES / _GIB:g} GiB.\n"
@@ -47,22 +32,7 @@ def check_bytes(name: str, size: int, state: str = "takes") -> None:
 
 
 def check_values(name: str, n_chans: int, n_times: float) -> None:
-    """Refuse a signal that has too many values.
-
-    Parameters
-    ----------
-    name : str
-        The recording's name, for messages.
-    n_chans : int
-        The number of channels.
-    n_times : float
-        The number of samples in each channel.
-
-    Raises
-    ------
-    MindstateError
-        If their product is past `MAX_VALUES`.
-    """
+    """Refuse a signal of more than `MAX_VALUES` values."""
     if n_chans * n_times > MAX_VALUES:
         raise MindstateError(
             f"{name} comes to {n_chans} channels × {n_times:,.0f} samples, past the limit of "
@@ -71,39 +41,13 @@ def check_values(name: str, n_chans: int, n_times: float) -> None:
 
 
 def check_signal(name: str, n_chans: int, n_times: int) -> None:
-    """Refuse a signal that a file's header announces, if it has too many values or would not fit into memory.
-
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    n_chans, n_times : int
-        The channels, and the samples in each.
-
-    Raises
-    ------
-    MindstateError
-        If `check_values` does, or if there is no room for two copies as float64.
-    """
+    """Refuse a signal that a header announces, if it has too many values or two float64 copies would not fit."""
     check_values(name, n_chans, n_times)
     check_memory(f"{name} ({n_chans} channels × {n_times:,} samples)", 2 * 8 * n_chans * n_times)
 
 
 def check_memory(name: str, n_bytes: float) -> None:
-    """Refuse a file that needs more memory than is free.
-
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    n_bytes : float
-        What reading it would take.
-
-    Raises
-    ------
-    MindstateError
-        If that is more than the computer, the container or the process has left.
-    """
+    """Refuse a file whose reading would take more memory than is free."""
     if n_bytes < _ALWAYS_FITS:
         return
     free = free_memory()
@@ -114,13 +58,7 @@ def check_memory(name: str, n_bytes: float) -> None:
 
 
 def free_memory() -> int:
-    """Measure how much more memory this process can get.
-
-    Returns
-    -------
-    int
-        Bytes.
-    """
+    """Measure how many more bytes this process can get, within the limits of the computer, container and process."""
     import psutil
 
     amounts = [psutil.virtual_memory().available]
@@ -139,16 +77,5 @@ def free_memory() -> int:
 
 
 def in_words(n_bytes: float) -> str:
-    """Spell a size for a message.
-
-    Parameters
-    ----------
-    n_bytes : float
-        The size.
-
-    Returns
-    -------
-    str
-        Such as "7.0 GiB" or "12 MiB".
-    """
+    """Spell a size for a message, such as "7.0 GiB" or "12 MiB"."""
     return f"{n_bytes / _GIB:.1f} GiB" if n_bytes >= _GIB else f"{n_bytes / 2**20:.3g} MiB"

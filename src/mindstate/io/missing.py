@@ -18,26 +18,9 @@ _LARGEST_VALUE = 1e30  # no voltage comes near this, in any unit
 
 
 def drop_incomplete_samples(name: str, recording: "Recording") -> tuple["Recording", np.ndarray]:
-    """Leave out each sample in which a channel is NaN or infinite, and put a gap in its place.
+    """Put a gap in place of each sample in which a channel is NaN or infinite, and move the annotations to match.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    recording : Recording
-        The recording.
-
-    Returns
-    -------
-    recording : Recording
-        The complete samples. The annotations move with them.
-    dropped : ndarray of int, shape (n_runs, 2)
-        The start and the stop of each run of samples that was left out, counted in the file.
-
-    Raises
-    ------
-    MindstateError
-        If more than `MAX_MISSING_SHARE` of the samples are incomplete.
+    Also return the runs that were dropped, as (n_runs, 2): the start and the stop of each, counted in the file.
     """
     n_chans, n_times = recording.values.shape
     n_missing = np.zeros(n_times, np.int32)
@@ -77,20 +60,7 @@ def drop_incomplete_samples(name: str, recording: "Recording") -> tuple["Recordi
 
 
 def after_dropping(samples: np.ndarray, dropped: np.ndarray) -> np.ndarray:
-    """Count positions in a file among the samples that were kept.
-
-    Parameters
-    ----------
-    samples : ndarray, shape (n,)
-        Positions in the file, in samples.
-    dropped : ndarray of int, shape (n_runs, 2)
-        The runs of samples that were left out.
-
-    Returns
-    -------
-    ndarray, shape (n,)
-        The new positions. One within a run moves to the sample after it.
-    """
+    """Convert positions in the file to positions among the kept samples. One within a dropped run moves past it."""
     if not len(dropped):
         return samples
     lengths = dropped[:, 1] - dropped[:, 0]
@@ -100,21 +70,7 @@ def after_dropping(samples: np.ndarray, dropped: np.ndarray) -> np.ndarray:
 
 
 def move_annotations(annotations: list[Annotation], dropped: np.ndarray, sfreq: float) -> list[Annotation]:
-    """Keep annotations on their samples, after others were left out.
-
-    Parameters
-    ----------
-    annotations : list of Annotation
-        The annotations, timed in the file.
-    dropped : ndarray of int, shape (n_runs, 2)
-        The runs of samples that were left out.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    list of Annotation
-    """
+    """Keep annotations on their samples after the runs in `dropped`, (n_runs, 2), were left out."""
     if not len(dropped):
         return annotations
     onsets = np.array([annotation.onset for annotation in annotations])

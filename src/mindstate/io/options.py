@@ -29,53 +29,18 @@ class ReadOptions:
     subject_column: str | None = None
 
     def asks_for(self, ch_name: str) -> bool:
-        """Tell whether the user named a channel, which is then read whatever it seems to be.
-
-        Parameters
-        ----------
-        ch_name : str
-            The channel's name.
-
-        Returns
-        -------
-        bool
-        """
+        """Tell whether the user named a channel, which is then read whatever it seems to be."""
         renamed = list(self.ch_names) if isinstance(self.ch_names, Mapping) else []
         return is_among(ch_name, [*(self.channels or ()), *renamed])
 
     def takes_markers_from(self, name: str, by_default: bool) -> bool:
-        """Tell whether a channel, column or stream gives markers.
-
-        Parameters
-        ----------
-        name : str
-            Its name.
-        by_default : bool
-            The answer if the user has named no sources.
-
-        Returns
-        -------
-        bool
-        """
+        """Tell whether a channel, column or stream gives markers. `by_default` holds if the user named no sources."""
         if self.markers_from is None:
             return by_default
         return is_among(name, self.markers_from)
 
     def check_marker_sources(self, file: str, names: Sequence[str]) -> None:
-        """Refuse a source of markers that a file does not have.
-
-        Parameters
-        ----------
-        file : str
-            The file's name, for messages.
-        names : sequence of str
-            Its channels, columns and streams.
-
-        Raises
-        ------
-        MindstateError
-            If `markers_from` names anything else.
-        """
+        """Refuse a name in `markers_from` that is not among the file's channels, columns and streams."""
         missing = [name for name in self.markers_from or () if not is_among(name, names)]
         if missing:
             raise MindstateError(
@@ -88,56 +53,19 @@ DEFAULTS = ReadOptions()
 
 
 def how_to_set(option: str) -> str:
-    """Spell an option for a message, in the three places where it can be given.
-
-    Parameters
-    ----------
-    option : str
-        An attribute of `ReadOptions`.
-
-    Returns
-    -------
-    str
-        Such as "data.sfreq (--sfreq, or sfreq= in Python)".
-    """
+    """Spell an option for a message in its three forms, such as "data.sfreq (--sfreq, or sfreq= in Python)"."""
     return f"data.{option} (--{option.replace('_', '-')}, or {option}= in Python)"
 
 
 def is_among(name: str, names: Sequence[str]) -> bool:
-    """Look for a name in a list, without regard to letter case or to how an electrode is spelt.
-
-    Parameters
-    ----------
-    name : str
-        The name of a channel, column or stream.
-    names : sequence of str
-        The names to search.
-
-    Returns
-    -------
-    bool
-    """
+    """Look for a name in a list, without regard to letter case or to how an electrode is spelt."""
     return normalize(name).casefold() in {normalize(other).casefold() for other in names}
 
 
 def resolve_ch_names(ch_names: ChannelNames | str | PathLike[str] | None) -> ChannelNames | None:
-    """Read channel names from a file, if a file is what was given.
+    """Read channel names from a file, if a path was given: all on one line, or the first word of each line.
 
-    Parameters
-    ----------
-    ch_names : sequence, mapping, path-like or None
-        A file has all names on one line, or a line for each channel, whose first word is its name. That
-        covers EEGLAB's `.locs` and `.ced`, BESA's `.sfp`, and the `channels.tsv` of BIDS.
-
-    Returns
-    -------
-    sequence of str, mapping or None
-        The file's names in order. Anything but a file is returned as it is.
-
-    Raises
-    ------
-    MindstateError
-        If the file does not exist, or holds no names.
+    That covers EEGLAB's `.locs` and `.ced`, BESA's `.sfp`, and the `channels.tsv` of BIDS.
     """
     if not isinstance(ch_names, str | PathLike):
         return ch_names

@@ -20,90 +20,31 @@ _HIGHEST_SFREQ = 1e6  # Hz
 
 @dataclass
 class Recording:
-    """The content of a file, as a reader found it.
-
-    Attributes
-    ----------
-    format : str
-        The name of the file's format.
-    values : ndarray, shape (n_chans, n_times)
-        The scalp EEG, in `unit`.
-    ch_names : list of str
-        The name of each channel.
-    clock : Clock
-        The sampling rate and the gaps.
-    notes : list of Annotation
-        The markers and artefacts, on the sample clock.
-    start : datetime or None
-        The date and time of the first sample, if the file settles them.
-    unit : {"V", "mV", "uV", "nV"} or None
-        The unit that the file states or implies. None leaves it to the signal's size, which tells µV from V.
-    ignored : list of str
-        The file's channels and columns that give neither EEG nor markers.
-    ch_units : list of str
-        The unit that the file states for each channel, or "" where `unit` holds. It may be empty.
-    bads : list of str
-        The channels that the file marks as bad.
-    ignored_streams : list of str
-        The file's streams or variables that give neither EEG nor markers.
-    channels_are_guessed : bool
-        Whether any column of numbers was taken for a channel, so that some may hold codes or counts.
-    """
+    """The content of a file, as a reader found it."""
 
     format: str
-    values: np.ndarray
+    values: np.ndarray  # the scalp EEG, (n_chans, n_times), in `unit`
     ch_names: list[str]
     clock: Clock
-    notes: list[Annotation] = field(default_factory=list)
-    start: datetime | None = None
-    unit: str | None = "uV"
-    ignored: list[str] = field(default_factory=list)
-    ch_units: list[str] = field(default_factory=list)
-    bads: list[str] = field(default_factory=list)
-    ignored_streams: list[str] = field(default_factory=list)
-    channels_are_guessed: bool = False
+    notes: list[Annotation] = field(default_factory=list)  # markers and artefacts, on the sample clock
+    start: datetime | None = None  # of the first sample, if the file settles it
+    unit: str | None = "uV"  # a key of VOLTS; with None, the signal's size decides between µV and V
+    ignored: list[str] = field(default_factory=list)  # channels and columns that give neither EEG nor markers
+    ch_units: list[str] = field(default_factory=list)  # as stated, or "" where `unit` holds; may be empty
+    bads: list[str] = field(default_factory=list)  # the channels that the file marks as bad
+    ignored_streams: list[str] = field(default_factory=list)  # streams and variables that were not used
+    channels_are_guessed: bool = False  # any column of numbers was taken, so some may hold codes or counts
     renamed: dict[str, str] = field(default_factory=dict)  # from the file's name of each channel to that in use
 
     def to_raw(self, name: str, unit: str | None = None) -> mne.io.BaseRaw:
-        """Convert a copy of the signal to MNE's object, as `into_raw` does.
-
-        Parameters
-        ----------
-        name : str
-            The file's name, for messages.
-        unit : {"V", "mV", "uV", "nV"}, optional
-            The unit of `values`. It replaces the unit that the file states or implies.
-
-        Returns
-        -------
-        mne.io.BaseRaw
-        """
+        """Convert a copy of the signal, as `into_raw` does. `unit` replaces the one that the file states or implies."""
         copy = replace(self, values=np.array(self.values, np.float64, order="C"))
         return copy.into_raw(name, ReadOptions(unit=unit))
 
     def into_raw(self, name: str, options: ReadOptions) -> mne.io.BaseRaw:
-        """Make the checks that all formats share, and hand the signal over to MNE's object.
+        """Make the checks that all formats share, and build a Raw in volts, with each gap as a `BAD_gap` annotation.
 
         To save memory, `values` is scaled in place, so the recording must not be used afterwards.
-
-        Parameters
-        ----------
-        name : str
-            The file's name, for messages.
-        options : ReadOptions
-            Its `unit`, `ch_names` and `channels` count.
-
-        Returns
-        -------
-        mne.io.BaseRaw
-            The signal in volts, with its annotations. Each gap is a `BAD_gap` annotation, with `seconds_lost`
-            among its extras. `info["description"]` holds the format. `info["temp"]` holds the `name`, what was
-            `ignored`, the `ignored_streams`, and the runs of samples that were `dropped` for lack of a value.
-
-        Raises
-        ------
-        MindstateError
-            If the unit or the rate is impossible, the signal is too large, or too many values are missing.
         """
         sfreq = self.clock.sfreq
         if not 0 < sfreq <= _HIGHEST_SFREQ:
@@ -122,7 +63,7 @@ class Recording:
             "name": name,
             "ignored": recording.ignored,
             "ignored_streams": self.ignored_streams,
-            "dropped": dropped.tolist(),
+            "dropped": dropped.tolist(),  # the start and the stop of each run of samples that lacked a value
             "renamed": recording.renamed,
             "options": {key: value for key, value in vars(options).items() if value is not None},
         }
@@ -145,7 +86,7 @@ class Recording:
         return raw
 
     def _annotations_with_gaps(self) -> tuple[list[Annotation], list[dict[str, float]]]:
-        """List the annotations and the gaps, and MNE's extras for each."""
+        """List the annotations and the gaps, with MNE's extras for each. Those of a gap hold its `seconds_lost`."""
         sfreq = self.clock.sfreq
         last_sample_time = (self.values.shape[1] - 1) / sfreq
         annotations = []
@@ -161,21 +102,9 @@ class Recording:
 
 
 def scale_to_volts(name: str, recording: Recording, options: ReadOptions) -> list[str]:
-    """Scale the values in place, and warn if they are then not of the size of EEG.
+    """Scale the float64 values in place, and return the unit that each channel was taken to be in.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    recording : Recording
-        With values of float64.
-    options : ReadOptions
-        Its `unit` and `channels` count.
-
-    Returns
-    -------
-    list of str
-        The unit that each channel was taken to be in.
+    Warn if the signal is then not of the size of EEG.
     """
     given_unit = options.unit
     amplitude = _amplitude(recording, options)

@@ -26,26 +26,9 @@ _MOTION_SHARE = 0.02  # of the amplitude of the EEG
 
 
 def select_channels(name: str, recording: "Recording", options: ReadOptions) -> "Recording":
-    """Rename the channels as the user asks, and leave out those that are empty or hold codes.
+    """Rename the channels as the user asks, and move those that are empty or hold no EEG to `ignored`.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    recording : Recording
-        What the reader found.
-    options : ReadOptions
-        A channel that these ask for is kept in any case.
-
-    Returns
-    -------
-    Recording
-        The channels that remain. The others are added to its `ignored`.
-
-    Raises
-    ------
-    MindstateError
-        If the names do not fit the file, or no channel remains.
+    A channel that the user chose is kept unless it is empty.
     """
     no_eeg = _not_signals(recording) if recording.channels_are_guessed else []
     new_names = _new_names(name, recording.ch_names, no_eeg, options)
@@ -93,18 +76,7 @@ def select_channels(name: str, recording: "Recording", options: ReadOptions) -> 
 
 
 def holds_codes(values: np.ndarray) -> bool:
-    """Tell whether a column holds a few small whole numbers, each for a while.
-
-    Parameters
-    ----------
-    values : ndarray, shape (n_times,)
-        The column.
-
-    Returns
-    -------
-    bool
-        True also for a constant that is such a number.
-    """
+    """Tell whether a column holds a few small whole numbers, each for a while. A constant one counts too."""
     changes = np.flatnonzero(values[1:] != values[:-1]) + 1
     if len(changes) > _MOST_CODE_CHANGES * len(values):
         return False
@@ -163,6 +135,7 @@ def _not_signals(recording: "Recording") -> list[int]:
 
 
 def _new_names(name: str, ch_names: list[str], no_eeg: list[int], options: ReadOptions) -> list[str]:
+    """Apply `options.ch_names`. A list may name every channel, or only those that are not in `no_eeg`."""
     given = options.ch_names
     if given is None:
         return ch_names

@@ -10,39 +10,14 @@ _CODE_BITS = 0xFFFF  # BioSemi keeps its status above these bits
 
 
 def is_analog(n_changes: int, n_times: int) -> bool:
-    """Tell a voltage, which changes at nearly every sample, from codes, which are held.
-
-    Parameters
-    ----------
-    n_changes : int
-        The samples whose value differs from the one before.
-    n_times : int
-        All samples.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell a voltage, which changes at nearly every sample, from codes, which are held."""
     return n_changes > max(_FEW_CHANGES, _MOST_CHANGES * n_times)
 
 
 def trigger_markers(values: np.ndarray, sfreq: float, is_asked_for: bool = False) -> list[Annotation] | None:
-    """Make a marker wherever a trigger changes to a code other than 0.
+    """Make a marker wherever a trigger changes to a code other than 0. A voltage gives None.
 
-    Parameters
-    ----------
-    values : ndarray, shape (n_times,)
-        The trigger's value at each sample.
-    sfreq : float
-        The sampling rate, in Hz.
-    is_asked_for : bool, default False
-        Whether the user named it as a source of markers. A voltage then gives `Marker/1` at each pulse, which is
-        where it moves from its resting level more than halfway to its extreme.
-
-    Returns
-    -------
-    list of Annotation or None
-        The markers, or None for a voltage that was not asked for.
+    If the user asked for it, a voltage gives `Marker/1` wherever it gets over halfway from its rest to its extreme.
     """
     values = np.nan_to_num(values, posinf=0, neginf=0)
     if not _changes_constantly(values):
@@ -56,21 +31,9 @@ def trigger_markers(values: np.ndarray, sfreq: float, is_asked_for: bool = False
 
 
 def trigger_channel_markers(values: np.ndarray, sfreq: float, is_asked_for: bool = False) -> list[Annotation] | None:
-    """Do as `trigger_markers` for an amplifier's trigger channel, whose codes are whole numbers of 16 bits.
+    """Apply `trigger_markers` to an amplifier's trigger channel, whose codes are whole numbers of 16 bits.
 
-    Parameters
-    ----------
-    values : ndarray, shape (n_times,)
-        The channel.
-    sfreq : float
-        Its sampling rate, in Hz.
-    is_asked_for : bool, default False
-        Whether the user named it as a source of markers.
-
-    Returns
-    -------
-    list of Annotation or None
-        A code that is already there at the first sample gives no marker.
+    A code that is already there at the first sample gives no marker.
     """
     values = np.nan_to_num(values, posinf=0, neginf=0)
     codes = np.rint(values.clip(-(2**31), 2**31)).astype(np.int64) & _CODE_BITS

@@ -19,18 +19,7 @@ _PADDING = " \0()[]"
 
 
 def parse_unit(text: str) -> str | None:
-    """Recognise a unit of voltage.
-
-    Parameters
-    ----------
-    text : str
-        The unit as a file has it, such as `UV`, `[µV]` or `microvolts`.
-
-    Returns
-    -------
-    {"V", "mV", "uV", "nV"} or None
-        None if the text is blank, or is no voltage.
-    """
+    """Turn a spelling such as `UV`, `[µV]` or `microvolts` into a key of `VOLTS`. Any other text gives None."""
     plain = unicodedata.normalize("NFKC", text).strip(_PADDING).casefold()
     match = _VOLTAGE.fullmatch(plain)
     return _PREFIXES.get(match[1]) if match else None
@@ -39,17 +28,7 @@ def parse_unit(text: str) -> str | None:
 def typical_amplitude(values: np.ndarray, sfreq: float) -> float | None:
     """Measure the median change over 50 ms, which is blind to offsets and drift, and alike at every rate.
 
-    Parameters
-    ----------
-    values : ndarray, shape (..., n_times)
-        The signal, in any unit.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    float or None
-        The amplitude in the signal's unit, or None if the signal never changes.
+    `values` is (..., n_times), and the result has its unit. A signal that never changes gives None.
     """
     n_times = values.shape[-1]
     lag = min(round(_AMPLITUDE_LAG * sfreq), n_times - 1)
@@ -64,35 +43,12 @@ def typical_amplitude(values: np.ndarray, sfreq: float) -> float | None:
 
 
 def in_microvolts(amplitude: float, unit: str) -> float:
-    """Convert an amplitude to µV.
-
-    Parameters
-    ----------
-    amplitude : float
-        The amplitude, in `unit`.
-    unit : {"V", "mV", "uV", "nV"}
-        Its unit.
-
-    Returns
-    -------
-    float
-    """
+    """Convert an amplitude from `unit`, a key of `VOLTS`, to µV."""
     return amplitude * VOLTS[unit] / VOLTS["uV"]
 
 
 def fitting_units(amplitude: float) -> list[str]:
-    """List the units in which an amplitude is that of scalp EEG.
-
-    Parameters
-    ----------
-    amplitude : float
-        A `typical_amplitude` of a file's numbers.
-
-    Returns
-    -------
-    list of str
-        The likeliest comes first. It is empty if no unit fits.
-    """
+    """List the units in which a `typical_amplitude` is that of scalp EEG, with the likeliest first."""
     lowest, highest = PLAUSIBLE_UV
     units = [unit for unit in VOLTS if lowest <= in_microvolts(amplitude, unit) <= highest]
     return sorted(units, key=lambda unit: abs(np.log(in_microvolts(amplitude, unit) / _USUAL_UV)))

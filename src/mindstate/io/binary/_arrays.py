@@ -26,28 +26,9 @@ _TO_ARRAYS = "Load it yourself, and hand the arrays to mindstate.datasets.from_a
 
 
 def recording_of_variables(name: str, kind: str, variables: Mapping[str, Any], options: ReadOptions) -> Recording:
-    """Build a `Recording` from the one variable that holds a signal.
+    """Build a recording from the one variable that holds a signal, taking its longer axis for time.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    kind : str
-        The name of the format.
-    variables : mapping of str to object
-        The file's variables. A field of a struct is named `struct.field`.
-    options : ReadOptions
-        Its `stream` names the variable. Its `sfreq` is needed unless a variable such as `fs` gives the rate.
-
-    Returns
-    -------
-    Recording
-        The longer axis is taken for time. Channels without names are called Ch1, Ch2 and so on.
-
-    Raises
-    ------
-    MindstateError
-        If no variable holds a signal, several do, it has more than two axes, or the rate is unknown.
+    A struct's field is named `struct.field`. Without a variable such as `fs`, the user must give the rate.
     """
     arrays = {key: np.squeeze(value) for key, value in variables.items() if _holds_numbers(value)}
     chosen = _choose_signal(name, arrays, options)
@@ -94,10 +75,12 @@ def _holds_numbers(value: Any) -> bool:
 
 
 def _key(variable: str) -> str:
+    """Spell a variable's name as `column_key` does, without the structs that hold it."""
     return column_key(variable.rpartition(".")[2])
 
 
 def _choose_signal(name: str, arrays: dict[str, np.ndarray], options: ReadOptions) -> str:
+    """Name the array that `options.stream` asks for, or else the only one that can be the EEG."""
     signals = [key for key, values in arrays.items() if values.size and max(values.shape, default=0) >= _FEWEST_SAMPLES]
     shapes = listing(f"{key} {arrays[key].shape}" for key in signals)
     if not signals:
@@ -124,6 +107,7 @@ def _choose_signal(name: str, arrays: dict[str, np.ndarray], options: ReadOption
 
 
 def _stated_rate(arrays: dict[str, np.ndarray]) -> float | None:
+    """Find the rate in Hz among the variables, unless they disagree about it."""
     rates = [float(values) for key, values in arrays.items() if _key(key) in _RATE_KEYS and values.ndim == 0]
     return rates[0] if len(set(rates)) == 1 else None
 

@@ -20,20 +20,7 @@ _USUAL_SUFFIXES = {"DataFile": ".eeg", "MarkerFile": ".vmrk"}
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file is a BrainVision header.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins with a header's title.
-    """
+    """Tell whether a file begins with the title of a BrainVision header."""
     text = head.replace(b"\0", b"")  # UTF-16 has a zero byte beside each letter
     if path.suffix.lower() == ".ahdr":  # a variant with one more channel, which MNE tells by this suffix
         return False
@@ -41,20 +28,9 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def parts(path: Path) -> dict[str, Path]:
-    """Find the data file and the marker file of a header.
+    """Find the `DataFile` and the `MarkerFile` that a header names. They need not exist.
 
-    People rename all three files and leave the old names in the header. So if a named file is gone, the file
-    with the header's own name and the usual suffix takes its place.
-
-    Parameters
-    ----------
-    path : Path
-        The header.
-
-    Returns
-    -------
-    dict of str to Path
-        The files under the keys `DataFile` and `MarkerFile`, as far as the header has them. They need not exist.
+    People rename all three files but not the names in the header, so a file named like the header may stand in.
     """
     header_text = _tidy_text(path)
     files = {}
@@ -73,25 +49,7 @@ def parts(path: Path) -> dict[str, Path]:
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read a BrainVision recording.
-
-    Parameters
-    ----------
-    path : Path
-        The header.
-    options : ReadOptions, optional
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-        The scalp channels and the markers.
-
-    Raises
-    ------
-    MindstateError
-        If the data file or the marker file is missing.
-    """
+    """Read the scalp channels and the markers of the recording whose header is `path`."""
     files = parts(path)
     missing = [file.name for file in files.values() if not file.is_file()]
     if missing:

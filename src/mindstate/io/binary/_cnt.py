@@ -26,43 +26,12 @@ _LARGEST_COUNTED = 2e9  # bytes; in a larger file, the place at which the sample
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file is a continuous recording of Neuroscan.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins with Neuroscan's version, and is not named like its epochs or averages, which do too.
-    """
+    """Tell whether a file begins with Neuroscan's version. Its epochs and averages do too, so the suffix counts."""
     return head.startswith(b"Version 3.0") and b"\0" in head and path.suffix.lower() not in (".eeg", ".avg")
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read a CNT file.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    options : ReadOptions, optional
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-        The scalp channels, and each event under its code.
-
-    Raises
-    ------
-    MindstateError
-        If the file is cut short.
-    """
+    """Read the scalp channels of a CNT file, and each event under its code."""
     limits.check_bytes(path.name, path.stat().st_size)
     _check_complete(path)
     try:
@@ -76,6 +45,7 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
 
 
 def _check_complete(path: Path) -> None:
+    """Refuse a file that ends before its table of events does."""
     size = path.stat().st_size
     if size >= _LARGEST_COUNTED:
         return
@@ -98,12 +68,13 @@ def _open_raw(path: Path, data_format: str) -> mne.io.BaseRaw:
 
 
 def _is_small_enough(raw: mne.io.BaseRaw) -> bool:
+    """Tell whether a signal that was opened as 32 bits is too faint to be pairs of 16-bit samples."""
     amplitude = typical_amplitude(_start_of_signal(raw), raw.info["sfreq"])
     return amplitude is None or in_microvolts(amplitude, "V") <= _LARGEST_UV
 
 
 def _is_counted_and_smooth_as_16_bits(path: Path, n_times_as_32_bits: int) -> bool:
-    """Recognise 16 bits that look small as 32, because dead inputs stand in the upper halves."""
+    """Recognise 16-bit samples that look small as 32 bits, because every second channel is a dead input."""
     with path.open("rb") as file:
         n_stated = int.from_bytes(file.read(_N_SAMPLES_FIELD.stop)[_N_SAMPLES_FIELD], "little")
     if n_stated // 2 != n_times_as_32_bits:

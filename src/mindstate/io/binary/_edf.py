@@ -37,39 +37,16 @@ _SAMPLE_BYTES = {"EDF": 2, "BDF": 3}
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file is EDF or BDF.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins with the header of either format.
-    """
+    """Tell whether a file begins with the header of EDF or BDF."""
     is_bdf = head.startswith(b"\xffBIOSEMI")
     is_edf = head.startswith(b"0       ") and head[_N_CHANNELS_FIELD].strip().isdigit()
     return is_bdf or is_edf
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read an EDF or BDF file.
+    """Read the scalp channels, the annotations, the triggers and the pauses between records.
 
-    Parameters
-    ----------
-    path : Path
-        The file. If it is cut short, its whole records are read, with a warning.
-    options : ReadOptions, optional
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-        The scalp channels, the annotations, the markers of trigger channels, and the pauses between records.
+    Of a file that is cut short, the whole records are read, with a warning.
     """
     limits.check_bytes(path.name, path.stat().st_size)
     header = _Header(path)

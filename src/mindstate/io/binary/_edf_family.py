@@ -27,25 +27,9 @@ Opener = Callable[..., mne.io.BaseRaw]
 def read_eeg(
     name: str, kind: str, open_raw: Opener, channels: list[tuple[str, str]], options: ReadOptions
 ) -> Recording:
-    """Read the scalp channels and the annotations.
+    """Read the annotations, and the scalp channels as the file's own numbers. All other channels go to `ignored`.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    kind : str
-        The name of the format.
-    open_raw : callable
-        It opens the file, and takes MNE's `include` and `stim_channel`.
-    channels : list of (str, str)
-        Each channel's label, and its unit as the header spells it.
-    options : ReadOptions
-        What the user says of the file.
-
-    Returns
-    -------
-    Recording
-        The file's own numbers. All other channels are among its `ignored`.
+    `open_raw` takes MNE's `include` and `stim_channel`. `channels` holds each label and its unit, as in the header.
     """
     labels = [label for label, _ in channels]
     units = [parse_unit(unit) or "" for _, unit in channels]
@@ -71,23 +55,7 @@ def read_eeg(
 
 
 def with_side_channels(name: str, recording: Recording, open_raw: Opener, options: ReadOptions) -> Recording:
-    """Add what trigger channels say, and Emotiv's packet counter and its flag for samples that it made up.
-
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    recording : Recording
-        What `read_eeg` gave.
-    open_raw : callable
-        As for `read_eeg`.
-    options : ReadOptions
-        What the user says of the file.
-
-    Returns
-    -------
-    Recording
-    """
+    """Add the triggers to what `read_eeg` gave, and apply Emotiv's packet counter and its flag for made-up samples."""
     options.check_marker_sources(name, recording.ignored)
     clock = recording.clock
     notes = list(recording.notes)
@@ -114,6 +82,7 @@ def with_side_channels(name: str, recording: Recording, open_raw: Opener, option
 
 
 def _stored_numbers(name: str, raw: mne.io.BaseRaw) -> np.ndarray:
+    """Load all channels as (n_chans, n_times), with MNE's conversion to volts undone."""
     values = load_channels(name, raw, list(range(len(raw.ch_names))))
     gains = raw._raw_extras[0]["units"]  # MNE has no public record of the factors that it applied
     values /= np.asarray(gains)[raw._read_picks[0], np.newaxis]

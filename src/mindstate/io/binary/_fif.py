@@ -13,44 +13,12 @@ _FILE_ID_TAG = b"\0\0\0\x64\0\0\0\x1f"  # the kind and the type of the tag that 
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file is FIF.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins as FIF does, or is named as a packed FIF file.
-    """
+    """Tell whether a file begins as FIF does, or is named as a packed FIF file."""
     return head.startswith(_FILE_ID_TAG) or path.name.lower().endswith(".fif.gz")
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read a continuous recording, or epochs, from a FIF file.
-
-    Parameters
-    ----------
-    path : Path
-        The file, or the first file of a split recording.
-    options : ReadOptions, optional
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-        The scalp channels in volts, the annotations, and the markers of trigger channels. Epochs are laid end to
-        end, with a border between neighbours and a marker at each one's time zero.
-
-    Raises
-    ------
-    MindstateError
-        If the file holds something else, such as averages.
-    """
+    """Read a continuous recording, or epochs laid end to end. Of a split recording, `path` is the first file."""
     try:
         raw = mne.io.Raw(path)
     except ValueError as error:

@@ -15,30 +15,9 @@ from mindstate.io.units import VOLTS, parse_unit
 
 
 def pick_scalp(name: str, ch_names: list[str], kinds: list[str], options: ReadOptions = DEFAULTS) -> dict[int, str]:
-    """Pick the scalp channels of a file that gives each channel a type.
+    """Give the position and the name of each scalp channel, and of any other that the user asks for.
 
-    The channels of type `eeg` are searched first. If none of them will do, the names alone decide.
-
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    ch_names : list of str
-        The names of all its channels.
-    kinds : list of str
-        The type of each channel, such as `eeg` or `stim`.
-    options : ReadOptions, optional
-        The channels that these ask for are picked too.
-
-    Returns
-    -------
-    dict of int to str
-        The position in `ch_names` and the name of each scalp channel.
-
-    Raises
-    ------
-    MindstateError
-        If there is no scalp channel, or two channels stand for the same electrode.
+    `kinds` holds the channels' types. Those of type `eeg` are searched first; if none will do, the names decide.
     """
     bare_names = without_shared_reference(ch_names)
     # The other channels get an empty name, so that all keep their positions.
@@ -58,21 +37,7 @@ def pick_scalp(name: str, ch_names: list[str], kinds: list[str], options: ReadOp
 
 
 def markers_from_triggers(raw: mne.io.BaseRaw, picks: list[int]) -> list[Annotation]:
-    """Make a marker wherever a trigger channel changes to a code other than 0.
-
-    Parameters
-    ----------
-    raw : mne.io.BaseRaw
-        The recording.
-    picks : list of int
-        The positions of its trigger channels.
-
-    Returns
-    -------
-    list of Annotation
-        The markers, channel by channel. A code that is already there at the first sample gives none, and neither
-        does a channel that carries a voltage.
-    """
+    """List the markers of the trigger channels at `picks`. A channel that carries a voltage gives none."""
     markers = []
     for pick in picks:
         markers += trigger_channel_markers(raw.get_data([pick])[0], raw.info["sfreq"]) or []
@@ -82,32 +47,9 @@ def markers_from_triggers(raw: mne.io.BaseRaw, picks: list[int]) -> list[Annotat
 def recording_of(
     name: str, kind: str, raw: mne.io.BaseRaw, unit: str | None = None, options: ReadOptions = DEFAULTS
 ) -> Recording:
-    """Build a `Recording` from a file that MNE has opened.
+    """Take the scalp channels, the annotations and the triggers from a Raw, which need not be loaded.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    kind : str
-        The name of the format.
-    raw : mne.io.BaseRaw
-        The opened file. It need not be loaded.
-    unit : {"V", "mV", "uV", "nV"}, optional
-        The unit of the stored numbers, where the format fixes it. By default, the unit that the file states for
-        its first scalp channel, or else volts.
-    options : ReadOptions, optional
-        What the user says of the file.
-
-    Returns
-    -------
-    Recording
-        The scalp channels, the annotations, and the markers of trigger channels. MNE's conversion to volts is
-        undone, so that the user can still name another unit for the file's numbers.
-
-    Raises
-    ------
-    MindstateError
-        If the file has no scalp channel, no samples, or too many.
+    The values go back from volts to `unit`, by default the file's own, so that the user can still name another.
     """
     scalp = pick_scalp(name, raw.ch_names, raw.get_channel_types(), options)
     picks = list(scalp)
@@ -130,27 +72,7 @@ def recording_of(
 
 
 def load_channels(name: str, raw: mne.io.BaseRaw, picks: list[int]) -> np.ndarray:
-    """Read some channels, if they fit into memory.
-
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    raw : mne.io.BaseRaw
-        The opened file.
-    picks : list of int
-        The positions of the channels.
-
-    Returns
-    -------
-    ndarray, shape (n_picks, n_times)
-        The values as MNE scales them.
-
-    Raises
-    ------
-    MindstateError
-        If the file has no samples, or too many.
-    """
+    """Read channels as (n_picks, n_times), scaled as MNE does, after checking that they fit into memory."""
     limits.check_signal(name, len(picks), int(raw.n_times))
     if raw.n_times <= 0:
         raise MindstateError(f"{name} is empty: it holds a header but no samples.\nRecord or export it again.")
@@ -160,27 +82,7 @@ def load_channels(name: str, raw: mne.io.BaseRaw, picks: list[int]) -> np.ndarra
 def recording_of_epochs(name: str, kind: str, epochs: mne.BaseEpochs, unit: str, options: ReadOptions) -> Recording:
     """Lay epochs end to end, with a border between neighbours and a marker at each one's time zero.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    kind : str
-        The name of the format.
-    epochs : mne.BaseEpochs
-        The opened file.
-    unit : {"V", "mV", "uV", "nV"}
-        The unit in which the format stores its numbers.
-    options : ReadOptions
-        What the user says of the file.
-
-    Returns
-    -------
-    Recording
-
-    Raises
-    ------
-    MindstateError
-        If the file has no scalp channel, no epochs, or too many samples.
+    The values go back from volts to `unit`, in which the format stores its numbers.
     """
     scalp = pick_scalp(name, epochs.ch_names, epochs.get_channel_types(), options)
     if not len(epochs.events):

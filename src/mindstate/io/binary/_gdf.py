@@ -35,42 +35,14 @@ _MODE_WITH_DURATIONS = 3
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file is GDF.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins with the format's name and version.
-    """
+    """Tell whether a file begins with the name and a version of GDF."""
     return head.startswith((b"GDF 0.", b"GDF 1.", b"GDF 2.", b"GDF 3."))
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read a GDF file.
+    """Read the scalp channels, and each event under its code, such as `769`.
 
-    Parameters
-    ----------
-    path : Path
-        The file. If it is cut short, its whole records are read, with a warning.
-    options : ReadOptions, optional
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-        The scalp channels, and each event under its code, such as `769`.
-
-    Raises
-    ------
-    MindstateError
-        If the file holds no samples, or too many.
+    Of a file that is cut short, the whole records are read, with a warning.
     """
     limits.check_bytes(path.name, path.stat().st_size)
     header = _Header(path)
@@ -148,6 +120,7 @@ def _table_bytes(table_head: bytes, version: float) -> int:
 
 
 def _mended_copy(path: Path, header: _Header, copy: Path) -> Path:
+    """Copy the file. If it is cut short, make the copy state only its whole records, and no events."""
     shutil.copyfile(path, copy)
     if not header.is_complete:
         with copy.open("r+b") as file:

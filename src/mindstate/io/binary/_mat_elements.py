@@ -24,20 +24,7 @@ _FEW_ITEMS = 2**16  # so many may be empty, and take no room in the file
 
 
 def check_elements(path: Path) -> None:
-    """Refuse a file whose variables are too large, or do not hold what they state.
-
-    Parameters
-    ----------
-    path : Path
-        A MATLAB file of version 5 to 7.
-
-    Raises
-    ------
-    MindstateError
-        If the variables would not fit into memory once they are unpacked.
-    ValueError
-        If the file is damaged.
-    """
+    """Refuse a file of version 5 to 7 that would not fit into memory unpacked. A damaged one raises ValueError."""
     size = path.stat().st_size
     variables = []
     with path.open("rb") as file:

@@ -30,44 +30,12 @@ _ATTENTION_EEG_COLUMNS = slice(3, 17)
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file was saved by MATLAB, as EEGLAB's `.set` files are.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins with MATLAB's header.
-    """
+    """Tell whether a file begins with MATLAB's header, as EEGLAB's `.set` files do too."""
     return head.startswith(b"MATLAB") and head[_BYTE_ORDER_FIELD] in (b"IM", b"MI")
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read an EEGLAB dataset, an attention recording of Acı et al. 2019, or an array of channels and samples.
-
-    Parameters
-    ----------
-    path : Path
-        The `.set` or `.mat` file.
-    options : ReadOptions, optional
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-        The scalp channels. EEGLAB's epochs are laid end to end, with a border between neighbours and a marker at
-        each one's time zero.
-
-    Raises
-    ------
-    MindstateError
-        If the file holds no single signal, or its `.fdt` file is missing.
-    """
+    """Read an EEGLAB dataset, an attention recording of Acı et al. 2019, or an array of channels and samples."""
     limits.check_bytes(path.name, path.stat().st_size)
     names = _variable_names(path)
     is_named_as_eeglab = path.suffix.lower() == ".set" and not _EEGLAB_STRUCTS.isdisjoint(names)
@@ -118,6 +86,7 @@ def _flattened(struct: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _read_eeglab(path: Path, options: ReadOptions) -> Recording:
+    """Read a continuous dataset, or one of epochs, which are laid end to end."""
     try:
         try:
             return recording_of(path.name, "EEGLAB", mne.io.read_raw_eeglab(path), "uV", options)

@@ -16,42 +16,12 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file was saved by NumPy.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins as an array does, or is a zip archive that begins with one.
-    """
+    """Tell whether a file begins as a NumPy array does, or is a zip archive that begins with one."""
     return head.startswith(_SIGNATURE) or (head.startswith(_ZIP_SIGNATURE) and b".npy" in head)
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read an array with one axis for channels and one for time.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    options : ReadOptions, optional
-        What the user says of it. An array alone needs its `sfreq`.
-
-    Returns
-    -------
-    Recording
-
-    Raises
-    ------
-    MindstateError
-        If the file holds only Python objects, or no single signal.
-    """
+    """Read an array with one axis for channels and one for time. For an array alone, the user must give the rate."""
     limits.check_bytes(path.name, path.stat().st_size)
     with path.open("rb") as file:
         is_single = file.read(len(_SIGNATURE)) == _SIGNATURE
@@ -65,6 +35,7 @@ def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
 
 
 def _read_single(path: Path) -> dict[str, np.ndarray]:
+    """Map a `.npy` file into memory. An array of Python objects gives no variable."""
     try:
         return {"array": np.load(path, mmap_mode="r", allow_pickle=False)}
     except ValueError as error:
@@ -74,6 +45,7 @@ def _read_single(path: Path) -> dict[str, np.ndarray]:
 
 
 def _read_archive(path: Path) -> dict[str, np.ndarray]:
+    """Load the arrays of a `.npz` file, except those of Python objects."""
     with zipfile.ZipFile(path) as archive:
         n_bytes = sum(member.file_size for member in archive.infolist())
     limits.check_bytes(path.name, n_bytes, "unzips to")

@@ -40,35 +40,12 @@ _NIHON_KOHDEN_DEVICES = (b"EEG-", b"QI-", b"DAE-")
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file is in one of MNE's further formats.
-
-    Parameters
-    ----------
-    path : Path
-        The file, or the folder of a format that has one.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a file or folder is in one of MNE's further formats."""
     return _format_name(path, head) is not None
 
 
 def parts(path: Path) -> list[Path]:
-    """List the other files of a recording.
-
-    Parameters
-    ----------
-    path : Path
-        The file or folder that `read` is given.
-
-    Returns
-    -------
-    list of Path
-        Those that exist.
-    """
+    """List those of a recording's other files that exist. Of a folder, these are all the files in it."""
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
     candidates = [path.with_name(path.stem + suffix) for suffix in _PARTS.get(path.suffix.lower(), ())]
@@ -76,20 +53,7 @@ def parts(path: Path) -> list[Path]:
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read a recording through `mne.io.read_raw`.
-
-    Parameters
-    ----------
-    path : Path
-        The file or folder.
-    options : ReadOptions, optional
-        What the user says of it.
-
-    Returns
-    -------
-    Recording
-        The scalp channels, the annotations, and the markers of trigger channels.
-    """
+    """Read the scalp channels, the annotations and the triggers of a file or folder through MNE."""
     head = b""
     if path.is_file():
         with path.open("rb") as file:

@@ -26,44 +26,12 @@ from mindstate.io.units import parse_unit
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Tell whether a file is XDF.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    head : bytes
-        Its first 256 bytes.
-
-    Returns
-    -------
-    bool
-        True if it begins as XDF does, or is named as a packed XDF file.
-    """
+    """Tell whether a file begins as XDF does, or is named as a packed XDF file."""
     return head.startswith(b"XDF:") or path.name.lower().endswith((".xdfz", ".xdf.gz"))
 
 
 def read(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """Read an EEG stream and the markers of an XDF file.
-
-    Parameters
-    ----------
-    path : Path
-        The file. What is cut short or damaged is passed over, with a warning.
-    options : ReadOptions, optional
-        What the user says of it. A file with several EEG streams needs its `stream`.
-
-    Returns
-    -------
-    Recording
-        The scalp channels at the stream's nominal rate. Markers that fall where there is no EEG are left out,
-        with a warning.
-
-    Raises
-    ------
-    MindstateError
-        If the file has no EEG stream, or several and none is chosen.
-    """
+    """Read one EEG stream at its nominal rate, with the markers. Among several, `options.stream` must choose."""
     streams = load_streams(path)
     eeg = choose_eeg_stream(path.name, streams, options.stream)
     others = [stream for stream in streams if stream is not eeg]

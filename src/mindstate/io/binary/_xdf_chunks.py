@@ -33,22 +33,9 @@ class _Layout(NamedTuple):
 
 
 def load_streams(path: Path) -> list[Stream]:
-    """Load the streams that hold anything.
+    """Load the streams that hold anything, and pass over damaged stretches with a warning.
 
-    Parameters
-    ----------
-    path : Path
-        The file, which may be packed. What is cut short or damaged is passed over, with a warning.
-
-    Returns
-    -------
-    list of Stream
-        Their timestamps are on the recorder's clock. They are not evened out, so that gaps show.
-
-    Raises
-    ------
-    MindstateError
-        If the file would not fit into memory.
+    The timestamps are on the recorder's clock. They are not evened out, so that gaps show.
     """
     content, is_damaged = _sound_chunks(_content(path))
     streams, has_complained = _load_quietly(content)

@@ -23,44 +23,20 @@ _OTHER_SENSORS = (
 
 @dataclass
 class Stream:
-    """One stream of a recording.
-
-    Attributes
-    ----------
-    name, type : str
-        As the stream describes itself.
-    sfreq : float
-        Its nominal rate in Hz, or 0 if it has none.
-    ch_names, ch_types, ch_units : list of str
-        The description of each channel. Channels without a label are called Ch1, Ch2 and so on.
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds.
-    values : ndarray, shape (n_times, n_chans)
-        Numbers, or text.
-    """
+    """One stream of a recording, as it describes itself."""
 
     name: str
     type: str
-    sfreq: float
-    ch_names: list[str]
+    sfreq: float  # the nominal rate in Hz, or 0 if it has none
+    ch_names: list[str]  # Ch1, Ch2 and so on where a channel has no label
     ch_types: list[str]
     ch_units: list[str]
-    times: np.ndarray
-    values: np.ndarray
+    times: np.ndarray  # (n_times,), in seconds
+    values: np.ndarray  # (n_times, n_chans), numbers or text
 
     @classmethod
     def from_pyxdf(cls, stream: dict[str, Any]) -> "Stream":
-        """Take over a stream as pyxdf gives it.
-
-        Parameters
-        ----------
-        stream : dict
-            Its `info`, `time_stamps` and `time_series`.
-
-        Returns
-        -------
-        Stream
-        """
+        """Convert a stream as pyxdf gives it. A Unicorn's stream without labels gets the headset's own."""
         info, series = stream["info"], stream["time_series"]
         values = np.array(series, object) if isinstance(series, list) else series
         n_chans = values.shape[1]
@@ -111,17 +87,7 @@ class Stream:
 
 
 def eeg_candidates(streams: list[Stream]) -> list[Stream]:
-    """List the streams that can be EEG: those of that type, or else the regular ones of no other.
-
-    Parameters
-    ----------
-    streams : list of Stream
-        Those of a file, or of the network.
-
-    Returns
-    -------
-    list of Stream
-    """
+    """List the streams that can be EEG: those of that type, or else the regular ones that are not of another."""
     signals = [stream for stream in streams if stream.sfreq > 0 and not stream.holds_text]
     typed_as_eeg = [stream for stream in signals if stream.type.lower() in _EEG_TYPES]
     untyped = [stream for stream in signals if not stream.is_named_as_markers and not stream._is_other_sensor]
@@ -130,26 +96,7 @@ def eeg_candidates(streams: list[Stream]) -> list[Stream]:
 
 
 def choose_eeg_stream(file: str, streams: list[Stream], wanted: str | None) -> Stream:
-    """Pick the stream that the user names, or else the only one that can be EEG.
-
-    Parameters
-    ----------
-    file : str
-        The file's name, for messages.
-    streams : list of Stream
-        Its streams.
-    wanted : str or None
-        A stream's name, or its number among the candidates, counted from 1.
-
-    Returns
-    -------
-    Stream
-
-    Raises
-    ------
-    MindstateError
-        If no stream fits, or several do.
-    """
+    """Pick the only stream that can be EEG, or else `wanted`: a name, or a number among the candidates, from 1."""
     signals = [stream for stream in streams if stream.sfreq > 0 and not stream.holds_text]
     candidates = eeg_candidates(streams)
     numbered = listing((f"{number}: {stream.name}" for number, stream in enumerate(candidates, start=1)), 20)

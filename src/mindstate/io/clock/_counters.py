@@ -11,36 +11,16 @@ _LARGEST_COUNT = 2**53
 
 
 class Counter(NamedTuple):
-    """The number that a device gave to each sample, or to the packet that held it.
+    """The number that a device gave to each sample, or to the packet that held it."""
 
-    Attributes
-    ----------
-    values : ndarray, shape (n_times,)
-        The numbers.
-    period : int or None
-        After how many the count starts again. None to tell that from the numbers.
-    """
-
-    values: np.ndarray
-    period: int | None = None
+    values: np.ndarray  # (n_times,)
+    period: int | None = None  # after how many the count starts again; None to tell that from the values
 
 
 def samples_lost(counter: Counter) -> tuple[dict[int, float], float] | None:
-    """Find where a counter skips.
+    """Give the samples lost at each skip, keyed by the sample after it, and the samples in a round of the counter.
 
-    Parameters
-    ----------
-    counter : Counter
-        The counter.
-
-    Returns
-    -------
-    lost : dict of int to float
-        The first sample after each skip, and the samples lost there. Whole rounds of the counter cannot be seen.
-    samples_in_round : float
-        The samples in one round, or infinity if the count never starts again.
-    None
-        In place of both, if the numbers do not count packets.
+    Losses of whole rounds cannot be seen. The result is None if the numbers do not count packets.
     """
     values = np.rint(counter.values)
     if not (np.abs(values) < _LARGEST_COUNT).all():
@@ -66,11 +46,11 @@ def samples_lost(counter: Counter) -> tuple[dict[int, float], float] | None:
     samples_in_step = samples_in_packet / usual_step
     n_lost = np.maximum(0, steps[is_skip] - usual_step) * samples_in_step
     lost = dict(zip(packet_starts[is_skip].tolist(), n_lost.tolist(), strict=True))
-    return lost, period * samples_in_step if period else np.inf
+    return lost, period * samples_in_step if period else np.inf  # a count that never starts again has no rounds
 
 
 def _find_period(steps: np.ndarray, usual_step: float) -> float | None:
-    """Take the commonest step back for the end of a round, and of equally common ones the longest."""
+    """Find after how many the count starts again, from its commonest step back. In a tie, the longest counts."""
     steps_back, counts = np.unique(steps[steps < 0], return_counts=True)
     if not len(steps_back):
         return None

@@ -32,26 +32,9 @@ _MOST_ROUND_TRIPS = 2  # to another clock and back; so few are stray stamps
 
 
 def find_gaps(name: str, times: np.ndarray, rates: Sequence[float]) -> dict[int, float]:
-    """Find the places where samples are missing.
+    """Give the seconds lost at each gap, keyed by the sample after it. A clock that was set back loses none.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds. There are at least two.
-    rates : sequence of float
-        The rates that the recording may have, in Hz. If none fits, the rate is measured.
-
-    Returns
-    -------
-    dict of int to float
-        The first sample after each gap, and the seconds lost there. A clock that was set back loses none.
-
-    Raises
-    ------
-    MindstateError
-        If time jumps back and forth.
+    `times` holds two or more stamps, in seconds. If none of the possible `rates` fits them, the rate is measured.
     """
     _refuse_two_clocks(name, times)
     period = sample_period(times, rates)
@@ -73,20 +56,7 @@ def find_gaps(name: str, times: np.ndarray, rates: Sequence[float]) -> dict[int,
 
 
 def jitter_tolerance(lag: np.ndarray, period: float) -> float:
-    """Measure how far the lag may rise without a lost sample.
-
-    Parameters
-    ----------
-    lag : ndarray, shape (n_times,)
-        How far each timestamp is behind an even clock, in seconds.
-    period : float
-        The seconds from one sample to the next.
-
-    Returns
-    -------
-    float
-        In seconds.
-    """
+    """Measure by how many seconds the lag may rise without a lost sample. `period` is the seconds a sample takes."""
     return _tolerance(period, _largest_fall(lag, period))
 
 
@@ -95,6 +65,7 @@ def _tolerance(period: float, largest_fall: float) -> float:
 
 
 def _refuse_two_clocks(name: str, times: np.ndarray) -> None:
+    """Refuse stamps that keep jumping away and back, as when two headsets write into one file."""
     steps = np.diff(times)
     jumps = np.flatnonzero((steps > _LONGEST_STEP_BACK) | (steps < -_LONGEST_STEP_BACK))
     sizes = steps[jumps]
@@ -178,10 +149,9 @@ def _floor_before(lag: np.ndarray, period: float) -> float:
 def _place_of_loss(
     lag: np.ndarray, floor: float, jumps: np.ndarray, ends: np.ndarray, n_burst: int, tolerance: float
 ) -> tuple[int, float]:
-    """Choose the jump at which samples were lost, and give the seconds lost.
+    """Give the jump at which samples were lost, and the seconds lost.
 
-    It is the first jump, unless that is a stall and the loss came before it had caught up. The loss is then the later
-    jump whose size is what the floor has risen by in the end.
+    It is the first jump, unless that is a stall: then it is the later jump whose size matches the floor's final rise.
     """
     floors = np.array([lag[jump:end].min() for jump, end in zip(jumps, ends, strict=True)]) - floor
     starts = np.maximum(jumps - n_burst, [0, *[jumps[0]] * (len(jumps) - 1)])

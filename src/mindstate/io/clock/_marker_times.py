@@ -20,22 +20,7 @@ _FARTHEST_MARKER = 1.0  # seconds from a sample
 
 
 def nearest_samples(marker_times: np.ndarray, times: np.ndarray, clock: Clock) -> np.ndarray:
-    """Find the sample that was taken nearest to each of some times.
-
-    Parameters
-    ----------
-    marker_times : ndarray, shape (n_markers,)
-        The times, in seconds.
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds.
-    clock : Clock
-        The rate and the gaps.
-
-    Returns
-    -------
-    ndarray of int, shape (n_markers,)
-        The sample of each, or -1 if none lies within a second of it.
-    """
+    """Find the sample that was taken nearest to each marker's time, or -1 if none lies within a second of it."""
     samples = np.full(len(marker_times), -1)
     distances = np.full(len(marker_times), _FARTHEST_MARKER)
     for start, stop in pairwise([0, *sorted(clock.gaps), len(times)]):
@@ -50,19 +35,9 @@ def nearest_samples(marker_times: np.ndarray, times: np.ndarray, clock: Clock) -
 
 
 def sampling_times(times: np.ndarray, sfreq: float) -> np.ndarray:
-    """Estimate when each sample of an unbroken stretch was taken.
+    """Estimate when each sample of an unbroken stretch was taken, in seconds, from its timestamps.
 
-    Parameters
-    ----------
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds.
-    sfreq : float
-        The nominal rate, in Hz.
-
-    Returns
-    -------
-    ndarray, shape (n_times,)
-        The times without jitter, bursts and stalls. They follow a slow drift of the device's clock.
+    Jitter, bursts and stalls are removed, but a slow drift of the device's clock is followed.
     """
     samples = np.arange(len(times))
     n_blocks = int(len(times) / max(1.0, LONGEST_BURST * sfreq))

@@ -40,55 +40,23 @@ _ROUNDED_GAP_MARGIN = 0.5  # seconds
 
 @dataclass(frozen=True)
 class Clock:
-    """The rate of a recording, and the places where samples are missing.
+    """The rate of a recording, and the places where samples are missing."""
 
-    Attributes
-    ----------
-    sfreq : float
-        The sampling rate, in Hz.
-    gaps : dict of int to float
-        The first sample after each gap, and the seconds lost in that gap.
-    """
-
-    sfreq: float
-    gaps: dict[int, float]
+    sfreq: float  # Hz
+    gaps: dict[int, float]  # the seconds lost in each gap, keyed by the first sample after it
 
 
 def read_clock(
     name: str,
     times: np.ndarray,
     sfreq: float | None,
-    rates: Sequence[float] = (),
-    remedy: str = "",
+    rates: Sequence[float] = (),  # empty if the device is unknown
+    remedy: str = "",  # how to record at the full rate, for the error about one that is too low
     counter: Counter | None = None,
 ) -> Clock:
-    """Find the rate and the gaps of a file that states no rate.
+    """Find the rate and the gaps of a file that states no rate, from its timestamps in seconds.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds.
-    sfreq : float or None
-        The rate that the user gave, in Hz. It settles what the timestamps leave open.
-    rates : sequence of float, optional
-        The rates that the device offers, in Hz, with the usual one first. Empty if the device is unknown.
-    remedy : str, optional
-        How to record at the full rate. It ends the error about a rate that is too low.
-    counter : Counter, optional
-        The device's packet counter.
-
-    Returns
-    -------
-    Clock
-        The rate and the gaps. A measured rate close to `sfreq`, or to a known rate, is replaced by that rate.
-
-    Raises
-    ------
-    MindstateError
-        If there is only one sample, time jumps back and forth, or the rate is too low for raw EEG.
-        Without `sfreq`, also if the timestamps are rounded or fit none of `rates`.
+    A measured rate near the user's `sfreq`, or near one of the device's `rates` (usual one first), becomes that rate.
     """
     if len(times) < 2:
         raise MindstateError(f"{name} holds a single sample.\nRecord for longer.")
@@ -121,25 +89,9 @@ def read_clock(
 def stated_clock(
     name: str, times: np.ndarray, sfreq: float, counter: Counter | None = None, given_sfreq: float | None = None
 ) -> Clock:
-    """Find the gaps of a file that states its rate.
+    """Find the gaps of a file that states the rate `sfreq`, from its timestamps in seconds.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds.
-    sfreq : float
-        The stated rate, in Hz. If the timestamps disagree, there is a warning and it is still used.
-    counter : Counter, optional
-        The device's packet counter.
-    given_sfreq : float, optional
-        The rate that the user gave, in Hz. It replaces a stated rate if the timestamps side with it.
-
-    Returns
-    -------
-    Clock
-        The stated rate and the gaps.
+    If they disagree with it, the user's `given_sfreq` is used if it fits, and otherwise `sfreq`, with a warning.
     """
     if len(times) < 2 or not times.max() > times.min():
         return counted_clock(Clock(sfreq, {}), counter)
@@ -158,19 +110,9 @@ def stated_clock(
 
 
 def counted_clock(clock: Clock, counter: Counter | None) -> Clock:
-    """Let a packet counter say where samples are missing.
+    """Let a packet counter place the gaps, if there is one that counts packets.
 
-    Parameters
-    ----------
-    clock : Clock
-        The rate, and the gaps that the timestamps show.
-    counter : Counter or None
-        The counter. If there is none, or it does not count packets, `clock` is returned.
-
-    Returns
-    -------
-    Clock
-        The counter's gaps. The timestamps add what a counter cannot show: whole rounds of it, and pauses.
+    The gaps of `clock` add only what a counter cannot show: whole rounds of it, and pauses.
     """
     skips = None if counter is None else samples_lost(counter)
     if skips is None:
@@ -201,6 +143,7 @@ def _find_gaps_and_grain(name: str, times: np.ndarray, rates: Sequence[float]) -
 
 
 def _grain(times: np.ndarray) -> float | None:
+    """Find the seconds to which the stamps were rounded, or None if they were not."""
     is_forward = times[1:] > times[:-1]
     if is_forward.mean() >= 1 / _MIN_STEPS_PER_GRAIN:
         return None

@@ -19,17 +19,7 @@ _MOST_DEVICE_RATES = 4
 
 
 def comes_in_bursts(steps: np.ndarray) -> bool:
-    """Tell whether most samples are stamped at nearly the time of the one before.
-
-    Parameters
-    ----------
-    steps : ndarray, shape (n_times - 1,)
-        The time from each stamp to the next, in seconds.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell from the seconds between stamps whether most samples are stamped at nearly the time of the one before."""
     is_ordinary = (steps > -PAUSE) & (steps < LONGEST_BURST)
     if not is_ordinary.any():
         return False
@@ -37,19 +27,9 @@ def comes_in_bursts(steps: np.ndarray) -> bool:
 
 
 def sample_period(times: np.ndarray, rates: Sequence[float]) -> float:
-    """Estimate the seconds from one sample to the next, before the gaps are known.
+    """Estimate the seconds from one sample to the next, from two or more stamps, before the gaps are known.
 
-    Parameters
-    ----------
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds. There are at least two.
-    rates : sequence of float
-        The rates that the recording may have, in Hz.
-
-    Returns
-    -------
-    float
-        The period of one of `rates` if that fits a good part of the recording, or else the measured one.
+    It is the period of one of `rates` if that fits a good part of the recording, or else the measured one.
     """
     steps = np.diff(times)
     median_step = float(np.median(steps))
@@ -94,21 +74,9 @@ def sample_period(times: np.ndarray, rates: Sequence[float]) -> float:
 
 
 def measure_rate(times: np.ndarray, gaps: Sequence[int]) -> tuple[float, float]:
-    """Count the samples of a second, from the floor near the start to the floor near the end of each stretch.
+    """Give the rate in Hz, infinite if time never moves, and the seconds over which it was measured.
 
-    Parameters
-    ----------
-    times : ndarray, shape (n_times,)
-        The timestamp of each sample, in seconds.
-    gaps : sequence of int
-        The first sample after each gap, in rising order.
-
-    Returns
-    -------
-    rate : float
-        In Hz. It is infinite if time never moves.
-    span : float
-        The seconds over which it was measured.
+    `gaps` holds the sample after each gap, in order. Each stretch is measured between two punctual samples.
     """
     n_steps, span = 0, 0.0
     for start, stop in pairwise([0, *gaps, len(times)]):
@@ -142,6 +110,7 @@ def _ordinary_steps(steps: np.ndarray, median_step: float) -> tuple[np.ndarray, 
 
 
 def _fits(period: float, measured_periods: np.ndarray) -> bool:
+    """Tell whether a period lies within the middle 70% of the measured ones, give or take `_RATE_SLACK`."""
     lowest, highest = np.quantile(measured_periods, [0.15, 0.85])
     return bool(lowest * (1 - _RATE_SLACK) <= period <= highest * (1 + _RATE_SLACK))
 

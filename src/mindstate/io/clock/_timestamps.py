@@ -40,17 +40,9 @@ _SPREADSHEET_DAY_OF_1970 = 25569
 
 
 class TimeColumn:
-    """Gather the timestamps of a table's samples, a block of rows at a time.
+    """Gather a table's timestamps block by block: dates, times of day, Unix times, a spreadsheet's days or numbers.
 
-    They may be dates with a time of day, times of day alone, Unix times, a spreadsheet's days, or plain numbers.
-    A time zone is ignored.
-
-    Parameters
-    ----------
-    column : int
-        The position of the time column, which must be read as text.
-    unit : str
-        The column's title, or its unit. Plain numbers are seconds unless this ends in ms, µs or ns.
+    Plain numbers are seconds unless `unit`, the column's title or unit, ends in ms, µs or ns. A time zone is ignored.
     """
 
     def __init__(self, column: int, unit: str) -> None:
@@ -63,20 +55,7 @@ class TimeColumn:
         self._dates: list[tuple[int, int, str]] = []  # the samples from and to which each date is still to be added
 
     def add(self, cells: Cells, rows: np.ndarray) -> None:
-        """Take the stamps of one block.
-
-        Parameters
-        ----------
-        cells : Cells
-            The block.
-        rows : ndarray of int, shape (n_samples,)
-            Its rows that hold a sample.
-
-        Raises
-        ------
-        MindstateError
-            If a cell is neither a time nor missing.
-        """
+        """Take the stamps in those `rows` of a block that hold a sample. The column must have been read as text."""
         untrimmed = cells.frame[str(self.column)]
         if len(rows) < len(untrimmed):
             is_sample = np.zeros(len(untrimmed), bool)
@@ -100,15 +79,7 @@ class TimeColumn:
         self._values.frombytes(values.tobytes())
 
     def finish(self) -> tuple[np.ndarray, datetime | None]:
-        """Convert all stamps to seconds.
-
-        Returns
-        -------
-        times : ndarray, shape (n_times,)
-            The time of each sample, in seconds, or NaN where it is missing.
-        start : datetime or None
-            The date and time of the first sample, taken as UTC, if the file settles them.
-        """
+        """Give each sample's time in seconds, NaN where it is missing, and the start, taken as UTC, if it is known."""
         times = np.frombuffer(self._values)
         times[~(np.abs(times) < _LARGEST_STAMP)] = np.nan
         is_known = ~np.isnan(times)
@@ -159,22 +130,7 @@ class TimeColumn:
 
 
 def read_times(cells: Cells, column: int, rows: np.ndarray) -> tuple[np.ndarray, datetime | None]:
-    """Read the timestamps of a table that was read whole.
-
-    Parameters
-    ----------
-    cells : Cells
-        The columns that were read from the table.
-    column : int
-        The position of the time column, which must have been read as text.
-    rows : ndarray of int, shape (n_times,)
-        The rows that hold a sample.
-
-    Returns
-    -------
-    tuple
-        What `TimeColumn.finish` returns.
-    """
+    """Do the work of `TimeColumn` for a table that was read whole."""
     times = TimeColumn(column, cells.table.title(column))
     times.add(cells, rows)
     return times.finish()
@@ -232,6 +188,7 @@ def _seconds_spanned(midnights: dict[str, float]) -> float:
 
 
 def _midnight(date: str, day_first: bool) -> float:
+    """Give the Unix time at which a date begins, or NaN if it is no date."""
     begins_with_year = date[:4].isdigit()  # then the month always comes next
     try:
         day = parser.parse(date, dayfirst=day_first and not begins_with_year)

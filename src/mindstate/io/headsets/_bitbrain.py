@@ -14,20 +14,7 @@ _OTHER_KEYS = {"sequence", "battery", "flags"}
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a CSV file of Bitbrain.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it. Its `sfreq` holds where the timestamps fit no unit of time.
-
-    Returns
-    -------
-    Recording or None
-        The channels in µV, or None if the file is not of this format.
-    """
+    """Read the channels in µV. Where the timestamps fit no unit of time, the user's `sfreq` holds."""
     table = find_table(text, _is_header)
     if table is None:
         return None

@@ -41,25 +41,7 @@ _MOST_LAST_COLUMNS = 5  # the time, the marker, and what a user has added
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a BrainFlow file of a Ganglion, a Cyton, or a Cyton with a Daisy.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The channels in µV, named EXG0, EXG1 and so on as in the OpenBCI GUI. None if the file is not of this format.
-
-    Raises
-    ------
-    MindstateError
-        If the file is of another board, and the user has not named its channels.
-    """
+    """Read a Ganglion, a Cyton or a Cyton with a Daisy, in µV. The channels are EXG0, EXG1 and so on, as in the GUI."""
     table = find_number_rows(text)
     if table is None or line_above(table) or len(table.header) < _FEWEST_COLUMNS:
         return None

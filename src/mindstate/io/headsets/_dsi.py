@@ -21,20 +21,7 @@ _STATED_UNIT = re.compile(r"sensor_data_units\W*(\w+)", re.IGNORECASE)
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a CSV file of DSI-Streamer.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The scalp electrodes and the triggers, or None if the file is not of this format.
-    """
+    """Read the scalp electrodes and the triggers, in the unit that the file states, or else in µV."""
     table = find_table(text, _is_header)
     if table is None:
         return None

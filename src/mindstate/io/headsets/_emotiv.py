@@ -19,20 +19,7 @@ _STATED_RATE = re.compile(r"sampling(?: rate)?: *(?:eeg_)?(\d{1,9})", re.IGNOREC
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a CSV file of EmotivPRO.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it. A rate in the line above the header takes precedence over its `sfreq`.
-
-    Returns
-    -------
-    Recording or None
-        The electrodes in µV and the markers, or None if the file is not of this format.
-    """
+    """Read the electrodes in µV, and the markers. A rate in the line above the header comes before the user's."""
     table = _testbench_table(text) or find_table(text, _is_header)
     if table is None:
         return None
@@ -55,6 +42,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
 
 
 def _testbench_table(text: Text) -> Table | None:
+    """Find the rows of a TestBench file, and title them from the list of labels in its first lines."""
     listed = _LISTED_COLUMNS.search("\n".join(first_lines(text)[:3]))
     table = find_number_rows(text) if listed else None
     if listed is None or table is None:

@@ -36,42 +36,13 @@ _STATED_ELECTRODE = re.compile(r"^\s*channel (\d{1,9}) *: *(\S+)", re.IGNORECASE
 
 
 def info_file(path: Path) -> Path | None:
-    """Name the `.info` file of a recording.
-
-    Parameters
-    ----------
-    path : Path
-        The recording, which may be packed.
-
-    Returns
-    -------
-    Path or None
-        It need not exist. None if `path` is not named like an Enobio recording.
-    """
+    """Name the `.info` file of an `.easy` file, which may be packed. It need not exist. Other files give None."""
     match = re.fullmatch(r"(.*)\.easy(\.gz|\.zip)?", path.name, re.IGNORECASE)
     return path.with_name(f"{match[1]}.info") if match else None
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read an `.easy` file, with its `.info` file if there is one.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The electrodes and the markers, or None if the file is not of this format.
-
-    Raises
-    ------
-    MindstateError
-        If the number of channels cannot be told.
-    """
+    """Read the electrodes and the markers of an `.easy` file, with its `.info` file if there is one."""
     table = find_number_rows(text)
     if table is None or line_above(table):
         return None
@@ -110,7 +81,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
 
 
 def _looks_like_nanovolts(table: Table) -> bool:
-    """Know a renamed file by its whole numbers, whose first column is too large to be a counter or µV."""
+    """Recognise a renamed file by its whole numbers, whose first column changes too much to be a counter or µV."""
     numbers = first_numbers(table, 0)
     is_whole = all(cell.lstrip("-").isdigit() for cell in table.first_rows[0] if cell)
     return is_whole and len(numbers) > 1 and abs(numbers[1:] - numbers[:-1]).mean() > _SMALLEST_STEP

@@ -29,26 +29,7 @@ _OSC_REMEDY = "The OSC receiver did not keep up with the stream. Record in the a
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a CSV file of Mind Monitor or of its OSC receiver script.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The four electrodes in µV, with events and bad contact as annotations. None if the file is not of this
-        format.
-
-    Raises
-    ------
-    MindstateError
-        If a RAW column is missing, a cell cannot be read, or the app did not record at the full rate.
-    """
+    """Read the four electrodes in µV, with the app's events and bad contact as annotations."""
     table = find_table(text, _is_header)
     if table is None:
         return None
@@ -74,18 +55,9 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
 
 
 def describe(event: str) -> str:
-    """Translate one of the app's events into the description of an annotation.
+    """Turn an OSC address or a marker's number into `BAD_blink`, `BAD_jaw_clench` or a marker such as `Marker/1`.
 
-    Parameters
-    ----------
-    event : str
-        An OSC address, such as `/muse/elements/blink` or `/Marker/1`, or a marker's number.
-
-    Returns
-    -------
-    str
-        `BAD_blink`, `BAD_jaw_clench` or a marker such as `Marker/1`. Any other event keeps its address, without
-        the slashes at its ends.
+    Any other event keeps its address, without the slashes at its ends.
     """
     address = event.strip().strip("/").removesuffix(".0")
     _, _, last_word = address.lower().rpartition("/")
@@ -101,14 +73,7 @@ def describe(event: str) -> str:
 class Events(SideColumns):
     """The column of the app's events. An event's time may lack milliseconds, so its place among the rows counts.
 
-    Parameters
-    ----------
-    column : int
-        Its position.
-    pattern : str
-        A regular expression, which finds the cells that hold an event.
-    keeps_markers : bool
-        Whether to give the markers too, or only the artefacts.
+    The regular expression `pattern` finds the cells with an event. Without `keeps_markers`, only artefacts are given.
     """
 
     def __init__(self, column: int, pattern: str, keeps_markers: bool) -> None:
@@ -119,7 +84,7 @@ class Events(SideColumns):
         self._events: list[tuple[int, str]] = []
 
     def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
-        """Take one block."""
+        """Note each event of a block, with the sample that follows it."""
         filled = cells.filled(self.column)
         title = cells.table.title(self.column)  # a file that was joined from several repeats its header
         known = {text for text in set(filled.values()) if re.search(self.pattern, text) and not is_missing(text)}
@@ -128,7 +93,7 @@ class Events(SideColumns):
         self._events += zip(next_samples.tolist(), events.values(), strict=True)
 
     def annotations(self, sfreq: float, n_times: int) -> list[Annotation]:
-        """Give what the column says."""
+        """Give each event as an instant."""
         annotations = [Annotation(sample / sfreq, 0.0, describe(event)) for sample, event in self._events]
         return [found for found in annotations if self.keeps_markers or not is_marker(found.description)]
 

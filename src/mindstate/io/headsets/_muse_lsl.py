@@ -13,20 +13,7 @@ _REQUIRED_KEYS = {"timestamps", *(ch_name.lower() for ch_name in CHANNELS)}
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a CSV file of muse-lsl or BlueMuse.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The four electrodes in µV and the markers, or None if the file is not of this format.
-    """
+    """Read the four electrodes in µV, and the markers."""
     table = find_table(text, _is_header)
     if table is None:
         return None

@@ -23,20 +23,7 @@ _TIME_COLUMN = 10
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a CSV file of a Neurosity headset.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The eight channels in µV, named Ch1 to Ch8, or None if the file is not of this format.
-    """
+    """Read the eight channels in µV, named Ch1 to Ch8, and the markers."""
     table = find_number_rows(text)
     if table is None or line_above(table) or len(table.header) != len(_TITLES):
         return None

@@ -38,26 +38,7 @@ _GANGLION_PERIOD = 100  # it numbers packets of two samples, from 1 or from 101
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a text file of the OpenBCI GUI.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it. A rate in the file's comments takes precedence over its `sfreq`.
-
-    Returns
-    -------
-    Recording or None
-        The channels in µV, or None if the file is not of this format. Channels without an electrode's name are
-        called EXG0, EXG1 and so on.
-
-    Raises
-    ------
-    MindstateError
-        If the file has no samples, a cell cannot be read, or the rate is unknown.
-    """
+    """Read the channels in µV, as EXG0, EXG1 and so on unless they are named. A stated rate comes before the user's."""
     comments = "\n".join(line for line in first_lines(text) if line.lstrip('" ').startswith("%"))
     table = find_table(text, _is_header)
     is_signed = bool(_SIGNATURE.search(comments))
@@ -82,17 +63,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
 
 
 def board_counter(values: np.ndarray) -> Counter:
-    """Understand the numbers that an OpenBCI board gave to its samples.
-
-    Parameters
-    ----------
-    values : ndarray, shape (n_times,)
-        The numbers.
-
-    Returns
-    -------
-    Counter
-    """
+    """Make a counter of a board's sample numbers, whose range and pairing tell a Cyton from a Ganglion."""
     if values.max() > 2 * _GANGLION_PERIOD:
         return Counter(values, _CYTON_PERIOD if values.max() < _CYTON_PERIOD else None)
     comes_in_pairs = 3 * np.count_nonzero(np.diff(values) == 0) > len(values)
@@ -119,7 +90,7 @@ def _find_eeg_columns(header: list[str]) -> dict[int, str]:
 
 
 def _has_bare_rows_of_a_board(text: Text) -> bool:
-    """Know an older file whose comments were cut off: a counter, a board's channels, three of motion, a time of day."""
+    """Recognise an older file without its comments: a counter, a board's channels, three of motion, a time of day."""
     table = find_number_rows(text)
     if table is None or line_above(table):
         return False

@@ -27,20 +27,7 @@ _OTHER_KEYS = ("epoch", "samplingrate", "eventid", "eventdate", "eventduration")
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a signal that OpenViBE saved as CSV.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The channels, and a marker for each stimulation, or None if the file is not of this format.
-    """
+    """Read the channels, and a marker for each stimulation."""
     table = find_table(text, _is_header)
     if table is None:
         return None
@@ -100,7 +87,7 @@ class _Events(SideColumns):
 
 
 def _seconds_after(date: str, row_time: float) -> float:
-    """Measure from a row to its event. One from further away happened between epochs, and stays at the row."""
+    """Measure the seconds from a row to its event. An event far from its row fell between epochs, and gets 0."""
     try:
         seconds = float(date.replace(",", ".")) - row_time
     except ValueError:

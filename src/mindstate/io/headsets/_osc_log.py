@@ -27,26 +27,7 @@ _EEG_COLUMNS = (2, 3, 4, 5)
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a log of Mind Monitor's OSC messages.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The four electrodes in µV, with markers, blinks and jaw clenches as annotations. None if the file is not
-        of this format.
-
-    Raises
-    ------
-    MindstateError
-        If the log has less than a second of EEG, a cell cannot be read, or the rate is too low.
-    """
+    """Read the four electrodes in µV, with markers, blinks and jaw clenches as annotations."""
     table = _find_table(text)
     if table is None:
         return None
@@ -74,6 +55,7 @@ def _find_table(text: Text) -> Table | None:
 
 
 def _check_length(text: Text) -> None:
+    """Refuse a log with less than a second of EEG."""
     n_samples = 0
     for block in text.blocks():
         n_samples += len(_EEG_MESSAGE.findall(block))

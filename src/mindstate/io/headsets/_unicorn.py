@@ -24,20 +24,7 @@ _LAST_COLUMNS = {0: [], 1: ["DT"], 2: ["DT", "TRIG"]}  # by how many a file has 
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a CSV file of Unicorn Recorder, with or without its header.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it.
-
-    Returns
-    -------
-    Recording or None
-        The eight channels in µV and the triggers, or None if the file is not of this format.
-    """
+    """Read the eight channels in µV and the triggers, from a file of Unicorn Recorder with or without its header."""
     table = find_table(text, _is_header) or _table_without_header(text)
     if table is None:
         return None
@@ -58,7 +45,7 @@ def _is_header(titles: list[str]) -> bool:
 
 
 def _table_without_header(text: Text) -> Table | None:
-    """Know the headset by its counter, with the validation flag beside it."""
+    """Recognise the headset by its counter, with the validation flag beside it."""
     table = find_number_rows(text)
     if table is None or line_above(table) or len(table.header) - len(COLUMNS) not in _LAST_COLUMNS:
         return None

@@ -21,52 +21,20 @@ _MAX_QUOTED_CHARACTERS = 40  # of a bad cell, in a message
 
 
 def is_missing(text: str) -> bool:
-    """Tell whether a cell's text stands for a missing value.
-
-    Parameters
-    ----------
-    text : str
-        Such as "n/a".
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a cell's text stands for a missing value, as "n/a" does."""
     return bool(re.match(_MISSING, text))
 
 
 @dataclass
 class Cells:
-    """Some columns of a table, or of a block of its rows.
-
-    Attributes
-    ----------
-    table : Table
-        The table from which they come.
-    frame : polars.DataFrame
-        The cells, with each column named by its position in the table.
-    first_row : int
-        The place of the frame's first row in the table. Row `i` stands on line
-        `table.first_line + first_row + i` of the file.
-    """
+    """Some columns of a table, or of a block of its rows."""
 
     table: "Table"
-    frame: pl.DataFrame
-    first_row: int = 0
+    frame: pl.DataFrame  # each column is named by its position in the table
+    first_row: int = 0  # row i of the frame stands on line `table.first_line + first_row + i` of the file
 
     def filled(self, column: int) -> dict[int, str]:
-        """Pick the cells of a column that hold any text. Where they are few, this is far faster than `text`.
-
-        Parameters
-        ----------
-        column : int
-            The column's position.
-
-        Returns
-        -------
-        dict of int to str
-            The trimmed text, by the row's position in this block.
-        """
+        """Give the trimmed text of a column's filled cells, by row. Where they are few, this is faster than `text`."""
         cells = self.frame[str(column)]
         if cells.null_count() == len(cells):
             return {}
@@ -75,18 +43,7 @@ class Cells:
         return {row: text for row, text in zip(rows, texts, strict=True) if text}
 
     def text(self, column: int) -> pl.Series:
-        """Return a column as text, without the spaces and quotes around each cell.
-
-        Parameters
-        ----------
-        column : int
-            The column's position in the table.
-
-        Returns
-        -------
-        polars.Series of str
-            One entry a row, which is null where the cell is empty.
-        """
+        """Return a column as text, without the spaces and quotes around each cell. An empty cell is null."""
         cells = self.frame[str(column)].cast(pl.String)
         if cells.null_count() == len(cells):
             return cells
@@ -94,18 +51,7 @@ class Cells:
         return cells.set(cells == "", None)
 
     def values(self, column: int) -> pl.Series:
-        """Return a column as text, like `text`, but with null also for words such as n/a.
-
-        Parameters
-        ----------
-        column : int
-            The column's position in the table.
-
-        Returns
-        -------
-        polars.Series of str
-            One entry a row. A header that is repeated among the rows counts as missing too.
-        """
+        """Return a column as `text` does, but with null also for words such as n/a and for a repeated header."""
         cells = self.text(column)
         if cells.null_count() == len(cells):
             return cells
@@ -113,24 +59,9 @@ class Cells:
         return cells.set(has_no_value.fill_null(False), None)
 
     def numbers(self, column: int, strict: bool | np.ndarray = True) -> np.ndarray:
-        """Return a column as numbers.
+        """Return a column as numbers, with NaN where a value is missing.
 
-        Parameters
-        ----------
-        column : int
-            The column's position in the table.
-        strict : bool or ndarray of bool, default True
-            Whether, or in which rows, a cell that is not a number is an error. Otherwise it becomes NaN.
-
-        Returns
-        -------
-        ndarray, shape (n_rows,)
-            The numbers, with NaN where the cell is empty, or says NaN or n/a.
-
-        Raises
-        ------
-        MindstateError
-            If `strict` is set and a cell is not a number.
+        Other text is an error where `strict`, one flag or a mask of the rows, is set. Elsewhere it becomes NaN.
         """
         cells = self.frame[str(column)]
         if cells.dtype != pl.String:
@@ -144,22 +75,7 @@ class Cells:
         return numbers.to_numpy()
 
     def bad_cell(self, row: int, column: int, cause: str) -> MindstateError:
-        """Build the error for a cell, with its line, its column and its content.
-
-        Parameters
-        ----------
-        row : int
-            The cell's row in `frame`.
-        column : int
-            The position of its column in the table.
-        cause : str
-            What is wrong, as the end of a sentence, such as "is not a time".
-
-        Returns
-        -------
-        MindstateError
-            The error, for the caller to raise.
-        """
+        """Build the error that names a cell's line, column and content. `cause` ends it, such as "is not a time"."""
         line_number = self.table.first_line + self.first_row + row
         title = self.table.title(column)
         value = self.frame[str(column)][int(row)]
@@ -170,26 +86,9 @@ class Cells:
         )
 
     def samples(self, columns: Sequence[int], skip: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Gather the signal from the columns of the electrodes, leaving out the rows without any value.
+        """Give the signal in `columns`, as (n_chans, n_times) in the file's unit, and the row of each sample.
 
-        Parameters
-        ----------
-        columns : sequence of int
-            The position of each electrode's column in the table.
-        skip : ndarray of bool, shape (n_rows,), optional
-            The rows that hold something other than a sample.
-
-        Returns
-        -------
-        values : ndarray, shape (n_chans, n_times)
-            The signal, in the file's unit, with NaN where a value is missing beside others.
-        rows : ndarray of int, shape (n_times,)
-            The row of each sample.
-
-        Raises
-        ------
-        MindstateError
-            If a cell is neither a number nor a word for a missing one.
+        Rows without any value, and those in the mask `skip`, are left out. A value missing beside others is NaN.
         """
         may_be_sample = True if skip is None else ~skip
         values = np.stack([self.numbers(column, strict=may_be_sample) for column in columns])

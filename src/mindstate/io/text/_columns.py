@@ -35,25 +35,9 @@ class _Content:
 
 
 def read_table(table: Table, layout: Layout, options: ReadOptions) -> Recording:
-    """Read the samples, the clock and the annotations of a table.
+    """Read the samples, the clock and the annotations of a table whose columns `layout` explains.
 
-    Parameters
-    ----------
-    table : Table
-        The table.
-    layout : Layout
-        What its columns hold. Columns of labels and people are found here, for every format.
-    options : ReadOptions
-        What the user says. It may name further channels, and other columns of markers.
-
-    Returns
-    -------
-    Recording
-
-    Raises
-    ------
-    MindstateError
-        If a cell cannot be read, the rate is unknown or too low, or the signal would not fit into memory.
+    The user's choice of channels and markers is applied here, and labels and people are found, for every format.
     """
     table, units = table.without_units()
     layout = with_choices(table, layout, options)
@@ -91,6 +75,7 @@ def read_table(table: Table, layout: Layout, options: ReadOptions) -> Recording:
 
 
 def _read_blocks(table: Table, layout: Layout, units: dict[int, str]) -> _Content:
+    """Go through the table once. The columns of `layout.side` gather their own values on the way."""
     eeg_columns = list(layout.eeg)
     numbers = [*eeg_columns, *(column for side in layout.side for column in side.numbers)]
     texts = [column for side in layout.side for column in side.texts]
@@ -205,7 +190,7 @@ def _time_scale(times: np.ndarray, sfreq: float) -> float | None:
 
 
 def _borders_between_people(annotations: list[Annotation], clock: Clock) -> list[Annotation]:
-    """Part one person's samples from the next one's, where the timestamps have not done so already."""
+    """Put a break between one person's samples and the next one's, unless there is a gap already."""
     onsets = [annotation.onset for annotation in annotations if annotation.description.startswith(SUBJECT)]
     unparted = [onset for onset in onsets if onset > 0 and round(onset * clock.sfreq) not in clock.gaps]
     return [Annotation(onset, 0.0, SUBJECT_BORDER) for onset in unparted]

@@ -30,35 +30,16 @@ _END_PADDING = b"\0\x1a"  # zero bytes, and the end-of-file mark of DOS
 
 
 class Text:
-    """A text file, which is never held in memory whole.
+    """A text file, which may be packed as zip or gzip, and is never held in memory whole.
 
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    source : Path or bytes
-        The file, which may be packed as zip or gzip, or its content.
-    encoding : str, optional
-        The code page of a file that is not UTF-8, UTF-16 or UTF-32. By default it is detected.
-
-    Attributes
-    ----------
-    n_bytes : int
-        The size of the unpacked file.
-    guessed_encoding : str or None
-        The code page that had to be guessed for the blocks read so far, if any.
-
-    Raises
-    ------
-    MindstateError
-        If the file is too large, is a workbook, or is an archive that is damaged or does not hold one recording.
+    `encoding` is the code page of a file that is not UTF-8, UTF-16 or UTF-32. By default it is detected.
     """
 
     def __init__(self, name: str, source: Path | bytes, encoding: str | None = None) -> None:
         self.name = name
         self.source = source
-        self.n_bytes = unpacked_size(source) if isinstance(source, Path) else len(source)
-        self.guessed_encoding: str | None = None
+        self.n_bytes = unpacked_size(source) if isinstance(source, Path) else len(source)  # unpacked
+        self.guessed_encoding: str | None = None  # set once a block has needed a guess
         self._encoding = encoding
 
     @cached_property
@@ -78,18 +59,7 @@ class Text:
         return b"\0" in self.head[:_TEXT_PROBE_BYTES]
 
     def blocks(self) -> Iterator[bytes]:
-        """Read the text in blocks of whole lines.
-
-        Yields
-        ------
-        bytes
-            Some MiB of UTF-8, without a byte order mark, and with a line feed as every line end.
-
-        Raises
-        ------
-        MindstateError
-            If a line is longer than any table's.
-        """
+        """Yield whole lines, some MiB at a time, as UTF-8 without a byte order mark and with line feeds only."""
         prefix = codecs.BOM_UTF8
         unfinished_line = b""
         for chunk in self._chunks(BLOCK_BYTES):
@@ -117,6 +87,7 @@ class Text:
                 yield from _narrow_chunks(file, n_bytes)
 
     def _tidy(self, lines: bytes) -> bytes:
+        """Convert whole lines to UTF-8 with line feeds. The first that are not UTF-8 settle the code page."""
         if not is_utf8(lines):
             if self._encoding is None:
                 detected, _ = _encodings.detect(lines)
@@ -129,28 +100,7 @@ class Text:
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[bytes, bool]:
-    """Read a small text file whole, as UTF-8.
-
-    Parameters
-    ----------
-    path : Path
-        The file. It may be packed with gzip, or be a zip archive with one table in it.
-    encoding : str, optional
-        The code page of a file that is not UTF-8, UTF-16 or UTF-32. By default it is detected.
-
-    Returns
-    -------
-    data : bytes
-        The text as UTF-8, without a byte order mark, and with a line feed as every line end.
-    assumed : bool
-        Whether the code page had to be guessed.
-
-    Raises
-    ------
-    MindstateError
-        If the file is too large, is a workbook, or is an archive that is damaged or does not hold one recording.
-        Also if `encoding` is needed and unknown.
-    """
+    """Read a small file whole, as `Text.blocks` gives it, and tell whether its code page had to be guessed."""
     text = Text(path.name, path, encoding)
     limits.check_memory(path.name, 2 * text.n_bytes)
     try:
@@ -161,17 +111,7 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[bytes, bool]:
 
 
 def is_utf8(data: bytes) -> bool:
-    """Tell whether bytes are valid UTF-8.
-
-    Parameters
-    ----------
-    data : bytes
-        The text.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether bytes are valid UTF-8."""
     if data.isascii():  # much faster than decoding
         return True
     try:
@@ -197,18 +137,7 @@ def _end_of_last_line(chunk: bytes) -> int:
 
 
 def wide_encoding(data: bytes) -> str | None:
-    """Recognise UTF-16 and UTF-32 by their byte order mark, and UTF-16 without one by its zero bytes.
-
-    Parameters
-    ----------
-    data : bytes
-        The start of a file.
-
-    Returns
-    -------
-    str or None
-        The encoding, or None if it is neither.
-    """
+    """Recognise UTF-16 and UTF-32 by their byte order mark, and UTF-16 without one by its zero bytes."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -34,53 +34,19 @@ codecs.register_error(_STRAY_BYTES, _as_western)
 
 
 def decode(data: bytes, encoding: str) -> str:
-    """Decode text. In UTF-8, a stray byte is taken for Windows-1252, and spoils nothing around it.
-
-    Parameters
-    ----------
-    data : bytes
-        The text.
-    encoding : str
-        Its encoding.
-
-    Returns
-    -------
-    str
-    """
+    """Decode text. In UTF-8, a stray byte is taken for Windows-1252, and spoils nothing around it."""
     return data.decode(encoding, errors=_STRAY_BYTES if encoding == "utf-8" else "replace")
 
 
 def usual_name(encoding: str) -> str:
-    """Name a code page as a spreadsheet program does.
-
-    Parameters
-    ----------
-    encoding : str
-        One of `CODE_PAGES`.
-
-    Returns
-    -------
-    str
-    """
+    """Name one of `CODE_PAGES` as a spreadsheet program does."""
     return _USUAL_NAMES.get(encoding) or encoding.replace("cp", "Windows-")
 
 
 def detect(data: bytes, count_matches: Callable[[str], int] | None = None) -> tuple[str | None, bool]:
-    """Choose the encoding of text that is not valid UTF-8.
+    """Choose the encoding of invalid UTF-8: one of `CODE_PAGES`, "utf-8" if only stray bytes are amiss, or None.
 
-    Parameters
-    ----------
-    data : bytes
-        The text.
-    count_matches : callable, optional
-        It takes a decoded text, and counts the names in it that are known to be right, such as files on disk.
-
-    Returns
-    -------
-    encoding : str or None
-        One of `CODE_PAGES`, "utf-8" if only stray bytes are amiss, or None if the text leaves it open.
-    is_confirmed : bool
-        Whether `count_matches` settled it.
+    Also tell whether `count_matches` settled it. That counts known names, such as files on disk, in a decoded text.
     """
     words = [word for word in dict.fromkeys(_WORD.findall(data)) if not word.isascii()]
     sample = b" ".join(words[:_MOST_WORDS])

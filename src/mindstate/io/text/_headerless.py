@@ -27,20 +27,9 @@ _SHORTEST_STEP = 1e-5  # seconds
 
 
 def read(text: Text, options: ReadOptions) -> Recording | None:
-    """Read a table with one row a sample and nothing but numbers.
+    """Read a table of bare numbers with one row a sample. The channels are named Ch1, Ch2 and so on by their column.
 
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it. A table without a column of times needs its `sfreq`.
-
-    Returns
-    -------
-    Recording or None
-        The columns that hold a signal, named Ch1, Ch2 and so on by their place. None if the file has a header, or
-        does not begin with rows of numbers.
+    Without a column of times, the user must give the rate.
     """
     table = find_number_rows(text)
     if table is None:
@@ -71,6 +60,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
 
 
 def _holds_time(table: Table, column: int) -> bool:
+    """Recognise clock times, Unix times, and seconds that rise evenly at a rate that EEG can have."""
     if holds_clock_time(table, column) or holds_unix_time(table, column):
         return True
     steps = np.diff(first_numbers(table, column))

@@ -16,84 +16,28 @@ from mindstate.io.text._table import Table
 
 @dataclass
 class Layout:
-    """What a format's columns hold. Each is given by its position, counted from 0.
-
-    Attributes
-    ----------
-    format : str
-        The name of the format.
-    eeg : dict of int to str
-        The column and the name of each electrode.
-    time : int or None
-        The column of timestamps.
-    markers : sequence of int
-        The columns of markers. One may lie just past the header's last cell.
-    counter : int or None
-        The column of the device's packet counter.
-    as_counter : callable
-        It turns that column's numbers into a `Counter`.
-    stated_sfreq : float or None
-        The rate that the file states, in Hz. The timestamps then only check it.
-    rates : sequence of float
-        The rates that the device offers, in Hz, with the usual one first.
-    remedy : str
-        How to record at the full rate, for the error about one that is too low.
-    unit : {"V", "mV", "uV", "nV"} or None
-        The unit, where neither a title nor a row of units gives one.
-    side : list of SideColumns
-        Further columns that give annotations.
-    other_rows : callable or None
-        It takes a block, and marks the rows that hold something other than a sample.
-    has_placeholder : bool
-        Whether a first row of zeros is no sample.
-    time_unit_is_open : bool
-        Whether the timestamps may count in any unit, so that the expected rate must settle it.
-    time_never_falls : bool
-        Whether the times are computed, not stamped on arrival, so that any step back is a break.
-    channels_are_guessed : bool
-        Whether some of the columns in `eeg` may hold codes or counts.
-    """
+    """What a format's columns hold. Each is given by its position, counted from 0."""
 
     format: str
-    eeg: dict[int, str]
+    eeg: dict[int, str]  # the column and the name of each electrode
     time: int | None = None
-    markers: Sequence[int] = ()
-    counter: int | None = None
+    markers: Sequence[int] = ()  # one may lie just past the header's last cell
+    counter: int | None = None  # the device's packet counter
     as_counter: Callable[[np.ndarray], Counter] = Counter
-    stated_sfreq: float | None = None
-    rates: Sequence[float] = ()
-    remedy: str = ""
-    unit: str | None = "uV"
-    side: list[SideColumns] = field(default_factory=list)
-    other_rows: Callable[[Cells], np.ndarray] | None = None
-    has_placeholder: bool = False
-    time_unit_is_open: bool = False
-    time_never_falls: bool = False
-    channels_are_guessed: bool = False
+    stated_sfreq: float | None = None  # the file's own rate in Hz, which the timestamps then only check
+    rates: Sequence[float] = ()  # those that the device offers, in Hz, with the usual one first
+    remedy: str = ""  # how to record at the full rate, for the error about one that is too low
+    unit: str | None = "uV"  # holds where neither a title nor a row of units gives one
+    side: list[SideColumns] = field(default_factory=list)  # further columns that give annotations
+    other_rows: Callable[[Cells], np.ndarray] | None = None  # marks a block's rows that hold no sample by design
+    has_placeholder: bool = False  # a first row of zeros is no sample
+    time_unit_is_open: bool = False  # the timestamps may count in any unit, which the expected rate must settle
+    time_never_falls: bool = False  # the times are computed, not stamped on arrival, so a step back is a break
+    channels_are_guessed: bool = False  # some of the columns in `eeg` may hold codes or counts
 
 
 def with_choices(table: Table, layout: Layout, options: ReadOptions) -> Layout:
-    """Add the channels that the user asks for, and the columns of markers, labels and people.
-
-    Parameters
-    ----------
-    table : Table
-        The table.
-    layout : Layout
-        What the reader found.
-    options : ReadOptions
-        What the user says.
-
-    Returns
-    -------
-    Layout
-        Its `side` has an entry for every column that gives annotations.
-
-    Raises
-    ------
-    MindstateError
-        If no channel remains, or the table lacks a column that the user named.
-    """
+    """Add the channels that the user asks for, and put the columns of markers, labels and people into `side`."""
     markers = list(layout.markers)
     if options.markers_from is not None:
         options.check_marker_sources(table.name, table.header)

@@ -21,23 +21,7 @@ _UNIX_SECONDS = (1e9, 4e9)  # 2001 to 2096
 
 
 def find_number_rows(text: Text) -> Table | None:
-    """Find the table that begins at the first row of numbers.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-
-    Returns
-    -------
-    Table or None
-        Its columns are titled Ch1, Ch2 and so on. None if the file does not begin with such rows.
-
-    Raises
-    ------
-    MindstateError
-        If a row has too many cells, as in a table with one column a sample.
-    """
+    """Find the table that begins at the first row of numbers, and title its columns Ch1, Ch2 and so on."""
     lines = first_lines(text)
     content = [line.strip(" ") for line in lines if line.strip(' \t,;"')]
     if not content:
@@ -64,17 +48,7 @@ def find_number_rows(text: Text) -> Table | None:
 
 
 def without_empty_end(table: Table) -> Table:
-    """Leave out the last columns if they are empty, as when each row ends with a delimiter.
-
-    Parameters
-    ----------
-    table : Table
-        A table of `find_number_rows`.
-
-    Returns
-    -------
-    Table
-    """
+    """Leave out the last columns if they are empty, as when each row ends with a delimiter."""
     n_columns = len(table.header)
     while n_columns > 1 and not first_cells(table, n_columns - 1):
         n_columns -= 1
@@ -82,18 +56,7 @@ def without_empty_end(table: Table) -> Table:
 
 
 def line_above(table: Table) -> list[str] | None:
-    """Return the cells of the line above the rows, if it may be a header.
-
-    Parameters
-    ----------
-    table : Table
-        What `find_number_rows` found.
-
-    Returns
-    -------
-    list of str or None
-        None if there is no such line, or if it is a comment or has far fewer cells than a row.
-    """
+    """Return the cells of the line above the rows, if it may be a header. A comment or a much shorter line is none."""
     lines = [line.strip(" ") for line in table.preamble.split("\n") if line.strip(' \t,;"')]
     if not lines or lines[-1].lstrip('"').startswith(_COMMENT_MARKS):
         return None
@@ -104,73 +67,24 @@ def line_above(table: Table) -> list[str] | None:
 
 
 def titled(table: Table, header: list[str]) -> Table:
-    """Give titles to the first columns of a table.
-
-    Parameters
-    ----------
-    table : Table
-        The table.
-    header : list of str
-        The titles. Further columns keep theirs.
-
-    Returns
-    -------
-    Table
-    """
+    """Give titles to the first columns of a table. Further columns keep theirs."""
     return replace(table, header=[*header, *table.header[len(header) :]])
 
 
 def first_cells(table: Table, column: int) -> list[str]:
-    """Return the cells of a column in the first rows, without the empty ones.
-
-    Parameters
-    ----------
-    table : Table
-        The table.
-    column : int
-        The column's position.
-
-    Returns
-    -------
-    list of str
-    """
+    """Return the cells of a column in the first rows, without the empty ones."""
     return [cells[column] for cells in table.first_rows if column < len(cells) and cells[column]]
 
 
 def first_numbers(table: Table, column: int) -> np.ndarray:
-    """Return the numbers of a column in the first rows.
-
-    Parameters
-    ----------
-    table : Table
-        The table.
-    column : int
-        The column's position.
-
-    Returns
-    -------
-    ndarray, shape (n_numbers,)
-        It is empty if the column mostly holds something else.
-    """
+    """Return the finite numbers of a column in the first rows, or none if it mostly holds something else."""
     numbers = to_numbers(pl.Series(first_cells(table, column), dtype=pl.String)).to_numpy()
     is_finite = np.isfinite(numbers)
     return numbers[is_finite] if 2 * is_finite.sum() > len(numbers) else np.empty(0)
 
 
 def holds_unix_time(table: Table, column: int) -> bool:
-    """Tell whether a column counts seconds, milliseconds or microseconds since 1970.
-
-    Parameters
-    ----------
-    table : Table
-        The table.
-    column : int
-        The column's position.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a column counts seconds, milliseconds or microseconds since 1970."""
     numbers = first_numbers(table, column)
     if not len(numbers):
         return False
@@ -179,19 +93,7 @@ def holds_unix_time(table: Table, column: int) -> bool:
 
 
 def holds_clock_time(table: Table, column: int) -> bool:
-    """Tell whether a column holds times of day, with or without a date.
-
-    Parameters
-    ----------
-    table : Table
-        The table.
-    column : int
-        The column's position.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a column holds times of day, with or without a date."""
     cells = first_cells(table, column)
     return 2 * sum(bool(_CLOCK_TIME.fullmatch(cell)) for cell in cells) > len(cells)
 
@@ -204,6 +106,7 @@ def _numbers_the_columns(cells: list[str]) -> bool:
 
 
 def _delimiter(line: str) -> str | None:
+    """Find the delimiter that makes a line a row of numbers. A single column gets ";", to keep decimal commas whole."""
     for delimiter in _DELIMITERS:
         if delimiter in line and _is_number_row(split(line, delimiter)):
             return delimiter

@@ -10,20 +10,9 @@ _ENDS_IN_FRACTION = r"\.\d*$"
 
 
 def to_numbers(cells: pl.Series) -> pl.Series:
-    """Convert text to numbers, with a decimal point or comma and any grouping of thousands.
+    """Convert a column of trimmed text, with any decimal mark and grouping of thousands. Other cells become null.
 
-    A cell such as 1,234 has two readings, so the whole column decides. A comma is the decimal mark unless the
-    column has a point that cannot be a grouping mark.
-
-    Parameters
-    ----------
-    cells : polars.Series of str
-        The trimmed cells of one column.
-
-    Returns
-    -------
-    polars.Series of float
-        The numbers, with null where a cell is empty or not a number.
+    As 1,234 has two readings, a comma is the decimal mark unless the column has a point that cannot be a grouping.
     """
     cells = cells.str.replace_all(_GROUPING_MARKS, "")
     cells = cells.str.replace("−", "-", literal=True)  # the typographic minus

@@ -28,18 +28,7 @@ _COUNTER_TITLES = ("counter", "sample counter", "packet counter", "sample index"
 def read(text: Text, options: ReadOptions) -> Recording | None:
     """Read a table whose header names electrodes, such as Fp1, or numbers channels, such as Ch1.
 
-    Parameters
-    ----------
-    text : Text
-        The file.
-    options : ReadOptions
-        What the user says of it. A table without a time column needs its `sfreq`.
-
-    Returns
-    -------
-    Recording or None
-        The recording, or None if there is no such header. It is in µV, unless a title such as `Fz (mV)` or a row
-        under the header gives a unit.
+    It is in µV, unless a title such as `Fz (mV)` or a row under the header gives a unit.
     """
 
     def is_eeg(title: str) -> bool:
@@ -79,7 +68,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
 
 
 def _with_title_for_row_numbers(table: Table) -> Table:
-    """R writes the number of each row before its cells, and no title above them."""
+    """Add an empty title for the row numbers, which R writes before each row's cells without one."""
     rows = table.first_rows[:-1]
     is_one_longer = all(len(cells) == len(table.header) + 1 and cells[-1] for cells in rows)
     if len(rows) > 1 and is_one_longer and [cells[0] for cells in rows] == [str(n + 1) for n in range(len(rows))]:

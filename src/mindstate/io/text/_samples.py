@@ -19,37 +19,13 @@ class LostRows:
         self._first_line = 0
 
     def add(self, cells: Cells, lost_rows: np.ndarray, next_samples: np.ndarray) -> None:
-        """Take those of one block.
-
-        Parameters
-        ----------
-        cells : Cells
-            The block.
-        lost_rows : ndarray of int, shape (n_lost,)
-            Its lost rows.
-        next_samples : ndarray of int, shape (n_lost,)
-            The sample of the recording that follows each.
-        """
+        """Take a block's lost rows, with the sample of the recording that follows each."""
         if len(lost_rows):
             self._first_line = self._first_line or cells.table.first_line + cells.first_row + int(lost_rows[0])
             self._next_samples.append(next_samples)
 
     def as_gaps(self, name: str, clock: Clock, n_times: int) -> Clock:
-        """Add a gap for each run of lost rows, and warn of them.
-
-        Parameters
-        ----------
-        name : str
-            The file's name, for messages.
-        clock : Clock
-            The rate, and the gaps that are known so far. They keep their lengths.
-        n_times : int
-            The samples in the recording.
-
-        Returns
-        -------
-        Clock
-        """
+        """Add a gap for each run of lost rows, and warn of them. The clock's own gaps keep their lengths."""
         if not self._next_samples:
             return clock
         next_samples, counts = np.unique(np.concatenate(self._next_samples), return_counts=True)
@@ -62,20 +38,7 @@ class LostRows:
 
 
 class Samples:
-    """Gather the values of some columns. Each grows in place, so that no block need be kept.
-
-    Parameters
-    ----------
-    name : str
-        The file's name, for messages.
-    n_chans : int
-        The number of columns.
-
-    Attributes
-    ----------
-    n_times : int
-        The samples so far.
-    """
+    """Gather the values of some columns. Each grows in place, so that no block need be kept."""
 
     def __init__(self, name: str, n_chans: int) -> None:
         self.name = name
@@ -83,30 +46,14 @@ class Samples:
         self._channels = [array("d") for _ in range(n_chans)]
 
     def add(self, values: np.ndarray | Sequence[np.ndarray]) -> None:
-        """Append the samples of one block.
-
-        Parameters
-        ----------
-        values : ndarray, shape (n_chans, n_samples)
-            The samples.
-        """
+        """Append one block, of the shape (n_chans, n_samples)."""
         for channel, new_values in zip(self._channels, values, strict=True):
             channel.frombytes(new_values.tobytes())
         self.n_times += len(values[0])
         limits.check_values(self.name, len(self._channels), self.n_times)
 
     def finish(self) -> np.ndarray:
-        """Move all samples into one array.
-
-        Returns
-        -------
-        ndarray, shape (n_chans, n_times)
-
-        Raises
-        ------
-        MindstateError
-            If there are none.
-        """
+        """Move all samples into one array, (n_chans, n_times). A table without any is refused."""
         if not self.n_times:
             raise MindstateError(
                 f"{self.name} is empty: it holds a header but no samples.\n"
@@ -121,21 +68,7 @@ class Samples:
 def with_lost_rows(clock: Clock, cells: Cells, rows: np.ndarray, expected: np.ndarray) -> Clock:
     """Do the work of `LostRows` for a table that was read whole.
 
-    Parameters
-    ----------
-    clock : Clock
-        The rate, and the gaps that are known so far.
-    cells : Cells
-        The columns that were read from the table.
-    rows : ndarray of int, shape (n_times,)
-        The rows that hold a sample, in rising order.
-    expected : ndarray of bool, shape (n_rows,)
-        Which of all the table's rows should hold a sample.
-
-    Returns
-    -------
-    Clock
-        The clock with the further gaps.
+    `rows` lists the rows that hold a sample, in rising order, and `expected` is a mask of those that should.
     """
     lost_rows = np.setdiff1d(np.flatnonzero(expected), rows)
     lost = LostRows()

@@ -27,10 +27,7 @@ _SESSION_TITLES = ("session", "session_id")
 class SideColumns(ABC):
     """Some columns that describe the samples, read a block of rows at a time.
 
-    Parameters
-    ----------
-    texts, numbers : sequence of int
-        The columns that it needs as text, and as numbers.
+    `texts` and `numbers` are the positions of those that it needs as text, and as numbers.
     """
 
     def __init__(self, texts: Sequence[int] = (), numbers: Sequence[int] = ()) -> None:
@@ -39,34 +36,11 @@ class SideColumns(ABC):
 
     @abstractmethod
     def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
-        """Take one block.
-
-        Parameters
-        ----------
-        cells : Cells
-            The block.
-        rows : ndarray of int, shape (n_samples,)
-            Its rows that hold a sample.
-        first_sample : int
-            The place of the first of them in the recording.
-        """
+        """Take one block. Its `rows` hold a sample, and the first of them is `first_sample` of the recording."""
 
     @abstractmethod
     def annotations(self, sfreq: float, n_times: int) -> list[Annotation] | None:
-        """Give what the columns say, after the last block.
-
-        Parameters
-        ----------
-        sfreq : float
-            The sampling rate, in Hz.
-        n_times : int
-            The samples in the recording.
-
-        Returns
-        -------
-        list of Annotation or None
-            None if the columns turned out to hold something else.
-        """
+        """Give the annotations after the last block, or None if the columns turned out to hold something else."""
 
 
 class _HeldValues(SideColumns):
@@ -95,12 +69,7 @@ class _HeldValues(SideColumns):
 class MarkerColumn(_HeldValues):
     """A column of codes, words or both. A value that is held counts once.
 
-    Parameters
-    ----------
-    column : int
-        Its position.
-    is_asked_for : bool
-        Whether the user named it, so that even a voltage gives markers.
+    If the user asked for the column, even a voltage gives markers.
     """
 
     def __init__(self, column: int, is_asked_for: bool) -> None:
@@ -108,14 +77,14 @@ class MarkerColumn(_HeldValues):
         self.is_asked_for = is_asked_for
 
     def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
-        """Take one block."""
+        """Note where the value changes in a block."""
         values = cells.values(self.column)
         # A marker in a row of its own belongs to the next sample.
         telling_rows = np.union1d(rows, values.is_not_null().arg_true().to_numpy())
         self._keep_changes(values.gather(telling_rows), first_sample + np.searchsorted(rows, telling_rows))
 
     def annotations(self, sfreq: float, n_times: int) -> list[Annotation] | None:
-        """Give what the column says."""
+        """Give a marker at each new word, and at each new code other than 0."""
         samples, values = self.changes()
         numbers = to_numbers(values)
         codes = np.nan_to_num(numbers.to_numpy(), posinf=0, neginf=0)
@@ -133,15 +102,7 @@ class MarkerColumn(_HeldValues):
 
 
 class SpanColumn(_HeldValues):
-    """A column that says of each sample which class, person or session it belongs to.
-
-    Parameters
-    ----------
-    column : int
-        Its position.
-    prefix : str
-        What the descriptions of its spans begin with, such as `Label/`.
-    """
+    """A column that gives each sample's class, person or session. Its spans begin with `prefix`, such as `Label/`."""
 
     def __init__(self, column: int, prefix: str) -> None:
         super().__init__(column)
@@ -149,7 +110,7 @@ class SpanColumn(_HeldValues):
         self.file = self.title = ""
 
     def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
-        """Take one block."""
+        """Note where the value changes among a block's samples."""
         self.file, self.title = cells.table.name, cells.table.title(self.column)
         values = cells.text(self.column).gather(rows)
         is_missing = values.str.contains(r"(?i)^(nan|n/a|#n/a)$").fill_null(False)  # "none" may well be a class
@@ -157,7 +118,7 @@ class SpanColumn(_HeldValues):
         self._keep_changes(values, first_sample + np.arange(len(rows)))
 
     def annotations(self, sfreq: float, n_times: int) -> list[Annotation] | None:
-        """Give what the column says."""
+        """Give a span for each run of one value, or None, with a warning, if the value changes every few rows."""
         starts, values = self.changes()
         if is_analog(len(starts), n_times):
             warn(
@@ -173,47 +134,19 @@ class SpanColumn(_HeldValues):
 
 
 class EpochBorders(SpanColumn):
-    """A column that numbers trials which were cut out and laid end to end.
-
-    Parameters
-    ----------
-    column : int
-        Its position.
-    """
+    """A column that numbers trials which were cut out and laid end to end."""
 
     def __init__(self, column: int) -> None:
         super().__init__(column, prefix="")
 
     def annotations(self, sfreq: float, n_times: int) -> list[Annotation] | None:
-        """Give a border wherever the number changes.
-
-        Parameters
-        ----------
-        sfreq : float
-            The sampling rate, in Hz.
-        n_times : int
-            The samples in the recording.
-
-        Returns
-        -------
-        list of Annotation or None
-        """
+        """Give a border wherever the number changes."""
         spans = super().annotations(sfreq, n_times)
         return None if spans is None else [Annotation(span.onset, 0.0, EPOCH_BORDER) for span in spans if span.onset]
 
 
 class Flags(SideColumns):
-    """Columns of numbers that mark some samples as spoilt.
-
-    Parameters
-    ----------
-    columns : sequence of int
-        Their positions.
-    is_flagged : callable
-        It takes a block, and gives a mask of its rows.
-    description : str
-        The description of the marked spans.
-    """
+    """Columns of numbers that mark some samples as spoilt. `is_flagged` gives a mask of a block's rows."""
 
     def __init__(self, columns: Sequence[int], is_flagged: Callable[[Cells], np.ndarray], description: str) -> None:
         super().__init__(numbers=columns)
@@ -222,50 +155,24 @@ class Flags(SideColumns):
         self._masks: list[np.ndarray] = []
 
     def add(self, cells: Cells, rows: np.ndarray, first_sample: int) -> None:
-        """Take one block."""
+        """Note which of a block's samples are flagged."""
         self._masks.append(self.is_flagged(cells)[rows])
 
     def annotations(self, sfreq: float, n_times: int) -> list[Annotation]:
-        """Give what the column says."""
+        """Give a span for each run of flagged samples."""
         spans = true_runs(np.concatenate(self._masks)).tolist()
         return [Annotation(start / sfreq, (stop - start) / sfreq, self.description) for start, stop in spans]
 
 
 def interpolated_samples(column: int) -> Flags:
-    """Describe a column that flags the samples which a device made up.
-
-    Parameters
-    ----------
-    column : int
-        Its position.
-
-    Returns
-    -------
-    Flags
-        It gives `BAD_interpolated`.
-    """
+    """Describe a column that flags the samples which a device made up, so that they become `BAD_interpolated`."""
     return Flags([column], lambda cells: cells.numbers(column) > 0, INTERPOLATED)
 
 
 def find_span_columns(table: Table, options: ReadOptions) -> dict[str, int]:
-    """Find the columns in which a table gives labels, people and sessions.
+    """Find the columns of labels, people and sessions, keyed by `LABEL`, `SUBJECT` and `SESSION`.
 
-    Parameters
-    ----------
-    table : Table
-        The table.
-    options : ReadOptions
-        Its `label_column` and `subject_column` take the place of the usual titles.
-
-    Returns
-    -------
-    dict of str to int
-        The position of each that the table has, under `LABEL`, `SUBJECT` and `SESSION`.
-
-    Raises
-    ------
-    MindstateError
-        If the table lacks a column that the user named.
+    The user's `label_column` and `subject_column` take the place of the usual titles.
     """
     kinds = {
         LABEL: ("label_column", options.label_column, _LABEL_TITLES),

@@ -29,36 +29,12 @@ _UNIT_CELL = re.compile(r"-*|[(\[].*[)\]]|[^\d/]\D{0,11}\d?")
 
 
 def column_key(name: str) -> str:
-    """Spell a column's title without regard to letter case, spaces and punctuation.
-
-    Parameters
-    ----------
-    name : str
-        The title, such as `RAW_TP9`.
-
-    Returns
-    -------
-    str
-        Its letters and digits in lower case, such as `rawtp9`.
-    """
+    """Reduce a title to its letters and digits in lower case, so that `RAW_TP9` becomes `rawtp9`."""
     return re.sub(r"[\W_]+", "", name).lower()
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """Split one line into cells, by the rules of CSV.
-
-    Parameters
-    ----------
-    line : str
-        The line.
-    delimiter : str
-        The character between cells.
-
-    Returns
-    -------
-    list of str
-        The trimmed cells, or an empty list if the line cannot be read.
-    """
+    """Split one line into trimmed cells, by the rules of CSV. A line that cannot be read gives none."""
     try:
         reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
         cells = next(reader)
@@ -68,72 +44,25 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def head_lines(data: bytes) -> list[bytes]:
-    """Return the lines at the start of a file, among which a header is looked for.
-
-    Parameters
-    ----------
-    data : bytes
-        The file's text, as `read_text` returns it.
-
-    Returns
-    -------
-    list of bytes
-        At most 200 lines from the first MiB, without their line ends.
-    """
+    """Return the lines among which a header is looked for: at most 200 from the first MiB, without their ends."""
     lines = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)
     return lines[:_HEAD_LINES]
 
 
 @dataclass
 class Table:
-    """A table in a text file, whose header is known and whose rows are yet to be read.
+    """A table in a text file, whose header is known and whose rows are yet to be read."""
 
-    Attributes
-    ----------
-    name : str
-        The file's name, for messages.
-    data : Text or bytes
-        The file, or its whole text as UTF-8.
-    delimiter : str
-        The character between cells.
-    header : list of str
-        The title of each column.
-    first_line : int
-        The line on which the rows begin, counted from 1.
-    ragged : bool
-        Whether the rows differ in length by design, so that a short last row is no sign of damage.
-    """
-
-    name: str
-    data: Text | bytes
+    name: str  # the file's, for messages
+    data: Text | bytes  # the file, or its whole text as UTF-8
     delimiter: str
     header: list[str]
-    first_line: int
-    ragged: bool = False
+    first_line: int  # on which the rows begin, counted from 1
+    ragged: bool = False  # the rows differ in length by design, so a short last row is no sign of damage
 
     @classmethod
     def find(cls, name: str, data: Text | bytes, is_header: Callable[[list[str]], bool]) -> "Table | None":
-        """Find the table under the first line that passes as its header.
-
-        Parameters
-        ----------
-        name : str
-            The file's name, for messages.
-        data : Text or bytes
-            The file, or its whole text as UTF-8.
-        is_header : callable
-            Takes the cells of a line, and tells whether they are the header.
-
-        Returns
-        -------
-        Table or None
-            The table, or None if no line near the start passes.
-
-        Raises
-        ------
-        MindstateError
-            If a line has too many cells, as in a table with one column a sample.
-        """
+        """Find the table under the first line near the start whose cells pass `is_header`."""
         lines = first_lines(data)
         # Spaces and single columns come last, because a line of prose can look like either. A single column is
         # read with semicolons, which leaves its decimal commas whole.
@@ -168,31 +97,12 @@ class Table:
         return [cells for cells in rows if any(cells)]
 
     def title(self, column: int) -> str:
-        """Name a column for a message.
-
-        Parameters
-        ----------
-        column : int
-            The column's position.
-
-        Returns
-        -------
-        str
-            Its title or, if it has none, its number counted from 1.
-        """
+        """Give a column's title or, if it has none, "column N", counted from 1."""
         title = self.header[column] if column < len(self.header) else ""
         return title or f"column {column + 1}"
 
     def without_units(self) -> tuple["Table", dict[int, str]]:
-        """Take away a row of units under the header.
-
-        Returns
-        -------
-        table : Table
-            The table from the row after the units on, or this table if it has no such row.
-        units : dict of int to str
-            The text under each column that has any.
-        """
+        """Take away a row of units under the header, if there is one, and give its text by column."""
         lines = first_lines(self.data)[self.first_line - 1 :]
         cells = split(lines[0].strip(" "), self.delimiter) if lines else []
         is_units = any(cells) and all(_UNIT_CELL.fullmatch(cell) for cell in cells)
@@ -202,28 +112,12 @@ class Table:
         return replace(self, first_line=self.first_line + 1), units
 
     def estimate_rows(self) -> float:
-        """Estimate the number of rows from the size of the file and the length of its first lines.
-
-        Returns
-        -------
-        float
-        """
+        """Estimate the number of rows from the size of the file and the length of its first lines."""
         text = _as_text(self.name, self.data)
         return text.n_bytes * text.head.count(b"\n") / max(1, len(text.head))
 
     def column(self, *names: str) -> int | None:
-        """Find a column by its title, without regard to letter case, spaces and punctuation.
-
-        Parameters
-        ----------
-        *names : str
-            The titles that the column may have, with the preferred one first.
-
-        Returns
-        -------
-        int or None
-            The column's position, or None if the header has none of the titles.
-        """
+        """Find the first of `names` that the header has, without regard to letter case, spaces and punctuation."""
         keys = [column_key(title) for title in self.header]
         for name in names:
             if column_key(name) in keys:
@@ -231,42 +125,14 @@ class Table:
         return None
 
     def columns(self, names: Sequence[str]) -> list[int]:
-        """Find several columns by their titles.
-
-        Parameters
-        ----------
-        names : sequence of str
-            One title for each column.
-
-        Returns
-        -------
-        list of int
-            The positions of those that the header has, in the order of `names`.
-        """
+        """Find the column of each title, in the order of `names`. Titles that the header lacks are left out."""
         positions = [self.column(name) for name in names]
         return [position for position in positions if position is not None]
 
     def blocks(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> Iterator[Cells]:
-        """Read columns by their positions, some thousands of rows at a time.
+        """Read some columns as numbers and some as text, in one or more blocks of some thousands of rows.
 
-        Parameters
-        ----------
-        numbers : sequence of int
-            The columns that should hold numbers.
-        texts : sequence of int, optional
-            The columns to read as text.
-        spare : bool, default False
-            Whether a row may hold one more cell than the header.
-
-        Yields
-        ------
-        Cells
-            At least one block. A last row that is cut short is dropped, with a warning.
-
-        Raises
-        ------
-        MindstateError
-            If the text is not a table, or a row has too many cells.
+        With `spare`, a row may hold one more cell than the header. A last row that is cut short is dropped.
         """
         # One column past the last is read too. Anything in it shows that a row is too long.
         surplus_column = len(self.header) + 1 if spare else len(self.header)
@@ -291,20 +157,7 @@ class Table:
             first_row += frame.height
 
     def read(self, numbers: Sequence[int], texts: Sequence[int] = (), spare: bool = False) -> Cells:
-        """Read columns of a small table whole.
-
-        Parameters
-        ----------
-        numbers, texts : sequence of int
-            The columns, as for `blocks`.
-        spare : bool, default False
-            As for `blocks`.
-
-        Returns
-        -------
-        Cells
-            All rows.
-        """
+        """Read columns as `blocks` does, but all rows at once, which suits only a small table."""
         frames = [cells.frame for cells in self.blocks(numbers, texts, spare)]
         return Cells(self, pl.concat(frames, how="vertical_relaxed"))
 
@@ -379,20 +232,7 @@ class Table:
 
 
 def find_table(text: Text, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """Find the table under the first line of a file that passes as its header.
-
-    Parameters
-    ----------
-    text : Text
-        The file.
-    is_header : callable
-        Takes the cells of a line, and tells whether they are the header.
-
-    Returns
-    -------
-    Table or None
-        None if no line near the start passes.
-    """
+    """Find the table under the first line near the start of a file whose cells pass `is_header`."""
     return Table.find(text.name, text, is_header)
 
 
@@ -401,17 +241,7 @@ def _as_text(name: str, data: Text | bytes) -> Text:
 
 
 def first_lines(data: Text | bytes) -> list[str]:
-    """Return `head_lines` as text.
-
-    Parameters
-    ----------
-    data : Text or bytes
-        The file, or its whole text as UTF-8.
-
-    Returns
-    -------
-    list of str
-    """
+    """Return `head_lines` as text."""
     head = data.head if isinstance(data, Text) else data
     return [line.decode(errors="replace") for line in head_lines(head)]
 
