@@ -63,17 +63,7 @@ def _dense_autoencoder(height: int, width: int, n_code: int) -> nn.Sequential:
 
 
 class ElectrodeLinear(nn.Module):
-    """A separate dense layer for each electrode.
-
-    Parameters
-    ----------
-    n_chans : int
-        The number of channels.
-    n_inputs : int
-        The inputs of each electrode's layer.
-    n_outputs : int
-        The outputs of each electrode's layer.
-    """
+    """A separate dense layer for each electrode."""
 
     def __init__(self, n_chans: int, n_inputs: int, n_outputs: int) -> None:
         super().__init__()
@@ -82,18 +72,7 @@ class ElectrodeLinear(nn.Module):
         self.bias = nn.Parameter(torch.zeros(n_chans, n_outputs))
 
     def forward(self, x: Tensor) -> Tensor:
-        """Apply each electrode's layer to its inputs.
-
-        Parameters
-        ----------
-        x : Tensor, shape (batch, n_chans, n_inputs)
-            The inputs.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_chans, n_outputs)
-            The outputs.
-        """
+        """Map (batch, n_chans, n_inputs) to (batch, n_chans, n_outputs)."""
         by_electrode = x.transpose(0, 1) @ self.weight
         return by_electrode.transpose(0, 1) + self.bias
 

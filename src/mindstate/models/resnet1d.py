@@ -11,20 +11,9 @@ from mindstate.models._shared.layout import arrange_images
 
 
 class Block(nn.Module):
-    """Two convolutions with batch norm and a shortcut around them, then pooling by two and dropout.
+    """Two convolutions of `length` samples with batch norm and a shortcut, then pooling by two and dropout.
 
     Time is the width of an image one row high, because only 2D convolutions have a fast channels-last path.
-
-    Parameters
-    ----------
-    n_inputs : int
-        The channels or feature maps that come in.
-    n_filters : int
-        The filters of each convolution.
-    length : int
-        The length of a filter, in samples of the block's input.
-    dropout : float
-        The share of units dropped in training.
     """
 
     def __init__(self, n_inputs: int, n_filters: int, length: int, dropout: float) -> None:
@@ -38,18 +27,7 @@ class Block(nn.Module):
         self.dropout = nn.Dropout(dropout)
 
     def forward(self, x: Tensor) -> Tensor:
-        """Filter the input, and halve its length.
-
-        Parameters
-        ----------
-        x : Tensor, shape (batch, n_inputs, 1, n_times)
-            The signal, or the previous block's output.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_filters, 1, ceil(n_times / 2))
-            The feature maps.
-        """
+        """Map (batch, n_inputs, 1, n_times) to (batch, n_filters, 1, ceil(n_times / 2))."""
         n_times = x.shape[-1]
         maps = self.body(x)[..., :n_times]  # a filter of even length adds a sample
         maps = maps + self.shortcut(x)

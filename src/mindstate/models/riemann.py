@@ -13,7 +13,7 @@ class Riemann(Classical):
     """Classify the covariances between channels by logistic regression in their tangent space.
 
     It reads the covariances of a filter bank. Given epochs around markers instead, it makes ERP covariances from
-    them, as `mindstate.models._shared.tangent.Tangent` describes.
+    them: each epoch is filtered by xDAWN, and each class's mean response is stacked on it as further channels.
 
     Parameters
     ----------
@@ -30,6 +30,8 @@ class Riemann(Classical):
     References
     ----------
     Barachant et al. 2012. Multiclass Brain-Computer Interface Classification by Riemannian Geometry.
+
+    Rivet et al. 2009. xDAWN algorithm to enhance evoked potentials: application to brain-computer interface.
 
     Examples
     --------

@@ -19,22 +19,14 @@ from mindstate.process import seed_random
 Epoch = dict[str, Any]  # one row of the learning curves
 SELECTION_SCORE = "val/selection_score"
 CURVES_KEY = "learning_curves"
-_AVERAGING_POWER = 4
+_AVERAGING_POWER = 4  # step n counts about as n⁴, so the last quarter of the steps makes three quarters of the mean
 _CURVE_NAMES = ("train/loss", "val/loss", "val/balanced_accuracy")
 
 
 def selection_score(row: Epoch) -> float:
-    """Rate an epoch by its balanced accuracy on validation data. The validation loss settles ties.
+    """Rate an epoch by its balanced accuracy on validation data, with the validation loss to settle ties.
 
-    Parameters
-    ----------
-    row : dict
-        A row of the learning curves.
-
-    Returns
-    -------
-    float
-        Higher is better. For a stage that does not classify, it is the negative validation loss.
+    Higher is better. A stage that does not classify is rated by its negative validation loss.
     """
     accuracy = row["val_balanced_accuracy"]
     score = -row["val_loss"] if math.isnan(accuracy) else accuracy - 1e-4 * row["val_loss"]
@@ -42,31 +34,14 @@ def selection_score(row: Epoch) -> float:
 
 
 def best_epoch(history: list[Epoch]) -> int:
-    """Find the epoch whose weights are kept: the best on validation data, or else the last.
-
-    Parameters
-    ----------
-    history : list of dict
-        The learning curves of one stage.
-
-    Returns
-    -------
-    int
-        The epoch, counted from 1.
-    """
+    """Find the epoch of a stage whose weights are kept, counted from 1: the best on validation data, else the last."""
     if all(math.isnan(row["val_loss"]) for row in history):
         return int(history[-1]["epoch"])
     return int(max(history, key=selection_score)["epoch"])
 
 
 class SeedEachEpoch(Callback):
-    """Seed dropout and augmentation by the epoch, so that a resumed fit draws what an unbroken one would.
-
-    Parameters
-    ----------
-    seed : int
-        The fold's seed.
-    """
+    """Seed dropout and augmentation by the epoch, so that a resumed fit draws what an unbroken one would."""
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
@@ -78,23 +53,9 @@ class SeedEachEpoch(Callback):
 
 
 def average_recent_weights(averages: Sequence[Tensor], weights: Sequence[Tensor], n_averaged: Tensor | int) -> None:
-    """Update a running mean in which step n counts about as n⁴, so that it suits a fit of any length.
+    """Update `averages` in place, as the `multi_avg_fn` of Lightning's `WeightAveraging`.
 
-    It is the `multi_avg_fn` of Lightning's `WeightAveraging`. Three quarters of the mean come from the last quarter
-    of the steps.
-
-    Parameters
-    ----------
-    averages : sequence of Tensor
-        The mean so far, which is changed in place.
-    weights : sequence of Tensor
-        The weights after the latest step.
-    n_averaged : Tensor or int
-        The steps in the mean so far.
-
-    References
-    ----------
-    Shamir and Zhang 2013, polynomial-decay averaging.
+    This is polynomial-decay averaging (Shamir and Zhang 2013), which suits a fit of any length.
     """
     share = (_AVERAGING_POWER + 1) / (int(n_averaged) + _AVERAGING_POWER + 1)
     for average, weight in zip(averages, weights, strict=True):
@@ -105,33 +66,14 @@ def average_recent_weights(averages: Sequence[Tensor], weights: Sequence[Tensor]
 
 
 class LearningCurves(Callback):
-    """Keep a row for each epoch, in the checkpoint too, and log the score by which the best epoch is chosen.
-
-    Parameters
-    ----------
-    stage : str
-        The name of the stage that is being trained.
-    """
+    """Keep a row for each epoch of a stage, in the checkpoint too, and log the score that chooses the best epoch."""
 
     def __init__(self, stage: str) -> None:
         self.stage = stage
         self.rows: list[Epoch] = []
 
     def measure(self, trainer: Trainer, module: LightningModule) -> dict[str, float]:
-        """Read the epoch's losses and score from what the module has logged.
-
-        Parameters
-        ----------
-        trainer : Trainer
-            The Trainer, at the end of an epoch.
-        module : LightningModule
-            What it trains.
-
-        Returns
-        -------
-        dict
-            `train_loss`, `val_loss` and `val_balanced_accuracy`. NaN stands for a value that does not exist.
-        """
+        """Read the epoch's losses and score from what the module has logged. A missing value is NaN."""
         return {name.replace("/", "_"): float(trainer.callback_metrics.get(name, math.nan)) for name in _CURVE_NAMES}
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -155,12 +97,7 @@ class LearningCurves(Callback):
 class MeasuredCurves(LearningCurves):
     """Learning curves of a user's LightningModule, which may log anything or nothing.
 
-    Parameters
-    ----------
-    stage : str
-        The name of the stage that is being trained.
-    datamodule : FoldDataModule
-        Its validation windows go through the module's `forward` after each epoch.
+    After each epoch, the validation windows go through the module's `forward`.
     """
 
     def __init__(self, stage: str, datamodule: FoldDataModule) -> None:
@@ -192,20 +129,7 @@ class MeasuredCurves(LearningCurves):
 
     @torch.no_grad()
     def measure(self, trainer: Trainer, module: LightningModule) -> dict[str, float]:
-        """Compute the epoch's losses and score.
-
-        Parameters
-        ----------
-        trainer : Trainer
-            The Trainer, at the end of an epoch.
-        module : LightningModule
-            What it trains.
-
-        Returns
-        -------
-        dict
-            `train_loss`, `val_loss` and `val_balanced_accuracy`. NaN stands for a value that does not exist.
-        """
+        """Compute the epoch's losses and score. Without validation windows, their loss and score are NaN."""
         train_loss = torch.stack(self._train_losses).mean().item() if self._train_losses else math.nan
         self._train_losses = []
         labels = self.datamodule.study.labels[self.datamodule.fold.val]
@@ -230,13 +154,7 @@ class MeasuredCurves(LearningCurves):
 
 
 class FoldProgressBar(TQDMProgressBar):
-    """Lightning's progress bar, which names the fold and is gone when the fit ends.
-
-    Parameters
-    ----------
-    title : str
-        What is being trained, such as "fold 2/5".
-    """
+    """Lightning's progress bar, with a title such as "fold 2/5". It is gone when the fit ends."""
 
     def __init__(self, title: str) -> None:
         super().__init__()

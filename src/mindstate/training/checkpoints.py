@@ -15,15 +15,7 @@ from mindstate.training.callbacks import CURVES_KEY, SELECTION_SCORE
 
 
 class StageCheckpoints:
-    """The checkpoints of one stage of one fold.
-
-    Parameters
-    ----------
-    folder : Path
-        Where they lie.
-    keeps_best : bool
-        Whether the epoch that validates best is kept, in place of the last.
-    """
+    """The checkpoints of one stage of one fold. With `keeps_best`, the epoch that validates best is the one kept."""
 
     def __init__(self, folder: Path, keeps_best: bool) -> None:
         self.folder = folder.resolve()
@@ -91,11 +83,7 @@ class _MovableCheckpoint(ModelCheckpoint):
 class AtomicCheckpointIO(TorchCheckpointIO):
     """Write each checkpoint whole or not at all.
 
-    Parameters
-    ----------
-    folder : Path
-        Checkpoints in this folder leave out the hyperparameters. A user's module may hold any object there, and
-        resuming reads plain values only.
+    Those in `folder` omit the hyperparameters, where a user's module may hold objects that resuming refuses to read.
     """
 
     def __init__(self, folder: Path) -> None:

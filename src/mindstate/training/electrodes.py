@@ -23,57 +23,20 @@ class _ElectrodeScores(NamedTuple):
 
 
 def has_electrodes(runner: PipelineRunner) -> bool:
-    """Say whether a fold's model has a classifier for each electrode, as the other functions here require.
-
-    Parameters
-    ----------
-    runner : PipelineRunner
-        The fold's pipeline and its study.
-
-    Returns
-    -------
-    bool
-        Whether the model follows `SupportsElectrodeVote`.
-    """
+    """Say whether a fold's model has a classifier for each electrode, as the other functions here require."""
     return supports_electrode_vote(runner.pipeline.model)
 
 
 def electrode_losses(runner: PipelineRunner, rows: np.ndarray) -> Tensor:
-    """Compute the number by which the electrodes are ranked.
-
-    Parameters
-    ----------
-    runner : PipelineRunner
-        The fold's trained pipeline and its study.
-    rows : ndarray of int
-        The rows of the window table to score, usually the validation windows.
-
-    Returns
-    -------
-    Tensor, shape (n_chans,)
-        Each electrode's balanced error rate, plus a trace of its log loss to settle ties. Lower is better.
-    """
+    """Give each electrode's balanced error rate on the rows, plus a trace of its log loss to settle ties."""
     scores = _score_electrodes(runner, rows)
     return scores.error_rate + _TIE_BREAK_WEIGHT * scores.log_loss
 
 
 def electrode_table(runner: PipelineRunner, val: np.ndarray, test: np.ndarray) -> pd.DataFrame:
-    """Tabulate how well each electrode classifies each test person.
+    """Tabulate the balanced error rates, with a row for each test person and channel.
 
-    Parameters
-    ----------
-    runner : PipelineRunner
-        The fold's trained pipeline and its study.
-    val : ndarray of int
-        The fold's validation rows of the window table.
-    test : ndarray of int
-        Its test rows.
-
-    Returns
-    -------
-    DataFrame
-        A row for each `subject` and `channel`. `val_error` is the electrode's balanced error rate on all validation
-        windows, `chosen` is 1 if it votes and else 0, and `test_error` is that rate on the person's test windows.
+    `val_error` is that of all validation windows, `test_error` the person's own, and `chosen` is 1 if it votes.
     """
     val_errors = _score_electrodes(runner, val).error_rate
     is_chosen = _voting_model(runner).vote.weights > 0
@@ -116,13 +79,5 @@ def _score_electrodes(runner: PipelineRunner, rows: np.ndarray) -> _ElectrodeSco
 
 
 def choose_electrodes(runner: PipelineRunner, val: np.ndarray) -> None:
-    """Hand the model's vote to the electrodes with the least `electrode_losses`. This changes the model.
-
-    Parameters
-    ----------
-    runner : PipelineRunner
-        The fold's trained pipeline and its study.
-    val : ndarray of int
-        The fold's validation rows of the window table.
-    """
+    """Hand the model's vote to the electrodes that do best on the validation rows. This changes the model."""
     _voting_model(runner).vote.choose(electrode_losses(runner, val))

@@ -24,24 +24,9 @@ _LEAST_RADIUS = 1e-6  # spares a division by zero where all embeddings are equal
 
 @torch.no_grad()
 def embed(pipeline: Pipeline, batches: Iterable[Tensor]) -> tuple[Tensor, Tensor]:
-    """Compute what a `Correction` needs: the embedding of each window, and the model's logits.
+    """Give the embeddings (n_windows, n_features) and the temperature-scaled logits of windows in µV, on the CPU.
 
-    The embedding is the model's `embed` if it follows `SupportsEmbedding`. Otherwise it is the input of the model's
-    last dense or convolutional layer, or the features if no such layer runs.
-
-    Parameters
-    ----------
-    pipeline : Pipeline
-        The group's trained pipeline. It is put in evaluation mode.
-    batches : iterable of Tensor, each of shape (batch, n_chans, context + n_times + context)
-        Cleaned windows, in µV.
-
-    Returns
-    -------
-    inputs : Tensor, shape (n_windows, n_features)
-        The flattened embeddings, on the CPU.
-    logits : Tensor, shape (n_windows, n_outputs)
-        The calibrated logits, on the CPU.
+    Without a model's own `embed`, the input of its last dense or convolutional layer serves, or else the features.
     """
     model = pipeline.eval().model
     embeddings = []
@@ -79,39 +64,17 @@ def _record_last_layer_inputs(model: nn.Module) -> Iterator[list[Tensor]]:
 
 @dataclass
 class Correction:
-    """The change to the last layer that fits one person: `logits + (inputs - centre) @ weight + bias`.
+    """The change to the last layer that fits one person: `logits + (inputs - centre) @ weight + bias`."""
 
-    Attributes
-    ----------
-    centre : Tensor, shape (n_features,)
-        The mean embedding of the person's calibration windows.
-    weight : Tensor, shape (n_features, n_outputs)
-        The change to the layer's weights.
-    bias : Tensor, shape (n_outputs,)
-        The change to the logits at the centre.
-    """
-
-    centre: Tensor
-    weight: Tensor
-    bias: Tensor
+    centre: Tensor  # (n_features,): the mean embedding of the person's calibration windows
+    weight: Tensor  # (n_features, n_outputs)
+    bias: Tensor  # (n_outputs,): the change to the logits at the centre
 
     @classmethod
     def fit(cls, inputs: Tensor, logits: Tensor, labels: np.ndarray) -> "Correction":
-        """Fit a correction to one person's labelled calibration windows.
+        """Fit a correction to what `embed` gives for one person's labelled calibration windows.
 
-        Parameters
-        ----------
-        inputs : Tensor, shape (n_windows, n_features)
-            The embeddings, from `embed`.
-        logits : Tensor, shape (n_windows, n_outputs)
-            The group model's logits, from `embed`.
-        labels : ndarray of int, shape (n_windows,)
-            The class of each window.
-
-        Returns
-        -------
-        Correction
-            It changes nothing if a class is missing from `labels`, since it would only learn to name the others.
+        If a class is missing from `labels`, it changes nothing, since it would only learn to name the others.
         """
         n_features = inputs.shape[1]
         n_outputs = logits.shape[1]
@@ -126,20 +89,7 @@ class Correction:
         return cls(centre, weight / radius, bias)
 
     def __call__(self, inputs: Tensor, logits: Tensor) -> Tensor:
-        """Correct the logits of the person's windows.
-
-        Parameters
-        ----------
-        inputs : Tensor, shape (n_windows, n_features)
-            The embeddings, from `embed`.
-        logits : Tensor, shape (n_windows, n_outputs)
-            The group model's logits, from `embed`.
-
-        Returns
-        -------
-        Tensor, shape (n_windows, n_outputs)
-            The corrected logits.
-        """
+        """Correct the logits of the person's windows. Both arguments come from `embed`."""
         return logits + (inputs - self.centre) @ self.weight + self.bias
 
 

@@ -24,21 +24,9 @@ _BATCH_SIZE = 32
 
 @torch.no_grad()
 def measure(runner: PipelineRunner, rows: np.ndarray) -> dict[str, Any]:
-    """Measure how much a model relies on each band and each electrode, and where it attends.
+    """Give the importance of the "bands" and "electrodes" by name, on an evenly spaced sample of the test rows.
 
-    Parameters
-    ----------
-    runner : PipelineRunner
-        The fold's trained pipeline and its study. The pipeline is put in evaluation mode.
-    rows : ndarray of int
-        The test rows of the window table, of which an evenly spaced sample is used.
-
-    Returns
-    -------
-    dict
-        "bands" and "electrodes" map each name to the fall in the true class's mean probability when that band or
-        electrode is swapped among the windows. For a model that follows `SupportsAttention`, "attention" maps each
-        class to the mean weight of each step.
+    For a model that follows `SupportsAttention`, "attention" maps each class to the mean weight of each step.
     """
     shape = runner.study.shape
     pipeline = runner.pipeline.eval()

@@ -25,6 +25,8 @@ _SCHEDULERS = {
     "step": lr_scheduler.StepLR,
     "plateau": lr_scheduler.ReduceLROnPlateau,
 }
+# A search or a checkpoint may give a name alone, and then these apply. conf/optimizer and conf/scheduler hold the same
+# values. They are not read from there, because editing those files must not change how a stored run trains.
 _USUAL_OPTIONS: dict[str, dict[str, Any]] = {
     "sgd": {"momentum": 0.9},
     "step": {"step_size": 3, "gamma": 0.5},
@@ -40,24 +42,9 @@ def make_optimizer(
     defaults: dict[str, float],
     may_fuse: bool,
 ) -> torch.optim.Optimizer:
-    """Make an optimiser.
+    """Make the optimiser that the settings name. "auto" stands for `usual`, and `may_fuse` concerns only AdamW.
 
-    Parameters
-    ----------
-    settings : Optimizer
-        The `optimizer` group of the config.
-    weights : iterable of nn.Parameter
-        What it is to change.
-    usual : type
-        The class that "auto" stands for.
-    defaults : dict
-        The `lr` and `weight_decay` of the `trainer` group, which hold unless the settings give their own.
-    may_fuse : bool
-        Whether AdamW may use its fused kernel.
-
-    Returns
-    -------
-    torch.optim.Optimizer
+    `defaults` holds `trainer.lr` and `trainer.weight_decay`, which apply unless the settings give their own.
     """
     optimizer_class = _find_class(settings, "optimizer", {"auto": usual, **_OPTIMIZERS})
     offered: dict[str, Any] = dict(defaults)
@@ -70,23 +57,9 @@ def make_optimizer(
 
 
 def make_scheduler(settings: Scheduler, optimizer: torch.optim.Optimizer, n_steps: float, n_epochs: int | None) -> Any:
-    """Make a scheduler, in the form that `configure_optimizers` returns.
+    """Make a scheduler in the form that `configure_optimizers` returns, or None for a constant rate.
 
-    Parameters
-    ----------
-    settings : Scheduler
-        The `scheduler` group of the config, with a name other than "auto".
-    optimizer : torch.optim.Optimizer
-        Whose learning rate it changes.
-    n_steps : float
-        The optimiser's steps in the whole fit. It may be infinite or negative if the fit has no set end.
-    n_epochs : int or None
-        The epochs of the fit.
-
-    Returns
-    -------
-    dict or None
-        Lightning's description of a scheduler, or None for a constant rate.
+    The name must not be "auto". `n_steps` covers the whole fit, and is infinite or negative if that has no set end.
     """
     if settings.target is None and settings.name in _WITHOUT_A_CLASS:
         if settings.options:

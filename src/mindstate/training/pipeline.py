@@ -1,4 +1,4 @@
-"""Everything that is fitted, from cleaned windows in µV to calibrated logits."""
+"""Everything that is fitted, from cleaned windows in µV to temperature-scaled logits."""
 
 from pathlib import Path
 
@@ -19,16 +19,9 @@ from mindstate.study.study import Study
 
 
 class Pipeline(FeatureExtractor, PlainLayoutOnMps):
-    """A fold's features, its model and its calibration in one module. Its weights are a fold's `model.pt`.
+    """A fold's features, its model and its temperature in one module. Its weights are a fold's `model.pt`.
 
-    Parameters
-    ----------
-    config : Config
-        Names the features and the model.
-    shape : Shape
-        The windows that it reads.
-    model : nn.Module or None
-        The model, if it has been built already. A user's own model must be given.
+    Unless `model` is given, it is built from the config. A user's own model must be given.
     """
 
     temperature: Tensor
@@ -43,61 +36,23 @@ class Pipeline(FeatureExtractor, PlainLayoutOnMps):
         self.register_buffer("temperature", torch.ones(()))
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
-        """Classify windows.
+        """Map cleaned windows in µV, (batch, n_chans, context + n_times + context), to temperature-scaled logits.
 
-        Parameters
-        ----------
-        x : Tensor, shape (batch, n_chans, context + n_times + context)
-            Cleaned windows, in µV.
-        reference : Tensor or None
-            What aligns the person of each window.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            Calibrated logits.
+        `reference` aligns the person of each window, if the run adapts.
         """
         return self.classify(self.extract(x, reference))
 
     def classify(self, features: Tensor) -> Tensor:
-        """Classify windows by their features.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, ...)
-            What `extract` gives.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            Calibrated logits.
-        """
+        """Map what `extract` gives to temperature-scaled logits of shape (batch, n_outputs)."""
         return self.model(features).float() / self.temperature
 
     def save(self, path: Path) -> None:
-        """Write the weights as plain tensors.
-
-        Parameters
-        ----------
-        path : Path
-            The file.
-        """
+        """Write the weights as plain tensors."""
         with atomic(path) as scratch, scratch.open("wb") as file:
             torch.save({name: value.cpu().contiguous() for name, value in self.state_dict().items()}, file)
 
     def restore(self, path: Path) -> "Pipeline":
-        """Load saved weights. Anything in the file but tensors and plain values is refused.
-
-        Parameters
-        ----------
-        path : Path
-            The file.
-
-        Returns
-        -------
-        Pipeline
-            This pipeline, in evaluation mode.
-        """
+        """Load saved weights and go into evaluation mode. Anything but tensors and plain values is refused."""
         try:
             self.load_state_dict(torch.load(path, map_location="cpu", weights_only=True))
         except Exception as error:  # a damaged file fails in many ways
@@ -109,17 +64,7 @@ class Pipeline(FeatureExtractor, PlainLayoutOnMps):
 
 
 class PipelineRunner(WindowReader):
-    """Run a pipeline over rows of a study's window table.
-
-    Parameters
-    ----------
-    study : Study
-        The signals and the window table.
-    pipeline : Pipeline
-        The features and the model.
-    references : References or None
-        What aligns each person, if the run adapts.
-    """
+    """Run a pipeline over rows of a study's window table. `references` align each person, if the run adapts."""
 
     def __init__(self, study: Study, pipeline: Pipeline, references: References | None = None) -> None:
         super().__init__(study, pipeline, references)
@@ -127,18 +72,7 @@ class PipelineRunner(WindowReader):
 
     @torch.no_grad()
     def logits(self, rows: np.ndarray) -> Tensor:
-        """Classify rows of the window table.
-
-        Parameters
-        ----------
-        rows : ndarray of int
-            The rows.
-
-        Returns
-        -------
-        Tensor, shape (n_rows, n_outputs)
-            Calibrated logits, on the CPU.
-        """
+        """Give the temperature-scaled logits of the rows, (n_rows, n_outputs), on the CPU."""
         self.pipeline.eval()
         logits = [self.pipeline(*batch).cpu() for batch in self.batches(rows)]
         return torch.cat(logits) if logits else torch.empty(0, len(self.study.shape.classes))

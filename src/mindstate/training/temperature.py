@@ -1,4 +1,4 @@
-"""Calibrate a model's probabilities by temperature scaling."""
+"""Make a model's probabilities more reliable by temperature scaling (Guo et al. 2017)."""
 
 import numpy as np
 import torch
@@ -15,25 +15,9 @@ _HIGHEST_TEMPERATURE = 50
 
 
 def fit_temperature(logits: Tensor, labels: np.ndarray) -> float:
-    """Find the divisor of the logits that gives the least log loss, with every class counting alike.
+    """Find the divisor of held-out logits that gives the least log loss, with every class counting alike.
 
     A temperature above 1 makes a model less sure of itself. It never changes which class the model predicts.
-
-    Parameters
-    ----------
-    logits : Tensor, shape (n_windows, n_outputs)
-        The model's logits for windows that it was not trained on.
-    labels : ndarray of int, shape (n_windows,)
-        The class of each window.
-
-    Returns
-    -------
-    float
-        The temperature, from 0.5 to 50.
-
-    References
-    ----------
-    Guo et al. 2017. On Calibration of Modern Neural Networks.
     """
     n_outputs = logits.shape[1]
     weights = class_weights(labels, n_outputs).double()

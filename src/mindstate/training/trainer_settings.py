@@ -26,19 +26,7 @@ logging.getLogger("lightning.pytorch.callbacks.model_summary").setLevel(logging.
 
 
 def further_arguments(settings: Trainer, logs: Path) -> dict[str, Any]:
-    """Give the user's further arguments. A profiler writes into the logs, since Lightning's own output is silenced.
-
-    Parameters
-    ----------
-    settings : Trainer
-        The `trainer` group of the config.
-    logs : Path
-        The folder of the fit's logs.
-
-    Returns
-    -------
-    dict
-    """
+    """Give the Trainer arguments that the user added. A profiler writes into `logs`, since Lightning is silenced."""
     arguments = {key: targets.made(value, f"trainer.{key}") for key, value in settings.passed_on.items()}
     profiler = arguments.get("profiler")
     if isinstance(profiler, str) and profiler in _PROFILERS:
@@ -47,17 +35,7 @@ def further_arguments(settings: Trainer, logs: Path) -> dict[str, Any]:
 
 
 def make_callbacks(settings: Mapping[str, Mapping[str, Any]]) -> list[Callback]:
-    """Make the callbacks that the config names.
-
-    Parameters
-    ----------
-    settings : mapping
-        The `callbacks` group of the config.
-
-    Returns
-    -------
-    list of Callback
-    """
+    """Make the callbacks that the config group `callbacks` names."""
     callbacks = []
     for name, own_settings in settings.items():
         callback = targets.instantiate(own_settings, f"callbacks.{name}")
@@ -71,13 +49,7 @@ def make_callbacks(settings: Mapping[str, Mapping[str, Any]]) -> list[Callback]:
 
 
 def check_trainer_arguments(settings: Trainer) -> None:
-    """Let Lightning judge the further arguments of its Trainer, before any data is read.
-
-    Parameters
-    ----------
-    settings : Trainer
-        The `trainer` group of the config.
-    """
+    """Let Lightning judge the further arguments of its Trainer, before any data is read."""
     if not settings.passed_on:
         return
     arguments: dict[str, Any] = further_arguments(settings, Path()) | {

@@ -106,66 +106,22 @@ class SupportsElectrodeVote(Protocol):
 
 
 def supports_stages(model: object) -> TypeGuard[SupportsStages]:
-    """Say whether a model lists the stages of its training.
-
-    Parameters
-    ----------
-    model : object
-        Any model.
-
-    Returns
-    -------
-    bool
-        Whether it follows `SupportsStages`.
-    """
+    """Say whether a model lists the stages of its training."""
     return _member(model, "stages") is not None
 
 
 def supports_embedding(model: object) -> TypeGuard[SupportsEmbedding]:
-    """Say whether a model offers an embedding for fine-tuning.
-
-    Parameters
-    ----------
-    model : object
-        Any model.
-
-    Returns
-    -------
-    bool
-        Whether it follows `SupportsEmbedding`.
-    """
+    """Say whether a model offers an embedding for fine-tuning."""
     return callable(_member(model, "embed"))
 
 
 def supports_attention(model: object) -> TypeGuard[SupportsAttention]:
-    """Say whether a model offers its attention over time.
-
-    Parameters
-    ----------
-    model : object
-        Any model.
-
-    Returns
-    -------
-    bool
-        Whether it follows `SupportsAttention`.
-    """
+    """Say whether a model offers its attention over time."""
     return callable(_member(model, "attention"))
 
 
 def supports_electrode_vote(model: object) -> TypeGuard[SupportsElectrodeVote]:
-    """Say whether a model has a classifier for each electrode, and a vote among them.
-
-    Parameters
-    ----------
-    model : object
-        Any model.
-
-    Returns
-    -------
-    bool
-        Whether it follows `SupportsElectrodeVote`.
-    """
+    """Say whether a model has a classifier for each electrode, and a vote among them."""
     return callable(_member(model, "electrode_logits")) and _member(model, "vote") is not None
 
 

@@ -25,25 +25,9 @@ Step = Callable[[Any, Tensor, Tensor, Tensor], tuple[Tensor, Tensor | None]]
 
 
 def classify(model: nn.Module, features: Tensor, labels: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
-    """Compute the weighted cross-entropy of a batch. This is the usual step of a `Stage`.
+    """Give a batch's mean cross-entropy and its float32 logits. This is the usual step of a `Stage`.
 
-    Parameters
-    ----------
-    model : nn.Module
-        The network.
-    features : Tensor, shape (batch, ...)
-        What its `forward` takes.
-    labels : Tensor of int, shape (batch,)
-        The class of each window.
-    weights : Tensor, shape (n_outputs,)
-        How much a window of each class counts.
-
-    Returns
-    -------
-    loss : Tensor, shape ()
-        The weighted loss, averaged over the windows.
-    logits : Tensor, shape (batch, n_outputs)
-        The network's output, in float32.
+    `weights`, of shape (n_outputs,), says how much a window of each class counts.
     """
     logits = model(features).float()
     total_loss = F.cross_entropy(logits, labels, weights, reduction="sum")
@@ -74,18 +58,7 @@ class Stage:
 
 
 def stages_of(model: nn.Module) -> list[Stage]:
-    """List the rounds of gradient descent that a network needs.
-
-    Parameters
-    ----------
-    model : nn.Module
-        The network.
-
-    Returns
-    -------
-    list of Stage
-        Its `stages`, or else one stage in which all of it learns from the labels.
-    """
+    """List a network's `stages`, or else one stage in which all of it learns from the labels."""
     if supports_stages(model):
         return list(model.stages)
     return [Stage()]

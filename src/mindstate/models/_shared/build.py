@@ -15,38 +15,14 @@ _USUAL_FEATURES = {"signal": "raw", "image": "scalogram", "vector": "bandpower"}
 
 
 def build_architecture(model: Part, arguments: Mapping[str, Any]) -> nn.Module:
-    """Build one of mindstate's own models. No other code can be named here.
-
-    Parameters
-    ----------
-    model : Part
-        The model's name and options.
-    arguments : mapping
-        What its constructor may ask for, as in `FeatureExtractor.model_arguments`.
-
-    Returns
-    -------
-    nn.Module
-    """
+    """Build one of mindstate's own models from `FeatureExtractor.model_arguments`. No other code can be named here."""
     return registry.build(registry.find("models", model.name), "model", model.options, **arguments)
 
 
 def build_model(config: Config, extractor: FeatureExtractor, user_model: UserModel | None = None) -> nn.Module:
     """Build a run's untrained model, and refuse one that cannot read the run's features.
 
-    Parameters
-    ----------
-    config : Config
-        Names the model and the features.
-    extractor : FeatureExtractor
-        The features.
-    user_model : UserModel or None
-        A model of the user's own, in place of the one that `config` names.
-
-    Returns
-    -------
-    nn.Module
-        It maps features of shape (batch, *feature_shape) to logits of shape (batch, n_outputs).
+    A `user_model` takes the place of the model that `config` names.
     """
     if user_model is not None:
         return user_model.build(extractor)

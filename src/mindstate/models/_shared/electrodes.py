@@ -10,22 +10,9 @@ _LEAST_PROBABILITY = 1e-12  # keeps the logarithm finite
 
 
 class ElectrodeVote(nn.Module):
-    """Average the probabilities of the electrodes that did best on validation data.
+    """Average the probabilities of the `n_best` electrodes on validation data. Until `choose` is called, all vote."""
 
-    Parameters
-    ----------
-    n_chans : int
-        The number of channels.
-    n_best : int
-        How many electrodes vote once `choose` has been called. Until then all of them do.
-
-    Attributes
-    ----------
-    weights : Tensor, shape (n_chans,)
-        Each electrode's share of the vote.
-    """
-
-    weights: Tensor
+    weights: Tensor  # (n_chans,): each electrode's share of the vote
 
     def __init__(self, n_chans: int, n_best: int) -> None:
         super().__init__()
@@ -33,30 +20,13 @@ class ElectrodeVote(nn.Module):
         self.register_buffer("weights", torch.full((n_chans,), 1 / n_chans))
 
     def choose(self, losses: Tensor) -> None:
-        """Share the vote equally among the `n_best` electrodes with the least loss.
-
-        Parameters
-        ----------
-        losses : Tensor, shape (n_chans,)
-            How badly each electrode did. Of two that tie, the earlier wins.
-        """
+        """Share the vote equally among the `n_best` electrodes with the least loss. In a tie, the earlier wins."""
         best = losses.argsort(stable=True)[: self.n_best]
         self.weights.zero_()
         self.weights[best] = 1 / self.n_best
 
     def forward(self, logits: Tensor) -> Tensor:
-        """Combine the electrodes' predictions.
-
-        Parameters
-        ----------
-        logits : Tensor, shape (batch, n_chans, n_outputs)
-            The logits of each electrode's classifier.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            The logarithms of the averaged probabilities, which serve as logits.
-        """
+        """Turn logits (batch, n_chans, n_outputs) into the log of the averaged probabilities (batch, n_outputs)."""
         probabilities = logits.float().softmax(-1)
         averaged = (probabilities * self.weights[:, None]).sum(1)
         return averaged.clamp(min=_LEAST_PROBABILITY).log()
@@ -65,25 +35,9 @@ class ElectrodeVote(nn.Module):
 def classify_each(
     model: SupportsElectrodeVote, features: Tensor, labels: Tensor, weights: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Compute a loss under which every electrode's classifier learns by itself. This is a step of a `Stage`.
+    """Give the cross-entropy averaged over windows and electrodes, and the logits of the vote.
 
-    Parameters
-    ----------
-    model : SupportsElectrodeVote
-        The network.
-    features : Tensor, shape (batch, n_chans, ...)
-        What its `forward` takes.
-    labels : Tensor of int, shape (batch,)
-        The class of each window.
-    weights : Tensor, shape (n_outputs,)
-        How much a window of each class counts.
-
-    Returns
-    -------
-    loss : Tensor, shape ()
-        The weighted cross-entropy, averaged over the windows and the electrodes.
-    logits : Tensor, shape (batch, n_outputs)
-        The result of the vote.
+    With this as the step of a `Stage`, every electrode's classifier learns by itself.
     """
     logits = model.electrode_logits(features).float()
     n_chans = logits.shape[1]

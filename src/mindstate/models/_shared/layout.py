@@ -17,44 +17,19 @@ def _memory_format(tensor: Tensor) -> torch.memory_format:
 
 
 def arrange_images(images: Tensor) -> Tensor:
-    """Lay out the input of a convolution as its device needs it: with the channels last, except on MPS.
-
-    Parameters
-    ----------
-    images : Tensor, shape (batch, n_maps, height, width)
-        In any layout.
-
-    Returns
-    -------
-    Tensor, shape (batch, n_maps, height, width)
-        The same values.
-    """
+    """Lay out the input of a convolution, (batch, n_maps, height, width), with the channels last, except on MPS."""
     return images.contiguous(memory_format=_memory_format(images))
 
 
 def arrange_steps(steps: Tensor) -> Tensor:
-    """Lay out the input of an LSTM as its device needs it: contiguous on MPS, and elsewhere as it is.
-
-    Parameters
-    ----------
-    steps : Tensor, shape (batch, n_steps, n_inputs)
-        In any layout.
-
-    Returns
-    -------
-    Tensor, shape (batch, n_steps, n_inputs)
-        The same values.
-    """
+    """Make the input of an LSTM contiguous on MPS. Elsewhere it stays as it is."""
     return steps.contiguous() if steps.is_mps else steps
 
 
 def arrange_weights(network: nn.Module) -> None:
-    """Lay out the weights of a network's 2D convolutions as `arrange_images` does their input. This changes it.
+    """Lay out the weights of a network's 2D convolutions, in place, as `arrange_images` does their input.
 
-    Parameters
-    ----------
-    network : nn.Module
-        It must not call `.view` on the output of a convolution.
+    The network must not call `.view` on the output of a convolution.
     """
     for layer in network.modules():
         if isinstance(layer, nn.Conv2d):

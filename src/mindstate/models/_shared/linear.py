@@ -1,4 +1,8 @@
-"""Linear classifiers, as the weights that they learn: `logits = vectors @ weight + bias`."""
+"""Linear classifiers, as the weights that they learn: `logits = vectors @ weight + bias`.
+
+`vectors` has the shape (n_windows, n_features), `weight` (n_features, n_classes), and `bias` (n_classes,). The labels
+count from 0, and every class must occur.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,20 +15,7 @@ _LEAST_RIDGE = 1e-12  # keeps the covariance invertible where no feature varies
 
 
 def weights_of(estimator: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Read the weights of a linear classifier, with a column for each class also where there are two.
-
-    Parameters
-    ----------
-    estimator : estimator
-        A fitted linear classifier of scikit-learn.
-
-    Returns
-    -------
-    weight : ndarray, shape (n_features, n_classes)
-        The weights of each class.
-    bias : ndarray, shape (n_classes,)
-        The intercept of each class.
-    """
+    """Read the weight and the bias of a fitted scikit-learn classifier, with a column for each class even of two."""
     weight = estimator.coef_.T.astype(float)
     bias = estimator.intercept_.astype(float)
     if len(bias) > 1:
@@ -35,24 +26,7 @@ def weights_of(estimator: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def logistic(vectors: np.ndarray, labels: np.ndarray, c: float) -> tuple[np.ndarray, np.ndarray]:
-    """Fit a logistic regression in which every class counts alike.
-
-    Parameters
-    ----------
-    vectors : ndarray, shape (n_windows, n_features)
-        The features of the training windows.
-    labels : ndarray of int, shape (n_windows,)
-        The class of each window. Every class must occur.
-    c : float
-        The inverse of the L2 penalty, scikit-learn's `C`.
-
-    Returns
-    -------
-    weight : ndarray, shape (n_features, n_classes)
-        The weights of each class.
-    bias : ndarray, shape (n_classes,)
-        The intercept of each class.
-    """
+    """Fit a logistic regression in which every class counts alike. `c` is the inverse of the L2 penalty."""
     regression = LogisticRegression(C=c, class_weight="balanced", max_iter=2000)
     regression.fit(vectors, labels)
     return weights_of(regression)

@@ -9,18 +9,7 @@ from mindstate.models._shared.layout import arrange_steps
 class Recurrent(nn.Module):
     """Two LSTM layers, then a dense layer on the second one's final states.
 
-    Parameters
-    ----------
-    n_inputs : int
-        The values in a step.
-    n_hidden : int
-        The units of each LSTM layer, in each direction that it reads.
-    n_outputs : int
-        The number of classes.
-    dropout : float
-        The share of units dropped in training, before the dense layer.
-    both_ways : bool
-        Whether the layers also read the steps backwards, as a BiLSTM does.
+    With `both_ways` they are BiLSTM layers, with `n_hidden` units in each direction.
     """
 
     def __init__(self, n_inputs: int, n_hidden: int, n_outputs: int, dropout: float, both_ways: bool) -> None:
@@ -31,18 +20,7 @@ class Recurrent(nn.Module):
         self.dense = nn.Linear(self.n_ways * n_hidden, n_outputs)
 
     def forward(self, steps: Tensor) -> Tensor:
-        """Classify sequences.
-
-        Parameters
-        ----------
-        steps : Tensor, shape (batch, n_steps, n_inputs)
-            The sequences.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            The logits.
-        """
+        """Map sequences (batch, n_steps, n_inputs) to logits (batch, n_outputs)."""
         _, (final_states, _) = self.lstm(arrange_steps(steps))  # (layers × directions, batch, n_hidden)
         last_layer = final_states[-self.n_ways :]
         summary = torch.cat(last_layer.unbind(0), dim=1)

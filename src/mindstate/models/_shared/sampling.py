@@ -10,17 +10,7 @@ _N_INNER_FOLDS = 5
 def thin_each_class(labels: np.ndarray, max_windows: int) -> np.ndarray:
     """Pick evenly spaced windows of each class, so that the classes keep their shares and none is lost.
 
-    Parameters
-    ----------
-    labels : ndarray of int, shape (n_windows,)
-        The class of each window.
-    max_windows : int
-        How many to pick at most. Rounding may add one for each class.
-
-    Returns
-    -------
-    ndarray of int
-        The positions of the picked windows, in rising order.
+    The positions come in rising order. Rounding may exceed `max_windows` by one for each class.
     """
     stride = math.ceil(len(labels) / max_windows)
     rows_by_class = [np.flatnonzero(labels == label)[::stride] for label in np.unique(labels)]
@@ -28,19 +18,9 @@ def thin_each_class(labels: np.ndarray, max_windows: int) -> np.ndarray:
 
 
 def inner_test_masks(labels: np.ndarray, groups: np.ndarray, n_classes: int) -> list[np.ndarray]:
-    """Deal the groups out to folds, and mark the test windows of each fold that leaves every class to train on.
+    """Deal the groups (people, recordings or trials) out to five folds, and mark the test windows of each fold.
 
-    Parameters
-    ----------
-    labels, groups : ndarray of int, shape (n_windows,)
-        The class of each window, and its person, recording or trial.
-    n_classes : int
-        The number of classes.
-
-    Returns
-    -------
-    list of ndarray of bool, shape (n_windows,)
-        Up to five masks.
+    A fold is left out if a class would be missing from its training windows.
     """
     _, group_numbers = np.unique(groups, return_inverse=True)
     fold_numbers = group_numbers % _N_INNER_FOLDS

@@ -1,4 +1,13 @@
-"""From covariances, or epochs around markers, to vectors in a tangent space (Barachant et al. 2012)."""
+"""From covariances, or epochs around markers, to vectors in a tangent space (Barachant et al. 2012).
+
+Covariances lie on a curved space. Around their geometric mean it is nearly flat, and a matrix's coordinates in that
+flat tangent space make an ordinary vector, which a linear classifier can read. Each band has a mean and a tangent space
+of its own.
+
+The covariance of an epoch would lose the shape of its evoked response. So an epoch is first filtered by xDAWN (Rivet et
+al. 2009), and each class's mean response is stacked on it as further channels. The covariance of that stack tells how
+much the epoch resembles each response, and counts as one band.
+"""
 
 import numpy as np
 import torch
@@ -16,50 +25,17 @@ _ERP_SHRINKAGE = 0.01
 
 
 class Tangent(Classical):
-    """Map covariance matrices to vectors that a linear classifier can read.
+    """Map covariances (batch, n_bands, n_chans, n_chans), or epochs (batch, n_chans, n_times), to tangent vectors."""
 
-    Covariances lie on a curved space. Around their geometric mean it is nearly flat, and a matrix's coordinates in
-    that flat tangent space make an ordinary vector. Each band has a mean and a tangent space of its own.
-
-    The covariance of an epoch would lose the shape of its evoked response. So an epoch is first filtered by xDAWN,
-    and each class's mean response is stacked on it as further channels. The covariance of that stack tells how much
-    the epoch resembles each response, and counts as one band.
-
-    Attributes
-    ----------
-    centres : Tensor, shape (n_bands, n_rows, n_rows)
-        The geometric means. `n_rows` is `n_chans` for covariances, and `2 × n_filters` for epochs.
-    filters : Tensor, shape (n_filters, n_chans)
-        xDAWN's spatial filters for all classes. It stays empty for covariances.
-    responses : Tensor, shape (n_filters, n_times)
-        The classes' filtered mean responses. It stays empty for covariances.
-
-    References
-    ----------
-    Barachant et al. 2012. Multiclass Brain-Computer Interface Classification by Riemannian Geometry.
-
-    Rivet et al. 2009. xDAWN algorithm to enhance evoked potentials: application to brain-computer interface.
-    """
-
-    centres: Tensor
-    filters: Tensor
-    responses: Tensor
+    centres: Tensor  # (n_bands, n_rows, n_rows): the geometric means; n_rows is n_chans, or 2 × n_filters for epochs
+    filters: Tensor  # (n_filters, n_chans): xDAWN's spatial filters for all classes; empty for covariances
+    responses: Tensor  # (n_filters, n_times): the classes' filtered mean responses; empty for covariances
 
     def __init__(self) -> None:
         super().__init__("centres", "filters", "responses")
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        """Find the geometric means, and before that xDAWN's filters if the features are epochs.
-
-        Parameters
-        ----------
-        features : Tensor, shape (n_windows, n_bands, n_chans, n_chans) or (n_windows, n_chans, n_times)
-            Covariances in each band, or epochs around markers.
-        labels : ndarray of int, shape (n_windows,)
-            The class of each window.
-        groups : ndarray of int, shape (n_windows,)
-            Not used, since nothing is tuned.
-        """
+        """Find the geometric means, and before that xDAWN's filters if the features are epochs."""
         if _are_epochs(features):
             self._fit_xdawn(features.double(), labels)
         self.set_buffers(centres=geometric_means(self._covariances(features)))
@@ -88,18 +64,7 @@ class Tangent(Classical):
         return shrink_covariances(covariances, _ERP_SHRINKAGE)[:, None]
 
     def forward(self, features: Tensor) -> Tensor:
-        """Compute the coordinates in each band's tangent space.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, n_bands, n_chans, n_chans) or (batch, n_chans, n_times)
-            Covariances in each band, or epochs around markers.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_bands, n_rows × (n_rows + 1) / 2)
-            The tangent vectors, in float64.
-        """
+        """Give each band's tangent vector, in float64: (batch, n_bands, n_rows × (n_rows + 1) / 2)."""
         bands = self._covariances(features).numpy().swapaxes(0, 1)
         vectors = [tangent_space(band, centre) for band, centre in zip(bands, self.centres.numpy(), strict=True)]
         return torch.from_numpy(np.stack(vectors, axis=1))

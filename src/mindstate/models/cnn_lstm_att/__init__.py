@@ -17,14 +17,7 @@ _DOWNSAMPLING = 4  # two poolings by two
 class SelfAttention(nn.Module):
     """Weigh the steps of a sequence by a = softmax(V tanh(U h)), which is the paper's equation 12.
 
-    Parameters
-    ----------
-    n_inputs : int
-        The length of a step's state h.
-    n_units : int
-        The rows of U.
-    n_rows : int
-        The rows of V. Each gives a weighting of its own, and so can attend to another moment.
+    U has `n_units` rows. Each of V's `n_rows` gives a weighting of its own, and so can attend to another moment.
     """
 
     def __init__(self, n_inputs: int, n_units: int, n_rows: int) -> None:
@@ -33,18 +26,7 @@ class SelfAttention(nn.Module):
         self.v = nn.Linear(n_units, n_rows, bias=False)
 
     def forward(self, states: Tensor) -> Tensor:
-        """Compute the weights of the steps.
-
-        Parameters
-        ----------
-        states : Tensor, shape (batch, n_steps, n_inputs)
-            The state at each step.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_rows, n_steps)
-            Weights that sum to 1 in each row.
-        """
+        """Map states (batch, n_steps, n_inputs) to weights (batch, n_rows, n_steps) that sum to 1 in each row."""
         scores = self.v(torch.tanh(self.u(states)))
         return scores.softmax(dim=1).transpose(1, 2)
 

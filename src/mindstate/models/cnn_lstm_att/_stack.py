@@ -15,12 +15,9 @@ from mindstate.models.cnn_lstm_att import CnnLstmAtt
 
 
 class CnnLstmAttStack:
-    """Hold a copy of the weights of networks that differ in nothing else. It only predicts.
+    """A copy of the weights of networks that differ in nothing else. It only predicts.
 
-    Parameters
-    ----------
-    networks : sequence of CnnLstmAtt
-        On the CPU, with `sequence="time"`.
+    The networks must be on the CPU, and have `sequence="time"`.
     """
 
     def __init__(self, networks: Sequence[CnnLstmAtt]) -> None:
@@ -32,18 +29,7 @@ class CnnLstmAttStack:
         self._layers += [(f"convolutions.{name}", layer) for name, layer in networks[0].convolutions.named_children()]
 
     def __call__(self, x: Tensor) -> Tensor:
-        """Classify one window with each network.
-
-        Parameters
-        ----------
-        x : Tensor, shape (n_networks, n_chans, n_freqs, n_times) or (n_networks, n_chans, n_times)
-            What each network reads.
-
-        Returns
-        -------
-        Tensor, shape (n_networks, n_outputs)
-            Each network's logits.
-        """
+        """Give each network one window: (n_networks, n_chans, [n_freqs,] n_times) to (n_networks, n_outputs)."""
         weights = self._weights
         images = x if x.ndim == 4 else x[:, :, None]
         states = self._convolve(images).permute(0, 3, 2, 1).flatten(2)

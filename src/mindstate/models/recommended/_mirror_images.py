@@ -2,6 +2,7 @@
 
 The model's embedding is one long vector, and a view is a run of its columns. Each column belongs to an electrode or
 to a pair of electrodes. Its mirror image is the column that holds the same quantity for the opposite electrodes.
+`mirror` is always the position of each electrode's opposite, as `mindstate.features.sides.mirror_images` gives it.
 """
 
 from typing import NamedTuple
@@ -20,39 +21,17 @@ _SHRINKAGES = {WIDE_BANDS: 0.8, WHOLE_BAND: 0.8, POWER: 0.4, TIME_COURSE: None}
 
 
 class View(NamedTuple):
-    """The columns of the embedding that one discriminant reads.
+    """The columns of the embedding that one discriminant of `EqualVote` reads."""
 
-    Attributes
-    ----------
-    columns : ndarray of int, shape (n_columns,)
-        Their positions in the embedding.
-    mirrored : ndarray of int, shape (n_columns,)
-        The position of each one's mirror image.
-    shrinkage : float or None
-        The discriminant's shrinkage, from 0 to 1. None estimates it (Ledoit and Wolf 2004).
-    """
-
-    columns: np.ndarray
-    mirrored: np.ndarray
-    shrinkage: float | None
+    columns: np.ndarray  # their positions in the embedding
+    mirrored: np.ndarray  # the position of each one's mirror image
+    shrinkage: float | None  # from 0 to 1; None estimates it (Ledoit and Wolf 2004)
 
 
 def make_views(mirror: np.ndarray, n_bands: int, n_points: int) -> list[View]:
-    """Lay out the views in the order in which the embedding holds them.
+    """List the views of `EqualVote` in the order in which its embedding holds them.
 
-    Parameters
-    ----------
-    mirror : ndarray of int, shape (n_chans,)
-        The position of each electrode's opposite, from `mirror_images`.
-    n_bands : int
-        The number of narrow bands.
-    n_points : int
-        The points of an epoch's time course, or 0 for windows of continuous signal.
-
-    Returns
-    -------
-    list of View
-        The wide bands, the whole band, the power, and the time course if there is one.
+    `n_bands` counts the narrow bands. `n_points` is the length of an epoch's time course, or 0 for continuous signal.
     """
     triangle = mirror_triangle(mirror)
     n_wide_bands = N_MATRICES - 1  # the last matrix is the whole band's
@@ -74,18 +53,7 @@ def make_views(mirror: np.ndarray, n_bands: int, n_points: int) -> list[View]:
 
 
 def mirror_triangle(mirror: np.ndarray) -> np.ndarray:
-    """Find the mirror image of each entry of a tangent vector, which lists the upper triangle of a matrix.
-
-    Parameters
-    ----------
-    mirror : ndarray of int, shape (n_chans,)
-        The position of each electrode's opposite, from `mirror_images`.
-
-    Returns
-    -------
-    ndarray of int
-        For each entry, the position of its mirror image.
-    """
+    """Give the position of each entry's mirror image in a tangent vector, which lists a matrix's upper triangle."""
     n_chans = len(mirror)
     rows, columns = np.triu_indices(n_chans)
     entries = np.arange(len(rows))
@@ -96,19 +64,6 @@ def mirror_triangle(mirror: np.ndarray) -> np.ndarray:
 
 
 def mirror_table(mirror: np.ndarray, n_values: int) -> np.ndarray:
-    """Find the mirror image of each entry of a flattened table of shape (n_chans, n_values).
-
-    Parameters
-    ----------
-    mirror : ndarray of int, shape (n_chans,)
-        The position of each electrode's opposite, from `mirror_images`.
-    n_values : int
-        The values of each electrode.
-
-    Returns
-    -------
-    ndarray of int
-        For each entry, the position of its mirror image.
-    """
+    """Give the position of each entry's mirror image in a flattened table of shape (n_chans, n_values)."""
     row_starts = mirror[:, None] * n_values
     return (row_starts + np.arange(n_values)).ravel()

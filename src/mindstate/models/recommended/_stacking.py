@@ -1,4 +1,9 @@
-"""Weigh several classifiers by how they do on held-out people, and stay near a prior where people are few."""
+"""Weigh several classifiers by how they do on held-out people, and stay near a prior where people are few.
+
+This is stacked generalisation (Wolpert 1992). In the loss each class counts alike, and so does each group (a person, or
+else a recording or trial) within a class. Straying from the prior costs its Kullback-Leibler divergence, divided by the
+number of groups, since the windows of one person are no independent evidence.
+"""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -10,30 +15,9 @@ _MOST_ITERATIONS = 60
 
 
 def stacking_weights(logits: np.ndarray, labels: np.ndarray, groups: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Find the mixture of classifiers with the least cross-entropy on windows that they were not fitted on.
+    """Find the mixture of classifiers with the least cross-entropy on held-out windows, as weights that sum to 1.
 
-    Each class counts alike, and so does each group within a class. Straying from the prior costs its Kullback-Leibler
-    divergence, divided by the number of groups, since the windows of one person are no independent evidence.
-
-    Parameters
-    ----------
-    logits : ndarray, shape (n_classifiers, n_windows, n_classes)
-        Each classifier's logits of held-out windows, with a deviation of about 1.
-    labels : ndarray of int, shape (n_windows,)
-        The class of each window.
-    groups : ndarray of int, shape (n_windows,)
-        Its person, or else its recording or trial.
-    prior : ndarray, shape (n_classifiers,)
-        The weights to take without evidence. They are positive, and sum to 1.
-
-    Returns
-    -------
-    ndarray, shape (n_classifiers,)
-        Weights that sum to 1.
-
-    References
-    ----------
-    Wolpert 1992, Stacked generalization.
+    `logits` is (n_classifiers, n_windows, n_classes), with a deviation of about 1. `prior` is positive and sums to 1.
     """
     window_weights = _equal_classes_and_groups(labels, groups)
     targets = np.eye(logits.shape[-1])[labels]

@@ -1,6 +1,7 @@
 """Check that a device computes what the CPU does. A faulty kernel raises no error: it only trains a worse model.
 
-The checks are small, and draw nothing from the random numbers of the caller.
+The checks are small, and draw nothing from the random numbers of the caller. Each runs once in a process. A device
+has torch's name, such as "cpu", "mps" or "cuda:1", and a precision has Lightning's, such as "bf16-mixed".
 """
 
 import math
@@ -49,27 +50,13 @@ _Values = dict[str, Tensor]  # by the name under which a fault is reported
 
 @dataclass(frozen=True)
 class Check:
-    """The outcome of one comparison.
+    """The outcome of comparing one computation with its reference."""
 
-    Attributes
-    ----------
-    name : str
-        What was computed.
-    reference : str
-        What it was compared with.
-    error : float
-        The largest error of any tensor, as a share of that tensor's norm. It is infinite if there was no number.
-    tolerance : float
-        The largest error that passes.
-    detail : str
-        Which tensor had that error, or the exception that stopped the computation.
-    """
-
-    name: str
-    reference: str
-    error: float
+    name: str  # what was computed
+    reference: str  # what it was compared with
+    error: float  # the largest of any tensor, as a share of that tensor's norm; infinite if there was no number
     tolerance: float
-    detail: str
+    detail: str  # which tensor had that error, or the exception that stopped the computation
 
     @property
     def passed(self) -> bool:
@@ -86,18 +73,7 @@ class Check:
 
 @cache
 def check_cwt(device: str) -> Check:
-    """Compare a device's wavelet transform with the CPU's, and the CPU's with MNE's. It runs once in a process.
-
-    Parameters
-    ----------
-    device : str
-        torch's name for the device, such as "cpu", "mps" or "cuda:1".
-
-    Returns
-    -------
-    Check
-        It covers the power of a long signal and of a short window, and the phase coherence.
-    """
+    """Compare a device's wavelet power and phase coherence with the CPU's, and the CPU's with MNE's."""
     if device == "cpu":
         return _compare("CWT", "MNE", _CWT_TOLERANCE, lambda: _wavelet_values("cpu"), _mne_wavelet_values)
     return _compare("CWT", "the CPU", _CWT_TOLERANCE, lambda: _wavelet_values(device), lambda: _wavelet_values("cpu"))
@@ -105,21 +81,7 @@ def check_cwt(device: str) -> Check:
 
 @cache
 def check_training_step(device: str, precision: str) -> Check:
-    """Compare a training step on a device with one in float32 on the CPU. It runs once in a process.
-
-    Parameters
-    ----------
-    device : str
-        torch's name for the device, such as "cpu", "mps" or "cuda:1".
-    precision : {"32-true", "bf16-mixed", "16-mixed"}
-        Lightning's name for the precision.
-
-    Returns
-    -------
-    Check
-        It covers the loss, the gradient of every weight, and the logits in evaluation mode, for a small
-        `cnn_lstm_att` and a small `cnn_bilstm`.
-    """
+    """Compare a training step on a device with one in float32 on the CPU: the loss, every gradient, and the logits."""
     return _compare(
         f"training step in {precision}",
         "float32 on the CPU",
@@ -132,17 +94,7 @@ def check_training_step(device: str, precision: str) -> Check:
 def checks_of(device: str, precision: str) -> Iterator[Check]:
     """Run the checks that training on a device relies on, one after the other.
 
-    Parameters
-    ----------
-    device : str
-        torch's name for the device.
-    precision : {"32-true", "bf16-mixed", "16-mixed"}
-        The precision of training. float32 is always checked, since a trained network is tested in it.
-
-    Yields
-    ------
-    Check
-        The CWT, a step in float32, and a step in `precision` if that is another.
+    float32 is checked whatever the precision, since a trained network is tested in it.
     """
     yield check_cwt(device)
     yield check_training_step(device, FULL_PRECISION)

@@ -20,30 +20,13 @@ _MOST_IDLE_HEAP = 512 * _MEBIBYTE  # with more than this free at its top, the he
 
 
 def available_accelerators() -> list[str]:
-    """List the kinds of device that this computer has, without checking them.
-
-    Returns
-    -------
-    list of {"cuda", "mps", "cpu"}
-        In the order in which "auto" tries them.
-    """
+    """List the kinds of device that this computer has, unchecked, in the order in which "auto" tries them."""
     is_available = {"cuda": torch.cuda.is_available(), "mps": MPSAccelerator.is_available(), "cpu": True}
     return [kind for kind in is_available if is_available[kind]]
 
 
 def require_device(settings: Trainer) -> None:
-    """Refuse settings that ask for devices which are absent. Nothing runs on any device.
-
-    Parameters
-    ----------
-    settings : Trainer
-        The `trainer` group of the config. Its `accelerator` and `devices` count.
-
-    Raises
-    ------
-    MindstateError
-        If the settings ask for a device that is absent, or for more GPUs than there are.
-    """
+    """Refuse settings that ask for an absent device, or for more GPUs than there are. Nothing runs on any device."""
     kinds = _accelerators_to_try(settings)
     if not kinds or (kinds[0] == "cuda" and settings.devices > torch.cuda.device_count()):
         raise MindstateError(
@@ -61,25 +44,9 @@ def _accelerators_to_try(settings: Trainer) -> list[str]:
 
 
 def accelerator(settings: Trainer) -> str:
-    """Choose the kind of device to train on. For "auto", that is a CUDA GPU, else Apple's GPU, else the CPU.
+    """Choose "cuda", "mps" or "cpu" to train on. A GPU is first checked against the CPU, once in a process.
 
-    A device other than the CPU is first checked against the CPU, once in a process. If it fails, "auto" passes it
-    over, while a device that the settings name is used. Both give a warning.
-
-    Parameters
-    ----------
-    settings : Trainer
-        The `trainer` group of the config. Its `accelerator`, `devices` and `precision` count.
-
-    Returns
-    -------
-    {"cuda", "mps", "cpu"}
-        A name that both torch and Lightning understand.
-
-    Raises
-    ------
-    MindstateError
-        If the settings ask for a device that is absent, or for more GPUs than there are.
+    If it fails, "auto" passes it over, while a device that the settings name is used. Both give a warning.
     """
     require_device(settings)
     for kind in _accelerators_to_try(settings):
@@ -103,20 +70,7 @@ def accelerator(settings: Trainer) -> str:
 
 
 def find_fault(device: str, precision: str) -> str | None:
-    """Check a device in a precision, unless this process has done so before.
-
-    Parameters
-    ----------
-    device : {"cuda", "mps", "cpu"}
-        The kind of device. Of several GPUs, the first is checked.
-    precision : str
-        Lightning's name for the precision.
-
-    Returns
-    -------
-    str or None
-        What went wrong in the first check that failed, or None if all pass.
-    """
+    """Describe the first check that a device fails, or give None. Of several GPUs, the first is checked."""
     from mindstate.training.devices._check import checks_of  # here, so that a run on the CPU never loads it
 
     return next((check.fault for check in checks_of(device, precision) if not check.passed), None)
@@ -129,24 +83,12 @@ def _warn_once(message: str) -> None:
 
 
 def in_notebook() -> bool:
-    """Say whether this process is a Jupyter kernel.
-
-    Returns
-    -------
-    bool
-        True if what it prints goes to a notebook.
-    """
+    """Say whether this process is a Jupyter kernel that prints to a notebook."""
     return "ipykernel" in sys.modules and type(sys.stdout).__module__.startswith("ipykernel")
 
 
 def cpu_has_bfloat16() -> bool:
-    """Say whether the CPU has instructions for bfloat16.
-
-    Returns
-    -------
-    bool
-        True if torch finds AVX-512 BF16 or AMX.
-    """
+    """Say whether the CPU has instructions for bfloat16: AVX-512 BF16 or AMX."""
     for name in ("_is_avx512_bf16_supported", "_is_amx_tile_supported"):
         is_supported = getattr(torch.cpu, name, None)  # private to torch, so a release may lack it
         if is_supported is not None and is_supported():
@@ -155,20 +97,7 @@ def cpu_has_bfloat16() -> bool:
 
 
 def precisions_to_try(device: str, settings: Trainer) -> list[str]:
-    """List the precisions that the settings allow on a device, without checking them.
-
-    Parameters
-    ----------
-    device : {"cuda", "mps", "cpu"}
-        The kind of device.
-    settings : Trainer
-        The `trainer` group of the config. Its `precision` counts.
-
-    Returns
-    -------
-    list of str
-        Lightning's names for them, the fastest first.
-    """
+    """List Lightning's names of the precisions that the settings allow on a device, unchecked, the fastest first."""
     if settings.precision == "16-mixed" and device == "cpu":
         return ["bf16-mixed"]  # as Lightning would have it
     if settings.precision != "auto":
@@ -177,20 +106,9 @@ def precisions_to_try(device: str, settings: Trainer) -> list[str]:
 
 
 def precision(settings: Trainer) -> str:
-    """Choose the precision to train in.
+    """Choose the precision to train in. For "auto", that is bfloat16 where the hardware computes in it.
 
-    For "auto", that is bfloat16 where the hardware computes in it. Elsewhere bfloat16 is emulated, and slower than
-    float32. A GPU that fails its check in bfloat16 trains in float32, with a warning.
-
-    Parameters
-    ----------
-    settings : Trainer
-        The `trainer` group of the config.
-
-    Returns
-    -------
-    str
-        Lightning's name for the precision, such as "bf16-mixed" or "32-true".
+    Emulated bfloat16 is slower than float32. A GPU that fails its check in bfloat16 uses float32, with a warning.
     """
     device = accelerator(settings)
     choices = precisions_to_try(device, settings)
