@@ -1,24 +1,26 @@
 """Several views of a window side by side, for the recommended model."""
 
 from collections.abc import Iterable
-from itertools import pairwise
 
 import torch
 from torch import Tensor
 
-from mindstate.features.base import Features, average_down, inverse_root, mean_of
-from mindstate.features.covariance import Covariance, geometric_means, shrink_covariances
+from mindstate.features._side_by_side import (
+    NARROW_BANDS,
+    evoked_points,
+    floored_levels,
+    pack_matrices,
+    packed_reference,
+)
+from mindstate.features._side_by_side import unpack_matrices as unpacked
+from mindstate.features.base import Features, average_down, mean_of
+from mindstate.features.covariance import Covariance, shrink_covariances
 
 N_MATRICES = 4
 
-_NARROW_EDGES = (1, 2.5, 4, 6, 8, 10, 12, 15, 20, 25, 30, 35, 45)  # Hz
 _WIDE_BANDS = (slice(0, 4), slice(4, 8), slice(8, 12), slice(0, 12))  # of the narrow ones: to 8, 20 and 45 Hz, and all
 _NARROW_SHRINKAGE = 1e-6
 _WIDE_SHRINKAGE = 0.002
-_LOWEST_LEVEL = 1e-4  # of the strongest band, so that one which the filters have emptied is not raised without bound
-_EVOKED_SFREQ = 32  # Hz
-_MIN_EVOKED_POINTS = 2
-_MAX_EVOKED_POINTS = 48
 _POWER_FLOOR = 1e-12  # keeps the time course of a flat channel finite
 
 
@@ -56,13 +58,9 @@ class MultiView(Features):
 
     def __init__(self, n_chans: int, n_times: int, sfreq: float, tmin: float | None = None) -> None:
         super().__init__()
-        narrow_bands = tuple(pairwise(_NARROW_EDGES))
-        self.narrow = Covariance(n_times, sfreq, bands=narrow_bands, shrinkage=_NARROW_SHRINKAGE)
+        self.narrow = Covariance(n_times, sfreq, bands=NARROW_BANDS, shrinkage=_NARROW_SHRINKAGE)
         self.n_bands = len(self.narrow.bins)
-        self.n_points = 0
-        if tmin is not None:
-            n_points = round(n_times / sfreq * _EVOKED_SFREQ)
-            self.n_points = min(_MAX_EVOKED_POINTS, max(_MIN_EVOKED_POINTS, n_points))
+        self.n_points = 0 if tmin is None else evoked_points(n_times, sfreq)
         self.sizes = [N_MATRICES * n_chans, self.n_bands]
         self.extra_sizes = {"n_bands": self.n_bands}
         self.register_buffer("levels", torch.ones(self.n_bands))
@@ -99,7 +97,7 @@ class MultiView(Features):
             whiteners = unpacked(packed_whiteners)
             covariances = whiteners @ covariances @ whiteners
             log_power = log_power - mean_log_power
-        views = [_packed(covariances), log_power]
+        views = [pack_matrices(covariances), log_power]
         if self.n_points:
             views.append(self._time_course(x))
         return torch.cat(views, dim=-1)
@@ -117,9 +115,7 @@ class MultiView(Features):
         Tensor, shape (n_chans, 4 * n_chans + n_bands)
             The four matrices of Riemannian alignment, then the mean log power.
         """
-        covariances, log_power = self._spectral_views_of_all(batches)
-        whiteners = inverse_root(geometric_means(covariances)).float().to(covariances.device)
-        return torch.cat([_packed(whiteners), log_power.mean(0)], dim=-1)
+        return packed_reference(self._spectral_views(x) for x in batches)
 
     def _log_band_levels(self, x: Tensor) -> Tensor:
         """Compute the log of the channels' mean power, as (batch, n_bands)."""
@@ -129,17 +125,12 @@ class MultiView(Features):
     def _spectral_views(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Compute wide covariances, (batch, 4, n_chans, n_chans), and log power, (batch, n_chans, n_bands)."""
         narrow = self.narrow(x)
-        levels = self.levels.clamp(min=_LOWEST_LEVEL * self.levels.max())
+        levels = floored_levels(self.levels)
         levelled = narrow / levels[:, None, None]
         wide = torch.stack([self._average_bands(levelled, bands) for bands in _WIDE_BANDS], dim=1)
         covariances = shrink_covariances(wide, _WIDE_SHRINKAGE)
         log_power = narrow.diagonal(dim1=-2, dim2=-1).log().mT
         return covariances, log_power
-
-    def _spectral_views_of_all(self, batches: Iterable[Tensor]) -> tuple[Tensor, Tensor]:
-        views = [self._spectral_views(x) for x in batches]
-        covariances, log_power = zip(*views, strict=True)
-        return torch.cat(covariances), torch.cat(log_power)
 
     def _average_bands(self, narrow: Tensor, bands: slice) -> Tensor:
         """Average some narrow bands, or all if the sampling rate is too low for any of those."""
@@ -150,27 +141,6 @@ class MultiView(Features):
     def _time_course(self, x: Tensor) -> Tensor:
         power = x.square().mean(-1, keepdim=True) + _POWER_FLOOR
         return average_down(x / power.sqrt(), self.n_points)
-
-
-def _packed(matrices: Tensor) -> Tensor:
-    """Put matrices side by side, which `unpacked` undoes."""
-    return matrices.transpose(-2, -3).flatten(-2)
-
-
-def unpacked(columns: Tensor) -> Tensor:
-    """Take the four covariance matrices out of the columns that hold them side by side.
-
-    Parameters
-    ----------
-    columns : Tensor, shape (..., n_chans, 4 * n_chans)
-        The first columns of `MultiView` features.
-
-    Returns
-    -------
-    Tensor, shape (..., 4, n_chans, n_chans)
-        A view of the same values.
-    """
-    return columns.unflatten(-1, (N_MATRICES, -1)).transpose(-2, -3)
 
 
 PART = MultiView

@@ -1,29 +1,32 @@
 """Every view of a window that the recommended model may weigh, side by side."""
 
 from collections.abc import Iterable
-from itertools import pairwise
 
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from mindstate.features._side_by_side import (
+    NARROW_BANDS,
+    evoked_points,
+    floored_levels,
+    pack_matrices,
+    packed_reference,
+    unpack_matrices,
+)
 from mindstate.features.bandpower import BandPower, band_bins, tapered_spectra
-from mindstate.features.base import Features, average_down, inverse_root, mean_of
-from mindstate.features.covariance import Covariance, geometric_means, shrink_covariances
+from mindstate.features.base import Features, average_down, mean_of
+from mindstate.features.covariance import Covariance, shrink_covariances
 
-_NARROW_EDGES = (1, 2.5, 4, 6, 8, 10, 12, 15, 20, 25, 30, 35, 45)  # Hz
 _FINE_BAND = (1, 40.01)  # Hz
 _MOST_FINE_BINS = 160  # a quarter of a hertz each
 _FINE_NEIGHBOURS = 9  # bins; a share of their mean keeps the logarithm of one bin from plunging
 _NEIGHBOURS_SHARE = 0.2
 _BAND_SHRINKAGE = 0.02
 _WHOLE_BAND_SHRINKAGE = 0.002
-_LOWEST_LEVEL = 1e-4  # of the strongest band, so that one which the filters have emptied is not raised without bound
 _MOST_SEGMENTS = 8
 _SHORTEST_SEGMENT = 3  # samples
 _N_ENVELOPE_VALUES = 6
-_EVOKED_SFREQ = 32  # Hz
-_MOST_EVOKED_POINTS = 48
 _POWER_FLOOR = 1e-12  # keeps the logarithm of a flat channel finite
 
 
@@ -66,10 +69,10 @@ class Views(Features):
         super().__init__()
         self.bands = Covariance(n_times, sfreq, shrinkage=_BAND_SHRINKAGE)
         self.welch = BandPower(n_times, sfreq)
-        self.narrow_bins = band_bins(tuple(pairwise(_NARROW_EDGES)), self.bands.n_fft, sfreq)
+        self.narrow_bins = band_bins(NARROW_BANDS, self.bands.n_fft, sfreq)
         (self.fine_bins,) = band_bins((_FINE_BAND,), self.bands.n_fft, sfreq)
         n_fine = average_down(torch.zeros(self.fine_bins.stop - self.fine_bins.start), _MOST_FINE_BINS).numel()
-        self.most_points = min(_MOST_EVOKED_POINTS, max(2, round(n_times / sfreq * _EVOKED_SFREQ)))
+        self.most_points = evoked_points(n_times, sfreq)
         n_points = 0 if tmin is None else average_down(torch.zeros(n_times), self.most_points).numel()
         self.n_matrix_columns = (len(self.bands.bins) + 1) * n_chans
         self.extra_sizes = {
@@ -112,7 +115,7 @@ class Views(Features):
             whiteners = unpack_matrices(reference[..., : self.n_matrix_columns])
             covariances = whiteners @ covariances @ whiteners
             logarithms = logarithms - reference[..., self.n_matrix_columns :]
-        views = [_packed(covariances), logarithms]
+        views = [pack_matrices(covariances), logarithms]
         if self.extra_sizes["n_points"]:
             views.append(average_down(x, self.most_points))
         return torch.cat(views, dim=-1)
@@ -130,9 +133,7 @@ class Views(Features):
         Tensor, shape (n_chans, n_columns - n_points)
             The matrices of Riemannian alignment, then the mean of each logarithm.
         """
-        covariances, logarithms = (torch.cat(parts) for parts in zip(*map(self._spectral_views, batches), strict=True))
-        whiteners = inverse_root(geometric_means(covariances)).float().to(covariances.device)
-        return torch.cat([_packed(whiteners), logarithms.mean(0)], dim=-1)
+        return packed_reference(self._spectral_views(x) for x in batches)
 
     def _spectra(self, x: Tensor) -> Tensor:
         """Compute (batch, n_chans, n_bins, 2): the real and the imaginary part of each bin."""
@@ -144,7 +145,7 @@ class Views(Features):
     def _spectral_views(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Compute the covariances, (batch, n_matrices, n_chans, n_chans), and the logarithms, (batch, n_chans, n)."""
         spectra = self._spectra(x)
-        levels = self.levels.clamp(min=_LOWEST_LEVEL * self.levels.max())
+        levels = floored_levels(self.levels)
         levelled = [spectra[:, :, bins] * level.rsqrt() for bins, level in zip(self.narrow_bins, levels, strict=True)]
         whole_band = torch.cat(levelled, dim=2).flatten(2)
         whole_covariance = shrink_covariances(whole_band @ whole_band.mT / len(levels), _WHOLE_BAND_SHRINKAGE)
@@ -176,25 +177,6 @@ def _envelope(x: Tensor) -> Tensor:
 
 def _variance(x: Tensor) -> Tensor:
     return (x - x.mean(-1, keepdim=True)).square().mean(-1)  # on short rows, several times as fast as `var`
-
-
-def _packed(matrices: Tensor) -> Tensor:
-    return matrices.transpose(-2, -3).flatten(-2)
-
-
-def unpack_matrices(columns: Tensor) -> Tensor:
-    """Take the covariances out of the columns that hold them side by side.
-
-    Parameters
-    ----------
-    columns : Tensor, shape (..., n_chans, n_matrices * n_chans)
-        The first columns of `Views`.
-
-    Returns
-    -------
-    Tensor, shape (..., n_matrices, n_chans, n_chans)
-    """
-    return columns.unflatten(-1, (-1, columns.shape[-2])).transpose(-2, -3)
 
 
 PART = Views
