@@ -70,12 +70,12 @@ def test_lost_rows_are_one_gap_and_markers_keep_their_samples(device, tmp_path):
 
 @pytest.mark.parametrize("device", ["cyton", "openvibe 14", "old openbci 8", "trigger table"])
 def test_the_size_of_a_block_changes_nothing(device, tmp_path, monkeypatch):
-    from mindstate.io.text import _table
+    from mindstate.io.text import _blocks
 
     content, x, _, marked = generate(device, 3)
     (tmp_path / "a.txt").write_text(content)
     monkeypatch.setattr(_decoding, "BLOCK_BYTES", 5000)
-    monkeypatch.setattr(_table, "_TAIL_BYTES", 1000)
+    monkeypatch.setattr(_blocks, "_TAIL_BYTES", 1000)
     raw = read_raw(tmp_path / "a.txt")
     assert [sample for sample, _ in notes(raw)] == list(marked)
     np.testing.assert_allclose(raw.get_data(units="uV"), x, atol=1e-6)

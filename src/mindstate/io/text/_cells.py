@@ -1,5 +1,6 @@
-"""Take text, numbers and samples from the columns of a table, naming the line of any bad cell."""
+"""Split a line into cells, and take text, numbers and samples from columns, naming the line of any bad cell."""
 
+import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,16 @@ _PADDING = ' \t"\u00a0'
 # How programs write a missing or infinite number, beside nan and inf.
 _MISSING = r"(?i)^(n/?a|n\.a\.|null|none|missing|-+|\?|\.|[-+]?∞|#[\w/]+[!?]?|-?1\.#\w+|-?nan(\(\w*\))?)$"
 _MAX_QUOTED_CHARACTERS = 40  # of a bad cell, in a message
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Split one line into trimmed cells, by the rules of CSV. A line that cannot be read gives none."""
+    try:
+        reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+        cells = next(reader)
+    except (csv.Error, StopIteration):
+        return []
+    return [cell.strip() for cell in cells]
 
 
 def is_missing(text: str) -> bool:

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mindstate.errors import MindstateError
-from mindstate.io import limits
+from mindstate.io.text._cells import split
 from mindstate.io.text._decoding import Text
 from mindstate.io.text._numerals import to_numbers
-from mindstate.io.text._table import Table, first_lines, split
+from mindstate.io.text._table import Table, check_width, first_lines
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # beside any of the first three, a comma is a decimal mark
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
@@ -33,11 +32,7 @@ def find_number_rows(text: Text) -> Table | None:
     rows = {number: split(line.strip(" "), delimiter) for number, line in enumerate(lines, start=1)}
     rows = {number: cells for number, cells in rows.items() if _is_number_row(cells)}
     widths = [len(cells) for cells in rows.values()]
-    if max(widths) > limits.MAX_COLUMNS:
-        raise MindstateError(
-            f"{text.name} has {max(widths):,} columns, past the limit of {limits.MAX_COLUMNS:,}.\n"
-            "Save it with one row a sample and one column an electrode."
-        )
+    check_width(text.name, max(widths))
     # A title line may hold a number too, but is shorter than the rows.
     first_line = next(number for number, cells in rows.items() if 2 * len(cells) > np.median(widths))
     if delimiter == "," and _is_one_column_with_decimal_commas(list(rows.values())):
