@@ -14,25 +14,13 @@ class MindstateWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Raise a `MindstateWarning`.
-
-    Parameters
-    ----------
-    message : str
-        The cause and the remedy.
-    """
+    """Issue a `MindstateWarning`. The message gives the cause and the remedy."""
     warnings.warn(message, MindstateWarning, stacklevel=3)
 
 
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
-    """Hold back all warnings of a block.
-
-    Yields
-    ------
-    list of str
-        Empty at first. After the block, it holds the distinct texts of mindstate's own warnings.
-    """
+    """Hold back all warnings of a block. After it, the list holds the distinct texts of mindstate's own."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -42,35 +30,14 @@ def collect_warnings() -> Iterator[list[str]]:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """Join items for a message.
-
-    Parameters
-    ----------
-    items : iterable
-        What to name.
-    most : int
-        The items past this number are only counted.
-
-    Returns
-    -------
-    str
-        Such as "a, b and 3 more".
-    """
+    """Join items for a message, and only count those after the first `most`: "a, b and 3 more"."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 
 def raise_all(problems: list[str], heading: str) -> None:
-    """Raise one error that lists every problem, if there is any.
-
-    Parameters
-    ----------
-    problems : list of str
-        The cause and the remedy of each.
-    heading : str
-        What has the problems, such as "The configuration".
-    """
+    """Raise one error that lists every problem, if there is any. `heading` is what has them: "The configuration"."""
     if len(problems) == 1:
         raise MindstateError(problems[0])
     if problems:

@@ -13,13 +13,7 @@ from contextlib import contextmanager, nullcontext
 
 @contextmanager
 def quiet_loggers(*names: str) -> Iterator[None]:
-    """Let the named loggers report only errors.
-
-    Parameters
-    ----------
-    *names : str
-        The loggers' names.
-    """
+    """Let the named loggers report only errors."""
     levels = {name: logging.getLogger(name).level for name in names}
     for name in names:
         logging.getLogger(name).setLevel(logging.ERROR)
@@ -34,11 +28,9 @@ def quiet_loggers(*names: str) -> Iterator[None]:
 def quick_imports() -> Iterator[None]:
     """Keep the garbage collector off the libraries that a command loads in this block, then and later.
 
-    They make a million objects that live as long as the process. Searching those for garbage takes a second at the
-    start and the end of a command, and holds up a live step now and then. A program that has loaded torch already is
-    left alone.
+    Searching their million lasting objects takes a second at the start and the end, and can hold up a live step.
     """
-    if "torch" in sys.modules or not gc.isenabled():
+    if "torch" in sys.modules or not gc.isenabled():  # a program that has loaded torch already is left alone
         yield
         return
     gc.disable()
@@ -63,13 +55,7 @@ def restored_signal_handlers() -> Iterator[None]:
 
 @contextmanager
 def torch_threads(n_threads: int | None) -> Iterator[None]:
-    """Let torch, NumPy and SciPy compute on a number of CPU threads.
-
-    Parameters
-    ----------
-    n_threads : int or None
-        The number. None leaves it as it is.
-    """
+    """Let torch, NumPy and SciPy compute on so many CPU threads. None leaves the number as it is."""
     import torch
     from threadpoolctl import threadpool_limits
 
@@ -85,13 +71,7 @@ def torch_threads(n_threads: int | None) -> Iterator[None]:
 
 
 def seed_random(seed: int) -> None:
-    """Seed the global random numbers of torch, NumPy and Python, any of which a user's model may draw from.
-
-    Parameters
-    ----------
-    seed : int
-        From 0 to 2³² − 1.
-    """
+    """Seed torch, NumPy and Python, any of which a user's model may draw from. A seed runs from 0 to 2³² − 1."""
     import numpy as np
     import torch
 
@@ -102,13 +82,7 @@ def seed_random(seed: int) -> None:
 
 @contextmanager
 def seeded_random(seed: int) -> Iterator[None]:
-    """Seed the global random numbers for a block. Afterwards the caller's sequences on the CPU go on where they were.
-
-    Parameters
-    ----------
-    seed : int
-        From 0 to 2³² − 1.
-    """
+    """Seed the global random numbers for a block. Afterwards the caller's sequences on the CPU go on as before."""
     import numpy as np
     import torch
 

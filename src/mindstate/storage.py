@@ -18,19 +18,9 @@ _BLOCK_BYTES = 2**20
 
 @contextmanager
 def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
-    """Write a file or a folder whole or not at all.
+    """Give a scratch path for a file or a folder, which becomes `path` only if the block succeeds.
 
-    Parameters
-    ----------
-    path : Path
-        Where it appears if the block succeeds.
-    durable : bool
-        Whether to wait until a file has reached the disk, so that it survives a power cut.
-
-    Yields
-    ------
-    Path
-        The scratch path to write to.
+    With `durable`, wait until a file has reached the disk, so that it survives a power cut.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f"{PARTIAL}{uuid4().hex[:8]}-{path.name}")
@@ -45,13 +35,7 @@ def atomic(path: Path, durable: bool = True) -> Iterator[Path]:
 
 
 def remove(path: Path) -> None:
-    """Delete a file or a folder, if it exists.
-
-    Parameters
-    ----------
-    path : Path
-        What to delete.
-    """
+    """Delete a file or a folder, if it exists."""
     if path.is_dir():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -59,63 +43,23 @@ def remove(path: Path) -> None:
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    """Write a text file whole or not at all.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    text : str
-        Its content. Line ends stay as they are.
-    encoding : str
-        Its encoding.
-    """
+    """Write a text file whole or not at all. Line ends stay as they are."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding=encoding, newline="")
 
 
 def write_json(path: Path, value: Any) -> None:
-    """Write a JSON file whole or not at all.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-    value : object
-        Plain values. NaN is refused, since JSON has none.
-    """
+    """Write a JSON file whole or not at all. NaN is refused, since JSON has none."""
     write_text(path, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def digest(value: Any) -> str:
-    """Fingerprint plain values.
-
-    Parameters
-    ----------
-    value : object
-        Lists, dicts, numbers and text. The order of keys does not count.
-
-    Returns
-    -------
-    str
-        16 hexadecimal digits.
-    """
+    """Fingerprint lists, dicts, numbers and text in 16 hexadecimal digits. The order of keys does not count."""
     return xxhash.xxh3_64_hexdigest(json.dumps(value, sort_keys=True, default=str).encode())
 
 
 def file_digest(path: Path) -> str:
-    """Fingerprint a file's content.
-
-    Parameters
-    ----------
-    path : Path
-        The file.
-
-    Returns
-    -------
-    str
-        32 hexadecimal digits.
-    """
+    """Fingerprint a file's content in 32 hexadecimal digits."""
     state = xxhash.xxh3_128()
     with path.open("rb") as file:
         for block in iter(lambda: file.read(_BLOCK_BYTES), b""):
@@ -124,11 +68,5 @@ def file_digest(path: Path) -> str:
 
 
 def cache_dir() -> Path:
-    """Name the cache's folder.
-
-    Returns
-    -------
-    Path
-        The folder in MINDSTATE_CACHE, or else the platform's cache folder for mindstate.
-    """
+    """Give the folder in MINDSTATE_CACHE, or else the platform's cache folder for mindstate."""
     return Path(os.environ.get("MINDSTATE_CACHE") or platformdirs.user_cache_dir("mindstate")).expanduser()

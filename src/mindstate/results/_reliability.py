@@ -9,23 +9,9 @@ _N_BINS = 10
 
 
 def reliability(predictions: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
-    """Compare the stated probability with the accuracy, in each tenth of the probability scale.
+    """Give the mean `confidence`, the `accuracy` and the `share` of windows in each tenth of the probability scale.
 
-    A window's confidence is the probability of its likeliest class. Classes weigh the same, as they do in training
-    and calibration.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    classes : list of str
-        The names of the classes.
-
-    Returns
-    -------
-    DataFrame
-        One row for each bin that holds windows, with their mean `confidence`, their `accuracy`, and their `share` of
-        the whole weight.
+    Confidence is the likeliest class's probability. Classes weigh the same, as in training and temperature scaling.
     """
     # scikit-learn's calibration_curve takes two classes only, and no weights.
     confidence = predictions[probability_columns(classes)].max(axis=1)
@@ -42,37 +28,13 @@ def reliability(predictions: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
 
 
 def calibration_error(bins: pd.DataFrame) -> float:
-    """Compute the expected calibration error, which is the mean gap between confidence and accuracy.
-
-    Parameters
-    ----------
-    bins : DataFrame
-        What `reliability` returns.
-
-    Returns
-    -------
-    float
-        From 0, where the probabilities are true to their word, to 1.
-    """
+    """Give the mean gap between confidence and accuracy in the bins of `reliability`, known as the ECE. 0 is best."""
     gaps = (bins["confidence"] - bins["accuracy"]).abs()
     return float((gaps * bins["share"]).sum())
 
 
 def by_recording(predictions: pd.DataFrame, classes: list[str]) -> dict[str, float]:
-    """Compute the accuracy when each recording's windows of one class are averaged into one answer.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    classes : list of str
-        The names of the classes.
-
-    Returns
-    -------
-    dict
-        The `accuracy`, and the number `n` of answers. A recording gives one answer for each class that it holds.
-    """
+    """Give the `accuracy` of `n` answers, each from the mean probabilities of one class's windows in one recording."""
     mean_probabilities = predictions.groupby(["recording", "label"])[probability_columns(classes)].mean()
     likeliest = mean_probabilities.to_numpy().argmax(axis=1)
     answers = np.array(classes, object)[likeliest]

@@ -6,18 +6,9 @@ OPTIMISTIC = "best by test error (picked on test data: optimistic)"
 
 
 def ranking(errors: pd.DataFrame) -> pd.DataFrame:
-    """Rank the electrodes by their mean validation error.
+    """Rank the electrodes of `Run.electrode_errors` by their mean validation error, the best first.
 
-    Parameters
-    ----------
-    errors : DataFrame
-        One row for each fold, person and electrode, as `Run.electrode_errors` returns it.
-
-    Returns
-    -------
-    DataFrame
-        One row an electrode, the best first, with `channel`, the mean `val_error` and `test_error`, and
-        `share_chosen`, which says how often the predictions used it.
+    The column `share_chosen` says how often the predictions used each.
     """
     means = errors.groupby("channel", sort=False)[["val_error", "test_error", "chosen"]].mean()
     ranked = means.sort_values("val_error", kind="stable")
@@ -25,20 +16,9 @@ def ranking(errors: pd.DataFrame) -> pd.DataFrame:
 
 
 def best_by_person(errors: pd.DataFrame, count: int = 3) -> pd.DataFrame:
-    """List each person's best electrodes with their test errors.
+    """List each person's `count` best electrodes on validation, and on test, with their test errors.
 
-    Parameters
-    ----------
-    errors : DataFrame
-        One row for each fold, person and electrode, as `Run.electrode_errors` returns it.
-    count : int
-        How many electrodes to list.
-
-    Returns
-    -------
-    DataFrame
-        One row a person, with two lists as text: the best on validation, and the best on test. The second is picked
-        on the data that score it, so it is optimistic.
+    The second list is picked on the data that score it, so it is optimistic.
     """
     rows = []
     for subject, subject_errors in errors.groupby("subject"):

@@ -21,71 +21,26 @@ _TIE_DECIMALS = 12  # scores that agree this far differ by rounding alone
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean over units, with its uncertainty.
+    """A mean over units, with its uncertainty."""
 
-    Attributes
-    ----------
-    mean : float
-        A balanced accuracy, or the difference between two.
-    standard_error : float
-        Corrected for shared training data.
-    n_units : int
-        The people, recordings or trials behind it.
-    """
-
-    mean: float
-    standard_error: float
-    n_units: int
+    mean: float  # a balanced accuracy, or the difference between two
+    standard_error: float  # corrected for shared training data
+    n_units: int  # the people, recordings or trials behind it
 
     def interval(self, level: float = 0.95) -> list[float]:
-        """Compute the confidence interval of a balanced accuracy.
-
-        Parameters
-        ----------
-        level : float
-            The confidence.
-
-        Returns
-        -------
-        list of float
-            The lower and the upper end, within 0 and 1.
-        """
+        """Give the two ends of a balanced accuracy's confidence interval, within 0 and 1."""
         ends = stats.t.interval(level, self.n_units - 1, loc=self.mean, scale=self.standard_error)
         return np.clip(ends, 0, 1).tolist()
 
     def p_above(self, value: float) -> float:
-        """Test whether the true mean lies above a value.
-
-        Parameters
-        ----------
-        value : float
-            Such as chance.
-
-        Returns
-        -------
-        float
-            The one-sided p-value.
-        """
+        """Give the one-sided p-value for a true mean above `value`, such as chance."""
         return float(stats.t.sf(self.mean - value, self.n_units - 1, scale=self.standard_error))
 
 
 def variance_inflation(predictions: pd.DataFrame, unit: str, per_subject: bool = False) -> float:
-    """Work out the factor 1 + n / n_train by which shared training data raise the variance of the mean.
+    """Give the factor 1 + n / n_train by which shared training data raise the variance. For five folds it is 2.25.
 
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    unit : {"subject", "recording", "trial"}
-        What counts once.
-    per_subject : bool
-        Whether each person has models of their own.
-
-    Returns
-    -------
-    float
-        About 2 for many folds, and 2.25 for five. It is 1 where no unit's data trains a model that tests another: for
-        a single test set, and for people who each have their own models.
+    It nears 2 for many. It is 1 for a single test set, and for people who each have their own models (`per_subject`).
     """
     if "fold" not in predictions or (per_subject and unit == "subject"):
         return 1.0
@@ -109,42 +64,19 @@ def _mean_and_variance(recall: np.ndarray) -> tuple[float, float]:
 
 
 def estimate_score(recall: np.ndarray, inflation: float, n_windows: int) -> Estimate:
-    """Estimate a balanced accuracy.
-
-    Parameters
-    ----------
-    recall : ndarray, shape (n_units, n_classes)
-        The recalls, with NaN where a unit lacks the class.
-    inflation : float
-        From `variance_inflation`.
-    n_windows : int
-        The scored windows. Even if all units score alike, the mean is no surer than so many independent windows
-        would make it (Agresti and Coull 1998).
-
-    Returns
-    -------
-    Estimate
-    """
+    """Estimate a balanced accuracy from recalls of shape (n_units, n_classes), with NaN where a unit lacks a class."""
     mean, variance = _mean_and_variance(recall)
+    # Even if all units score alike, the mean is no surer than so many independent windows would make it
+    # (Agresti and Coull 1998).
     adjusted = (mean * n_windows + 2) / (n_windows + 4)
     least_variance = adjusted * (1 - adjusted) / (n_windows + 4)
     return Estimate(mean, float(np.sqrt(max(inflation * variance, least_variance))), len(recall))
 
 
 def corrected_paired_test(a: np.ndarray, b: np.ndarray, inflation: float) -> float:
-    """Test whether two runs differ in balanced accuracy, by the corrected paired t-test.
+    """Give the two-sided p-value of the corrected paired t-test on two runs' recalls, of shape (n_units, n_classes).
 
-    Parameters
-    ----------
-    a, b : ndarray, shape (n_units, n_classes)
-        The two runs' recalls on the same units, with NaN where a unit lacks the class.
-    inflation : float
-        From `variance_inflation`.
-
-    Returns
-    -------
-    float
-        The two-sided p-value. It is never smaller than that of all units agreeing in their sign.
+    It is never smaller than the p-value of all units agreeing in their sign.
     """
     mean, variance = _mean_and_variance(np.round(a - b, _TIE_DECIMALS))
     if mean == 0:
@@ -157,23 +89,9 @@ def corrected_paired_test(a: np.ndarray, b: np.ndarray, inflation: float) -> flo
 
 
 def rate_interval(rate: float, n_people: int, level: float = 0.95) -> list[float]:
-    """Compute the Clopper-Pearson interval of a rate among recordings, counting each person once.
+    """Give the Clopper-Pearson interval of a rate among recordings.
 
-    A person's recordings tend to fare alike, so they are taken as one piece of evidence, which errs on the safe side.
-
-    Parameters
-    ----------
-    rate : float
-        The mean over people of their share of recordings, from 0 to 1.
-    n_people : int
-        The number of people.
-    level : float
-        The confidence.
-
-    Returns
-    -------
-    list of float
-        The lower and the upper end.
+    A person's recordings tend to fare alike, so each person counts once, which errs on the safe side.
     """
     count = rate * n_people  # it may be a fraction, which scipy.stats.binomtest does not take
     tail = (1 - level) / 2

@@ -13,20 +13,7 @@ NAMES = ["accuracy", "balanced_accuracy", "precision", "recall", "specificity", 
 
 
 def confusion(predictions: pd.DataFrame, classes: list[str]) -> np.ndarray:
-    """Count the windows by their true and their predicted class.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with at least one window.
-    classes : list of str
-        The names of the classes, in the order of the rows and columns.
-
-    Returns
-    -------
-    ndarray of int, shape (n_classes, n_classes)
-        The true class is in rows, and the predicted one in columns.
-    """
+    """Count the windows of a table that is not empty, with the true class in rows and the predicted one in columns."""
     from sklearn.metrics import confusion_matrix
 
     y_true = _class_numbers(predictions["label"], classes)
@@ -35,24 +22,9 @@ def confusion(predictions: pd.DataFrame, classes: list[str]) -> np.ndarray:
 
 
 def score(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
-    """Compute every metric over the windows of a table.
+    """Compute each metric of `NAMES`, the `confusion_matrix` and `n_windows`, for a table that is not empty.
 
-    Precision, recall, specificity, F1, G-measure and AUC each score one class against the rest. With two classes, the
-    second is that positive class. With more, the scores of the classes that occur are averaged. The G-measure is the
-    geometric mean of recall and specificity.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with at least one window.
-    classes : list of str
-        The names of the classes.
-
-    Returns
-    -------
-    dict
-        A value from 0 to 1 for each of `NAMES`, the `confusion_matrix` as nested lists, and `n_windows`. A score that
-        the windows leave undefined, such as the AUC of a single class, is None.
+    A score that the windows leave undefined, such as the AUC of a single class, is None.
     """
     from sklearn.metrics import accuracy_score
 
@@ -63,6 +35,8 @@ def score(predictions: pd.DataFrame, classes: list[str]) -> dict[str, Any]:
 
     # balanced_accuracy_score gives this same mean, but warns if a class is predicted that the person lacks.
     values = {"accuracy": accuracy_score(y_true, y_pred), "balanced_accuracy": np.nanmean(by_class["recall"])}
+    # The other metrics score one class against the rest. Of two classes, the second is that positive class.
+    # With more, the scores of the classes that occur are averaged.
     positive_classes = [1] if len(classes) == 2 else np.unique(y_true)
     for name, class_scores in by_class.items():
         values[name] = class_scores[positive_classes].mean()
@@ -110,36 +84,12 @@ def _auc(is_positive: np.ndarray, probability: pd.Series) -> float:
 
 
 def by_subject(predictions: pd.DataFrame, classes: list[str]) -> dict[str, dict[str, Any]]:
-    """Score each person's windows.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    classes : list of str
-        The names of the classes.
-
-    Returns
-    -------
-    dict
-        For each person's name, what `score` returns.
-    """
+    """Give what `score` gives for each person's windows, by the person's name."""
     return {str(subject): score(windows, classes) for subject, windows in predictions.groupby("subject")}
 
 
 def subject_mean(subjects: dict[str, dict[str, Any]]) -> dict[str, float | None]:
-    """Average each metric over the people for whom it is defined.
-
-    Parameters
-    ----------
-    subjects : dict
-        What `by_subject` returns.
-
-    Returns
-    -------
-    dict
-        The mean of each of `NAMES`, or None if it is defined for no one.
-    """
+    """Average each metric of `by_subject` over the people for whom it is defined. It is None if there are none."""
     means = {}
     for name in NAMES:
         defined = [scores[name] for scores in subjects.values() if scores[name] is not None]
@@ -148,17 +98,6 @@ def subject_mean(subjects: dict[str, dict[str, Any]]) -> dict[str, float | None]
 
 
 def chance(predictions: pd.DataFrame) -> dict[str, float]:
-    """Compute what a model scores that ignores the signal.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table. Only its `label` is read.
-
-    Returns
-    -------
-    dict
-        The `accuracy` of always naming the largest class, and the `balanced_accuracy` and `auc` of guessing.
-    """
+    """Give the `accuracy` of always naming the largest class, and the `balanced_accuracy` and `auc` of guessing."""
     class_shares = predictions["label"].value_counts(normalize=True)
     return {"accuracy": float(class_shares.max()), "balanced_accuracy": 1 / len(class_shares), "auc": 0.5}

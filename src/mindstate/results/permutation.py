@@ -15,19 +15,9 @@ _TIE_TOLERANCE = 1e-12
 
 
 def predicted_shares(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """Compute the share of windows that were predicted as each class.
+    """Give the share of windows predicted as each class (columns), for each unit and true class (rows).
 
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    unit : {"subject", "recording", "trial"}
-        What counts once.
-
-    Returns
-    -------
-    DataFrame
-        One row for each unit and number of the true class, and one column for each predicted class.
+    `unit` is a key of `UNITS`. Classes are numbered in the order of their names.
     """
     classes = sorted(predictions["label"].unique())
     is_predicted = pd.DataFrame({k: predictions["predicted"] == name for k, name in enumerate(classes)})
@@ -43,31 +33,20 @@ def predicted_shares(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
 #
 # Shuffling single windows would treat them as independent and make p far too small. Instead, all windows of one unit
 # and one true class form a *cell*, which changes its label as a whole. Cells exchange labels only within a *pool* of
-# cells that the study's design makes comparable (see `against_chance`). A shuffle keeps the number of cells of each
-# class, so the balanced accuracy is a sum with one term a cell, and each pool can be shuffled and summed on its own.
+# cells that the study's design makes comparable. A shuffle keeps the number of cells of each class, so the balanced
+# accuracy is a sum with one term a cell, and each pool can be shuffled and summed on its own.
+#
+# A unit that holds several classes is a pool. A person's units of a single class form one pool. The units of all people
+# who have only one class in all form another.
 #
 # scipy.stats.permutation_test cannot do this. It shuffles either all observations together or within tuples of one
 # size, whereas our pools differ in size. Where every person has the same two classes, the tests check that both agree.
 
 
 def against_chance(predictions: pd.DataFrame, unit: str) -> float:
-    """Test whether the balanced accuracy is above chance, by permuting the labels of whole units.
+    """Give the one-sided p-value for a balanced accuracy above chance, by permuting the labels of whole units.
 
-    A unit that holds several classes exchanges their labels among themselves. Units of a single class exchange labels
-    with the same person's other such units. If a person has only one class in all, they do so with the units of all
-    such people.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    unit : {"subject", "recording", "trial"}
-        What counts once.
-
-    Returns
-    -------
-    float
-        The one-sided p-value. It is exact where the permutations are few, and otherwise rests on 4,999 seeded ones.
+    It is exact where the permutations are few, and otherwise rests on 4,999 seeded ones.
     """
     shares = predicted_shares(predictions, unit)
     cells = shares.index.to_frame(index=False)

@@ -16,43 +16,16 @@ _PROBABILITY_DECIMALS = 7  # about the precision of float32
 
 
 def probability_columns(classes: Iterable[str]) -> list[str]:
-    """Name the columns that hold the probabilities of classes.
-
-    Parameters
-    ----------
-    classes : iterable of str
-        The names of the classes.
-
-    Returns
-    -------
-    list of str
-        `p_<class>` for each.
-    """
+    """Name the column of each class's probability: `p_<class>`."""
     return [f"p_{name}" for name in classes]
 
 
 def prediction_table(
     windows: pd.DataFrame, probabilities: np.ndarray, classes: list[str], sfreq: float, fold: int
 ) -> pd.DataFrame:
-    """Put windows and their probabilities into one table.
+    """Join rows of the window table to their probabilities, of shape (n_windows, n_classes).
 
-    Parameters
-    ----------
-    windows : DataFrame
-        Rows of the window table, with `start` and `stop` in samples.
-    probabilities : ndarray, shape (n_windows, n_classes)
-        The probability of each class.
-    classes : list of str
-        The names of the classes, in the order of `probabilities`.
-    sfreq : float
-        The sampling rate, in Hz.
-    fold : int
-        The number of the fold whose model gave the probabilities, or -1 for recordings outside the run.
-
-    Returns
-    -------
-    DataFrame
-        One row a window, with the columns of `Run.predictions`. Here `start` and `stop` are in seconds.
+    `start` and `stop` change from samples to seconds. `fold` is -1 for recordings outside the run.
     """
     columns = {
         "fold": np.full(len(windows), fold),
@@ -73,36 +46,12 @@ def prediction_table(
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    """Write a table as CSV for programs, with every name exactly as the user wrote it.
-
-    Parameters
-    ----------
-    path : Path
-        The file to write.
-    table : DataFrame
-        The table. Its index is not written.
-    """
+    """Write a table as CSV for programs, without its index, and with every name exactly as the user wrote it."""
     write_text(path, table.to_csv(index=False, lineterminator="\n"))
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """Read a table that `write_table` wrote.
-
-    Parameters
-    ----------
-    path : Path
-        The CSV file.
-
-    Returns
-    -------
-    DataFrame
-        Names are text, even if they look like numbers. Every other column is numeric, with NaN for an empty cell.
-
-    Raises
-    ------
-    MindstateError
-        If the file is missing or damaged.
-    """
+    """Read what `write_table` wrote. Names stay text even if they look like numbers, and an empty number is NaN."""
     try:
         table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, object), keep_default_na=False)
         for name in table.columns.difference(_TEXT_COLUMNS):

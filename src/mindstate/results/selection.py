@@ -23,38 +23,18 @@ _COLUMNS_OF_UNIT = {"subject": ["subject"], "session": ["recording"], "recording
 
 @dataclass
 class Selection:
-    """The outcome of choosing inside each fold.
+    """The outcome of choosing inside each fold."""
 
-    Attributes
-    ----------
-    choices : dict of int to int
-        For each fold, the position of the run that it chose.
-    statistics : dict
-        The test score of those choices together, as `mindstate.results.statistics.summarise` gives it.
-    """
-
-    choices: dict[int, int]
-    statistics: dict[str, Any]
+    choices: dict[int, int]  # for each fold, the position of the run that it chose
+    statistics: dict[str, Any]  # the test score of those choices together, from `statistics.summarise`
 
 
 def choose_in_folds(
     validations: Sequence[pd.DataFrame], predictions: Sequence[pd.DataFrame], per_subject: bool = False
 ) -> Selection:
-    """Let each fold choose the run that did best on its own validation windows.
+    """Let each fold choose the run that did best on its validation windows. The runs must share their folds.
 
-    Parameters
-    ----------
-    validations : sequence of DataFrame
-        Each run's predictions on validation windows. Their order must not depend on any score, since the first of
-        equals is chosen.
-    predictions : sequence of DataFrame
-        Each run's predictions on test windows. The runs must share their folds.
-    per_subject : bool
-        Whether each person has models of their own.
-
-    Returns
-    -------
-    Selection
+    Both sequences hold one table a run. The first of equals is chosen, so their order must not depend on any score.
     """
     merits_by_fold: dict[int, list[tuple[float, float, int]]] = {}
     for position, validation in enumerate(validations):
@@ -80,17 +60,7 @@ def _merit(validation: pd.DataFrame) -> tuple[float, float]:
 
 
 def share_folds(runs: Sequence[Run]) -> bool:
-    """Tell whether each fold tests the same people, recordings, trials or stretches in every run.
-
-    Parameters
-    ----------
-    runs : sequence of Run
-        Finished runs on the same data.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether each fold tests the same people, recordings, trials or stretches in all these finished runs."""
     first = _test_sets(runs[0])
     return all(_test_sets(run) == first for run in runs[1:])
 

@@ -15,18 +15,7 @@ _CLOSE_SHARE = 0.75  # of the model's lead over chance
 
 
 def nuisance_table(results: dict[str, Any]) -> pd.DataFrame | None:
-    """Set the model's score beside those of the nuisances.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    DataFrame or None
-        A row for the model, for each nuisance and for chance. None if no nuisance was scored.
-    """
+    """Set the model's score beside those of the nuisances and of chance. Give None if no nuisance was scored."""
     if not results.get("nuisances"):
         return None
     rows = [(results["model"], results["statistics"]["balanced_accuracy"])]
@@ -36,18 +25,7 @@ def nuisance_table(results: dict[str, Any]) -> pd.DataFrame | None:
 
 
 def nuisance_warning(results: dict[str, Any]) -> str | None:
-    """Name the nuisances that come close to the model: they reach three quarters of its lead over chance.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    str or None
-        A sentence, or None if none comes close or the model has no lead to explain.
-    """
+    """Name the nuisances that reach three quarters of the model's lead over chance, if it has a lead and any does."""
     chance = results["chance"]["balanced_accuracy"]
     lead = results["statistics"]["balanced_accuracy"] - chance
     least_score = chance + max(_NOTICEABLE, _CLOSE_SHARE * lead)
@@ -59,17 +37,9 @@ def nuisance_warning(results: dict[str, Any]) -> str | None:
 
 
 def verdict_table(results: dict[str, Any]) -> pd.DataFrame | None:
-    """Tabulate how often unseen people's recordings get a verdict, and how often a wrong one.
+    """Tabulate, for each true class, how often unseen people's recordings get a verdict, and how often a wrong one.
 
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    DataFrame or None
-        One row for each true class. None if the run has no such figures, or gives no verdicts.
+    Give None if the run has no such figures, or gives no verdicts.
     """
     verdicts = results.get("verdicts")
     if not verdicts or verdicts["withheld"]:
@@ -81,18 +51,7 @@ def verdict_table(results: dict[str, Any]) -> pd.DataFrame | None:
 
 
 def verdict_sentence(results: dict[str, Any]) -> str | None:
-    """Say what the table of verdicts shows, or why the run gives none.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    str or None
-        None if the run has no such figures.
-    """
+    """Say what the table of verdicts shows, or why the run gives none. Give None if it has no such figures."""
     verdicts = results.get("verdicts")
     if not verdicts:
         return None

@@ -25,17 +25,9 @@ _TIE_DECIMALS = 12  # scores that agree this far differ by rounding alone
 
 
 def choose_unit(predictions: pd.DataFrame) -> str:
-    """Choose what counts once: people if there are enough, else recordings, else trials.
+    """Choose what counts once: "subject" if there are enough people, else "recording", else "trial".
 
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-
-    Returns
-    -------
-    {"subject", "recording", "trial"}
-        The first of which there are `FEWEST_UNITS`. Failing that, the most numerous.
+    If there are fewer than `FEWEST_UNITS` of each, the most numerous is chosen.
     """
     counts = {unit: predictions.groupby(columns).ngroups for unit, columns in UNITS.items()}
     for unit, count in counts.items():
@@ -45,19 +37,9 @@ def choose_unit(predictions: pd.DataFrame) -> str:
 
 
 def recalls(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """Compute each unit's recall of each class.
+    """Compute each unit's recall of each class, of shape (n_units, n_classes), with NaN where a unit lacks the class.
 
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    unit : {"subject", "recording", "trial"}
-        What counts once.
-
-    Returns
-    -------
-    DataFrame, shape (n_units, n_classes)
-        The classes that occur are numbered in the order of their names. NaN stands where a unit lacks the class.
+    The classes that occur are numbered in the order of their names.
     """
     shares = predicted_shares(predictions, unit)
     labels = shares.index.get_level_values("label")
@@ -66,17 +48,9 @@ def recalls(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 
 def balanced(recall: np.ndarray) -> np.ndarray:
-    """Compute the balanced accuracy in which every unit weighs the same.
+    """Average recalls of shape (..., n_units, n_classes) over units and then classes, so that units weigh the same.
 
-    Parameters
-    ----------
-    recall : ndarray, shape (..., n_units, n_classes)
-        The recalls, with NaN where a unit lacks the class.
-
-    Returns
-    -------
-    ndarray, shape (...)
-        The mean over classes of the mean over units. It is NaN if no unit holds one of the classes.
+    The result is NaN if no unit holds one of the classes.
     """
     n_units_by_class = np.isfinite(recall).sum(axis=-2)
     with np.errstate(invalid="ignore"):
@@ -85,19 +59,9 @@ def balanced(recall: np.ndarray) -> np.ndarray:
 
 
 def bootstrap_interval(recall: np.ndarray) -> list[float] | None:
-    """Estimate the 95% percentile interval of the balanced accuracy by resampling the units.
+    """Give the 95% percentile interval of `balanced`, from seeded resamples of two or more units.
 
     It takes the units as independent, so it is too narrow for a cross-validation. Runs use `summarise`.
-
-    Parameters
-    ----------
-    recall : ndarray, shape (n_units, n_classes)
-        The recalls, with NaN where a unit lacks the class.
-
-    Returns
-    -------
-    list of float or None
-        The lower and the upper end, or None for fewer than two units. The draws are seeded, so they repeat.
     """
     n_units = len(recall)
     if n_units < 2:
@@ -122,23 +86,9 @@ def bootstrap_interval(recall: np.ndarray) -> list[float] | None:
 
 
 def summarise(predictions: pd.DataFrame, per_subject: bool = False) -> dict[str, Any]:
-    """Compute the balanced accuracy over units, its interval, and the test against chance.
+    """Compute the balanced accuracy over units, its 95% interval, and the one-sided p-value against chance.
 
-    Both allow for the training data that folds share, as `mindstate.results.intervals` explains. A t-test can give a
-    tiny p-value to a few units that happen to score alike, so the permutation test sets a lower limit to it.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a window.
-    per_subject : bool
-        Whether each person has models of their own.
-
-    Returns
-    -------
-    dict
-        The chosen `unit`, `n_units`, the `balanced_accuracy`, its 95% `interval` and the one-sided `p_value`. The last
-        two are None with fewer than `FEWEST_UNITS` units, or with a single class.
+    Both allow for shared training data (see `intervals.py`). With `per_subject`, people have their own models.
     """
     unit = choose_unit(predictions)
     recall = recalls(predictions, unit).to_numpy()
@@ -148,6 +98,7 @@ def summarise(predictions: pd.DataFrame, per_subject: bool = False) -> dict[str,
     if n_units >= FEWEST_UNITS and n_classes > 1:
         estimate = estimate_score(recall, variance_inflation(predictions, unit, per_subject), len(predictions))
         interval = estimate.interval(1 - ALPHA)
+        # A t-test can give a tiny p-value to a few units that score alike, so the permutation test is a lower limit.
         p_value = max(estimate.p_above(1 / n_classes), against_chance(predictions, unit))
     return {
         "unit": unit,
@@ -159,38 +110,15 @@ def summarise(predictions: pd.DataFrame, per_subject: bool = False) -> dict[str,
 
 
 def refitted_p_value(score: float, permuted_scores: Sequence[float]) -> float:
-    """Rank a score among those of the same run on permuted labels.
-
-    Parameters
-    ----------
-    score : float
-        The balanced accuracy with the true labels, which count as one permutation.
-    permuted_scores : sequence of float
-        The balanced accuracy of each permutation.
-
-    Returns
-    -------
-    float
-        The one-sided p-value.
-    """
+    """Give the one-sided p-value of a score among those of the same run on permuted labels, counting itself too."""
     n_as_good = np.sum(np.round(permuted_scores, _TIE_DECIMALS) >= round(score, _TIE_DECIMALS))
     return float((1 + n_as_good) / (1 + len(permuted_scores)))
 
 
 def paired_test(a: np.ndarray, b: np.ndarray) -> float:
-    """Test whether two runs differ, by Wilcoxon's signed-rank test.
+    """Give the two-sided p-value of Wilcoxon's signed-rank test on two runs' scores, of shape (n_units,).
 
-    It takes the units as independent. `mindstate compare` uses the corrected test of `mindstate.results.intervals`.
-
-    Parameters
-    ----------
-    a, b : ndarray, shape (n_units,)
-        The two runs' scores on the same units.
-
-    Returns
-    -------
-    float
-        The two-sided p-value, which is 1 if all scores are equal.
+    It takes the units as independent. `mindstate compare` uses `intervals.corrected_paired_test`.
     """
     differences = np.round(a - b, _TIE_DECIMALS)
     if not differences.any():
@@ -199,19 +127,9 @@ def paired_test(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Correct p-values for their number (Holm 1979).
+    """Correct a family of p-values for their number (Holm 1979), and give them in the same order.
 
     The smallest of n is multiplied by n, the next by n - 1, and so on. None may end up below an earlier one.
-
-    Parameters
-    ----------
-    p_values : sequence of float
-        The p-values of a family of tests.
-
-    Returns
-    -------
-    list of float
-        The corrected p-values, in the order given.
     """
     # SciPy corrects only for the false discovery rate, and MNE for that or by Bonferroni. Holm's method would take
     # statsmodels as a further dependency.
@@ -223,17 +141,9 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def anova(groups: Sequence[np.ndarray]) -> tuple[float, float] | None:
-    """Compare runs by a one-way ANOVA, as Chaudhary et al. 2021 do.
+    """Give F and the p-value of a one-way ANOVA on each run's scores, as Chaudhary et al. 2021 compare runs.
 
-    Parameters
-    ----------
-    groups : sequence of ndarray, each of shape (n_units,)
-        Each run's scores.
-
-    Returns
-    -------
-    tuple of float or None
-        F and the p-value. None if there are fewer than two groups, or if no group varies.
+    Give None if there are fewer than two groups, or if no group varies.
     """
     if len(groups) < 2 or not any(np.ptp(group) for group in groups):
         return None

@@ -22,22 +22,7 @@ _MARKS = [
 
 
 def scores(predictions: pd.DataFrame, classes: list[str], per_subject: bool = False) -> dict[str, Any]:
-    """Compute the part of results.json that derives from the predictions.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A predictions table, with one row a test window.
-    classes : list of str
-        The names of the classes.
-    per_subject : bool
-        Whether each person has models of their own.
-
-    Returns
-    -------
-    dict
-        `classes`, `metrics`, `subject_mean`, `chance`, `statistics` and `subjects`, as `Run.results` describes them.
-    """
+    """Compute the part of results.json that derives from the test predictions, as `Run.results` describes it."""
     subjects = metrics.by_subject(predictions, classes)
     return {
         "classes": classes,
@@ -50,17 +35,9 @@ def scores(predictions: pd.DataFrame, classes: list[str], per_subject: bool = Fa
 
 
 def claimed_statistics(results: dict[str, Any]) -> dict[str, Any]:
-    """Give a run's statistics the p-value that it may claim.
+    """Give a run's statistics with the p-value that it may claim.
 
-    Parameters
-    ----------
-    results : dict
-        A run's results, with `statistics` as `scores` gives them.
-
-    Returns
-    -------
-    dict
-        The statistics. A confounded run has no p-value, and a run with `permuted_scores` has that of their test.
+    A confounded run has none, and a run with `permuted_scores` has that of their test.
     """
     estimate = results["statistics"]
     if results["confounded"]:
@@ -73,31 +50,13 @@ def claimed_statistics(results: dict[str, Any]) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    """Look up the versions of Python and of the packages that bear on a score.
-
-    Returns
-    -------
-    dict
-        The version for each name.
-    """
+    """Look up the versions of Python and of the packages that bear on a score."""
     packages = {name: version(name) for name in _PACKAGES}
     return {"python": platform.python_version(), **packages}
 
 
 def subject_table(results: dict[str, Any]) -> pd.DataFrame:
-    """Tabulate each person's scores.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    DataFrame
-        One row a person, with `subject`, `n_windows`, the metrics, and the marks `simulated`, `leaky`,
-        `uses_test_signals` and `confounded`.
-    """
+    """Tabulate each person's scores, with the run's marks such as `leaky` in every row."""
     rows = [{"subject": name, **subject_scores} for name, subject_scores in results["subjects"].items()]
     table = pd.DataFrame(rows)[["subject", "n_windows", *metrics.NAMES]]
     marks = {mark: results[mark] for mark in ("simulated", "leaky", "uses_test_signals", "confounded")}
@@ -105,18 +64,7 @@ def subject_table(results: dict[str, Any]) -> pd.DataFrame:
 
 
 def tags(results: dict[str, Any]) -> list[str]:
-    """List the marks that a score carries, such as `simulated` or `leaky`.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    list of str
-        The marks that are set. `includes_training_data` says more than `leaky`, and replaces it.
-    """
+    """List the marks that a score carries, such as `simulated`. `includes_training_data` replaces `leaky`."""
     marks = [mark for mark in _MARKS if results.get(mark)]
     if "includes_training_data" in marks and "leaky" in marks:
         marks.remove("leaky")
@@ -124,18 +72,7 @@ def tags(results: dict[str, Any]) -> list[str]:
 
 
 def caveats(results: dict[str, Any]) -> list[str]:
-    """Say what a reader must know before quoting the score.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    list of str
-        A sentence for each of its marks.
-    """
+    """Say what a reader must know before quoting the score, in a sentence for each of its marks."""
     texts = {
         "simulated": "Simulated data: the figures say nothing about real people.",
         "leaky": "Leaky split: test windows share signal with training windows, so the score is inflated.",
@@ -150,19 +87,9 @@ def caveats(results: dict[str, Any]) -> list[str]:
 
 
 def describe_score(estimate: dict[str, Any], results: dict[str, Any]) -> str:
-    """Give a score with its interval and chance, and say what follows from it.
+    """Word a score with its interval and chance, beginning with "a balanced accuracy of", and say what follows.
 
-    Parameters
-    ----------
-    estimate : dict
-        The score, as in the `statistics` of a run's results.
-    results : dict
-        The results of its run, for chance and the marks. A leaky or a confounded run makes no claim.
-
-    Returns
-    -------
-    str
-        Text that begins with "a balanced accuracy of".
+    `estimate` is like the `statistics` of a run's results. A leaky or a confounded run makes no claim.
     """
     units = _count_units(estimate["n_units"], estimate["unit"])
     chance = f"chance is {results['chance']['balanced_accuracy']:.3f}"
