@@ -16,23 +16,11 @@ _P300_SITES = ("Pz", "CPz", "POz", "P1", "P2", "P3", "P4", "CP1", "CP2", "Cz", "
 
 @dataclass(frozen=True)
 class P300Epochs:
-    """One recording's epochs at the channel that shows the P300 best.
+    """One recording's epochs at the channel that shows the P300 best."""
 
-    Attributes
-    ----------
-    signal : ndarray, shape (n_epochs, n_times)
-        In µV, less the mean of the 100 ms before the item.
-    shown : ndarray of str, shape (n_epochs,)
-        The item of each epoch.
-    times : ndarray, shape (n_times,)
-        Seconds from the item, from -0.1 to 1.3.
-    channel : str
-        The channel's name.
-    """
-
-    signal: np.ndarray
-    shown: np.ndarray
-    times: np.ndarray
+    signal: np.ndarray  # (n_epochs, n_times), in µV, less the mean of the 100 ms before the item
+    shown: np.ndarray  # (n_epochs,), the item of each epoch
+    times: np.ndarray  # (n_times,), in seconds from the item
     channel: str
 
 
@@ -40,17 +28,11 @@ class P300Epochs:
 class AmplitudeDifference:
     """The outcome of the bootstrapped amplitude difference on one recording.
 
-    Attributes
-    ----------
-    item : str or None
-        The item with the largest share, if that is 0.9 or more. The criterion is meant for one probe that is named
-        beforehand, so among many items it names one far more often than one time in ten.
-    shares : dict of str to float
-        For each item, the share of bootstrap rounds in which its P300 is larger than that of all the others together.
+    Its criterion is meant for one probe named beforehand. Among many items, it names one far more than one time in ten.
     """
 
-    item: str | None
-    shares: dict[str, float]
+    item: str | None  # the item with the largest share, if that reaches CRITERION
+    shares: dict[str, float]  # of the rounds in which each item's P300 is larger than that of the others together
 
     def describe(self) -> str:
         """Say which item wins most rounds, in a sentence."""
@@ -59,18 +41,9 @@ class AmplitudeDifference:
 
 
 def p300_epochs(study: Study, rows: np.ndarray) -> P300Epochs:
-    """Cut epochs that hold the whole P300, whatever the model reads, at Pz or the channel nearest to it.
+    """Cut epochs that hold the whole P300, whatever the model reads, for these rows of the window table.
 
-    Parameters
-    ----------
-    study : Study
-        A study with `data.items`. Without a central or parietal channel, the mean of its channels is taken.
-    rows : ndarray of int, shape (n_epochs,)
-        Rows of its window table.
-
-    Returns
-    -------
-    P300Epochs
+    They are taken at Pz or the channel nearest to it. Without a central or parietal one, all channels are averaged.
     """
     shape = study.shape
     first, stop = (round(seconds * shape.sfreq) - round((shape.tmin or 0) * shape.sfreq) for seconds in _EPOCH_SPAN)
@@ -85,19 +58,9 @@ def p300_epochs(study: Study, rows: np.ndarray) -> P300Epochs:
 
 
 def peak_to_peak(averages: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Measure the P300: the most positive 100 ms between 0.3 and 0.9 s, less the most negative 100 ms from there on.
+    """Measure the P300 of averages of shape (n_averages, n_times), in µV. `times` are seconds from the item.
 
-    Parameters
-    ----------
-    averages : ndarray, shape (n_averages, n_times)
-        Average responses, in µV.
-    times : ndarray, shape (n_times,)
-        Seconds from the item.
-
-    Returns
-    -------
-    ndarray, shape (n_averages,)
-        In µV.
+    It is the most positive 100 ms between 0.3 and 0.9 s, less the most negative 100 ms from there on.
     """
     length = max(1, round(_SEGMENT_SECONDS / (times[1] - times[0])))
     sums = np.cumsum(np.pad(averages, ((0, 0), (1, 0))), axis=1)
@@ -110,21 +73,7 @@ def peak_to_peak(averages: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def amplitude_difference(epochs: P300Epochs) -> AmplitudeDifference | None:
-    """Test each item in turn as the probe, against all others.
-
-    Each round averages epochs that are drawn with replacement. Both averages get as many epochs as the item has, since
-    an average of fewer is noisier, and so has larger peaks.
-
-    Parameters
-    ----------
-    epochs : P300Epochs
-        Those of one recording.
-
-    Returns
-    -------
-    AmplitudeDifference or None
-        None if fewer than two items were shown.
-    """
+    """Test each item in turn as the probe, against all others. Give None if fewer than two were shown."""
     items = sorted(set(epochs.shown))
     if len(items) < 2:
         return None
@@ -132,6 +81,7 @@ def amplitude_difference(epochs: P300Epochs) -> AmplitudeDifference | None:
     shares = {}
     for item in items:
         own, others = epochs.signal[epochs.shown == item], epochs.signal[epochs.shown != item]
+        # Both averages get as many epochs as the item has: an average of fewer is noisier, and so has larger peaks.
         own_peaks = peak_to_peak(_bootstrap_averages(own, len(own), rng), epochs.times)
         other_peaks = peak_to_peak(_bootstrap_averages(others, len(own), rng), epochs.times)
         shares[item] = float(np.mean(own_peaks > other_peaks))
@@ -140,5 +90,6 @@ def amplitude_difference(epochs: P300Epochs) -> AmplitudeDifference | None:
 
 
 def _bootstrap_averages(epochs: np.ndarray, n_drawn: int, rng: np.random.Generator) -> np.ndarray:
+    """Average `n_drawn` epochs, drawn with replacement, in each round. The shape is (n_rounds, n_times)."""
     times_drawn = rng.multinomial(n_drawn, np.full(len(epochs), 1 / len(epochs)), _N_ROUNDS)
     return times_drawn @ epochs / n_drawn

@@ -63,25 +63,9 @@ class ItemTest:
 def name_item(
     p_probe: np.ndarray, shown: np.ndarray, items: list[str], error_rate: float, reason: str | None = None
 ) -> ItemTest:
-    """Test whether one item of a recording stands out.
+    """Test whether one of `items` stands out. With a `reason` why none may be named, the evidence is not tested.
 
-    Parameters
-    ----------
-    p_probe : ndarray, shape (n_epochs,)
-        A model's probability that each epoch is a probe. The model must not have been trained on these epochs.
-    shown : ndarray of str, shape (n_epochs,)
-        The item of each epoch.
-    items : list of str
-        The candidates.
-    error_rate : float
-        The share of people who know none of the items, for whom one may be named.
-    reason : str, optional
-        Why no item may be named. The evidence is then given, but not tested.
-
-    Returns
-    -------
-    ItemTest
-        The same epochs always give the same outcome.
+    `p_probe` and `shown` hold each epoch's probability and item. The model must not have been trained on these epochs.
     """
     repetitions = {item: int(np.sum(shown == item)) for item in items}
     evidence = item_evidence(p_probe, shown)
@@ -111,20 +95,7 @@ def name_item(
 
 
 def item_evidence(p_probe: np.ndarray, shown: np.ndarray) -> dict[str, float]:
-    """Measure how far each item's mean score lies above the other items'.
-
-    Parameters
-    ----------
-    p_probe : ndarray, shape (n_epochs,)
-        A model's probability that each epoch is a probe.
-    shown : ndarray of str, shape (n_epochs,)
-        The item of each epoch.
-
-    Returns
-    -------
-    dict of str to float
-        In standard errors, for each item that was shown. It is empty unless two were.
-    """
+    """Measure how far each shown item's mean score lies above the others', in standard errors. It takes two items."""
     if len(set(shown)) < 2:
         return {}
     names, contrasts = _contrasts(shown)
@@ -149,6 +120,7 @@ def _contrasts(shown: np.ndarray) -> tuple[list[str], np.ndarray]:
 
 
 def _p_value(scores: np.ndarray, contrasts: np.ndarray) -> float:
+    """Give the share of shuffles whose best item has as much evidence. They are seeded, so the outcome repeats."""
     rng = np.random.default_rng(0)
     observed = (scores @ contrasts).max()
     n_as_large = 0

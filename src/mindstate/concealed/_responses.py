@@ -10,35 +10,15 @@ _MOST_POINTS = 200
 
 @dataclass(frozen=True)
 class ItemResponses:
-    """The average response to each item, at one channel.
-
-    Attributes
-    ----------
-    channel : str
-        The channel's name.
-    times : list of float
-        Seconds from the item.
-    averages : dict of str to list of float
-        For each item that was shown, µV at those times.
-    """
+    """The average response to each item, at one channel."""
 
     channel: str
-    times: list[float]
-    averages: dict[str, list[float]]
+    times: list[float]  # in seconds from the item
+    averages: dict[str, list[float]]  # for each item that was shown, µV at those times
 
 
 def item_responses(epochs: P300Epochs) -> ItemResponses:
-    """Average each item's epochs.
-
-    Parameters
-    ----------
-    epochs : P300Epochs
-        Those of one recording.
-
-    Returns
-    -------
-    ItemResponses
-    """
+    """Average each item's epochs, and keep at most 200 points of each average."""
     step = math.ceil(len(epochs.times) / _MOST_POINTS)
     averages = {}
     for item in sorted(set(epochs.shown)):

@@ -21,27 +21,9 @@ _METHODS = ("model", "amplitude_difference")
 
 
 def item_results(study: Study, predictions: pd.DataFrame, config: Config) -> dict[str, Any]:
-    """Test each recording for its item, and count how often the test is right.
+    """Make the entry `items` of results.json: test each recording for its item, and count how often that is right.
 
-    Parameters
-    ----------
-    study : Study
-        The epochs' signal, which the amplitude difference reads.
-    predictions : DataFrame
-        The scored epochs, with their `item`.
-    config : Config
-        Its `data.items` and `statistics.item_error_rate` count.
-
-    Returns
-    -------
-    dict
-        The entry `items` of results.json:
-
-        - `recordings`: each one's `probe`, and what each method made of it;
-        - `model` and `amplitude_difference`: that method's rates. `first`, `named` and `right` are among recordings
-          with a probe, and `right` among those with a named item. `named_without_probe` is for the same with the
-          probe's epochs removed, and `named_knowing_none` for recordings of people who know no item;
-        - `by_repetitions`: how often the probe ranks first, with at most so many epochs of each item.
+    The amplitude difference reads the signal of `study`, and the model's test reads `predictions`.
     """
     items = config.data.candidates
     error_rate = config.statistics.item_error_rate
@@ -71,20 +53,7 @@ def item_results(study: Study, predictions: pd.DataFrame, config: Config) -> dic
 
 
 def response_curves(study: Study, predictions: pd.DataFrame) -> dict[str, Any]:
-    """Average each item's epochs in each scored recording.
-
-    Parameters
-    ----------
-    study : Study
-        The epochs' signal.
-    predictions : DataFrame
-        The scored epochs, with their `item`.
-
-    Returns
-    -------
-    dict
-        The fields of an `ItemResponses` for each recording. It is the content of item_responses.json.
-    """
+    """Make the content of item_responses.json: the fields of an `ItemResponses` for each scored recording."""
     return {
         epochs["recording"].iloc[0]: asdict(item_responses(p300_epochs(study, rows)))
         for epochs, rows in _recordings(study, predictions)
@@ -104,6 +73,7 @@ def _recordings(study: Study, predictions: pd.DataFrame) -> list[tuple[pd.DataFr
 def _test(
     epochs: pd.DataFrame, rows: np.ndarray, probe: str | None, study: Study, items: list[str], error_rate: float
 ) -> Outcome:
+    """Apply both methods to one recording's epochs, and note where each ranks the probe."""
     shown = epochs["item"].to_numpy()
     test = name_item(epochs[f"p_{PROBE}"].to_numpy(), shown, items, error_rate)
     outcome: Outcome = {"model": asdict(test) | {"rank": _rank(test.evidence, probe)}, "amplitude_difference": None}
@@ -121,6 +91,7 @@ def _rank(evidence: dict[str, float], probe: str | None) -> int | None:
 
 
 def _rates(outcomes: list[Outcome], method: str) -> dict[str, Any]:
+    """Count how one method fared over all recordings. `_summary.py` puts each rate into words."""
     tested = [
         outcome[method] | {"probe": outcome["probe"], "subject": outcome["subject"]}
         for outcome in outcomes

@@ -14,18 +14,7 @@ _RATES = {
 
 
 def item_sentence(results: dict[str, Any]) -> str | None:
-    """Say how often the concealed-item test found the probe.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results.
-
-    Returns
-    -------
-    str or None
-        None unless it tested recordings with a probe.
-    """
+    """Say how often the concealed-item test found the probe. Give None unless it tested recordings with one."""
     items = results.get("items")
     if not items or not items["model"]["first"]:
         return None
@@ -40,18 +29,7 @@ def item_sentence(results: dict[str, Any]) -> str | None:
 
 
 def item_rates(items: dict[str, Any]) -> pd.DataFrame:
-    """Compare the model with the bootstrapped amplitude difference.
-
-    Parameters
-    ----------
-    items : dict
-        The entry `items` of a run's results.
-
-    Returns
-    -------
-    DataFrame
-        A row for each rate that could be measured, as counts of recordings.
-    """
+    """Set the model beside the bootstrapped amplitude difference, with counts of recordings for each measured rate."""
     rows = []
     for name, title in _RATES.items():
         rates = [items[method][name] for method in ("model", "amplitude_difference")]
@@ -61,18 +39,7 @@ def item_rates(items: dict[str, Any]) -> pd.DataFrame:
 
 
 def item_table(items: dict[str, Any]) -> pd.DataFrame:
-    """List what the test made of each recording.
-
-    Parameters
-    ----------
-    items : dict
-        The entry `items` of a run's results.
-
-    Returns
-    -------
-    DataFrame
-        A row for each recording.
-    """
+    """List what both methods made of each recording."""
     rows = []
     for own in items["recordings"]:
         model, comparison = own["model"], own["amplitude_difference"] or {}
