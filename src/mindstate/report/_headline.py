@@ -8,18 +8,7 @@ from mindstate.results.summary import describe_score
 
 
 def headline(results: dict[str, Any]) -> str:
-    """Say what was tested on whom, and give the score, its interval and chance.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    str
-        A few sentences.
-    """
+    """Say in a few sentences what was tested on whom, and give the score, its interval and chance."""
     *other_classes, last_class = results["classes"]
     action = "was scored on" if results.get("confounded") else "told apart"
     text = (

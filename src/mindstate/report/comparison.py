@@ -44,16 +44,9 @@ _NARROWEST_COLOUR_SCALE = 1e-6  # for runs that all score the same
 
 
 def write_comparison(folder: Path, rankings: list[Ranking], inflation: pd.DataFrame) -> None:
-    """Write comparison.csv, comparison.md, comparison.tex, comparison.json and comparison.html.
+    """Write comparison.csv, .md, .tex, .json and .html from the `rank` and `inflation` of `results.compare`.
 
-    Parameters
-    ----------
-    folder : Path
-        Where to write them.
-    rankings : list of Ranking
-        What `mindstate.results.compare.rank` returns. The page leads with the first.
-    inflation : DataFrame
-        What `mindstate.results.compare.inflation` returns. It is left out if it is empty.
+    The page leads with the first ranking. An empty `inflation` is left out.
     """
     write_spreadsheet(folder / "comparison.csv", _one_table(rankings))
 

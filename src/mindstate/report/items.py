@@ -22,18 +22,7 @@ _OTHER_STYLE: dict[str, Any] = {"color": "0.7", "linewidth": 0.7}
 
 
 def item_sections(run: Run) -> Iterator[Section]:
-    """Make the report's sections on the concealed-item test.
-
-    Parameters
-    ----------
-    run : Run
-        A finished run.
-
-    Returns
-    -------
-    iterator of Section
-        None for a run without `data.items`.
-    """
+    """Make the report's sections on the concealed-item test. A run without `data.items` has none."""
     items = run.results.get("items")
     if not items:
         return
@@ -84,19 +73,7 @@ def _by_repetitions(items: dict[str, Any]) -> Figure:
 
 
 def responses_and_probabilities(responses: ItemResponses, test: ItemTest) -> Figure:
-    """Draw each item's average response in one recording, beside each item's probability.
-
-    Parameters
-    ----------
-    responses : ItemResponses
-        The averages.
-    test : ItemTest
-        The outcome. Its named item is marked.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw each item's average response in one recording beside its probability, and mark the named item."""
     figure, (response_axes, bar_axes) = panels(2, width=PAGE_WIDTH / 2, height=3.0, width_ratios=[3, 2])
     for item, average in responses.averages.items():
         style = _PROBE_STYLE | {"color": _NAMED_STYLE["color"]} if item == test.item else _OTHER_STYLE

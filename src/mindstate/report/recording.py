@@ -30,19 +30,9 @@ _POWER_FLOOR = 1e-12  # keeps the logarithm of a flat channel finite
 
 
 def plot_recording(raw: mne.io.BaseRaw, title: str, path: Path) -> None:
-    """Save a picture of a recording's traces, spectrum and scalogram.
+    """Save a picture of the first 16 channels, in the format of the suffix. Only drift is filtered out, so hum shows.
 
-    Only drift is filtered out, so mains hum shows. The picture has the first 16 channels. The traces and the
-    scalogram cover the first two minutes, and the spectrum covers the whole recording.
-
-    Parameters
-    ----------
-    raw : mne.io.BaseRaw
-        The recording.
-    title : str
-        Its name.
-    path : Path
-        The picture to write. Its suffix decides the format.
+    The traces and the scalogram cover the first two minutes, and the spectrum covers the whole recording.
     """
     sfreq = raw.info["sfreq"]
     ch_names = raw.ch_names[:_MOST_CHANNELS]

@@ -23,40 +23,14 @@ def _montage() -> mne.channels.DigMontage:
 
 
 def has_positions(ch_names: list[str]) -> bool:
-    """Tell whether every channel has a place in the 10-05 system.
-
-    Parameters
-    ----------
-    ch_names : list of str
-        The names of the channels.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether every channel has a place in the 10-05 system."""
     return set(ch_names) <= set(_montage().ch_names)
 
 
 def draw_scalp(axes: Any, ch_names: list[str], values: np.ndarray, named: bool = False) -> Any:
-    """Draw one value for each electrode on a head, with red for positive and blue for negative.
+    """Draw one value for each 10-05 electrode on a head, red if positive, and return the image for a colour bar.
 
-    Eight electrodes or more give a smooth topographic map. Fewer are drawn as discs.
-
-    Parameters
-    ----------
-    axes : matplotlib.axes.Axes
-        Where to draw.
-    ch_names : list of str
-        The electrodes, for which `has_positions` must hold.
-    values : ndarray, shape (n_chans,)
-        Their values, in any unit.
-    named : bool
-        Whether to write the electrodes' names.
-
-    Returns
-    -------
-    matplotlib.cm.ScalarMappable
-        What was drawn, for a colour bar.
+    Eight electrodes or more give a smooth topographic map, and fewer are discs. `named` writes their names.
     """
     if len(ch_names) >= _FEWEST_FOR_A_MAP:
         info = mne.create_info(ch_names, _ANY_SFREQ, "eeg").set_montage(_montage(), verbose="error")

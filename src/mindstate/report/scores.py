@@ -19,17 +19,7 @@ _STRIP_HEIGHT = 0.27  # of one role, in a fold's row of height 1
 
 
 def subjects(results: dict[str, Any]) -> Figure:
-    """Draw each person's balanced accuracy as a bar, with lines for the mean and for chance.
-
-    Parameters
-    ----------
-    results : dict
-        A run's results, as in `Run.results`.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw each person's balanced accuracy as a bar, with lines for the mean and for chance."""
     names = list(results["subjects"])
     accuracies = [scores["balanced_accuracy"] for scores in results["subjects"].values()]
     positions = range(len(names))
@@ -49,25 +39,13 @@ def _name_people(axes: Any, positions: Any, names: list[str]) -> None:
 
 
 def errors(predictions: pd.DataFrame, results: dict[str, Any]) -> Figure:
-    """Draw the confusion matrix, the ROC curves and the calibration of all test windows.
-
-    Parameters
-    ----------
-    predictions : DataFrame
-        A run's predictions table, as in `Run.predictions`.
-    results : dict
-        Its results, as in `Run.results`.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw the confusion matrix, the ROC curves and the reliability diagram of all test windows."""
     classes = results["classes"]
-    figure, (matrix_axes, roc_axes, calibration_axes) = panels(3, width=3.3, height=3.2)
+    figure, (matrix_axes, roc_axes, reliability_axes) = panels(3, width=3.3, height=3.2)
     _draw_confusion(matrix_axes, np.array(results["metrics"]["confusion_matrix"]), classes)
     _draw_roc(roc_axes, predictions, classes, results["metrics"]["auc"])
-    _draw_calibration(calibration_axes, predictions, classes)
-    for axes in (roc_axes, calibration_axes):
+    _draw_reliability(reliability_axes, predictions, classes)
+    for axes in (roc_axes, reliability_axes):
         axes.plot([0, 1], [0, 1], "k--", linewidth=0.8)
     return figure
 
@@ -104,27 +82,17 @@ def _draw_roc(axes: Any, predictions: pd.DataFrame, classes: list[str], auc: flo
     )
 
 
-def _draw_calibration(axes: Any, predictions: pd.DataFrame, classes: list[str]) -> None:
+def _draw_reliability(axes: Any, predictions: pd.DataFrame, classes: list[str]) -> None:
     bins = reliability(predictions, classes)
     dot_areas = 5 + 300 * bins["share"]
     axes.plot(bins["confidence"], bins["accuracy"])
     axes.scatter(bins["confidence"], bins["accuracy"], s=dot_areas)
-    title = f"Calibration, error {calibration_error(bins):.3f}"
+    title = f"Reliability, error {calibration_error(bins):.3f}"
     axes.set(xlabel="stated probability", ylabel="share right", title=title)
 
 
 def curves(folds: list[pd.DataFrame]) -> Figure:
-    """Draw the losses of each stage of training, and the last stage's balanced accuracy on validation.
-
-    Parameters
-    ----------
-    folds : list of DataFrame
-        Each fold's curves.csv, with `stage`, `epoch`, `train_loss`, `val_loss` and `val_balanced_accuracy`.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw each stage's losses, and the last stage's balanced accuracy on validation, from the folds' curves.csv."""
     stages = list(folds[0]["stage"].unique())
     n_panels = len(stages) + 1
     figure, all_axes = panels(n_panels, width=PAGE_WIDTH / n_panels, height=2.8)
@@ -150,18 +118,9 @@ def curves(folds: list[pd.DataFrame]) -> Figure:
 
 
 def split(splits: pd.DataFrame) -> Figure:
-    """Draw which signal each fold trains, validates and tests on.
+    """Draw which signal each fold trains, validates and tests on, from a run's splits.csv.
 
     The recordings lie end to end, person by person. Each fold has a row, with a strip for each role.
-
-    Parameters
-    ----------
-    splits : DataFrame
-        A run's splits.csv, with `fold`, `role`, `subject`, `recording`, and `start` and `stop` in seconds.
-
-    Returns
-    -------
-    Figure
     """
     durations = splits.groupby(["subject", "recording"])["stop"].max()
     recording_starts = (durations.cumsum() - durations).droplevel("subject")
@@ -188,17 +147,7 @@ def split(splits: pd.DataFrame) -> Figure:
 
 
 def fine_tuning(curve: pd.DataFrame) -> Figure:
-    """Draw balanced accuracy against the amount of signal for fine-tuning, for each person and as a mean.
-
-    Parameters
-    ----------
-    curve : DataFrame
-        The rows of all folds' finetune.csv, with `subject`, `seconds` and `balanced_accuracy`.
-
-    Returns
-    -------
-    Figure
-    """
+    """Draw balanced accuracy against seconds of fine-tuning signal, by person and as a mean, from finetune.csv."""
     accuracies = curve.pivot_table(values="balanced_accuracy", index="seconds", columns="subject")
     figure, (axes,) = panels()
     axes.plot(accuracies.index, accuracies, color="grey", linewidth=0.6)

@@ -15,17 +15,7 @@ _SCORE = "val_balanced_accuracy"
 
 
 def search_sections(run: Run) -> Iterator[Section]:
-    """Describe the search, if the run is one.
-
-    Parameters
-    ----------
-    run : Run
-        A finished run.
-
-    Yields
-    ------
-    Section
-    """
+    """Make the report's sections on a search. A run without `search.space` has none."""
     space = run.config.search.space
     if not space:
         return
@@ -47,17 +37,7 @@ def search_sections(run: Run) -> Iterator[Section]:
 
 
 def value_text(value: Any) -> str:
-    """Spell a setting's value briefly.
-
-    Parameters
-    ----------
-    value : object
-        The value.
-
-    Returns
-    -------
-    str
-    """
+    """Spell a setting's value, with three significant digits for a float."""
     return f"{value:.3g}" if isinstance(value, float) else str(value)
 
 

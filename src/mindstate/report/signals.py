@@ -17,20 +17,9 @@ _WIDTH = 9.6  # of these figures, in inches
 def class_means(overview: dict[str, Any], classes: list[str], span: tuple[float, float]) -> Figure:
     """Draw each class's spectrum, and how its mean scalogram differs from the mean spectrum of all.
 
-    Parameters
-    ----------
-    overview : dict
-        A run's overview.json, with `freqs` in Hz and `scalograms` in dB, of shape (n_classes, n_freqs, n_columns).
-    classes : list of str
-        The names of the classes.
-    span : tuple of float
-        The start and the end of a window, in seconds.
-
-    Returns
-    -------
-    Figure
+    `overview` is a run's overview.json, and `span` is the start and the end of a window, in seconds.
     """
-    scalograms = np.array(overview["scalograms"])
+    scalograms = np.array(overview["scalograms"])  # (n_classes, n_freqs, n_columns), in dB
     freqs = overview["freqs"]
     n_panels = len(classes) + 1
     figure, (spectrum_axes, *class_axes) = panels(n_panels, width=_WIDTH / min(MOST_COLUMNS, n_panels), height=2.8)
@@ -50,20 +39,9 @@ def class_means(overview: dict[str, Any], classes: list[str], span: tuple[float,
 
 
 def pca(view: dict[str, Any]) -> Figure:
-    """Draw windows on their first two principal components, coloured once by class and once by person.
-
-    Parameters
-    ----------
-    view : dict
-        The `pca` of a run's overview.json: `points` of shape (n_windows, 2), the two `shares` of the variance, and
-        each window's `label` and `subject`.
-
-    Returns
-    -------
-    Figure
-    """
-    points = np.array(view["points"])
-    first_share, second_share = view["shares"]
+    """Draw windows on two principal components, coloured by class and by person, from the `pca` of overview.json."""
+    points = np.array(view["points"])  # (n_windows, 2)
+    first_share, second_share = view["shares"]  # of the variance
     xlabel = f"first component ({first_share:.0%})"
     ylabel = f"second component ({second_share:.0%})"
     figure, (class_axes, subject_axes) = panels(2)
@@ -87,16 +65,7 @@ def _scatter_groups(axes: Any, points: np.ndarray, groups: list[str]) -> None:
 def importance(insights: list[dict[str, Any]], span: tuple[float, float]) -> Figure:
     """Draw the importance of each band and electrode, and the model's attention over time if it has any.
 
-    Parameters
-    ----------
-    insights : list of dict
-        Each fold's insights.json, with `bands`, `electrodes` and perhaps `attention`.
-    span : tuple of float
-        The start and the end of a window, in seconds.
-
-    Returns
-    -------
-    Figure
+    `insights` holds each fold's insights.json, and `span` is the start and the end of a window, in seconds.
     """
     has_attention = "attention" in insights[0]
     n_panels = 3 if has_attention else 2
@@ -147,20 +116,9 @@ def _draw_attention(axes: Any, by_fold: list[dict[str, list[float]]], span: tupl
 
 
 def ica_maps(maps: list[list[list[float]]], classes: list[str], ch_names: list[str]) -> Figure:
-    """Draw a row of ICA components for each class.
+    """Draw a row of ICA components for each class, from maps of shape (n_classes, n_components, n_chans).
 
-    Parameters
-    ----------
-    maps : nested list of float, shape (n_classes, n_components, n_chans)
-        The `ica` of a run's overview.json.
-    classes : list of str
-        The names of the classes.
-    ch_names : list of str
-        The electrodes, which must have places in the 10-05 system.
-
-    Returns
-    -------
-    Figure
+    The electrodes must have places in the 10-05 system.
     """
     figure = Figure((_WIDTH, 1.5 * len(classes)))
     rows = figure.subfigures(len(classes), squeeze=False)[:, 0]

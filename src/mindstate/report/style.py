@@ -34,85 +34,32 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Apply the shared look to the figures that are made and saved inside a `with` block.
-
-    Yields
-    ------
-    None
-    """
+    """Apply the shared look to the figures that are made and saved inside a `with` block."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")  # the page's tables show every name in full
         yield
 
 
 def colour(i: int) -> str:
-    """Pick one of `COLOURS`, starting over after the last.
-
-    Parameters
-    ----------
-    i : int
-        The number of the line or class, from 0.
-
-    Returns
-    -------
-    str
-        A hexadecimal colour.
-    """
+    """Pick one of `COLOURS` by its number, starting over after the last."""
     return COLOURS[i % len(COLOURS)]
 
 
 def text_colour(value: float, low: float, high: float) -> str:
-    """Pick a colour that can be read on a cell of a heat map that runs from light to dark.
-
-    Parameters
-    ----------
-    value : float
-        The cell's value.
-    low, high : float
-        The ends of the colour scale.
-
-    Returns
-    -------
-    {"white", "black"}
-    """
+    """Pick white or black for the text on a heat map's cell, on a scale from light at `low` to dark at `high`."""
     return "white" if value > low + _DARK_FROM * (high - low) else "black"
 
 
 def signed_colours(values: np.ndarray) -> dict[str, Any]:
-    """Make a colour scale that is red for positive values, white at zero, and blue for negative ones.
-
-    Parameters
-    ----------
-    values : ndarray
-        All values that the scale must cover.
-
-    Returns
-    -------
-    dict
-        `cmap`, `vmin` and `vmax`, for Matplotlib.
-    """
+    """Give Matplotlib a colour scale that covers the values: red if positive, white at zero, and blue if negative."""
     limit = float(np.abs(values).max()) or 1.0
     return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 
 
 def panels(n: int = 1, width: float = 4.6, height: float = 3.2, **options: Any) -> tuple[Figure, list[Any]]:
-    """Make a figure of equal panels, in rows of up to four.
+    """Make a figure of `n` equal panels in rows of up to four, and list their axes row by row.
 
-    Parameters
-    ----------
-    n : int
-        The number of panels.
-    width, height : float
-        The size of each, in inches.
-    **options : dict
-        Passed on to `Figure.subplots`.
-
-    Returns
-    -------
-    figure : Figure
-        The figure.
-    axes : list of matplotlib.axes.Axes
-        Its `n` panels, row by row.
+    `width` and `height` are those of one panel, in inches. The options go to `Figure.subplots`.
     """
     n_columns = min(n, MOST_COLUMNS)
     n_rows = math.ceil(n / n_columns)
@@ -124,19 +71,9 @@ def panels(n: int = 1, width: float = 4.6, height: float = 3.2, **options: Any) 
 
 
 def data_uri(figure: Figure, stamp: str = "") -> str:
-    """Render a figure as a PNG that a page can hold within itself.
+    """Render a figure as a PNG for the `src` of an image, so that a page can hold it within itself.
 
-    Parameters
-    ----------
-    figure : Figure
-        The figure.
-    stamp : str
-        A text that is drawn into a corner of `figure`, so that it travels with the picture when that is copied.
-
-    Returns
-    -------
-    str
-        A data URI, for the `src` of an image.
+    `stamp` is drawn into a corner of the figure, so that it travels with the picture when that is copied.
     """
     if stamp:
         figure.supxlabel(stamp, x=0.99, ha="right", color=_STAMP_RED, fontsize=8)
@@ -146,19 +83,7 @@ def data_uri(figure: Figure, stamp: str = "") -> str:
 
 
 def legend(owner: Any, handles: list[Any], names: list[str], **options: Any) -> None:
-    """Add a legend that also shows names with a leading underscore, which Matplotlib would hide.
-
-    Parameters
-    ----------
-    owner : Figure or matplotlib.axes.Axes
-        What gets the legend.
-    handles : list of matplotlib.artist.Artist
-        The lines or dots to explain. Without any, no legend is drawn.
-    names : list of str
-        Their names.
-    **options : dict
-        Passed on to Matplotlib's `legend`.
-    """
+    """Add a legend to a figure or its axes. It also shows names with a leading underscore, which Matplotlib hides."""
     if handles:
         labels = [f" {name[:NAME_CHARACTERS]}" for name in names]
         owner.legend(handles, labels, **options)

@@ -16,12 +16,7 @@ _MOST_VERDICTS_IN_LEAD = 4
 def write_timeline(path: Path, predictions: dict[str, Any]) -> None:
     """Write a page with each recording's verdict, and the probabilities of its windows over time.
 
-    Parameters
-    ----------
-    path : Path
-        The HTML file.
-    predictions : dict of str to Prediction
-        For the name of each file, what one predictor's `predict` gave for it. There must be at least one.
+    `predictions` holds one predictor's `Prediction` for each file's name, and must not be empty.
     """
     first_prediction = next(iter(predictions.values()))
     caveats = first_prediction.notes  # they concern the model, so they are the same for every file
