@@ -29,15 +29,7 @@ class Piece(NamedTuple):
 
 
 class GapFinder:
-    """Pass a stream's samples on, cut at the places where some were lost.
-
-    Parameters
-    ----------
-    n_chans : int
-        The number of channels.
-    sfreq : float
-        The rate that the stream states, in Hz.
-    """
+    """Pass a stream's samples on, cut at the places where some were lost. `sfreq` is the rate that it states."""
 
     def __init__(self, n_chans: int, sfreq: float) -> None:
         self._sfreq = sfreq
@@ -48,19 +40,9 @@ class GapFinder:
         self._gaps: deque[tuple[int, float]] = deque(maxlen=_GAPS_FOR_A_RATE)  # the sample after each, and its time
 
     def push(self, values: np.ndarray, times: np.ndarray) -> list[Piece]:
-        """Take the next samples.
+        """Take samples of shape (n_chans, n_times), and their timestamps in seconds.
 
-        Parameters
-        ----------
-        values : ndarray, shape (n_chans, n_times)
-            The samples.
-        times : ndarray, shape (n_times,)
-            Their timestamps, in seconds.
-
-        Returns
-        -------
-        list of Piece
-            The samples that are now known to follow one another, or to follow a gap.
+        Give back those that are now known to follow one another, or to follow a gap.
         """
         self._held = np.hstack([self._held, values])
         self._times = np.concatenate([self._times, times])
@@ -100,6 +82,7 @@ class GapFinder:
         return pieces
 
     def _lag(self, times: np.ndarray) -> np.ndarray:
+        """Give the seconds by which each timestamp is later than the stated rate predicts."""
         return times - times[0] - np.arange(len(times)) / self._sfreq
 
     def _first_doubtful_jump(self) -> int | None:

@@ -39,18 +39,7 @@ class Chunk(NamedTuple):
 
 
 def describe(info: pylsl.StreamInfo) -> Stream:
-    """Read a stream's description, which is what an XDF file holds as its header.
-
-    Parameters
-    ----------
-    info : pylsl.StreamInfo
-        From an inlet. One from a search lacks the channels.
-
-    Returns
-    -------
-    Stream
-        Without samples.
-    """
+    """Read a stream's description as the header of an XDF stream. An `info` from a search lacks the channels."""
     dtype = object if info.channel_format() == pylsl.cf_string else float
     try:
         header = _as_pyxdf(ElementTree.fromstring(info.as_xml()))
@@ -61,6 +50,7 @@ def describe(info: pylsl.StreamInfo) -> Stream:
 
 
 def _as_pyxdf(element: ElementTree.Element) -> Any:
+    """Turn XML into the nested dicts of lists in which pyxdf gives a header."""
     children: dict[str, list[Any]] = {}
     for child in element:
         children.setdefault(child.tag, []).append(_as_pyxdf(child))
@@ -68,22 +58,7 @@ def _as_pyxdf(element: ElementTree.Element) -> Any:
 
 
 def find_eeg(name: str) -> pylsl.StreamInfo:
-    """Look for an EEG stream, for up to ten seconds.
-
-    Parameters
-    ----------
-    name : str
-        Its name or its source ID. An empty text takes the only one.
-
-    Returns
-    -------
-    pylsl.StreamInfo
-
-    Raises
-    ------
-    MindstateError
-        If there is none, or several. It lists the streams that were seen.
-    """
+    """Look for one EEG stream by its name or source ID, for up to ten seconds. An empty name takes the only one."""
 
     def choose(infos: list[pylsl.StreamInfo]) -> list[pylsl.StreamInfo]:
         named = [info for info in infos if not name or _is_named(info, name)]
@@ -96,22 +71,7 @@ def find_eeg(name: str) -> pylsl.StreamInfo:
 
 
 def find_markers(name: str) -> pylsl.StreamInfo:
-    """Look for a stream of markers, for up to ten seconds.
-
-    Parameters
-    ----------
-    name : str
-        Its name or its source ID.
-
-    Returns
-    -------
-    pylsl.StreamInfo
-
-    Raises
-    ------
-    MindstateError
-        If there is none, or several. It lists the streams that were seen.
-    """
+    """Look for one stream of markers by its name or source ID, for up to ten seconds."""
 
     def choose(infos: list[pylsl.StreamInfo]) -> list[pylsl.StreamInfo]:
         named = [info for info in infos if _is_named(info, name)]
@@ -129,6 +89,7 @@ def _visible() -> list[pylsl.StreamInfo]:
 
 
 def _find(choose: Callable[[list[Any]], list[Any]], wanted: str, flag: str) -> pylsl.StreamInfo:
+    """Wait until `choose` picks a stream. If it picks none or several, the error lists the streams."""
     deadline = time.monotonic() + _PATIENCE
     seen = _visible()
     while not choose(seen) and time.monotonic() < deadline:
@@ -155,20 +116,12 @@ def _listing(infos: Sequence[pylsl.StreamInfo]) -> str:
 class Inlet:
     """Receive one stream on a thread of its own, and take it up again when it returns. Call `close` when done.
 
-    liblsl throws away what it has buffered once a sender is gone, so the samples must not wait there while the model
-    computes. A stream counts as the same if it has the same source ID. Some programs draw a new ID each time, so one of
-    the same name, type and computer will do too, unless it was there beside the old one.
-
-    Parameters
-    ----------
-    info : pylsl.StreamInfo
-        From `find_eeg` or `find_markers`.
-    name : str
-        What the user asked for. If that is the source ID, no stream with another will do.
+    liblsl throws away its buffer once a sender is gone, so samples must not wait there while the model computes.
     """
 
     def __init__(self, info: pylsl.StreamInfo, name: str) -> None:
         self._info = info
+        # If the user asked for the stream by its source ID, no stream with another will do.
         self._by_source_id = bool(name) and name.casefold() != info.name().casefold()
         self._items: queue.Queue[Stream | Chunk | None] = queue.Queue(_MOST_CHUNKS)
         self._closed = threading.Event()
@@ -178,27 +131,11 @@ class Inlet:
 
     @property
     def source_id(self) -> str:
-        """That of the stream that was opened last."""
+        """The source ID of the stream that was opened last."""
         return str(self._info.source_id())
 
     def first(self, timeout: float) -> Stream:
-        """Wait until the stream is open.
-
-        Parameters
-        ----------
-        timeout : float
-            In seconds.
-
-        Returns
-        -------
-        Stream
-            Its description.
-
-        Raises
-        ------
-        MindstateError
-            If it does not open.
-        """
+        """Wait up to `timeout` seconds until the stream is open, and give its description."""
         deadline = time.monotonic() + timeout
         while time.monotonic() < deadline:
             with suppress(queue.Empty):
@@ -210,17 +147,9 @@ class Inlet:
         )
 
     def take(self, timeout: float = 0.0) -> list[Stream | Chunk | None]:
-        """Give what has come since the last call.
+        """Give what has come since the last call, and wait up to `timeout` seconds if nothing has.
 
-        Parameters
-        ----------
-        timeout : float
-            How long to wait if nothing has, in seconds.
-
-        Returns
-        -------
-        list
-            A `Stream` without samples when the stream is opened, a `Chunk` for its samples, and None when it is lost.
+        That is a `Stream` without samples when the stream opens, a `Chunk` for its samples, and None when it is lost.
         """
         items = []
         with suppress(queue.Empty):
@@ -277,6 +206,10 @@ class Inlet:
             self._items.put_nowait(item)
 
     def _same_stream(self, infos: list[pylsl.StreamInfo]) -> pylsl.StreamInfo | None:
+        """Find the lost stream again by its source ID.
+
+        Some programs draw a new ID each time, so the same name, type and computer will do, unless both ran at once.
+        """
         old = self._info
         alike = [info for info in infos if (info.name(), info.type()) == (old.name(), old.type())]
         candidates = [info for info in alike if old.source_id() and info.source_id() == old.source_id()]
@@ -289,21 +222,7 @@ class Inlet:
 def on_a_known_clock(values: np.ndarray, times: np.ndarray, correction: float) -> Chunk:
     """Allow for senders that stamp with the time of day, as muse-lsl and BlueMuse do by default.
 
-    LSL's time correction is for its own clock, which counts from a computer's start. For the time of day, the sender's
-    is taken to be this computer's.
-
-    Parameters
-    ----------
-    values : ndarray, shape (n_times, n_chans)
-        The samples.
-    times : ndarray, shape (n_times,)
-        Their timestamps, as they came.
-    correction : float
-        LSL's time correction, in seconds.
-
-    Returns
-    -------
-    Chunk
+    LSL's `correction` is for its own clock, which counts from boot. A time of day is taken to be this computer's.
     """
     if not times[-1] > _UNIX_SECONDS:
         return Chunk(values, times, correction)
@@ -314,14 +233,7 @@ def on_a_known_clock(values: np.ndarray, times: np.ndarray, correction: float) -
 class Publisher:
     """An outlet with a channel for each class, which carries each usable window's probabilities.
 
-    Parameters
-    ----------
-    name : str
-        The stream's name.
-    classes : list of str
-        They become the channels' labels.
-    notes : list of str
-        The run's cautions, which go into the stream's description.
+    `notes` are the run's cautions, which go into the stream's description.
     """
 
     def __init__(self, name: str, classes: list[str], notes: list[str]) -> None:
@@ -334,15 +246,7 @@ class Publisher:
         self._outlet = pylsl.StreamOutlet(info)
 
     def publish(self, probabilities: Sequence[float], seconds_ago: float) -> None:
-        """Send one window's probabilities.
-
-        Parameters
-        ----------
-        probabilities : sequence of float
-            In the order of the classes.
-        seconds_ago : float
-            When the window ended.
-        """
+        """Send one window's probabilities in the order of the classes, stamped with the time at which it ended."""
         self._outlet.push_sample(list(probabilities), local_clock() - seconds_ago)
 
     def close(self) -> None:

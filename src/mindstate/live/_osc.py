@@ -44,48 +44,25 @@ _RECORDED_DECIMALS = 6  # of a sample in µV
 
 
 class Message(NamedTuple):
-    """One thing that the headset reported, or that happened to its stream.
+    """One thing that the headset reported, or that happened to its stream."""
 
-    Attributes
-    ----------
-    time : float
-        When it arrived, in seconds. Only differences between times have a meaning.
-    kind : str
-        One of these:
-
-        - "eeg": a sample. `values` holds TP9, AF7, AF8 and TP10, in µV.
-        - "contact": `values` holds the contact of those electrodes, where 1 is good, 2 medium and 4 bad.
-        - "worn": `values` holds 1 if the headband touches the forehead, and 0 otherwise.
-        - "event": a blink, a jaw clench or a marker. `text` holds its OSC address.
-        - "malformed": a packet could not be understood.
-        - "lost": samples are missing here.
-        - "tick": nothing happened, but time has passed.
-    values : tuple of float
-        The numbers that came with it, if any.
-    text : str
-        The address of an event.
-    """
-
-    time: float
+    time: float  # of its arrival, in seconds; only differences have a meaning
+    # "eeg"        a sample: `values` holds TP9, AF7, AF8 and TP10, in µV
+    # "contact"    `values` holds the contact of those electrodes, where 1 is good, 2 medium and 4 bad
+    # "worn"       `values` holds 1 if the headband touches the forehead, and 0 otherwise
+    # "event"      a blink, a jaw clench or a marker
+    # "malformed"  a packet could not be understood
+    # "lost"       samples are missing here
+    # "tick"       nothing happened, but time has passed
     kind: str
     values: tuple[float, ...] = ()
-    text: str = ""
+    text: str = ""  # the OSC address of an event
 
 
 def parse(packet: bytes, now: float) -> list[Message]:
-    """Read the messages of one packet. No packet raises an error.
+    """Give the messages of a UDP packet that matter for classifying, stamped with `now`, in seconds.
 
-    Parameters
-    ----------
-    packet : bytes
-        The content of a UDP packet.
-    now : float
-        When it arrived, in seconds.
-
-    Returns
-    -------
-    list of Message
-        Those that matter for classifying, which may be none. A packet that is not OSC gives one "malformed" message.
+    No packet raises an error: one that is not OSC gives a "malformed" message.
     """
     logging.root.addFilter(_not_from_parser)
     try:
@@ -129,27 +106,9 @@ def _translate(address: str, params: list[object], now: float) -> Message | None
 
 
 class Listener:
-    """Receive a headset's stream over UDP. Iterating over it gives the messages, without end.
+    """Receive a headset's stream over UDP, on a thread of its own so that no packet waits for the model.
 
-    Packets are received on a thread of their own, so that none waits while the model computes. While one sender's EEG
-    is arriving, all other senders are ignored, so that two headsets never mix. Call `close` when you are done.
-
-    Parameters
-    ----------
-    host : str
-        The address of this computer to listen on, IPv4 or IPv6.
-    port : int
-        The UDP port. With 0, the system chooses a free one.
-
-    Attributes
-    ----------
-    port : int
-        The port in use.
-
-    Raises
-    ------
-    MindstateError
-        If the address or the port cannot be used.
+    Iterating gives the messages, without end. Port 0 lets the system choose. Call `close` when done.
     """
 
     def __init__(self, host: str, port: int) -> None:
@@ -179,6 +138,7 @@ class Listener:
         self._socket.close()
 
     def _receive(self) -> None:
+        """Queue the packets. While one sender's EEG is arriving, others are ignored, so that two headsets never mix."""
         after_loss = False
         headset = None
         headset_heard_at = 0.0
@@ -215,27 +175,9 @@ def _open_socket(host: str, port: int) -> socket.socket:
 
 
 def replay(name: str, raw: mne.io.BaseRaw, speed: float) -> Iterator[Message]:
-    """Play a recording as the messages that the headset sent while it was made.
+    """Play a Muse recording, annotations included, as the messages that the headset sent while it was made.
 
-    Parameters
-    ----------
-    name : str
-        What to call the recording in an error.
-    raw : mne.io.Raw
-        A recording with the Muse's four channels.
-    speed : float
-        1 plays in real time, 2 twice as fast, and 0 without any waiting.
-
-    Yields
-    ------
-    Message
-        The samples, and the gaps, contact and events of the annotations. Their times are those of the recording,
-        at any speed.
-
-    Raises
-    ------
-    MindstateError
-        If one of the Muse's channels is missing.
+    A `speed` of 1 is real time, and 0 never waits. The messages carry the recording's times at any speed.
     """
     missing = [ch for ch in CHANNELS if ch not in raw.ch_names]
     if missing:
@@ -274,20 +216,7 @@ def _annotation_messages(raw: mne.io.BaseRaw) -> dict[int, list[Message]]:
 
 
 def recorded(messages: Iterator[Message], file: TextIO) -> Iterator[Message]:
-    """Pass messages on, and write them as a Mind Monitor CSV on the way.
-
-    Parameters
-    ----------
-    messages : iterator of Message
-        The stream.
-    file : text file
-        Open for writing. The caller closes it.
-
-    Yields
-    ------
-    Message
-        Each message, unchanged.
-    """
+    """Pass messages on unchanged, and write them as a Mind Monitor CSV on the way. The caller closes the file."""
     eeg_columns = [f"RAW_{ch}" for ch in CHANNELS]
     contact_columns = [f"HSI_{ch}" for ch in CHANNELS]
     header = ["TimeStamp", *eeg_columns, "HeadBandOn", *contact_columns, "Elements"]
@@ -316,18 +245,5 @@ def recorded(messages: Iterator[Message], file: TextIO) -> Iterator[Message]:
 
 
 def annotation_of(message: Message, seconds: float) -> ann.Annotation:
-    """Make the annotation that an event would have in a recording.
-
-    Parameters
-    ----------
-    message : Message
-        One of the kind "event".
-    seconds : float
-        Its onset, in seconds from the first sample.
-
-    Returns
-    -------
-    Annotation
-        It has no duration.
-    """
+    """Make the annotation that an "event" message would have in a recording, `seconds` after the first sample."""
     return ann.Annotation(seconds, 0.0, describe(message.text))

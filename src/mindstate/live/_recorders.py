@@ -21,66 +21,32 @@ _FARTHEST_MARKER = 0.15  # seconds from its row
 
 
 class Recorder(Protocol):
-    """What both formats offer."""
+    """What the XDF recorder and the table recorder both offer."""
 
     def add_samples(self, values: np.ndarray, times: np.ndarray) -> None:
-        """Save a chunk.
-
-        Parameters
-        ----------
-        values : ndarray, shape (n_times, n_chans)
-            The samples, with the EEG in µV.
-        times : ndarray, shape (n_times,)
-            Their timestamps, in seconds.
-        """
+        """Save samples of shape (n_times, n_chans), with the EEG in µV, and their timestamps in seconds."""
 
     def add_marker(self, text: str, timestamp: float) -> None:
-        """Save a marker.
-
-        Parameters
-        ----------
-        text : str
-            What it says.
-        timestamp : float
-            In seconds, on the samples' clock.
-        """
+        """Save a marker. Its timestamp is in seconds, on the samples' clock."""
 
     def close(self) -> None:
         """Complete the file."""
 
 
 def check_suffix(path: Path) -> None:
-    """Refuse a name that promises another format.
-
-    Parameters
-    ----------
-    path : Path
-        The file to record into.
-    """
+    """Refuse a file to record into unless its name ends in .xdf or .csv."""
     if path.suffix.lower() not in (".xdf", ".csv"):
         raise MindstateError(f"{path}: an LSL stream is recorded as XDF or as a table.\nEnd the name in .xdf or .csv.")
 
 
 def open_recorder(path: Path, stream: Stream, channels: StreamChannels) -> Recorder:
-    """Begin a new file.
-
-    Parameters
-    ----------
-    path : Path
-        It ends in .xdf or .csv.
-    stream : Stream
-        The EEG stream's description.
-    channels : StreamChannels
-        What its channels are.
-
-    Returns
-    -------
-    Recorder
-    """
+    """Begin a new file for an EEG stream, as XDF or as a table according to its suffix."""
     return _XdfRecorder(path, stream, channels) if path.suffix.lower() == ".xdf" else _TableRecorder(path, channels)
 
 
 class _XdfRecorder:
+    """Write the EEG and the markers as two streams of an XDF file, flushed after every chunk."""
+
     def __init__(self, path: Path, stream: Stream, channels: StreamChannels) -> None:
         self._file = path.open("xb")
         self._file.write(b"XDF:")
@@ -125,7 +91,7 @@ def _header(name: str, kind: str, n_chans: int, sfreq: float, number_format: str
 
 
 class _TableRecorder:
-    """A row for each sample. A marker goes into the nearest row that is free."""
+    """Write a CSV file with a row for each sample. A marker goes into the nearest row that is free."""
 
     def __init__(self, path: Path, channels: StreamChannels) -> None:
         self._file = path.open("x", newline="", encoding="utf-8")

@@ -15,21 +15,9 @@ _CHUNK_SECONDS = 0.05
 
 
 def play(raw: mne.io.BaseRaw, classifier: LiveClassifier, speed: float) -> Iterator[list[Answer]]:
-    """Push a recording's samples, gaps and annotations, in their order.
+    """Push a recording's samples, gaps and annotations in their order, and yield the answers to each chunk.
 
-    Parameters
-    ----------
-    raw : mne.io.Raw
-        The recording.
-    classifier : LiveClassifier
-        One for the recording's rate and channels.
-    speed : float
-        1 plays in real time, 2 twice as fast, and 0 without any waiting.
-
-    Yields
-    ------
-    list of Answer
-        Those that each chunk has made due.
+    The classifier must be for the recording's rate and channels. A `speed` of 1 is real time, and 0 never waits.
     """
     sfreq = raw.info["sfreq"]
     annotations = ann.annotations_of(raw)

@@ -43,25 +43,9 @@ class _Tape:
 
 
 class Stretch:
-    """The latest part of a stream since its last break.
+    """The latest part of a stream since its last break, which came after `raw_start` samples.
 
-    Parameters
-    ----------
-    n_chans : int
-        The number of channels.
-    raw_sfreq, sfreq : float
-        The rates of the stream and of the run, in Hz.
-    clean : Clean
-        The run's filters.
-    raw_start : int
-        The samples that the stream had before this stretch.
-
-    Attributes
-    ----------
-    start : int
-        The stretch's first position.
-    delay : float
-        The seconds by which resampling holds the filtered signal back.
+    `raw_sfreq` is the stream's rate, and `sfreq` is the run's.
     """
 
     def __init__(self, n_chans: int, raw_sfreq: float, sfreq: float, clean: Clean, raw_start: int) -> None:
@@ -69,7 +53,7 @@ class Stretch:
         self._ratio = sfreq / raw_sfreq
         self.start = round(raw_start * sfreq / raw_sfreq)
         self._resample = Resampler(self._ratio)
-        self.delay = self._resample.reach / raw_sfreq
+        self.delay = self._resample.reach / raw_sfreq  # seconds by which resampling holds the filtered signal back
         self._filter = CausalFilter(clean, sfreq)
         self._raw = _Tape(n_chans, raw_start)
         self._times = _Tape(1, raw_start)
@@ -83,7 +67,7 @@ class Stretch:
 
     @property
     def raw_stop(self) -> int:
-        """The samples that the stream has had."""
+        """The number of samples that the stream has had."""
         return self._raw.stop
 
     @property
@@ -92,15 +76,7 @@ class Stretch:
         return self._filtered.start
 
     def append(self, values: np.ndarray, times: np.ndarray) -> None:
-        """Add the next samples.
-
-        Parameters
-        ----------
-        values : ndarray, shape (n_chans, n_times)
-            At least one sample, unfiltered, in µV.
-        times : ndarray, shape (n_times,)
-            Their timestamps, in seconds.
-        """
+        """Add one or more unfiltered samples in µV, of shape (n_chans, n_times), and their timestamps in seconds."""
         self._is_empty = False
         self._raw.append(values)
         self._times.append(times[None])
@@ -119,46 +95,19 @@ class Stretch:
             self._filtered.append(self._filter(values))
 
     def forget(self, before: int) -> None:
-        """Let go of the signal before a position.
-
-        Parameters
-        ----------
-        before : int
-            The first position that is still needed.
-        """
+        """Let go of the signal before a position."""
         self._filtered.forget(before)
         raw_position = min(int(before / self._ratio), self.raw_stop - 1)
         self._raw.forget(raw_position)
         self._times.forget(raw_position)
 
     def window(self, start: int, stop: int) -> np.ndarray:
-        """Cut out filtered signal, with zeros beyond the ends of the stretch.
-
-        Parameters
-        ----------
-        start, stop : int
-            The first position, and the one after the last.
-
-        Returns
-        -------
-        ndarray of float32, shape (n_chans, stop - start)
-            In µV.
-        """
+        """Cut out filtered signal in µV, as float32 of shape (n_chans, stop - start), with zeros beyond the stretch."""
         missing = (max(0, self._filtered.start - start), max(0, stop - self.stop))
         return np.pad(self._filtered.cut(start, stop).astype(np.float32), ((0, 0), missing))
 
     def flat_channels(self, start: int, stop: int) -> list[int]:
-        """List the channels that are flat at some time between two positions.
-
-        Parameters
-        ----------
-        start, stop : int
-            The first position, and the one after the last.
-
-        Returns
-        -------
-        list of int
-        """
+        """List the channels that are flat at some time between two positions."""
         margin = int(artefacts.FLAT_SECONDS * self._raw_sfreq) + 2
         raw_start = max(self._raw.start, int(start / self._ratio) - margin)
         values = self._raw.cut(raw_start, int(stop / self._ratio) + margin)
@@ -173,38 +122,19 @@ class Stretch:
 
     @property
     def last_timestamp(self) -> float:
-        """That of the newest sample, or minus infinity."""
+        """The timestamp of the newest sample, or minus infinity if there is none."""
         return -np.inf if self._is_empty else float(self._times.cut(self.raw_stop - 1, self.raw_stop)[0, 0])
 
     def timestamp_at(self, position: int) -> float:
-        """Give the time of a position on the stream's own clock.
-
-        Parameters
-        ----------
-        position : int
-            One within the stretch, or just after it.
-
-        Returns
-        -------
-        float
-            In seconds.
-        """
+        """Give the seconds on the stream's own clock at a position within the stretch, or just after it."""
         raw_position = position / self._ratio
         nearest = min(max(round(raw_position), self._times.start), self.raw_stop - 1)
         return float(self._times.cut(nearest, nearest + 1)[0, 0] + (raw_position - nearest) / self._raw_sfreq)
 
     def raw_position_of(self, timestamp: float) -> int | None:
-        """Find the sample that was taken at a time, as the XDF reader places a marker.
+        """Find the sample that was taken at a time on the stream's clock, as the XDF reader places a marker.
 
-        Parameters
-        ----------
-        timestamp : float
-            On the stream's clock, in seconds.
-
-        Returns
-        -------
-        int or None
-            None if the stretch holds no signal from that time.
+        Give None if the stretch holds no signal from that time.
         """
         times = self._times.cut(self._times.start, self.raw_stop)[0]
         near = np.flatnonzero(np.abs(times - timestamp) < _SECONDS_AROUND_MARKER)

@@ -29,13 +29,7 @@ class _Window(NamedTuple):
 
 
 class RecentWindows:
-    """The windows that a stream's verdict rests on.
-
-    Parameters
-    ----------
-    predictor : Predictor
-        The run.
-    """
+    """The windows that a stream's verdict rests on."""
 
     def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor
@@ -50,18 +44,9 @@ class RecentWindows:
         self._span = np.inf if self._has_epochs else self._n_kept * hop
 
     def add(self, start: int, probabilities: np.ndarray | None, signal: np.ndarray, marker: str | None) -> None:
-        """Note the next window.
+        """Note the next window, with its first sample and its filtered signal in µV, of shape (n_chans, n_times).
 
-        Parameters
-        ----------
-        start : int
-            Its first sample.
-        probabilities : ndarray of shape (n_classes,), or None
-            None if a cleaning rule dropped it, or if it is an epoch that was skipped.
-        signal : ndarray, shape (n_chans, n_times)
-            Filtered, in µV.
-        marker : str or None
-            The name of an epoch's marker.
+        `probabilities` is None if a cleaning rule dropped it, or if it is an epoch that was skipped.
         """
         self._windows.append(_Window(start, probabilities, marker))
         while start - self._windows[0].start >= self._span:  # where windows were skipped
@@ -76,19 +61,7 @@ class RecentWindows:
             self._signals.clear()
 
     def verdict(self, trouble: str | None, is_last: bool = False) -> Prediction:
-        """Apply the run's decision rule.
-
-        Parameters
-        ----------
-        trouble : str or None
-            What is wrong with the stream. It makes the verdict inconclusive.
-        is_last : bool
-            Whether the stream has ended.
-
-        Returns
-        -------
-        Prediction
-        """
+        """Apply the run's decision rule. Any `trouble` with the stream makes the verdict inconclusive."""
         predictor = self._predictor
         usable = [window for window in self._windows if window.probabilities is not None]
         probabilities = np.array([window.probabilities for window in usable]).reshape(-1, len(predictor.shape.classes))

@@ -78,28 +78,14 @@ class _Due(NamedTuple):
 class LiveWindows:
     """Turn samples whose breaks are known into answers. `LiveClassifier` finds the breaks, and uses this.
 
-    Parameters
-    ----------
-    predictor : Predictor
-        The run.
-    raw_sfreq : float
-        The stream's rate, in Hz.
-    may_skip : bool
-        Whether to skip windows when the computer falls behind.
-
-    Attributes
-    ----------
-    delay : float
-        The time from a window's end to its answer, in seconds, not counting the computation.
-    bad_contact_since : float or None
-        The second since which an electrode has had bad contact, if one still has.
+    A method's `trouble` says what is wrong with the stream, and makes its verdicts inconclusive.
     """
 
     def __init__(self, predictor: Predictor, raw_sfreq: float, may_skip: bool) -> None:
         self._predictor = predictor
         self._raw_sfreq = raw_sfreq
         self._sfreq = predictor.shape.sfreq
-        self._may_skip = may_skip
+        self._may_skip = may_skip  # windows, when the computer falls behind
         self._has_epochs = predictor.shape.tmin is not None
         self._context = predictor.ensemble.context
         self._n_times, self._hop = window_size(predictor.config.window, self._sfreq)
@@ -112,23 +98,18 @@ class LiveWindows:
         self._epochs: list[_Due] = []
         self._awaits_first_epoch = True
         self._markers_seen: deque[str] = deque(maxlen=16)
-        self.bad_contact_since: float | None = None
+        self.bad_contact_since: float | None = None  # in seconds, while an electrode has bad contact
         self._debt = 0.0
         self._last_start = 0
         self._next_start = 0
         self._last_verdict = self._recent.verdict(None)
         self._warned: set[str] = set()
         self._begin_stretch(0)
+        # The seconds from a window's end to its answer, not counting the computation.
         self.delay = self._lookahead / self._sfreq + self._stretch.delay
 
     def annotate(self, annotation: Annotation) -> None:
-        """Take a marker or an artefact.
-
-        Parameters
-        ----------
-        annotation : Annotation
-            Its onset is in seconds of samples received.
-        """
+        """Take a marker or an artefact, whose onset is in seconds of samples received."""
         if not is_marker(annotation.description):
             self._artefacts.append(annotation)
             return
@@ -140,45 +121,21 @@ class LiveWindows:
             self._epochs = sorted({*self._epochs, _Due(start, name)})
 
     def annotate_at(self, timestamp: float, description: str, duration: float) -> None:
-        """Take a marker or an artefact, and place it once its signal has arrived.
-
-        Parameters
-        ----------
-        timestamp : float
-            On the clock of the stream's timestamps, in seconds.
-        description : str
-            What happened.
-        duration : float
-            In seconds.
-        """
+        """Take a marker or an artefact in seconds on the stream's clock, and place it once its signal has arrived."""
         if not is_marker(description) or self._epoch_marker(description) is not None:
             self._stamped.append((timestamp, description, duration))
 
     def append(self, values: np.ndarray, times: np.ndarray) -> None:
-        """Add samples that follow the last without a gap.
+        """Add one or more samples that follow the last without a gap, and their timestamps in seconds.
 
-        Parameters
-        ----------
-        values : ndarray, shape (n_chans, n_times)
-            At least one sample of the run's channels, unfiltered, in µV.
-        times : ndarray, shape (n_times,)
-            Their timestamps, in seconds.
+        They are the run's channels, unfiltered and in µV, of shape (n_chans, n_times).
         """
         self._stretch.append(values, times)
 
     def answer_due(self, trouble: str | None, waits: bool = True) -> list[Answer]:
         """Classify the windows that are due.
 
-        Parameters
-        ----------
-        trouble : str or None
-            What is wrong with the stream. It makes the verdicts inconclusive.
-        waits : bool
-            If not, the windows that lack their look-ahead are answered too, with zeros for it, as at a file's end.
-
-        Returns
-        -------
-        list of Answer
+        Unless it `waits`, those that lack their look-ahead are answered too, with zeros for it, as at a file's end.
         """
         stretch = self._stretch if waits else self._stretch.ended()
         self._place_stamped(stretch.last_timestamp - _SETTLING_SECONDS * waits)
@@ -196,36 +153,14 @@ class LiveWindows:
         return answers
 
     def end_stretch(self, trouble: str | None) -> list[Answer]:
-        """Answer the windows that still wait, and start afresh, so that no window or filter spans a break.
-
-        Parameters
-        ----------
-        trouble : str or None
-            What went wrong. It makes their verdicts inconclusive.
-
-        Returns
-        -------
-        list of Answer
-        """
+        """Answer the windows that still wait, and start afresh, so that no window or filter spans a break."""
         answers = self.answer_due(trouble, waits=False)
         self._begin_stretch(self._stretch.raw_stop)
         self._recent.note_break()
         return answers
 
     def report(self, dropped: str, trouble: str | None) -> Answer:
-        """Give an answer without a window.
-
-        Parameters
-        ----------
-        dropped : str
-            "no signal", or "end" when the stream is over.
-        trouble : str or None
-            What is wrong with the stream.
-
-        Returns
-        -------
-        Answer
-        """
+        """Give an answer without a window. `dropped` is "no signal", or "end" when the stream is over."""
         now = self._stretch.raw_stop / self._raw_sfreq
         recent = self._recent.verdict(trouble, is_last=dropped == "end")
         if _TOO_SLOW in self._warned:
@@ -254,6 +189,7 @@ class LiveWindows:
         self._next_start = self._stretch.start
 
     def _place_stamped(self, until: float) -> None:
+        """Turn the markers and artefacts that are stamped up to `until` into annotations at their samples."""
         ready = [event for event in self._stamped if event[0] <= until]
         for event in ready:
             self._stamped.remove(event)
