@@ -9,11 +9,12 @@ from typing import Any
 from filelock import Timeout
 from lightning.pytorch.loggers import Logger, WandbLogger
 
-from mindstate.config import Config, flatten
+from mindstate.config import Config
 from mindstate.errors import warn
 from mindstate.models._user.model import CLASS_FILE
 from mindstate.results.run import Run
 from mindstate.results.summary import subject_table
+from mindstate.tracking._base import Tracker, flat_numbers, stage_name
 from mindstate.tracking._wandb_record import Point, WandbRecord, is_tracked_without_record
 from mindstate.tracking._wandb_session import WandbSession, has_key, how_to_catch_up, run_settings, wanted_mode
 
@@ -23,22 +24,13 @@ _SPARE_SECONDS = 60  # for another job to end, beyond the time that it may wait 
 class FoldLogger(WandbLogger):
     """Log one stage of one fold into the job's W&B run, under names such as `fold_2/val_loss`.
 
-    Parameters
-    ----------
-    experiment : wandb.Run
-        The job's run.
-    fold : int
-        The fold's number.
-    stage : str
-        The stage's name.
-    session : WandbSession or None
-        The run's session. With it, what an earlier job has sent is left out, and an error of the client is a warning.
+    With a `session`, what an earlier job has sent is left out, and an error of the client is a warning.
     """
 
     LOGGER_JOIN_CHAR = "/"
 
     def __init__(self, experiment: Any, fold: int, stage: str, session: WandbSession | None = None) -> None:
-        prefix = f"fold_{fold}" if stage == "classifier" else f"fold_{fold}_{stage}"
+        prefix = stage_name(fold, stage)
         super().__init__(experiment=experiment, prefix=prefix)
         self._session = session
         self._sent_earlier = session.sent_earlier if session else set()
@@ -70,88 +62,16 @@ class FoldLogger(WandbLogger):
                 super().log_metrics(values)
 
     def log_row(self, row: Mapping[str, Any]) -> None:
-        """Send the values of a row of the learning curves that have not been sent yet.
-
-        Parameters
-        ----------
-        row : mapping
-            The row.
-        """
+        """Send the values of a row of the learning curves that have not been sent yet."""
         values = {name: v for name, v in row.items() if name not in ("stage", "epoch") and not math.isnan(v)}
         unsent = {name: value for name, value in values.items() if self._point(name, row["epoch"]) not in self._sent}
         self.log_metrics(unsent | {"epoch": row["epoch"] - 1})
 
 
-class Tracker:
-    """Track nothing. A subclass sends a job's progress and results somewhere."""
-
-    def loggers(self, fold: int, stage: str) -> list[Logger]:
-        """Give the Lightning loggers for one stage of one fold.
-
-        Parameters
-        ----------
-        fold : int
-            The fold's number.
-        stage : str
-            The stage's name.
-
-        Returns
-        -------
-        list of Logger
-        """
-        return []
-
-    def epoch(self, fold: int, row: dict[str, Any]) -> None:
-        """Send a row of a fold's learning curves, unless its logger has done so.
-
-        Parameters
-        ----------
-        fold : int
-            The fold's number.
-        row : dict
-            A row of its learning curves.
-        """
-
-    def results(self, run: Run) -> None:
-        """Send the curves and scores of a finished run.
-
-        Parameters
-        ----------
-        run : Run
-            The run.
-        """
-
-    def finish(self, failed: bool) -> None:
-        """End the tracking.
-
-        Parameters
-        ----------
-        failed : bool
-            Whether the job ended in an error.
-        """
-
-
 class WandbTracker(Tracker):
-    """Track a run's folder as one run of Weights & Biases, whichever jobs train its folds.
+    """Track a run's folder as one W&B run, whichever jobs train its folds. Without a key or a server, log offline.
 
-    Of the jobs that run at the same time, the one that holds the lock "wandb" logs as it trains. The job that merges
-    the folds sends the rest. Without a key or a server, logging is offline.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    folder : Path
-        The run's folder.
-    tags : list of str
-        The run's marks, such as "leaky".
-    group : str or None
-        The name of the sweep that the run belongs to.
-
-    Raises
-    ------
-    MindstateError
-        If W&B does not take a name or a tag.
+    Of jobs that run at once, the one with the lock "wandb" logs as it trains. The job that merges sends the rest.
     """
 
     def __init__(self, config: Config, folder: Path, tags: list[str], group: str | None) -> None:
@@ -181,20 +101,7 @@ class WandbTracker(Tracker):
         return self._session
 
     def loggers(self, fold: int, stage: str) -> list[Logger]:
-        """Give the W&B logger for one stage of one fold.
-
-        Parameters
-        ----------
-        fold : int
-            The fold's number.
-        stage : str
-            The stage's name.
-
-        Returns
-        -------
-        list of Logger
-            Empty while another job logs.
-        """
+        """Give the W&B logger for one stage of one fold, or none while another job logs."""
         logger = self._logger(fold, stage)
         return [logger] if logger else []
 
@@ -207,15 +114,7 @@ class WandbTracker(Tracker):
         return self._loggers[fold, stage]
 
     def epoch(self, fold: int, row: dict[str, Any]) -> None:
-        """Send a row of a fold's learning curves, unless it has been sent.
-
-        Parameters
-        ----------
-        fold : int
-            The fold's number.
-        row : dict
-            A row of its learning curves.
-        """
+        """Send a row of a fold's learning curves, unless it has been sent."""
         logger = self._logger(fold, row["stage"])
         if logger:
             logger.log_row(row)
@@ -223,10 +122,7 @@ class WandbTracker(Tracker):
     def results(self, run: Run) -> None:
         """Send the curves, scores and report of a finished run.
 
-        Parameters
-        ----------
-        run : Run
-            The run. The caller holds none of its locks, for this may wait until another job has ended.
+        This may wait until another job has ended, so the caller must hold none of the run's locks.
         """
         session = self._connect(self._settings.init_timeout + self._settings.finish_timeout + _SPARE_SECONDS)
         if session is None and not self._is_disabled:
@@ -246,13 +142,7 @@ class WandbTracker(Tracker):
             self._has_results = True
 
     def finish(self, failed: bool) -> None:
-        """End the tracking.
-
-        Parameters
-        ----------
-        failed : bool
-            Whether the job ended in an error.
-        """
+        """Close the session, and let another job log."""
         try:
             if self._session:
                 self._session.close(failed, self._has_results)
@@ -263,9 +153,9 @@ class WandbTracker(Tracker):
 def _scores(results: dict[str, Any]) -> dict[str, float]:
     """Name the run's numbers. They go into the history, where a sweep looks, and from there into the summary."""
     sections = {"test": "metrics", "subject_mean": "subject_mean", "val": "validation", "chance": "chance"}
-    scores = flatten({prefix: results[section] for prefix, section in sections.items()})
-    scores |= flatten({key: results.get(key) for key in ("nuisances", "verdicts", "confounded")})
-    return {key.replace(".", "/"): value for key, value in scores.items() if isinstance(value, int | float)}
+    scores = {prefix: results[section] for prefix, section in sections.items()}
+    scores |= {key: results.get(key) for key in ("nuisances", "verdicts", "confounded")}
+    return flat_numbers(scores)
 
 
 def _panels(run: Run) -> dict[str, Any]:
@@ -297,40 +187,12 @@ def _models(run: Run, name: str) -> Any:
 
 
 def start_tracking(config: Config, folder: Path, tags: list[str], group: str | None) -> Tracker:
-    """Start the tracker that `config.logger` names.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    folder : Path
-        The run's folder.
-    tags : list of str
-        The run's marks, such as "leaky".
-    group : str or None
-        The name of the sweep that the run belongs to.
-
-    Returns
-    -------
-    Tracker
-    """
+    """Start a `WandbTracker` if `config.logger` names W&B, and otherwise one that tracks nothing."""
     return WandbTracker(config, folder, tags, group) if config.logger.kind == "wandb" else Tracker()
 
 
 def awaits_results(config: Config, folder: Path) -> bool:
-    """Tell whether a finished run has yet to be sent to the tracker that `config.logger` names.
-
-    Parameters
-    ----------
-    config : Config
-        The job's settings.
-    folder : Path
-        The run's folder.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether the finished run in `folder` has yet to be sent to W&B, if `config.logger` names that."""
     if config.logger.kind != "wandb" or is_tracked_without_record(folder):
         return False
     arrived = WandbRecord(folder, config.logger.project).results

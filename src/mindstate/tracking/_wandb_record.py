@@ -1,4 +1,8 @@
-"""What a run's folder remembers of its W&B run, so that a later job goes on with it and sends nothing twice."""
+"""What a run's folder remembers of its W&B run, so that a later job goes on with it and sends nothing twice.
+
+The points of the curves are noted row by row, as W&B's history holds them. The server says how many rows it has, and so
+which points a killed job or a lost connection left out.
+"""
 
 import json
 import os
@@ -13,37 +17,19 @@ Point = tuple[str, int]  # a curve's name and an epoch
 
 
 class WandbRecord:
-    """The id of a folder's W&B run, and what has been logged into it.
-
-    Only the job that holds the run's lock "wandb" may change it. The points are noted row by row, as W&B's history
-    holds them. The server says how many rows it has, and so which points a killed job or a lost connection left out.
-
-    Parameters
-    ----------
-    folder : Path
-        The run's folder.
-    project : str
-        The W&B project. Another project than the stored one gets a run of its own, and so does another id in
-        `WANDB_RUN_ID`, which a sweep's agent sets.
-
-    Attributes
-    ----------
-    id : str
-        The W&B run's id.
-    results : {"offline", "online"} or None
-        Where the run's scores have arrived: in an offline log, on the server, or nowhere yet.
-    """
+    """The id of a folder's W&B run, and what has been logged into it. Only the job with the lock "wandb" changes it."""
 
     def __init__(self, folder: Path, project: str) -> None:
         self._file = folder / "wandb" / "run.json"
         self._project = project
         stored = _read_mapping(self._file)
+        # Another project gets a run of its own, and so does another id in WANDB_RUN_ID, which a sweep's agent sets.
         wanted_id = os.environ.get("WANDB_RUN_ID")
         is_same_run = stored.get("project") == project and wanted_id in (None, "", stored.get("id"))
         if not is_same_run:
             stored = {}
         self.id: str = wanted_id or str(stored.get("id") or uuid4().hex[:12])
-        self.results: Literal["offline", "online"] | None = stored.get("results")
+        self.results: Literal["offline", "online"] | None = stored.get("results")  # where the scores have arrived
         self._rows_file = folder / "wandb" / f"sent-{self.id}.jsonl"
 
     def save(self) -> None:
@@ -53,15 +39,7 @@ class WandbRecord:
     def resume(self, n_rows: int | None) -> set[Point]:
         """Forget the rows that the server lacks, and list the points that are not to be sent again.
 
-        Parameters
-        ----------
-        n_rows : int or None
-            The length of the run's history on the server. None, when offline, keeps every row.
-
-        Returns
-        -------
-        set of tuple
-            The name and the epoch of each point.
+        `n_rows` is the length of the run's history on the server. None, when offline, keeps every row.
         """
         lines = self._rows_file.read_bytes().splitlines() if self._rows_file.exists() else []
         rows = [_read_row(line) for line in lines]
@@ -72,29 +50,13 @@ class WandbRecord:
         return {point for row in rows for point in row}
 
     def add_row(self, points: Iterable[Point] = ()) -> None:
-        """Note one more row of the run's history.
-
-        Parameters
-        ----------
-        points : iterable of tuple
-            The name and the epoch of each point of a curve that the row holds.
-        """
+        """Note one more row of the run's history, with the points of curves that it holds."""
         with self._rows_file.open("a", encoding="utf-8") as file:
             file.write(json.dumps(list(points)) + "\n")
 
 
 def is_tracked_without_record(folder: Path) -> bool:
-    """Tell whether a folder holds W&B logs of release 0.1, which kept no record.
-
-    Parameters
-    ----------
-    folder : Path
-        The run's folder.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a run's folder holds W&B logs but no record, as those of release 0.1 may."""
     return (folder / "wandb").exists() and not (folder / "wandb" / "run.json").exists()
 
 

@@ -29,17 +29,7 @@ def _users_settings() -> Any:
 
 
 def wanted_mode(config: Config) -> Mode:
-    """Find how the user wants to log, from `logger.offline`, `WANDB_MODE` and the command `wandb offline`.
-
-    Parameters
-    ----------
-    config : Config
-        The job's settings.
-
-    Returns
-    -------
-    {"online", "offline", "disabled"}
-    """
+    """Find how the user wants to log, from `logger.offline`, `WANDB_MODE` and the command `wandb offline`."""
     mode = os.environ.get("WANDB_MODE") or _users_settings().mode
     if mode == "disabled":
         return "disabled"
@@ -47,12 +37,7 @@ def wanted_mode(config: Config) -> Mode:
 
 
 def has_key() -> bool:
-    """Tell whether W&B has a key for its server. Without one, it would prompt.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether W&B has a key for its server. Without one, it would prompt."""
     settings = _users_settings()
     if settings.api_key or os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
         return True
@@ -66,28 +51,7 @@ def has_key() -> bool:
 
 
 def run_settings(config: Config, folder: Path, tags: list[str], group: str | None) -> Any:
-    """Describe a W&B run.
-
-    Parameters
-    ----------
-    config : Config
-        The job's settings.
-    folder : Path
-        The run's folder.
-    tags : list of str
-        The run's marks, such as "leaky".
-    group : str or None
-        The name of the sweep that the run belongs to.
-
-    Returns
-    -------
-    wandb.Settings
-
-    Raises
-    ------
-    MindstateError
-        If W&B does not take a name, a tag or one of its own environment variables.
-    """
+    """Make the `wandb.Settings` of a run. A name, a tag or a WANDB_ variable that W&B refuses is the user's error."""
     import wandb
 
     logger = config.logger
@@ -124,29 +88,9 @@ def run_settings(config: Config, folder: Path, tags: list[str], group: str | Non
 
 
 class WandbSession:
-    """Open a folder's W&B run: online if that is wanted and works, and otherwise offline.
+    """Open a folder's W&B run with its `run_settings`: online if that is wanted and works, and otherwise offline.
 
     The caller holds the run's lock "wandb" until the session is closed.
-
-    Parameters
-    ----------
-    config : Config
-        The job's settings.
-    folder : Path
-        The run's folder.
-    settings : wandb.Settings
-        What `run_settings` gave.
-
-    Attributes
-    ----------
-    run : wandb.Run or None
-        None if the client did not start at all.
-    record : WandbRecord
-        What the folder remembers of the run.
-    sent_earlier : set of tuple
-        The name and the epoch of each point that earlier jobs have sent.
-    works : bool
-        False once the client has failed. Nothing more is sent then.
     """
 
     def __init__(self, config: Config, folder: Path, settings: Any) -> None:
@@ -154,10 +98,10 @@ class WandbSession:
         self._settings = settings
         self._config = flatten(config.replace(out=str(folder)).model_dump(mode="json", exclude={"fold"}))
         self._online = False
-        self.run: Any = None
+        self.run: Any = None  # the wandb.Run, which stays None if the client does not start at all
         self.record = WandbRecord(folder, config.logger.project)
-        self.sent_earlier: set[tuple[str, int]] = set()
-        self.works = True
+        self.sent_earlier: set[tuple[str, int]] = set()  # the name and the epoch of each point that earlier jobs sent
+        self.works = True  # until the client fails; nothing more is sent then
         with self.guarded():
             self.record.save()
             self._open(wanted_mode(config))
@@ -200,13 +144,7 @@ class WandbSession:
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
-        """Turn an error of the client into one warning.
-
-        Yields
-        ------
-        None
-            An error inside the `with` block ends the block and the logging, but not the job.
-        """
+        """Turn an error of the client into one warning. It ends the `with` block and the logging, but not the job."""
         try:
             yield
         except Exception as error:
@@ -218,15 +156,7 @@ class WandbSession:
             warn(f"{cause}. The run's folder lacks nothing.\n{how_to_catch_up(self._folder)}")
 
     def close(self, failed: bool, has_results: bool) -> None:
-        """Wait for the upload, though not for ever, and note whether the scores have arrived.
-
-        Parameters
-        ----------
-        failed : bool
-            Whether the job ended in an error.
-        has_results : bool
-            Whether this session has logged the run's scores.
-        """
+        """Wait for the upload, though not for ever. If this session logged the scores, note whether they arrived."""
         if self.run is None:
             return
         with self.guarded():
@@ -244,17 +174,7 @@ class WandbSession:
 
 
 def how_to_catch_up(folder: Path) -> str:
-    """Word the remedy for an upload that is incomplete.
-
-    Parameters
-    ----------
-    folder : Path
-        The run's folder.
-
-    Returns
-    -------
-    str
-    """
+    """Word the remedy for an upload that is incomplete."""
     return f"To upload the rest later, repeat the command with out={folder}. No finished fold is trained again."
 
 
