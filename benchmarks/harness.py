@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -27,6 +28,12 @@ def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - began)
     return median(times[1:])
+
+
+def memory_bytes(field: str) -> int:
+    """One of Linux's figures for this process, such as VmHWM (the peak) or RssAnon (private memory)."""
+    kibibytes = re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]
+    return 1024 * int(kibibytes)
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:

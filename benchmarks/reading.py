@@ -1,6 +1,5 @@
 """Reading a Mind Monitor CSV of an hour and of ten hours: the time beside pandas', and the peak of memory."""
 
-import re
 import resource
 import sys
 from pathlib import Path
@@ -8,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.harness import apart, in_turns, median_seconds, ratio, report
+from benchmarks.harness import apart, in_turns, median_seconds, memory_bytes, ratio, report
 
 SFREQ = 256
 N_CHANS = 4
@@ -28,7 +27,7 @@ def read_pandas(path: str, repeats: int) -> float:
 
 def peak_bytes() -> int:
     if sys.platform == "linux":  # there, ru_maxrss starts at the parent's peak
-        return 1024 * int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0])
+        return memory_bytes("VmHWM")
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 

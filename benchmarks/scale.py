@@ -1,7 +1,6 @@
 """Time and private memory on large studies. Memory is Linux's RssAnon, which leaves out mapped files."""
 
 import os
-import re
 import threading
 import time
 from pathlib import Path
@@ -10,7 +9,7 @@ from tempfile import TemporaryDirectory
 import edfio
 import numpy as np
 
-from benchmarks.harness import apart, ratio, report
+from benchmarks.harness import apart, memory_bytes, ratio, report
 from mindstate.io.binary._matlab import EMOTIV_CHANNELS
 
 
@@ -20,9 +19,7 @@ def _train(overrides: list[str]) -> dict[str, float]:
 
     def watch() -> None:
         while True:
-            peak[0] = max(
-                peak[0], int(re.findall(r"RssAnon:\s+(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
-            )
+            peak[0] = max(peak[0], memory_bytes("RssAnon") / 1e9)
             time.sleep(0.02)
 
     threading.Thread(target=watch, daemon=True).start()
