@@ -4,16 +4,17 @@ import numpy as np
 from pydantic import PositiveFloat
 from torch import Tensor
 
-from mindstate.models._shared.base import Classical
-from mindstate.models._shared.linear import logistic
+from mindstate.models._shared.linear import LinearOnEmbedding, logistic
 from mindstate.models._shared.tangent import Tangent
 
 
-class Riemann(Classical):
+class Riemann(LinearOnEmbedding):
     """Classify the covariances between channels by logistic regression in their tangent space.
 
     It reads the covariances of a filter bank. Given epochs around markers instead, it makes ERP covariances from
     them: each epoch is filtered by xDAWN, and each class's mean response is stacked on it as further channels.
+
+    `forward` maps what `embed` takes to logits of shape (batch, n_outputs).
 
     Parameters
     ----------
@@ -51,8 +52,6 @@ class Riemann(Classical):
     """
 
     accepts = ("covariance", "signal")
-    weight: Tensor
-    bias: Tensor
 
     def __init__(self, *, c: PositiveFloat = 1.0) -> None:
         super().__init__("weight", "bias")
@@ -90,21 +89,6 @@ class Riemann(Classical):
             The tangent vectors of all bands, side by side.
         """
         return self.tangent(features).flatten(1)
-
-    def forward(self, features: Tensor) -> Tensor:
-        """Classify windows.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, n_bands, n_chans, n_chans) or (batch, n_chans, n_times)
-            Covariances in each band, or epochs around markers.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            The logits.
-        """
-        return self.embed(features) @ self.weight + self.bias
 
 
 PART = Riemann

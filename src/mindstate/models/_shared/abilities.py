@@ -107,24 +107,19 @@ class SupportsElectrodeVote(Protocol):
 
 def supports_stages(model: object) -> TypeGuard[SupportsStages]:
     """Say whether a model lists the stages of its training."""
-    return _member(model, "stages") is not None
+    return getattr(model, "stages", None) is not None
 
 
 def supports_embedding(model: object) -> TypeGuard[SupportsEmbedding]:
     """Say whether a model offers an embedding for fine-tuning."""
-    return callable(_member(model, "embed"))
+    return callable(getattr(model, "embed", None))
 
 
 def supports_attention(model: object) -> TypeGuard[SupportsAttention]:
     """Say whether a model offers its attention over time."""
-    return callable(_member(model, "attention"))
+    return callable(getattr(model, "attention", None))
 
 
 def supports_electrode_vote(model: object) -> TypeGuard[SupportsElectrodeVote]:
     """Say whether a model has a classifier for each electrode, and a vote among them."""
-    return callable(_member(model, "electrode_logits")) and _member(model, "vote") is not None
-
-
-def _member(model: object, name: str) -> object:
-    """Look a member up as a call would, which also finds a submodule."""
-    return getattr(model, name, None)
+    return callable(getattr(model, "electrode_logits", None)) and getattr(model, "vote", None) is not None

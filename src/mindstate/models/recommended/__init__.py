@@ -1,8 +1,27 @@
-"""What we advise: shrinkage discriminants on several views of a window. The features choose between two recipes."""
+"""What we advise: shrinkage discriminants on several views of a window, such as its covariances and its spectrum.
+
+The model has two variants, and its features decide which one runs:
+
+    features=views (the default)    features/views.py computes them, and `StackedViews` classifies them
+    features=multiview              features/multiview.py computes them, and `EqualVote` classifies them
+
+The files of this package:
+
+    __init__.py         `Recommended`, which chooses the variant
+    _stacked_views.py   `StackedViews`: many views, weighed by cross-validation over the training people
+    _stacking.py        how it finds those weights
+    _equal_vote.py      `EqualVote`: a few views with an equal vote
+    _mirror_images.py   which features mirror each other across the midline, and the views of `EqualVote`
+
+Both variants fit their discriminants with models/_shared/linear.py.
+"""
+
+from typing import cast
 
 import numpy as np
 from torch import Tensor
 
+from mindstate.models._shared.linear import LinearOnEmbedding
 from mindstate.models.recommended._equal_vote import EqualVote
 from mindstate.models.recommended._stacked_views import StackedViews
 
@@ -12,7 +31,7 @@ class Recommended(EqualVote):
 
     With `features=multiview`, a few views have an equal vote, as `EqualVote` describes. With `features=views`,
     cross-validation over the training people weighs many, as `StackedViews` describes. A stored run names its
-    features, and so keeps its recipe. The model has no settings.
+    features, and so keeps its variant. The model has no settings.
 
     Parameters
     ----------
@@ -38,8 +57,20 @@ class Recommended(EqualVote):
         n_columns: int = 0,
         extra_sizes: dict[str, int] | None = None,
     ) -> None:
-        super().__init__(ch_names, n_outputs, n_bands, n_columns if n_bands else 0)
-        self.stacked = None if n_bands else StackedViews(ch_names, n_outputs, extra_sizes or {})
+        self.stacked: StackedViews | None
+        if n_bands:
+            super().__init__(ch_names, n_outputs, n_bands, n_columns)
+            self.stacked = None
+        else:
+            # The vote is not built. Its buffers stay empty, but a saved model has their keys.
+            LinearOnEmbedding.__init__(self, "centres", "weight", "bias")
+            self.n_outputs = n_outputs
+            self.stacked = StackedViews(ch_names, n_outputs, extra_sizes or {})
+
+    @property
+    def _variant(self) -> LinearOnEmbedding:
+        """The model that does the work. The vote is the base class, since its saved keys have no prefix."""
+        return self.stacked or cast(EqualVote, super())
 
     def embed(self, features: Tensor) -> Tensor:
         """Compute what the discriminants read.
@@ -53,7 +84,7 @@ class Recommended(EqualVote):
         -------
         Tensor, shape (batch, n_features)
         """
-        return super().embed(features) if self.stacked is None else self.stacked.embed(features)
+        return self._variant.embed(features)
 
     def forward(self, features: Tensor) -> Tensor:
         """Classify windows.
@@ -68,10 +99,10 @@ class Recommended(EqualVote):
         Tensor, shape (batch, n_outputs)
             The logits.
         """
-        return super().forward(features) if self.stacked is None else self.stacked(features)
+        return self._variant.forward(features)
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        """Fit the recipe.
+        """Fit the variant that the features call for.
 
         Parameters
         ----------
@@ -82,10 +113,7 @@ class Recommended(EqualVote):
         groups : ndarray of int, shape (n_windows,)
             The number of each window's person, or else of its recording or trial.
         """
-        if self.stacked is None:
-            super().fit(features, labels, groups)
-        else:
-            self.stacked.fit(features, labels, groups)
+        self._variant.fit(features, labels, groups)
 
 
 PART = Recommended

@@ -16,8 +16,7 @@ from torch import Tensor
 from mindstate.features.covariance import geometric_means
 from mindstate.features.multiview import N_MATRICES, unpacked
 from mindstate.features.sides import mirror_images
-from mindstate.models._shared.base import Classical
-from mindstate.models._shared.linear import discriminant
+from mindstate.models._shared.linear import LinearOnEmbedding, discriminant
 from mindstate.models._shared.sampling import inner_test_masks, thin_each_class
 from mindstate.models.recommended._mirror_images import POWER, TIME_COURSE, WHOLE_BAND, WIDE_BANDS, View, make_views
 
@@ -27,25 +26,27 @@ _MAX_TUNING_WINDOWS = 1500
 _MAX_CENTRE_WINDOWS = 200
 _MAX_CENTRE_MATRICES = 1000  # room for those windows and all their mirror images
 
-_REQUIRED_LEAD = 0.03  # in balanced accuracy, by which a recipe must beat one that we prefer
+_REQUIRED_LEAD = 0.03  # in balanced accuracy, by which a candidate must beat one that we prefer
 _LEAST_SHRINKAGE = 0.05  # of an estimated one
 _LOGIT_SCALE = 2  # the standard deviation of a view's logits, before the views are averaged
 
 
-class _Recipe(NamedTuple):
+class _Candidate(NamedTuple):
     """Which views vote, and whether they average left and right. A view that is listed twice has two votes."""
 
     views: list[int]
     symmetric: bool
 
 
-class EqualVote(Classical):
+class EqualVote(LinearOnEmbedding):
     """Average the logits of shrinkage discriminants, each on another view of a window.
 
     The views are the tangent spaces of three wide bands, the tangent space of the whole band, and the log power of
     narrow bands. For epochs around markers, the time course is a fourth. Each feature is averaged with its mirror
     image across the midline. Cross-validation on the training windows decides whether to keep the sides apart
     instead, and for epochs which views vote. The model has no settings.
+
+    `forward` maps features of shape (batch, n_chans, n_columns) to logits of shape (batch, n_outputs).
 
     Parameters
     ----------
@@ -69,14 +70,12 @@ class EqualVote(Classical):
 
     Notes
     -----
-    The recipe is mindstate's own. The tangent space is that of Barachant et al. 2012, and the shrinkage for the time
+    The method is mindstate's own. The tangent space is that of Barachant et al. 2012, and the shrinkage for the time
     course is estimated as in Ledoit and Wolf 2004.
     """
 
     accepts: tuple[str, ...] = ("multiview",)
     centres: Tensor
-    weight: Tensor
-    bias: Tensor
 
     def __init__(self, ch_names: list[str], n_outputs: int, n_bands: int, n_columns: int) -> None:
         super().__init__("centres", "weight", "bias")
@@ -107,23 +106,8 @@ class EqualVote(Classical):
             tangents.append(torch.from_numpy(tangent_space(band, centre)).float())
         return torch.cat([*tangents, power.flatten(1), time_course.flatten(1)], dim=1)
 
-    def forward(self, features: Tensor) -> Tensor:
-        """Classify windows.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, n_chans, n_columns)
-            The output of `features=multiview`.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            The logits.
-        """
-        return self.embed(features).double() @ self.weight + self.bias
-
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        """Fit the tangent spaces, choose a recipe by cross-validation, and fit its discriminants.
+        """Fit the tangent spaces, choose by cross-validation which views vote, and fit their discriminants.
 
         Parameters
         ----------
@@ -144,14 +128,14 @@ class EqualVote(Classical):
         embedding = self.embed(features).numpy()
 
         tuning_rows = thin_each_class(labels, _MAX_TUNING_WINDOWS)
-        recipe = self._choose_recipe(embedding[tuning_rows], labels[tuning_rows], groups[tuning_rows])
+        chosen = self._choose_candidate(embedding[tuning_rows], labels[tuning_rows], groups[tuning_rows])
 
         weight = np.zeros((embedding.shape[1], self.n_outputs))
         bias = np.zeros(self.n_outputs)
-        for view in recipe.views:
-            view_weight, view_bias = _fit_view(self.views[view], recipe.symmetric, embedding, labels)
-            weight += _LOGIT_SCALE * view_weight / len(recipe.views)
-            bias += _LOGIT_SCALE * view_bias / len(recipe.views)
+        for view in chosen.views:
+            view_weight, view_bias = _fit_view(self.views[view], chosen.symmetric, embedding, labels)
+            weight += _LOGIT_SCALE * view_weight / len(chosen.views)
+            bias += _LOGIT_SCALE * view_bias / len(chosen.views)
         self.set_buffers(weight=weight, bias=bias)
 
     def _symmetric_centres(self, features: Tensor, labels: np.ndarray) -> Tensor:
@@ -162,22 +146,22 @@ class EqualVote(Classical):
         mirrored = matrices[..., self.mirror, :][..., self.mirror]
         return geometric_means(torch.cat([matrices, mirrored]), _MAX_CENTRE_MATRICES)
 
-    def _recipes(self) -> list[_Recipe]:
-        """List the recipes to choose from, in the order in which we prefer them."""
+    def _candidates(self) -> list[_Candidate]:
+        """List the candidates to choose from, in the order in which we prefer them."""
         spectral_views = [WIDE_BANDS, WHOLE_BAND, POWER]
         has_time_course = len(self.views) > len(spectral_views)
         if has_time_course:
             view_sets = [[TIME_COURSE], [TIME_COURSE, TIME_COURSE, *spectral_views], spectral_views]
         else:
             view_sets = [spectral_views]
-        return [_Recipe(views, symmetric) for views in view_sets for symmetric in (True, False)]
+        return [_Candidate(views, symmetric) for views in view_sets for symmetric in (True, False)]
 
-    def _choose_recipe(self, embedding: np.ndarray, labels: np.ndarray, groups: np.ndarray) -> _Recipe:
-        """Pick the first recipe that cross-validates nearly as well as the best."""
-        recipes = self._recipes()
+    def _choose_candidate(self, embedding: np.ndarray, labels: np.ndarray, groups: np.ndarray) -> _Candidate:
+        """Pick the first candidate that cross-validates nearly as well as the best."""
+        candidates = self._candidates()
         test_masks = inner_test_masks(labels, groups, self.n_outputs)
         if not test_masks:
-            return recipes[0]
+            return candidates[0]
 
         view_logits = {}
         for index, view in enumerate(self.views):
@@ -186,11 +170,11 @@ class EqualVote(Classical):
         test_labels = np.concatenate([labels[is_test] for is_test in test_masks])
 
         scores = []
-        for recipe in recipes:
-            logits = np.sum([view_logits[view, recipe.symmetric] for view in recipe.views], axis=0)
+        for candidate in candidates:
+            logits = np.sum([view_logits[view, candidate.symmetric] for view in candidate.views], axis=0)
             scores.append(_balanced_accuracy(test_labels, logits.argmax(1)))
         good_enough = max(scores) - _REQUIRED_LEAD
-        return next(recipe for recipe, score in zip(recipes, scores, strict=True) if score >= good_enough)
+        return next(candidate for candidate, score in zip(candidates, scores, strict=True) if score >= good_enough)
 
 
 def _held_out_logits(

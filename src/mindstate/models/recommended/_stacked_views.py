@@ -11,8 +11,7 @@ from mindstate.features.base import inverse_root
 from mindstate.features.covariance import geometric_means, shrink_covariances
 from mindstate.features.sides import mirror_images
 from mindstate.features.views import unpack_matrices
-from mindstate.models._shared.base import Classical
-from mindstate.models._shared.linear import discriminants
+from mindstate.models._shared.linear import LinearOnEmbedding, discriminants
 from mindstate.models._shared.sampling import inner_test_masks, thin_each_class
 from mindstate.models.recommended._mirror_images import mirror_table, mirror_triangle
 from mindstate.models.recommended._stacking import stacking_weights
@@ -57,7 +56,7 @@ class _View(NamedTuple):
         return vectors
 
 
-class StackedViews(Classical):
+class StackedViews(LinearOnEmbedding):
     """Mix the logits of shrinkage discriminants, each on another view of a window.
 
     The views are the tangent spaces of six bands, the same relative to their mean, and that of the whole band; the log
@@ -67,6 +66,8 @@ class StackedViews(Classical):
     Each view is fitted with weak and with strong shrinkage, and with left and right averaged or apart. Cross-validation
     over the training people weighs all of these. With few people, the weights stay near an equal vote of the averaged
     views, since people differ more by side than mental states do.
+
+    `forward` maps features of shape (batch, n_chans, n_columns) to logits of shape (batch, n_outputs).
 
     Parameters
     ----------
@@ -91,8 +92,6 @@ class StackedViews(Classical):
 
     whiteners: Tensor
     amplitude: Tensor
-    weight: Tensor
-    bias: Tensor
 
     def __init__(self, ch_names: list[str], n_outputs: int, sizes: Mapping[str, int]) -> None:
         super().__init__("whiteners", "amplitude", "weight", "bias")
@@ -130,21 +129,6 @@ class StackedViews(Classical):
         if self.has_time_course:
             views += self._time_courses(time_course)
         return torch.cat([view.flatten(1) for view in views], dim=1)
-
-    def forward(self, features: Tensor) -> Tensor:
-        """Classify windows.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, n_chans, n_columns)
-            The output of `features=views`.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            The logits.
-        """
-        return self.embed(features).double() @ self.weight + self.bias
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
         """Fit the tangent spaces, weigh the discriminants by cross-validation, and fit those that count.
