@@ -13,8 +13,10 @@ defaults:
   - search: none
   - logger: none
   - adapt: none
+  - own_defaults: null  # with --config-dir: those choices of the user's config that a model may replace
   - data: muse_sabotage
   - model: cnn_lstm_att
+  - own_config: null  # with --config-dir: the user's config, or a saved run's
   - experiment: null
   - debug: null
   - override hydra/job_logging: none
@@ -145,9 +147,6 @@ hydra:
     dir: ${out}
     subdir: .jobs/${hydra.job.num}
   output_subdir: null
-  callbacks:
-    sweep:
-      _target_: mindstate.cli.sweep.Watcher
   job:
     name: mindstate
     chdir: false

@@ -1,4 +1,4 @@
-from .api import make_datamodule, make_module, train
+from .api import make_datamodule, make_module, open_run, train
 from .errors import MindstateError, MindstateWarning
 from .inference.predictor import load
 from .io import read_raw
@@ -11,6 +11,7 @@ __all__ = [
     "load",
     "make_datamodule",
     "make_module",
+    "open_run",
     "read_raw",
     "train",
 ]

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mindstate.config import Config, Simulation, flatten
+from mindstate.config import Config, flatten
 from mindstate.config._compose import compose_config, key_of, with_default_space
 from mindstate.errors import MindstateError, warn
 from mindstate.process import restored_library_state, seeded_random
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _DATA_GROUPS = ("data", "window", "clean", "features", "split", "adapt", "augment", "permute_labels", "fold")
 _DATA_KEYS = ("trainer.batch_size", "trainer.gain_jitter", "trainer.min_batches")
+_MODULE_GROUPS = ("model", "optimizer", "scheduler", "recipe", "experiment", "seed", "hydra")
+_MODULE_KEYS = ("trainer.lr", "trainer.weight_decay", "trainer.schedule", "trainer.balance_classes")
 
 
 def train(
@@ -48,7 +50,7 @@ def train(
           for. `functools.partial` gives it further arguments.
         - A scikit-learn classifier, which is cloned for each fold.
     callbacks : list of lightning.Callback
-        Added to the Trainer of each fold.
+        Added to the Trainer of each fold, also in a search's trials, in permutations and in the refit.
     out : path-like or None
         The run's folder, by default a new one under `runs/`. An unfinished run in it goes on.
 
@@ -90,6 +92,33 @@ def train(
         return run
 
 
+def open_run(path: str | PathLike[str], *, trust: bool = False) -> Run:
+    """Open a finished run, to read its scores, predictions and settings.
+
+    Parameters
+    ----------
+    path : path-like
+        The folder that `train` or `mindstate evaluate` wrote, with this release or an earlier one.
+    trust : bool, default False
+        Whether the run may later execute the code of a user's own classes. Reading it needs no trust.
+
+    Returns
+    -------
+    Run
+        With `results` (a dict), `predictions` (a DataFrame), `config` and `path`.
+
+    Raises
+    ------
+    MindstateError
+        If the folder holds no finished run, is damaged, or comes from a newer release.
+    """
+    from mindstate.results.run import Run
+
+    run = Run(path, trust)
+    _ = run.config  # reading it checks the run
+    return run
+
+
 def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel | None = None) -> Plan:
     """Do the first half of `train`: load the study, split it, and audit the folds.
 
@@ -107,21 +136,9 @@ def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel
     Plan
     """
     from mindstate.jobs.plan import make_plan
+    from mindstate.results.upgrade import _on_the_stored_cohort
 
     return make_plan(_on_the_stored_cohort(config), data, model)
-
-
-def _on_the_stored_cohort(config: Config) -> Config:
-    """Let a simulated run or sweep of release 0.1 go on with the cohort that it began on."""
-    simulate = config.data.simulate
-    if config.data.root is not None or simulate.variability != Simulation().variability:
-        return config
-    out = Path(config.out).expanduser()
-    for identity in [*out.glob("identity.json"), *out.glob("*/identity.json")]:
-        stored = identity.with_name("config.yaml")
-        if stored.exists() and b"variability:" not in stored.read_bytes():
-            return config.replace(data=config.data.replace(simulate=simulate.replace(variability=0)))
-    return config
 
 
 def execute_plan(
@@ -185,11 +202,10 @@ def make_datamodule(*overrides: str, data: StudyInMemory | str | None = None, fo
             if isinstance(fold, bool) or not hasattr(fold, "__index__") or fold < 0:
                 raise MindstateError(f"fold={fold!r} is not possible.\nGive a fold's number, counted from 0.")
             config = config.replace(fold=int(fold))
-        from mindstate.jobs.plan import open_dataset
+        from mindstate.jobs.plan import _plan_data
 
-        datamodule = open_dataset(config, recordings)
-        datamodule.overrides = list(overrides)
-        datamodule.setup()
+        datamodule = _plan_data(config, recordings).datamodule(config.fold or 0)
+        datamodule.overrides = [*([f"data={data}"] if isinstance(data, str) else []), *overrides]
         for message in datamodule.warnings:
             warn(message)
         return datamodule
@@ -240,6 +256,7 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
         model_overrides, user_model = _model_argument(overrides, model)
         if user_model and "recipe" not in map(key_of, datamodule.overrides):
             model_overrides = _with_plain_recipe(model_overrides)
+        _check_module_overrides(overrides, datamodule)
         config = _module_settings(model_overrides, datamodule.overrides, datamodule.config)
         if user_model is None and config.model.target:
             user_model = configured_model(config.model, datamodule.extractor.model_arguments)
@@ -351,20 +368,48 @@ def _as_callbacks(callbacks: Any) -> list[Callback]:
     return given
 
 
+def _is_of_data(override: str) -> bool:
+    return key_of(override).partition(".")[0] in _DATA_GROUPS or key_of(override) in _DATA_KEYS
+
+
+def _check_module_overrides(overrides: Sequence[str], datamodule: EEGDataModule) -> None:
+    """Let no override pass that the module would ignore, unless the DataModule was made with it."""
+    for override in overrides:
+        key = key_of(override)
+        group = key.partition(".")[0]
+        if override in datamodule.overrides or group in _MODULE_GROUPS or key in _MODULE_KEYS:
+            continue
+        if group in ("search", "callbacks"):
+            raise MindstateError(f"{override!r} is a setting of mindstate.train.\nUse that, or your own Trainer.")
+        if not _is_of_data(override):
+            warn(f"{override!r} does not change the module. It is for your Trainer to set.")
+        elif not _is_served(override, datamodule):
+            raise MindstateError(f"{override!r} is a setting of the data.\nPass it to make_datamodule.")
+
+
+def _is_served(override: str, datamodule: EEGDataModule) -> bool:
+    """Tell whether a DataModule already is as an override of the data asks."""
+    from mindstate.datasets.in_memory import InMemory
+
+    key, _, value = override.partition("=")
+    served = flatten(datamodule._settings.model_dump())
+    if key in served and str(served[key]) == value:
+        return True
+    study = datamodule.recordings if isinstance(datamodule, InMemory) else None
+    earlier = _for_any_model(datamodule.overrides)
+    without, with_it = (_settings(each, study, None)[0].replace(out="") for each in (earlier, [*earlier, override]))
+    return with_it == without
+
+
 def _module_settings(overrides: Sequence[str], earlier: Sequence[str], served: Config) -> Config:
     """Give the DataModule's config, with the model and the optimiser that the overrides name."""
-    groups = {"trainer", "recipe", "optimizer", "scheduler", "seed", "experiment", "hydra", "model"}
+    groups = {"trainer", *_MODULE_GROUPS}
     if any(key_of(override) == "model" and override not in earlier for override in overrides):
         groups.remove("model")  # the earlier options were another model's
     kept = [
         override for override in earlier if key_of(override).partition(".")[0] in groups and override not in overrides
     ]
-    of_data = [o for o in overrides if key_of(o).partition(".")[0] in _DATA_GROUPS or key_of(o) in _DATA_KEYS]
-    served_values = {key.removesuffix(".name"): str(value) for key, value in flatten(served.model_dump()).items()}
-    for override in of_data:
-        if override not in earlier and served_values.get(key_of(override)) != override.partition("=")[2]:
-            raise MindstateError(f"{override!r} is a setting of the data.\nPass it to make_datamodule.")
-    composed = compose_config([*kept, *(override for override in overrides if override not in of_data)])
+    composed = compose_config([*kept, *(override for override in overrides if not _is_of_data(override))])
     return served.replace(
         **{key: getattr(composed, key) for key in ("model", "trainer", "optimizer", "scheduler", "seed")}
     )

@@ -42,7 +42,7 @@ def test_every_name_is_at_its_old_import_path():
 @pytest.mark.parametrize("model", MODELS)
 def test_a_stored_run_scores_again_and_predicts_as_it_did(model, runs, capsys):
     stored = Run(runs / model).predictions
-    assert main(["evaluate", f"run={runs / model}", "out=again"]) == 0
+    assert main(["evaluate", f"run={runs / model}", "out=again", f"report.html={model == 'cnn_lstm_att'}"]) == 0
     assert "stored predictions" not in " ".join(capsys.readouterr().err.split())  # its models did run
     np.testing.assert_allclose(read_table(runs.parent / "again/predictions.csv")["p_calm"], stored["p_calm"], atol=1e-4)
 

@@ -99,7 +99,8 @@ def signature_changes(old, new):
     served = set()
     for position, was in enumerate(old.parameters.values()):
         if was.kind in (was.VAR_POSITIONAL, was.VAR_KEYWORD):
-            if was.kind not in new_kinds:
+            is_pydantics = was.name == "data"  # it shows **data until it has built the class, and then the fields
+            if was.kind not in new_kinds and not is_pydantics:
                 yield f"{was} is gone"
             elif was.kind is was.VAR_POSITIONAL and len(new_positional) > position:
                 yield f"{new_positional[position].name} has come before {was}"
@@ -153,7 +154,7 @@ def test_every_name_is_at_its_old_path_and_takes_its_old_arguments(kind):
     assert not failures, "\n".join([f"{len(failures)} failures:", *failures])
 
 
-@pytest.mark.parametrize("name", [*(name for name in FROM_CONFIG if name != "mirrored"), "arrays", *NEED_TRUST])
+@pytest.mark.parametrize("name", [*FROM_CONFIG, "arrays", *NEED_TRUST])
 def test_a_stored_run_predicts_as_it_did(name, runs):
     stored = expected(name)
     prediction = mindstate.load(runs / name, **stored["load"]).predict(stored["file"])
@@ -179,8 +180,9 @@ def test_a_users_code_opens_only_with_trust(name, runs):
 def test_a_stored_run_scores_again_as_it_did(name, runs, tmp_path, monkeypatch, capsys):
     flags = ["--trust"] if expected(name)["load"].get("trust") else []
     if name == "own_parts":
-        monkeypatch.syspath_prepend(runs.parent / "mine")  # a run keeps no copy of a dataset or a protocol
-    assert main(["evaluate", f"run=runs/{name}", f"out={tmp_path}", *flags]) == 0
+        monkeypatch.setattr(sys, "path", list(sys.path))
+        flags += ["--config-dir", "mine"]  # these runs keep no copy of a dataset or a protocol
+    assert main(["evaluate", f"run=runs/{name}", f"out={tmp_path}", "report.html=false", *flags]) == 0
     ran_its_models = "stored predictions" not in " ".join(capsys.readouterr().err.split())
     assert ran_its_models == (name != "arrays")
     assert_same_windows(pd.read_csv(tmp_path / "predictions.csv"), Run(runs / name).predictions)

@@ -1,6 +1,8 @@
 """Features are computed once, and the cache never serves those of other windows, settings or scalers."""
 
 import errno
+import os
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +10,8 @@ import pytest
 import torch
 from helpers import plan, train
 
-from mindstate.datasets import store
+import mindstate
+from mindstate import cache
 from mindstate.datasets.store import FeatureStore
 from mindstate.storage import remove
 
@@ -53,19 +56,27 @@ def test_cached_features_equal_fresh_ones_whatever_was_cached_before(computed, s
 
 def test_a_damaged_entry_is_computed_again(computed, study, tmp_path):
     expected = plan(study, *SETTINGS).datamodule(0).known_features()[1]
-    (entry,) = tmp_path.glob("cache/features/*.f32")
+    (entry,) = tmp_path.glob("cache/features/*/features.f32")
     entry.write_bytes(bytes(entry.stat().st_size))
     assert torch.equal(plan(study, *SETTINGS).datamodule(0).known_features()[1], expected)
     assert len(computed) == 2
 
 
 @pytest.mark.parametrize(("room", "n_kept"), [(1.5, 1), (0.5, 0)])
-def test_features_keep_to_their_share_of_the_limit(room, n_kept, computed, study, tmp_path, monkeypatch):
+def test_features_keep_to_the_limit_that_they_share_with_signals(room, n_kept, computed, study, tmp_path, monkeypatch):
     n_bytes = plan(study, *SETTINGS, "seed=1").datamodule(0).known_features()[1].nbytes
     remove(tmp_path / "cache/features")
-    monkeypatch.setenv("MINDSTATE_CACHE_GB", str(4 * room * n_bytes / 1e9))
+    monkeypatch.setenv("MINDSTATE_CACHE_GB", str(4 * room * n_bytes / 1e9))  # less than the signals take
     train(tmp_path / "run", study, *SETTINGS)
-    assert len(list(tmp_path.glob("cache/features/*.f32"))) == n_kept
+    assert len(list(tmp_path.glob("cache/features/*/features.f32"))) == n_kept
+    assert len(list(tmp_path.glob("cache/signals/*/signals.f32"))) == 1  # the run is using them
+
+
+def test_signals_push_out_features_that_were_used_less_recently(computed, study, tmp_path, monkeypatch):
+    plan(study, *SETTINGS).datamodule(0).known_features()
+    monkeypatch.setenv("MINDSTATE_CACHE_GB", str(cache.folder_size(tmp_path / "cache/signals") / 1e9))
+    plan(study, *SETTINGS, "clean.l_freq=2")
+    assert [path.name for path in tmp_path.glob("cache/*/*/*.f32")] == ["signals.f32"]
 
 
 def test_a_cache_that_cannot_be_written_stops_no_run(computed, study, tmp_path, monkeypatch):
@@ -78,10 +89,20 @@ def test_a_cache_that_cannot_be_written_stops_no_run(computed, study, tmp_path, 
     assert without.predictions["predicted"].equals(train(tmp_path / "b", study, *SETTINGS).predictions["predicted"])
 
 
-def test_features_are_not_cached_under_code_that_was_changed_since_its_import(computed, study, monkeypatch):
-    monkeypatch.setattr(store, "IMPORTED_AT", 0)
-    plan(study, *SETTINGS).datamodule(0).known_features()
-    assert not computed
+def test_any_change_to_the_packages_code_makes_other_entries(tmp_path, monkeypatch):
+    def version(text, changed_at):
+        module.write_text(text)
+        os.utime(module, (changed_at, changed_at))
+        cache._digest_of_code.cache_clear()
+        return cache._code_version()
+
+    module = tmp_path / "any/new/folder.py"
+    module.parent.mkdir(parents=True)
+    monkeypatch.setattr(mindstate, "__file__", str(tmp_path / "__init__.py"))
+    assert version("a = 1", 1000) == version("a = 1", 2000) != version("a = 2", 2000)
+    # This process may have imported the module before the edit, so no other may get its entries.
+    assert version("a = 2", time.time()) != version("a = 2", 2000)
+    cache._digest_of_code.cache_clear()
 
 
 def test_rows_that_a_user_adds_to_the_fold_get_their_own_features(computed, study):

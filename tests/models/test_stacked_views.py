@@ -11,7 +11,8 @@ from scipy.special import log_softmax, softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from mindstate import load
-from mindstate.features.views import Views, unpack_matrices
+from mindstate.features._side_by_side import unpack_matrices
+from mindstate.features.views import Views
 from mindstate.models._shared.linear import discriminants
 from mindstate.models.recommended._stacked_views import StackedViews
 from mindstate.models.recommended._stacking import stacking_weights

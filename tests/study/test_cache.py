@@ -7,7 +7,7 @@ from helpers import plan
 
 from mindstate.cli import main
 from mindstate.config._compose import compose_config
-from mindstate.jobs.plan import open_dataset
+from mindstate.datasets._opening import open_dataset
 from mindstate.study import cache
 
 

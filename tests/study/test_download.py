@@ -8,8 +8,8 @@ import pytest
 
 from mindstate.config._compose import compose_config
 from mindstate.config._parts import registry
+from mindstate.datasets._opening import open_dataset
 from mindstate.errors import MindstateError
-from mindstate.jobs.plan import open_dataset
 
 EDF = {"Subject00_1.edf": b"rest", "Subject00_2.edf": b"task"}
 SUMS = "".join(f"{hashlib.sha256(data).hexdigest()} {name}\n" for name, data in EDF.items()).encode()

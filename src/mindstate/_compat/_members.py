@@ -29,3 +29,15 @@ def with_facts(features: Any) -> Any:
     features.facts = {}
     features.extra_sizes = Facts()
     return features
+
+
+def with_recipe(cls: Any) -> Any:
+    """Let `UserModel` take and give its `blueprint` as `recipe`."""
+    initialise = cls.__init__
+
+    def __init__(self: Any, recipe: Any, configured: Any = None) -> None:
+        initialise(self, recipe, configured)
+
+    cls.__init__ = __init__
+    cls.recipe = property(lambda self: self.blueprint)
+    return cls

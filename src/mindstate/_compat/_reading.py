@@ -1,9 +1,10 @@
-"""The text readers with the arguments of commit 0618848."""
+"""Readers with the arguments of commit 0618848."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # `io` is still loading when it asks for the decorator
@@ -52,3 +53,10 @@ def read_columns(
     side: list[Any] = [] if filled is None else [interpolated_samples(filled)]
     layout = Layout(kind, eeg, time, markers, stated_sfreq=sfreq if stated else None, rates=rates, side=side)
     return read_table(table, layout, ReadOptions(sfreq=sfreq))
+
+
+def described(raw: Any, path: Path, root: Path) -> Any:
+    """Apply a recording's BIDS tables in place."""
+    from mindstate.study.bids import read_with_sidecars
+
+    return read_with_sidecars(lambda _: raw, path, root)

@@ -78,7 +78,8 @@ def fit_fold(
     study: Study, fold: Fold, config: Config, seed: int, checkpoints: Path, on_epoch: Callable[[Epoch], None]
 ) -> Fitted:
     """Fit one fold, and call `on_epoch` with each row of its learning curves."""
-    data = FoldDataModule(config.data, config.window, config.clean).for_fold(config, study, fold, seed)
+    data = FoldDataModule(config.data, config.window, config.clean)
+    data._take_fold(config, study, fold, seed)
     watcher = LambdaCallback(
         on_train_epoch_end=lambda trainer, _: on_epoch(
             next(callback for callback in trainer.callbacks if isinstance(callback, LearningCurves)).rows[-1]

@@ -22,12 +22,11 @@ def main(arguments: list[str]) -> int:
         The exit status.
     """
     options = _parser().parse_args(arguments)
-    from mindstate.study.cache import folder_size, size_limit, trim
+    from mindstate.cache import folder_size, size_limit, trim
 
     folder = cache_dir()
     if options.clear:
-        trim(0)  # the cleaned signals
-        remove(folder / "features")
+        trim(0)
         remove(folder / "simulated")
         if options.downloads:
             remove(folder / "downloads")
@@ -36,7 +35,7 @@ def main(arguments: list[str]) -> int:
     rows = [[name, folder_size(folder / name) / _GIGABYTE] for name in parts]
     print(printing.table([str(folder), "GB"], rows))
     limit = size_limit() / _GIGABYTE
-    print(f"Signals are limited to {limit:g} GB (MINDSTATE_CACHE_GB), and features to a quarter of that.")
+    print(f"Signals and features are limited to {limit:g} GB together (MINDSTATE_CACHE_GB).")
     print("MINDSTATE_CACHE moves the folder.")
     return 0
 

@@ -19,7 +19,8 @@ data=NAME       the dataset of the other recordings; by default the run's
 data.root=DIR   the folder of the other recordings
 data.KEY=VALUE  a setting of the data, such as data.subjects=[s01]; null clears one of the run's
 subject=NAME    whose model to use, for a run with one model a person
-out=DIR         where the results go; by default a new folder in runs/
+out=DIR         where the results go, as a run of their own; by default a new folder in runs/
+report.html=false  write no report
 --config-dir DIR  a folder of your own configs, for a dataset of your own
 --trust         open a user's own classes, which runs code that the run holds or names
 -h, --help      show this help message and exit"""
@@ -55,6 +56,7 @@ def main(arguments: list[str]) -> int:
     data_overrides = [override for override in overrides if override.lstrip("+").startswith(("data=", "data."))]
     settings = _parse_settings(overrides)
     _check_settings(settings, names_data=bool(data_overrides))
+    own._allow_imports()
 
     with printing.own_warnings_only():
         from mindstate.results.run import Run
@@ -65,7 +67,9 @@ def main(arguments: list[str]) -> int:
         out = Path(settings.get("out") or default_out).expanduser()
         from mindstate.jobs.evaluate import evaluate
 
-        results = evaluate(run, out, data, settings.get("subject"))
+        results = evaluate(
+            run, out, data, settings.get("subject"), with_report=settings.get("report.html", "").lower() != "false"
+        )
     printing.print_warnings(results["warnings"])
     printing.print_results(results)
     print(f"\nResults: {out}")
@@ -84,12 +88,15 @@ def _parse_settings(overrides: list[str]) -> dict[str, str]:
 def _check_settings(settings: dict[str, str], names_data: bool) -> None:
     for key in settings:
         group = key.partition(".")[0]
-        if group != "data" and key not in ("run", "out", "subject"):
+        if group != "data" and key not in ("run", "out", "subject", "report.html"):
             raise MindstateError(
-                f"{key} is not a setting of evaluate.\nIt takes run, data, data.KEY, subject, out and --trust."
+                f"{key} is not a setting of evaluate.\n"
+                "It takes run, data, data.KEY, subject, out, report.html and --trust."
             )
     if not settings.get("run"):
         raise MindstateError("No run is named.\nUse run=DIR, with the folder that training printed.")
+    if settings.get("report.html", "true").lower() not in ("true", "false"):
+        raise MindstateError(f"report.html={settings['report.html']} is not possible.\nUse true or false.")
     if "subject" in settings and not names_data:
         raise MindstateError("subject= chooses the model for other recordings.\nName them with data.root=DIR.")
     for key in _FIXED_BY_THE_RUN:

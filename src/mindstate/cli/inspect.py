@@ -183,8 +183,8 @@ def _study_config(root: Path, options: argparse.Namespace) -> "Config":
 
 
 def _inspect_study(config: "Config") -> None:
+    from mindstate.datasets._opening import open_dataset
     from mindstate.jobs.inspect import usable_minutes
-    from mindstate.jobs.plan import open_dataset
     from mindstate.study.study import load_study
 
     source = open_dataset(config).source()

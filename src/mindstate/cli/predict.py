@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mindstate.cli import printing
-from mindstate.cli.reading import read_for_run
 from mindstate.cli.runs import check_target, open_run, run_parser
 from mindstate.errors import MindstateError
 
@@ -37,9 +36,10 @@ def main(arguments: list[str]) -> int:
     with printing.own_warnings_only():
         predictor = open_run(options)
         cautions = predictor.decision_rule.notes
-        predictions, json_rows = _predict_files(predictor, options)
+        files = [file for path in options.files for file in predictor._recordings_in(path)]
+        predictions, json_rows = _predict_files(predictor, files)
         if predictions and options.windows:
-            _write_windows(options.windows, predictions, cautions)
+            _write_windows(options.windows, predictions)
         if predictions and options.html:
             from mindstate.report.timeline import write_timeline
 
@@ -49,31 +49,31 @@ def main(arguments: list[str]) -> int:
         print(json.dumps(json_rows, indent=1))
     else:
         for name, prediction in predictions.items():
-            _print_prediction(name, prediction)
+            _print_prediction(name, prediction, cautions)
         print()
         print("\n".join(cautions))
-    unusable_files = set(options.files) - set(predictions)
+    unusable_files = set(files) - set(predictions)
     return 1 if unusable_files else 0
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = run_parser("predict", "Give a verdict for each recording.")
-    parser.add_argument("files", nargs="+", metavar="FILE", help="the recordings to classify")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE_OR_DIR", help="the recordings to classify, or folders of them"
+    )
     parser.add_argument("--json", action="store_true", help="print the verdicts as a JSON list")
     parser.add_argument("--windows", type=Path, metavar="CSV", help="write each window's probabilities to this file")
     parser.add_argument("--html", type=Path, metavar="PAGE", help="write a page with a timeline of each recording")
     return parser
 
 
-def _predict_files(
-    predictor: "Predictor", options: argparse.Namespace
-) -> tuple[dict[str, "Prediction"], list[dict[str, Any]]]:
+def _predict_files(predictor: "Predictor", files: list[str]) -> tuple[dict[str, "Prediction"], list[dict[str, Any]]]:
     """Give the predictions of the usable files by name, and a row for --json of every file."""
     predictions = {}
     json_rows = []
-    for name in options.files:
+    for name in files:
         try:
-            prediction = predictor.predict(read_for_run(name, options, predictor.shape.ch_names))
+            prediction = predictor.predict(name)
             predictions[name] = prediction
         except MindstateError as error:  # one bad file does not stop the others
             print(printing.printable(str(error)), file=sys.stderr)
@@ -82,17 +82,21 @@ def _predict_files(
     return predictions, json_rows
 
 
-def _write_windows(path: Path, predictions: dict[str, "Prediction"], cautions: list[str]) -> None:
+def _write_windows(path: Path, predictions: dict[str, "Prediction"]) -> None:
     import pandas as pd
 
     from mindstate.spreadsheet import write_spreadsheet
 
-    tables = {name: prediction.windows for name, prediction in predictions.items()}
+    tables = {
+        name: prediction.windows.assign(notes=" ".join(prediction.notes))
+        for name, prediction in predictions.items()
+        if prediction.windows is not None
+    }
     windows = pd.concat(tables, names=["file"]).reset_index("file")
-    write_spreadsheet(path, windows.assign(notes=" ".join(cautions)))
+    write_spreadsheet(path, windows)
 
 
-def _print_prediction(name: str, prediction: "Prediction") -> None:
+def _print_prediction(name: str, prediction: "Prediction", cautions: list[str]) -> None:
     probabilities = printing.format_probabilities(prediction.probabilities)
     lines = [
         f"{name}: {prediction.answer}",
@@ -104,4 +108,5 @@ def _print_prediction(name: str, prediction: "Prediction") -> None:
         lines.append(f"  {prediction.amplitude_difference.describe()}")
     if prediction.reason:
         lines.insert(2, f"  because {prediction.reason}")
+    lines += [f"  {note}" for note in prediction.notes if note not in cautions]
     print(printing.printable("\n".join(lines)))

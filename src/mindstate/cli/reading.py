@@ -2,10 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    import mne
+from typing import Any
 
 READING_OPTIONS = ("sfreq", "unit", "channels", "ch_names", "markers_from", "stream", "label_column", "subject_column")
 
@@ -66,30 +63,6 @@ def reading_settings(options: argparse.Namespace) -> dict[str, Any]:
         Under the names that `read_raw` and the group `data` have for them.
     """
     return {name: getattr(options, name) for name in READING_OPTIONS if getattr(options, name, None) is not None}
-
-
-def read_for_run(path: str | Path, options: argparse.Namespace, ch_names: list[str]) -> "mne.io.BaseRaw":
-    """Read a recording as the flags say, with all channels that a run needs.
-
-    Parameters
-    ----------
-    path : str or Path
-        The file.
-    options : argparse.Namespace
-        The parsed command line.
-    ch_names : list of str
-        The run's channels, which are read whatever they seem to be.
-
-    Returns
-    -------
-    mne.io.Raw
-    """
-    from mindstate.io import read_with
-    from mindstate.io.options import ReadOptions, resolve_ch_names
-
-    settings = reading_settings(options)
-    settings.update(channels=ch_names, ch_names=resolve_ch_names(options.ch_names))
-    return read_with(path, ReadOptions(**settings))
 
 
 def new_names(text: str) -> list[str] | dict[str, str] | str:

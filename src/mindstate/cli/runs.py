@@ -5,12 +5,12 @@ from codecs import BOM_UTF8
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mindstate.cli.reading import add_reading_options, read_for_run
+from mindstate.cli.reading import add_reading_options, reading_settings
 from mindstate.errors import MindstateError
 from mindstate.process import quick_imports
 
 if TYPE_CHECKING:
-    from mindstate.inference.predictor import Baseline, Predictor
+    from mindstate.inference.predictor import Predictor
 
 
 def run_parser(command: str, description: str) -> argparse.ArgumentParser:
@@ -39,46 +39,25 @@ def run_parser(command: str, description: str) -> argparse.ArgumentParser:
         help="for an adapted run, a recording of the person; repeat it for several. For fine-tuning: CLASS=FILE",
     )
     parser.add_argument(
-        "--trust", action="store_true", help="open a user's own model, which runs code from the run's folder"
+        "--trust", action="store_true", help="open a user's own model or reader, which runs code from the run's folder"
     )
     add_reading_options(parser)
     return parser
 
 
 def open_run(options: argparse.Namespace) -> "Predictor":
-    """Open the run that the command line names.
-
-    Parameters
-    ----------
-    options : argparse.Namespace
-        What a parser from `run_parser` gave.
-
-    Returns
-    -------
-    Predictor
-        The run, adapted to the recordings of `--baseline` if there are any.
-    """
+    """Open the run that the command line names, with its baseline and the flags that say how to read a file."""
     with quick_imports():
         from mindstate.results.run import Run
 
         run = Run(options.run, options.trust)
         needs_labels = run.config.adapt.name == "finetune"  # a wrong folder fails here, before the slow import
-        from mindstate.inference.ensemble import shape_of
         from mindstate.inference.predictor import Predictor
-
-    return Predictor(run, options.subject, _read_baseline(options, needs_labels, shape_of(run).ch_names))
-
-
-def _read_baseline(options: argparse.Namespace, needs_labels: bool, ch_names: list[str]) -> "Baseline | None":
-    if not options.baseline:
-        return None
-    if needs_labels and all("=" in item for item in options.baseline):
-        by_class = {}
-        for item in options.baseline:
-            label, _, path = item.partition("=")
-            by_class[label] = read_for_run(path, options, ch_names)
-        return by_class
-    return [read_for_run(path, options, ch_names) for path in options.baseline]
+    baseline = options.baseline or None
+    if baseline and needs_labels and all("=" in item for item in baseline):
+        baseline = dict(item.split("=", 1) for item in baseline)
+    flags = {key: value for key, value in reading_settings(options).items() if key != "channels"}
+    return Predictor(run, options.subject, baseline, flags)
 
 
 def check_target(path: Path | None, suffix: str | None = None, head: bytes | None = None) -> None:

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from mindstate.cli import printing
-from mindstate.cli.reading import read_for_run
 from mindstate.cli.runs import open_run, run_parser
 from mindstate.cli.stream_display import Display, print_json
 from mindstate.errors import MindstateError, listing
@@ -68,6 +67,7 @@ def main(arguments: list[str]) -> int:
         open_source = _open_lsl if options.lsl is not None else _open_replay if options.replay else _open_osc
         source = open_source(predictor, options, stack)
         _say("\n".join(predictor.decision_rule.notes))
+        _say_notes(source.classifier._notes)
         _say(f"Each answer comes {source.classifier.delay:.2f} s after its window ends.")
 
         show = print_json if options.json else Display().show
@@ -124,6 +124,10 @@ def _check_options(options: argparse.Namespace) -> None:
         raise MindstateError(f"{options.record} exists already, and was left as it is.\nName another file.")
     if options.record and not options.record.parent.is_dir():
         raise MindstateError(f"{options.record} cannot be written: its folder does not exist.\nMake the folder first.")
+    unused = [] if options.replay else ["stream"] if options.lsl is not None else ["unit", "stream", "markers_from"]
+    for flag in unused:
+        if getattr(options, flag) is not None and not options.baseline:
+            raise MindstateError(f"--{flag.replace('_', '-')} has no meaning for this kind of stream.\nLeave it out.")
     if options.lsl is None:
         for flag in ("markers", "channels"):
             if getattr(options, flag):
@@ -136,6 +140,11 @@ def _check_options(options: argparse.Namespace) -> None:
 
 def _say(text: str) -> None:
     print(printing.printable(text), file=sys.stderr, flush=True)
+
+
+def _say_notes(notes: list[str]) -> None:
+    for note in notes:
+        _say(note)
 
 
 def _open_lsl(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
@@ -172,15 +181,19 @@ def _open_osc(predictor: "Predictor", options: argparse.Namespace, stack: ExitSt
 
 
 def _open_replay(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
+    from mindstate.io.headsets._mind_monitor import CHANNELS
     from mindstate.live import _osc
     from mindstate.live._classifier import LiveClassifier
     from mindstate.live._replay import play
 
-    raw = read_for_run(options.replay, options, predictor.shape.ch_names)
+    raw, notes = predictor._reader.read(options.replay)
+    _say_notes(notes)
     may_skip = options.speed == 1
     answers: Iterable[list[Answer]]
     if options.record:  # as Mind Monitor would have sent it
         classifier = LiveClassifier(predictor, raw.info["sfreq"], may_skip=may_skip)
+        names_of_the_app = dict(zip(classifier._ch_names, CHANNELS, strict=True))
+        raw.rename_channels(lambda name: names_of_the_app.get(name, name))
         messages = _osc.replay(options.replay.name, raw, options.speed)
         answers = map(classifier.receive, _recorded(messages, options.record, stack))
     else:

@@ -9,17 +9,21 @@ import json
 import re
 import sys
 import traceback
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from hydra.experimental.callback import Callback
+from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mindstate import api
 from mindstate.cli import explain, printing
 from mindstate.config import Config
-from mindstate.config._compose import OwnConfigs, typed
+from mindstate.config._compose import Composer, OwnConfigs, composed, key_of, typed
+from mindstate.config._compose.overrides import quote
+from mindstate.config._compose.own_config import SLOTS
 from mindstate.errors import MindstateError
 from mindstate.storage import digest, write_json
 
@@ -29,31 +33,25 @@ _LONGEST_NAME = 60  # characters of a run folder's name that come from its setti
 _DIGEST_LENGTH = 8  # characters
 
 
-class Watcher(Callback):
-    """A Hydra callback that tells the launching process where its sweep lies.
-
-    Attributes
-    ----------
-    folders : list of Path
-        The folders of the sweeps that have started. It belongs to the class, because Hydra makes the instance.
-    """
-
-    folders: ClassVar[list[Path]] = []
-
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        """Remember the sweep's folder, and remove the status files of an earlier attempt.
-
-        Parameters
-        ----------
-        config : DictConfig
-            The sweep's settings, with Hydra's own.
-        **kwargs : dict
-            Whatever else Hydra passes. It is not used.
-        """
-        folder = Path(config.hydra.sweep.dir)
-        self.folders.append(folder)
-        for stale in folder.glob(_STATUS_FILES):
-            stale.unlink()
+def _run_sweep(composer: Composer, own: OwnConfigs) -> int:
+    """Let Hydra launch a sweep's jobs, sum them up, and give the exit status."""
+    hydra, config_name, overrides = composer
+    # The folder's name may hold the time, so it is settled here, once.
+    folder = Path(hydra.compose_config(config_name, overrides, RunMode.MULTIRUN).hydra.sweep.dir)
+    for stale in folder.glob(_STATUS_FILES):
+        stale.unlink()
+    of_the_sweep = ["hydra.mode=MULTIRUN", f"hydra.sweep.dir={quote(str(folder))}"]
+    try:
+        hydra.multirun(config_name, partial(run_job, own=own), [*overrides, *of_the_sweep])
+    except (MindstateError, HydraException, OSError):
+        raise
+    except Exception as error:
+        summarise(folder)
+        first_line = str(error).strip().partition("\n")[0]
+        raise MindstateError(
+            f"The launcher stopped: {first_line}\nRepeat the command with the same out= to go on."
+        ) from None
+    return summarise(folder)
 
 
 def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
@@ -67,14 +65,18 @@ def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
         The user's configs that it was composed from.
     """
     hydra = HydraConfig.get()
-    overrides = [override for override in hydra.overrides.task if not override.startswith(("out=", "data.root="))]
+    own = own or OwnConfigs()
+    all_overrides = [override for override in hydra.overrides.task if key_of(override) not in SLOTS]
+    overrides = [override for override in all_overrides if not override.startswith(("out=", "data.root="))]
     status_path = Path(hydra.runtime.output_dir, "status.json")
     status = {"job": " ".join(overrides), "state": "interrupted"}
     write_json(status_path, status)
     print(f"[{hydra.job.num + 1}] {status['job']}", file=sys.stderr, flush=True)
     try:
         with printing.own_warnings_only():
-            config = typed(values, list(hydra.overrides.task), own or OwnConfigs())
+            if own.primary:  # what is kept of the user's file depends on this job's choices
+                values = composed(all_overrides, own)
+            config = typed(values, all_overrides, own)
             folder = _train(config, Path(hydra.sweep.dir), overrides, hydra.launcher["_target_"])
         status |= {"state": "done", "run": str(folder.resolve())}
     except Exception as error:

@@ -1,19 +1,12 @@
-"""`mindstate train` and `python train.py`: train and test a model, or sweep over settings.
+"""`mindstate train` and `python train.py`: train and test a model, or sweep over settings."""
 
-Hydra composes the settings and calls `_job`, once for a single run and once for each job of a sweep. A sweep's job is
-trained there and then. A single run is only noted, and starts after Hydra has returned, so that its errors reach the
-user in our words and not in Hydra's.
-"""
-
-import os
-import re
+import argparse
 import sys
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import hydra
 import yaml
-from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
+from hydra import __version__ as hydra_version
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
@@ -24,13 +17,11 @@ from mindstate.config._compose import (
     OwnConfigs,
     compose_config,
     conf_dir,
-    for_hydra,
-    primary_config,
+    initialized,
     typed,
-    worded_errors,
 )
-from mindstate.config._compose.primary import PART_GROUPS
-from mindstate.config._compose.sources import choices_of, take_config_flags
+from mindstate.config._compose.own_config import PART_GROUPS
+from mindstate.config._compose.sources import choices_of, group_names, take_config_flags
 from mindstate.errors import MindstateError, listing
 
 if TYPE_CHECKING:
@@ -56,78 +47,67 @@ KEY=VALUE       any other setting, such as window.seconds=1
 
 Add `--cfg job` to any command to see all of its settings. {conf} explains them."""
 
-_SWEEP_FLAGS = ("-m", "--multirun")
-_pending_run: list[Config | MindstateError] = []  # the settings of a single run, or their fault, until Hydra returns
-
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate train`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status, which is 1 if a job of a sweep is not done.
-
-    Raises
-    ------
-    MindstateError
-        If the settings or the data of a single run are refused, or if a sweep's launcher stops.
-    """
-    own, arguments = take_config_flags([argument for argument in arguments if argument != "--trust"])
-    if "-h" in arguments or "--help" in arguments:
+    """Run `mindstate train`, and give the exit status."""
+    own, arguments = take_config_flags(arguments)
+    options = _parser().parse_intermixed_args(arguments)
+    if options.help:
         _print_help(own)
         return 0
     if own.unused_primaries:
         printing.print_warnings(
             [f"Not used: {listing(own.unused_primaries)}. To start from one, add --config-name NAME."]
         )
-    if _printed_own_parts(arguments, own):
+    if options.cfg or options.info or options.hydra_help or options.shell_completion:
+        _show(options, own)
         return 0
-    _pending_run.clear()
-    sweep_folders = sweep.Watcher.folders
-    sweep_folders.clear()
-    try:
-        _call_hydra(arguments, own)
-    except Exception as error:
-        if not sweep_folders or isinstance(error, MindstateError | HydraException | OSError):
-            raise
-        sweep.summarise(sweep_folders[0])
-        first_line = str(error).strip().partition("\n")[0]
-        raise MindstateError(
-            f"The launcher stopped: {first_line}\nRepeat the command with the same out= to go on."
-        ) from None
 
-    if _pending_run:
-        pending = _pending_run.pop()
-        if isinstance(pending, MindstateError):
-            raise pending
-        _train_single_run(pending)
-    if sweep_folders:
-        return sweep.summarise(sweep_folders[0])
+    with initialized(options.overrides, own) as composer:
+        hydra, config_name, overrides = composer
+        if options.multirun or hydra.get_mode(config_name, overrides) == RunMode.MULTIRUN:
+            return sweep._run_sweep(composer, own)
+        job = hydra.run(config_name, partial(_settings_or_fault, overrides=options.overrides, own=own), overrides)
+    if isinstance(job.return_value, MindstateError):
+        raise job.return_value
+    _train_single_run(job.return_value)
     return 0
 
 
-def _print_help(own: OwnConfigs) -> None:
-    """Print our own help: Hydra's takes twice as long, to search every plugin for config groups."""
-    lines = []
-    for group in sorted(conf_dir().iterdir()):
-        choices = choices_of(group.name, own.folders)
-        if choices:
-            lines.append(f"{group.name}: {', '.join(choices)}")
-    print(_HELP.format(groups="\n".join(lines), conf=conf_dir() / "config.yaml"))
+def _parser() -> argparse.ArgumentParser:
+    """Take Hydra's flags, but for those that name configs. `_HELP` explains the usual ones."""
+    parser = argparse.ArgumentParser("mindstate train", usage="%(prog)s [-m] [KEY=VALUE ...]", add_help=False)
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
+    parser.add_argument("-p", "--package")
+    topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
+    parser.add_argument("-i", "--info", nargs="?", const="all", choices=topics)
+    parser.add_argument("--version", action="version", version=f"Hydra {hydra_version}")
+    for flags in ("-h --help", "-m --multirun", "-r --run", "-sc --shell-completion", "--resolve", "--hydra-help"):
+        parser.add_argument(*flags.split(), action="store_true")
+    parser.add_argument("--trust", action="store_true")  # training runs the classes that a config names in any case
+    return parser
 
 
-def _printed_own_parts(arguments: list[str], own: OwnConfigs) -> bool:
+def _show(options: argparse.Namespace, own: OwnConfigs) -> None:
+    """Let Hydra answer a flag that asks about the settings."""
+    if options.cfg == "job" and _printed_own_parts(options.overrides, own):
+        return
+    with initialized(options.overrides, own) as (hydra, config_name, overrides):
+        if options.cfg:
+            hydra.show_cfg(config_name, overrides, options.cfg, options.package, options.resolve)
+        elif options.info:
+            hydra.show_info(options.info, config_name, overrides)
+        elif options.hydra_help:
+            hydra.hydra_help(config_name, overrides, _parser(), options)
+        else:
+            hydra.shell_completion(config_name, overrides)
+
+
+def _printed_own_parts(overrides: list[str], own: OwnConfigs) -> bool:
     """Answer `--cfg job` where Hydra would show a user's class mixed with our defaults."""
-    if not re.search(r"(^| )(--cfg|-c)[ =]job\b", " ".join(arguments)):
-        return False
     try:
-        config = compose_config([item for item in arguments if "=" in item and not item.startswith("-")], own)
+        config = compose_config(overrides, own)
     except MindstateError:  # Hydra can still show what it has composed
         return False
     if not any(getattr(config, group).target for group in PART_GROUPS):
@@ -136,34 +116,20 @@ def _printed_own_parts(arguments: list[str], own: OwnConfigs) -> bool:
     return True
 
 
-def _call_hydra(arguments: list[str], own: OwnConfigs) -> None:
-    """Hand the arguments to Hydra, which reads them from `sys.argv`."""
-    os.environ["HYDRA_FULL_ERROR"] = "1"
-    # argparse takes the overrides only in one piece, so -m goes in front of them.
-    hydra_arguments = for_hydra(arguments)
-    sweep_flags = [argument for argument in hydra_arguments if argument in _SWEEP_FLAGS]
-    others = [argument for argument in hydra_arguments if argument not in _SWEEP_FLAGS]
-
-    original_argv = sys.argv
-    sys.argv = [sys.argv[0], *sweep_flags, *others]
+def _settings_or_fault(values: DictConfig, overrides: list[str], own: OwnConfigs) -> Config | MindstateError:
+    """Check the settings while `${hydra:…}` can be resolved. A fault is returned, or Hydra would add its own words."""
     try:
-        with worded_errors(arguments, own.folders):
-            folder, name = primary_config(own, arguments)
-            decorate = hydra.main(str(folder), name, version_base="1.3")
-            application = decorate(lambda values: _job(values, own))
-            application()
-    finally:
-        sys.argv = original_argv
-
-
-def _job(values: DictConfig, own: OwnConfigs) -> None:
-    if HydraConfig.get().mode == RunMode.MULTIRUN:
-        sweep.run_job(values, own)
-        return
-    try:  # now, while ${hydra:…} can be resolved
-        _pending_run.append(typed(values, list(HydraConfig.get().overrides.task), own))
+        return typed(values, overrides, own)
     except MindstateError as error:
-        _pending_run.append(error)
+        return error
+
+
+def _print_help(own: OwnConfigs) -> None:
+    """Print our own help: Hydra's takes twice as long, to search every plugin for config groups."""
+    lines = []
+    for group in group_names():
+        lines.append(f"{group}: {', '.join(choices_of(group, own.folders))}")
+    print(_HELP.format(groups="\n".join(lines), conf=conf_dir() / "config.yaml"))
 
 
 def _train_single_run(config: Config) -> None:

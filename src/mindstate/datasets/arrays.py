@@ -2,22 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from math import ceil, inf, isfinite
+from math import inf, isfinite
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mindstate.datasets.arguments import as_names, check_amplitude, check_finite, class_order, standard_names
+from mindstate.datasets._objects import as_epochs, checked_volts
+from mindstate.datasets.arguments import as_names, class_order, standard_names
 from mindstate.datasets.in_memory import StudyInMemory
 from mindstate.errors import MindstateError, listing
 from mindstate.io.units import VOLTS
 from mindstate.study.epochs import find_overlaps, lay_end_to_end, place_epochs, shared_between
 from mindstate.study.source import Entry, EpochEntry
-
-_AMPLITUDE_EPOCHS = 200
-_FEWEST_SAMPLES = 4
 
 
 def from_arrays(
@@ -76,7 +74,7 @@ def from_arrays(
     >>> from_arrays(X, y=np.arange(60) % 2, subjects=np.arange(60) // 10, sfreq=128)
     <StudyInMemory: 6 subjects, 6 recordings, 60 epochs>
     """
-    signal = _as_epochs(X)
+    signal = as_epochs(X)
     n_epochs, _, n_times = signal.shape
     labels = as_names("y", y, n_epochs, "epoch")
     subject_names = as_names("subjects", subjects, n_epochs, "epoch")
@@ -84,15 +82,7 @@ def from_arrays(
     given_names = [""] * n_epochs if recordings is None else as_names("recordings", recordings, n_epochs, "epoch")
     channels = _channel_names(ch_names, signal.shape)
     _check_settings(sfreq, unit, tmin, labels)
-    check_finite("X", signal, channels)
-
-    volts = np.multiply(signal, VOLTS[_spelling(unit)], dtype=np.float64)
-    remedies = (
-        "It looks like volts or millivolts: pass unit='V' or unit='mV'.",
-        "Check unit=, which can be V, mV, uV or nV.",
-    )
-    sample = volts[:: ceil(n_epochs / _AMPLITUDE_EPOCHS)]
-    warnings = check_amplitude(f"X, read with unit={unit!r},", sample, sfreq, remedies)
+    volts, warnings = checked_volts(signal, channels, sfreq, _spelling(unit))
 
     members = _recordings(subject_names, session_names, given_names)
     overlaps = find_overlaps(volts)
@@ -114,35 +104,6 @@ def from_arrays(
         defaults |= {"events": {label: label for label in sorted(set(labels))}, "tmin": float(tmin)}
     copies = shared_between(recording_names, volts.shape[1:], overlaps)
     return StudyInMemory(raws, entries, defaults, n_times, warnings, copies)
-
-
-def _as_epochs(X: Any) -> np.ndarray:
-    if hasattr(X, "get_data"):
-        raise MindstateError(f"X is an MNE object ({type(X).__name__}).\nUse from_mne.")
-    try:
-        signal = np.asarray(X.detach().cpu().double() if hasattr(X, "detach") else X)
-    except ValueError:
-        raise MindstateError(
-            "X holds epochs of different shapes.\nCut them to one length and one set of channels."
-        ) from None
-    if signal.dtype.kind not in "fiu":
-        raise MindstateError(f"X holds values of the type {signal.dtype}.\nGive real numbers, in epochs of one shape.")
-    if signal.ndim != 3:
-        hint = (
-            " For a single channel, pass X[:, None]. For a continuous recording, use from_mne."
-            if signal.ndim == 2
-            else ""
-        )
-        raise MindstateError(
-            f"X has the shape {signal.shape}, with {signal.ndim} dimensions.\n"
-            f"Give 3 dimensions: (n_epochs, n_chans, n_times).{hint}"
-        )
-    if not signal.size or signal.shape[2] < _FEWEST_SAMPLES:
-        raise MindstateError(
-            f"X has the shape {signal.shape}.\n"
-            f"Give (n_epochs, n_chans, n_times), with {_FEWEST_SAMPLES} samples or more in an epoch."
-        )
-    return np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else signal
 
 
 def _channel_names(ch_names: Sequence[str] | None, shape: tuple[int, ...]) -> list[str]:

@@ -42,7 +42,7 @@ class Custom(EEGDataModule):
     def __init__(self, data: Data, window: Window, clean: Clean, *, pattern: str | None = None) -> None:
         super().__init__(data, window, clean)
         self.pattern = pattern
-        self._bids_root: Path | None = None  # set once `entries` has recognised BIDS
+        self._listed_root: Path | None = None  # the folder that `entries` has listed
 
     def entries(self, root: Path) -> list[Entry]:
         """List the recordings by the pattern, the manifest or BIDS.
@@ -62,13 +62,13 @@ class Custom(EEGDataModule):
         MindstateError
             If no layout applies, or if the pattern or the manifest has a mistake.
         """
+        self._listed_root = root
         if self.pattern:
             entries = by_pattern(root, self.pattern)
             if "{label}" not in self.pattern and self.needs_file_labels:
                 return self._labelled_by_their_columns(entries, root)
             return entries
-        if find_manifest(root) is None and bids.is_bids(root):
-            self._bids_root = root
+        if self._is_bids(root):
             return bids.entries(root)
         return super().entries(root)
 
@@ -85,38 +85,29 @@ class Custom(EEGDataModule):
         return labelled
 
     def read(self, path: Path) -> mne.io.BaseRaw:
-        """Read one recording, and under BIDS also its tables of events and channels.
-
-        Parameters
-        ----------
-        path : Path
-            The recording's file.
-
-        Returns
-        -------
-        mne.io.Raw
-            The signal, in volts, with its markers as annotations.
-        """
-        if self._bids_root is None:
+        """Read one recording, and under BIDS also its tables of events and channels."""
+        root = self._bids_root(path)
+        if root is None:
             return super().read(path)
-        return bids.read_with_sidecars(super().read, path, self._bids_root, keep=self.data.channels or ())
+        return bids.read_with_sidecars(super().read, path, root, keep=self.data.channels or ())
+
+    @property
+    def _has_own_reader(self) -> bool:
+        is_bids = self._listed_root is not None and self._is_bids(self._listed_root)
+        return is_bids or type(self).read is not Custom.read
+
+    def _is_bids(self, root: Path) -> bool:
+        return not self.pattern and bids.is_bids(root) and find_manifest(root) is None
+
+    def _bids_root(self, path: Path) -> Path | None:
+        """Find the BIDS folder whose tables apply: the study's, or else the nearest one above a file to predict."""
+        folders = [self._listed_root] if self._listed_root else path.absolute().parents
+        return next((folder for folder in folders if self._is_bids(folder)), None)
 
     def sidecars(self, path: Path) -> list[Path]:
-        """List the BIDS tables that `read` applies to a recording.
-
-        Parameters
-        ----------
-        path : Path
-            The recording's file.
-
-        Returns
-        -------
-        list of Path
-            Its tables of events and channels. Outside BIDS there are none.
-        """
-        if self._bids_root is None:
-            return []
-        return list(bids.sidecars(path, self._bids_root).values())
+        """List the BIDS tables that `read` applies to a recording."""
+        root = self._bids_root(path)
+        return list(bids.sidecars(path, root).values()) if root else []
 
 
 PART = Custom

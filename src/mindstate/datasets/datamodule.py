@@ -1,10 +1,9 @@
-"""The LightningDataModule that owns one fold's data: it loads, splits, audits, fits the scalers and serves."""
+"""The LightningDataModule that serves one fold: its fitted scalers, its loaders, augmentation and features."""
 
 import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -26,22 +25,16 @@ from mindstate.datasets.loaders import (
     shuffled_loader,
 )
 from mindstate.datasets.store import FeatureStore, open_store
-from mindstate.errors import MindstateError, collect_warnings, listing, warn
+from mindstate.errors import MindstateError, warn
 from mindstate.features.augmentations import Augmenter
 from mindstate.features.extractor import FeatureExtractor, Shape
-from mindstate.preprocess.ica import eye_channels
-from mindstate.splits.audit._copies import audit_copies
-from mindstate.splits.audit._leakage import audit
 from mindstate.splits.base import Fold
-from mindstate.splits.folds import fold_seed, make_folds, open_protocol
-from mindstate.splits.groups import permuted_labels
-from mindstate.study import cache
-from mindstate.study.labels import PROBE
 from mindstate.study.reader import WindowReader
-from mindstate.study.source import Source
-from mindstate.study.study import Study, load_study
+from mindstate.study.study import Study
 
 Role = Literal["train", "val", "test"]
+
+_NO_FOLD = "This DataModule has no fold to serve.\nMake it with mindstate.make_datamodule."
 
 
 class FoldDataModule(LightningDataModule):
@@ -61,8 +54,8 @@ class FoldDataModule(LightningDataModule):
 
     Attributes
     ----------
-    config : Config or None
-        All settings of the run. Until they are set, `setup` only loads the study.
+    config : Config
+        All settings of the run.
     study : Study
         The cleaned signals and the window table.
     folds : list of Fold
@@ -88,102 +81,30 @@ class FoldDataModule(LightningDataModule):
         self.window = window
         self.clean = clean
         self.config: Config | None = None
-        self.overrides: list[str] = []
+        self.overrides: list[str] = []  # of `make_datamodule`
         self.warnings: list[str] = []
         self.batch_size = 64
         self.seed = 0
         self._planned_fold: Fold | None = None  # before the variance rule
-        self._selected_context: int | None = None
         self._n_plain_loaders = 0
         self._store: FeatureStore | None = None
         self._device_extractors: dict[torch.device, FeatureExtractor] = {}
 
-    # Load, split, audit
+    def prepare_data(self) -> None:
+        """Do nothing: `mindstate.make_datamodule` has fetched and cleaned the recordings."""
 
-    def source(self) -> Source:
-        """Find the recordings, without reading them."""
-        raise NotImplementedError
+    def setup(self, stage: str | None = None) -> None:
+        """Do nothing: `mindstate.make_datamodule` has split the study, and fitted the scalers."""
 
-    @cached_property
-    def found_source(self) -> Source:
-        """The result of `source`, which is asked only once."""
-        with collect_warnings() as messages:
-            source = self.source()
-        self.warnings += messages
-        return source
-
-    def configure(self, config: Config) -> None:
-        """Take the settings of a run.
-
-        Parameters
-        ----------
-        config : Config
-            Its features, protocol, fold and batch size count.
-        """
+    def _take_fold(self, config: Config, study: Study, fold: Fold, seed: int) -> None:
+        """Begin to serve an audited fold, with scalers that are fitted on its training side."""
         self.config = config
-        self.batch_size = config.trainer.batch_size
-
-    def load_study(self) -> Study:
-        """Read and clean the recordings, or find them in the cache, and cut the windows."""
-        study = load_study(self.found_source, self.data, self.window, self.clean)
-        if self.config is not None:
-            _check_trainable(study, self.clean)
-            if self.config.permute_labels:
-                study = study.relabelled(permuted_labels(study.table, self.config.seed))
-        self.warnings += study.warnings
         self.study = study
-        return study
-
-    def split_study(self) -> list[Fold]:
-        """Split the loaded study into the protocol's folds."""
-        config = self._settings
-        with collect_warnings() as messages:
-            self.folds = make_folds(self.study, config, self.context)
-        self.warnings += messages
-        if config.fold is not None and config.fold >= len(self.folds):
-            raise MindstateError(
-                f"fold={config.fold} does not exist.\nThis run has the folds 0 to {len(self.folds) - 1}."
-            )
-        return self.folds
-
-    def audit_folds(self) -> None:
-        """Prove that no fold's roles share a sample or a group, unless the protocol is marked as leaky."""
-        if not open_protocol(self._settings).leaky:
-            for fold in self.folds:
-                audit(self.study.table, fold, self.context)
-                audit_copies(self.study.table, fold, self.copies)
-
-    @property
-    def copies(self) -> list[tuple[str, str]]:
-        """The pairs of recordings that are known to share signal."""
-        return self.study.copies
-
-    def for_fold(self, config: Config, study: Study, fold: Fold, seed: int) -> Self:
-        """Make a DataModule like this one for an audited fold of a loaded study, so that neither is done again.
-
-        Parameters
-        ----------
-        config : Config
-            The run's settings.
-        study : Study
-            The cleaned signals and the window table.
-        fold : Fold
-            The rows to serve.
-        seed : int
-            Seeds ICA and the order of the batches.
-
-        Returns
-        -------
-        FoldDataModule
-            With its scalers fitted.
-        """
-        other = copy.copy(self)
-        other.configure(config)
-        other.study = study
-        other.seed = seed
-        other._planned_fold = fold
-        other._fit_scalers(fold)
-        return other
+        self.seed = seed
+        self.batch_size = config.trainer.batch_size
+        self._planned_fold = fold
+        self.reader = scalers.fit_extractor(study, fold, config, seed)
+        self._serve(fold)
 
     def with_validation_in_training(self) -> Self:
         """Make a DataModule with the same scalers that also trains on the validation windows, and validates on none."""
@@ -192,28 +113,6 @@ class FoldDataModule(LightningDataModule):
         other.seed = self.seed + 1
         other._store = self._store
         return other
-
-    def prepare_data(self) -> None:
-        """Fetch the recordings and clean them into the cache. Lightning calls it in one process of each machine."""
-        if not hasattr(self, "study"):
-            cache.load(self.found_source, self.data, self.clean)
-
-    def setup(self, stage: str | None = None) -> None:
-        """Load, split, audit, and fit the scalers on the training side. A second call does nothing."""
-        if not hasattr(self, "study"):
-            self.load_study()
-        if self.config is None or self._planned_fold is not None:
-            return
-        folds = self.split_study()
-        self.audit_folds()
-        number = self.config.fold or 0
-        self.seed = fold_seed(self.config.seed, number)
-        self._fit_scalers(folds[number])
-        self._planned_fold = folds[number]
-
-    def _fit_scalers(self, fold: Fold) -> None:
-        self.reader = scalers.fit_extractor(self.study, fold, self._settings, self.seed)
-        self._serve(fold)
 
     def _serve(self, fold: Fold) -> None:
         """Apply the variance rule, and forget what was computed with other scalers."""
@@ -232,7 +131,7 @@ class FoldDataModule(LightningDataModule):
     @property
     def _settings(self) -> Config:
         if self.config is None:
-            raise MindstateError("This DataModule has no fold to serve.\nMake it with mindstate.make_datamodule.")
+            raise MindstateError(_NO_FOLD)
         return self.config
 
     # What a model needs to know
@@ -241,11 +140,6 @@ class FoldDataModule(LightningDataModule):
     def shape(self) -> Shape:
         """The channels, the rate, the length and the classes of the windows."""
         return self.study.shape
-
-    @cached_property
-    def context(self) -> int:
-        """The samples that the features read on either side of a window."""
-        return FeatureExtractor(self._settings.features, self.shape).context
 
     @property
     def extractor(self) -> FeatureExtractor:
@@ -308,26 +202,9 @@ class FoldDataModule(LightningDataModule):
         """Serve the test windows, in order."""
         return self.test_dataloader()
 
-    def select(self, train: np.ndarray, val: np.ndarray, test: np.ndarray, batch_size: int, context: int = 0) -> None:
-        """Serve chosen rows of the window table as `(signal, y, row)`, with no audit, scalers or features.
-
-        Parameters
-        ----------
-        train, val, test : ndarray of int
-            The rows of each role.
-        batch_size : int
-            The windows in a batch.
-        context : int
-            The samples to add on either side of each window.
-        """
-        self.fold = self._planned_fold = Fold(train, val, test, "window", "window")
-        self.batch_size = batch_size
-        self._selected_context = context
-
     def _rows(self, role: Role) -> np.ndarray:
         if self._planned_fold is None:
-            _ = self._settings  # refuses a DataModule that has none
-            self.setup()
+            raise MindstateError(_NO_FOLD)
         rows = {"train": self.fold.train, "val": self.fold.val, "test": self.fold.test}
         if role not in rows:
             raise MindstateError(f"role={role!r} is not possible.\nUse 'train', 'val' or 'test'.")
@@ -339,8 +216,6 @@ class FoldDataModule(LightningDataModule):
 
     def _dataset(self, role: Role) -> WindowDataset:
         rows = self._rows(role)
-        if self._selected_context is not None:
-            return WindowDataset(self.study, rows, self._selected_context)
         features_of: Callable[[np.ndarray], Tensor] | None = None
         if not self._under_trainer:
             features_of = self._augmented_features if role == "train" else self.reader.features
@@ -392,7 +267,7 @@ class FoldDataModule(LightningDataModule):
 
         Lightning calls a DataModule's transfer hooks in place of the module's, so the module's are called here.
         """
-        if isinstance(batch, WindowBatch) and self._selected_context is None:
+        if isinstance(batch, WindowBatch):
             batch = self.compute_features(batch, augment=self.trainer is not None and self.trainer.training)
         if self.trainer is None or not self._under_trainer:
             return batch
@@ -463,19 +338,3 @@ class FoldDataModule(LightningDataModule):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_store": None, "_device_extractors": {}}  # another process makes its own
-
-
-def _check_trainable(study: Study, clean: Clean) -> None:
-    present = set(study.table["label"].unique())
-    if "item" in study.table and PROBE not in present:
-        raise MindstateError(
-            "No recording has a usable epoch of a probe, so there is nothing to learn from.\n"
-            "Give the manifest the column probe, with the item that each person knows."
-        )
-    if len(present) < 2 or present != set(study.shape.classes):
-        raise MindstateError(
-            "\n".join([*study.warnings, f"Usable windows exist only for {listing(sorted(present))}."])
-            + "\nTraining needs two classes or more, each with windows. Check the labels, data.classes and clean.drop."
-        )
-    if clean.ica:
-        eye_channels(study.shape.ch_names)

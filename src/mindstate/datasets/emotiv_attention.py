@@ -6,7 +6,8 @@ from pathlib import Path
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 
 from mindstate.config import Clean, Data, Window
-from mindstate.datasets.base import SIMULATED_NOTE, EEGDataModule
+from mindstate.datasets._catalogue import SIMULATED_NOTE
+from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.simulate.drowsiness import STATES, state_seconds, write_cohort
 from mindstate.study.folders import by_pattern

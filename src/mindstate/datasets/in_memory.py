@@ -124,6 +124,7 @@ class _MemorySource(Source):
     def __init__(self, study: StudyInMemory, entries: list[Entry]) -> None:
         self.root = Path()
         self.entries = entries
+        self.copies = study.copies
         self._study = study
 
     @property
@@ -156,12 +157,6 @@ class InMemory(EEGDataModule):
     def __init__(self, data: Data, window: Window, clean: Clean, recordings: StudyInMemory | None = None) -> None:
         super().__init__(data, window, clean)
         self.recordings = recordings
-
-    @property
-    def copies(self) -> list[tuple[str, str]]:
-        """The pairs of recordings that are known to share signal."""
-        between_epochs = self.recordings.copies if self.recordings else []
-        return list(dict.fromkeys([*super().copies, *between_epochs]))
 
     def source(self) -> Source:
         """Give the recordings in memory."""

@@ -8,13 +8,13 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mindstate.datasets._objects import as_recording
 from mindstate.datasets.arguments import as_names, check_amplitude, check_finite, class_order
 from mindstate.datasets.in_memory import StudyInMemory
-from mindstate.errors import MindstateError, collect_warnings, listing
-from mindstate.io.annotations import Annotation, annotations_of, is_marker
-from mindstate.io.binary._from_mne import markers_from_triggers, pick_scalp
-from mindstate.io.clock._sample_clock import Clock
-from mindstate.io.recording import Recording
+from mindstate.errors import MindstateError, listing
+from mindstate.io.annotations import Annotation, is_marker
+from mindstate.io.binary._from_mne import pick_scalp
+from mindstate.study._preprocessing import reading_details
 from mindstate.study.epochs import epoch_onsets, find_overlaps, lay_end_to_end, loaded_copy, shared_between
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.source import Entry, EpochEntry
@@ -118,9 +118,8 @@ def _names(objects: list[Any]) -> list[str]:
     """Name the objects by their files if those tell them apart, and else by numbers."""
     names = []
     for item in objects:
-        temp = item.info.get("temp")
         file = item.filename if isinstance(item, mne.BaseEpochs) else item.filenames[0]
-        names.append(temp.get("name", "") if isinstance(temp, dict) else Path(file or "").name)
+        names.append(reading_details(item).get("name", Path(file or "").name))
     if all(names) and len(set(names)) == len(names):
         return names
     return [f"recording {number}" for number in range(len(objects))]
@@ -171,13 +170,7 @@ def _of_raws(
         sfreq = raw.info["sfreq"]
         volts, doubts = _checked_signal(number, raw, channels)
         warnings = warnings + doubts
-        triggers = [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
-        notes = annotations_of(raw) + markers_from_triggers(raw, triggers)
-        recording = Recording(
-            "Raw", volts, list(channels.values()), Clock(sfreq, {}), notes, raw.info["meas_date"], "V"
-        )
-        with collect_warnings():  # the amplitude has been checked, with a remedy that suits an object
-            raws[entry.path] = recording.to_raw(entry.path)
+        raws[entry.path], notes = as_recording(entry.path, raw, volts, list(channels.values()))
         markers += [note for note in notes if is_marker(note.description)]
         lasting += [note for note in notes if is_marker(note.description) and note.duration * sfreq > _INSTANT_SAMPLES]
 

@@ -6,9 +6,7 @@ them where none fits anything. They are stored before their standardisation, whi
 """
 
 import math
-import os
 import shutil
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
@@ -16,18 +14,17 @@ from typing import IO
 import numpy as np
 import torch
 import xxhash
-from filelock import FileLock
 from torch import Tensor
 
 from mindstate import features
+from mindstate.cache import _open_entry, size_limit
 from mindstate.config import Config
-from mindstate.features.base import IMPORTED_AT
-from mindstate.storage import atomic, cache_dir, digest, file_digest
-from mindstate.study.cache import size_limit
+from mindstate.storage import cache_dir, digest
 from mindstate.study.reader import WindowReader
 
 _MOST_BYTES = 4 * 2**30
-_SHARE_OF_LIMIT = 0.25  # the room for features, beside that for cleaned signals
+_SHARE_OF_LIMIT = 0.25  # that one entry may take, so that it does not push all others out
+_FEATURES_FILE = "features.f32"
 
 
 class FeatureStore:
@@ -51,13 +48,14 @@ class FeatureStore:
                 self._write(file)
                 self._values = self._map(file)  # keeps the nameless file alive
             return
-        path = cache_dir() / "features" / f"{key}.f32"
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with _lock(path.parent, key):
-            found = self._find(path)
-            self._values = self._build(path) if found is None else found
-        if found is None:
-            _trim(path.parent, keep=path)  # outside the lock, which an older entry may share
+
+        def build(folder: Path) -> None:
+            with (folder / _FEATURES_FILE).open("wb") as file:
+                self._write(file)
+
+        signals = reader.study.signals.path
+        spared = [signals.parent] if signals else []  # a further process of this run maps them for itself
+        self._values = _open_entry("features", key, build, lambda folder: self._map(folder / _FEATURES_FILE), spared)
 
     def __call__(self, rows: np.ndarray) -> Tensor:
         """Read the features of these rows, as a tensor of shape (n_rows, *feature_shape)."""
@@ -92,21 +90,6 @@ class FeatureStore:
         positions = np.searchsorted(self._rows, rows)
         assert np.array_equal(self._rows[positions], rows)
         return torch.from_numpy(self._values[positions])
-
-    def _find(self, path: Path) -> np.ndarray | None:
-        """Map the entry, unless it is missing or damaged."""
-        with suppress(OSError, ValueError):  # another job may remove it at any moment
-            if file_digest(path) == path.with_suffix(".digest").read_text():
-                os.utime(path)
-                return self._map(path)
-        return None
-
-    def _build(self, path: Path) -> np.ndarray:
-        with atomic(path, durable=False) as scratch:
-            with scratch.open("wb") as file:
-                self._write(file)
-            path.with_suffix(".digest").write_text(file_digest(scratch))
-        return self._map(path)
 
     def _write(self, file: IO[bytes]) -> None:
         for values in self._reader.unstandardised_batches(self._rows):
@@ -177,18 +160,11 @@ def _n_bytes(n_windows: int, feature_shape: tuple[int, ...]) -> int:
     return n_windows * math.prod(feature_shape) * np.dtype(np.float32).itemsize
 
 
-def _lock(folder: Path, key: str) -> FileLock:
-    return FileLock(folder / f"{key[:2]}.lock")  # entries share locks, whose files stay and so must be few
-
-
 def _key(reader: WindowReader, rows: np.ndarray, config: Config) -> str | None:
     """Digest all that the features depend on. Signals in memory and a user's own features have no key."""
     study, extractor = reader.study, reader.extractor
     is_ours = type(extractor.features).__module__.startswith(f"{features.__name__}.") and not config.features.target
     if study.signals.path is None or not is_ours or extractor.features.kind in ("signal", "mesh"):
-        return None
-    code = _code_digest()
-    if code is None:
         return None
     fitted = [extractor.offset, extractor.spatial, *extractor.features.state_dict().values()]
     if reader.references:
@@ -198,29 +174,4 @@ def _key(reader: WindowReader, rows: np.ndarray, config: Config) -> str | None:
     windows = [study.shape.n_times, study.shape.tmin]
     computer = [torch.__version__, torch.get_num_threads()]  # which change the rounding
     signal = [str(study.signals.path), study.signals.written_ns]
-    return digest([signal, windows, config.features.model_dump(mode="json"), values, code, computer])
-
-
-def _code_digest() -> str | None:
-    """Digest the code that makes features, unless this process may run another version of it."""
-    package = Path(features.__file__).parents[1]
-    paths = [*sorted(package.glob("features/*.py")), package / "study/reader.py", package / "study/signals.py"]
-    if any(path.stat().st_mtime > IMPORTED_AT for path in paths):
-        return None
-    return digest([file_digest(path) for path in paths])
-
-
-def _trim(folder: Path, keep: Path) -> None:
-    """Remove the least recently used entries until the rest fit. A job that has mapped one goes on reading it."""
-    states = {}
-    for path in folder.glob("*.f32"):
-        with suppress(FileNotFoundError):
-            states[path] = path.stat()
-    total_bytes = sum(state.st_size for state in states.values())
-    for path in sorted(states, key=lambda path: states[path].st_mtime_ns):
-        key = path.stem.rpartition("-")[2]  # an unfinished entry's name ends in its key too
-        if total_bytes > _SHARE_OF_LIMIT * size_limit() and path != keep:
-            with suppress(OSError), _lock(folder, key).acquire(timeout=0):  # one that is being built is spared
-                path.unlink()
-                total_bytes -= states[path].st_size
-                path.with_suffix(".digest").unlink()
+    return digest([signal, windows, config.features.model_dump(mode="json"), values, computer])

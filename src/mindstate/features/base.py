@@ -1,6 +1,5 @@
 """What every kind of feature offers, and the steps that several kinds share."""
 
-import time
 from collections.abc import Iterable, Mapping
 from itertools import chain
 
@@ -8,8 +7,6 @@ import torch
 from torch import Tensor, nn
 
 from mindstate.errors import MindstateError
-
-IMPORTED_AT = time.time()  # features whose code was changed since must not be cached under the new code's name
 
 # Added to wavelet power, it keeps the logarithm away from rounding noise where the power passes through zero.
 WAVELET_POWER_FLOOR = 1e-4

@@ -11,8 +11,8 @@ from mindstate.features._side_by_side import (
     floored_levels,
     pack_matrices,
     packed_reference,
+    unpack_matrices,
 )
-from mindstate.features._side_by_side import unpack_matrices as unpacked
 from mindstate.features.base import Features, average_down, mean_of
 from mindstate.features.covariance import Covariance, shrink_covariances
 
@@ -94,7 +94,7 @@ class MultiView(Features):
         covariances, log_power = self._spectral_views(x)
         if reference is not None:
             packed_whiteners, mean_log_power = reference.split(self.sizes, dim=-1)
-            whiteners = unpacked(packed_whiteners)
+            whiteners = unpack_matrices(packed_whiteners)
             covariances = whiteners @ covariances @ whiteners
             log_power = log_power - mean_log_power
         views = [pack_matrices(covariances), log_power]

@@ -23,7 +23,7 @@ from mindstate.inference.one_window import PipelinesAtOnce, share_features
 from mindstate.models._shared.build import build_model
 from mindstate.models._user.configured import reopened
 from mindstate.models._user.model import UserModel
-from mindstate.models._user.stored_classes import open_own_features
+from mindstate.models._user.stored_classes import open_own_class
 from mindstate.preprocess.artefacts import exceeds_variance
 from mindstate.results.run import Run
 from mindstate.study.reader import REFERENCE_WINDOWS
@@ -59,29 +59,13 @@ def shape_of(run: Run) -> Shape:
         raise run.damaged("results.json", "its description of the signal is incomplete") from None
 
 
-def open_user_model(run: Run) -> UserModel | None:
-    """Find the user's own model that a run was trained with.
-
-    Parameters
-    ----------
-    run : Run
-        A run folder.
-
-    Returns
-    -------
-    UserModel or None
-        None if the run uses one of mindstate's models.
-
-    Raises
-    ------
-    MindstateError
-        If the run holds a user's model and was opened without trust.
-    """
-    model = run.config.model
+def open_user_model(run: Run, fold: int | str | None = None) -> UserModel | None:
+    """Find the user's own model that a run was trained with, if any, with the settings that a fold has chosen."""
+    model = run.config.model if fold is None else run.fold_config(fold).model
     if model.target is None:
         return None
     run.require_trust(model, "model")
-    return UserModel.open(model, run.path)
+    return reopened(UserModel.open(model, run.path), model)
 
 
 def restore_pipeline(config: Config, shape: Shape, path: Path, user_model: UserModel | None = None) -> Pipeline:
@@ -112,28 +96,13 @@ def restore_pipeline(config: Config, shape: Shape, path: Path, user_model: UserM
 
 
 def load_pipeline(run: Run, name: int | str) -> Pipeline:
-    """Load one of the pipelines of a finished run.
-
-    Parameters
-    ----------
-    run : Run
-        A finished run.
-    name : int or str
-        The number of a fold, or what `refit_name` gives.
-
-    Returns
-    -------
-    Pipeline
-        The fitted pipeline.
-    """
+    """Load a pipeline of a finished run, by its fold's number or by its `refit_name`."""
     shape = shape_of(run)
-    weights = run.fold(name) / "model.pt"
     config = run.fold_config(name)
-    run.require_trust(config.model, "model")
     run.require_trust(config.features, "features")
-    open_own_features(config.features, run.path)
-    user_model = reopened(UserModel.open(config.model, run.path), config.model) if config.model.target else None
-    return restore_pipeline(config, shape, weights, user_model)
+    user_model = open_user_model(run, name)
+    open_own_class(config.features, "features", run.path)
+    return restore_pipeline(config, shape, run.fold(name) / "model.pt", user_model)
 
 
 def own_subjects(run: Run) -> list[str]:

@@ -1,11 +1,11 @@
 """Apply a finished run to new recordings. This needs neither the training data nor the cache."""
 
-import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -16,6 +16,8 @@ from mindstate.concealed._responses import item_responses
 from mindstate.config import Data
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.inference import signal_check
+from mindstate.inference._objects import UNNAMED, array_as_epochs, join_epochs, with_trigger_markers
+from mindstate.inference._reading import RunReader
 from mindstate.inference.ensemble import Ensemble
 from mindstate.inference.verdict import (
     SINGLE_EPOCHS,
@@ -24,25 +26,23 @@ from mindstate.inference.verdict import (
     Prediction,
     classifies_single_epochs,
 )
-from mindstate.io import read_with
-from mindstate.io.channels import normalize
-from mindstate.io.options import ReadOptions
+from mindstate.io.binary._other_formats import FOLDER_SUFFIXES
 from mindstate.preprocess.cleaning import clean_raw
 from mindstate.preprocess.quality import assess_quality
 from mindstate.results.run import Run
+from mindstate.study import bids
+from mindstate.study._preprocessing import reading_details
 from mindstate.study.checks import share_landmarks
-from mindstate.study.epochs import epoch_onsets, lay_end_to_end, loaded_copy
+from mindstate.study.folders import recordings_in
 from mindstate.study.reader import sample_evenly
 from mindstate.study.signals import Signals
-from mindstate.study.source import Entry, EpochEntry
+from mindstate.study.source import Entry
 from mindstate.study.study import Study, covered_seconds
-from mindstate.study.windows import NoWindowError, cut_windows, drop_reasons
+from mindstate.study.windows import NoWindowError
 
-Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | str | PathLike[str]
+Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | np.ndarray | str | PathLike[str]
 Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
 
-_UNNAMED = "The recording"  # in messages about one that came from no file
-_ROUNDING_ERROR = 1e-6  # samples; must not make a whole number of samples one longer
 _TRAINED_ON = (
     "The run was trained on this recording, so its evidence is inflated and its p-value does not hold. "
     "The run's report has its test by a model that had not seen it."
@@ -55,7 +55,16 @@ _BASELINE_NEEDED = {
 
 
 def load(
-    run: str | PathLike[str], subject: str | None = None, baseline: Baseline | None = None, *, trust: bool = False
+    run: str | PathLike[str],
+    subject: str | None = None,
+    baseline: Baseline | None = None,
+    *,
+    trust: bool = False,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    ch_names: Sequence[str] | Mapping[str, str] | str | PathLike[str] | None = None,
+    markers_from: Sequence[str] | None = None,
+    stream: str | None = None,
 ) -> "Predictor":
     """Open a finished run, to classify new recordings with it.
 
@@ -69,16 +78,20 @@ def load(
         Whose models to use. A run with one model a person (`split.per_subject=true`) needs it, and any other
         run refuses it.
     baseline : recording, list of recordings, or dict of str to recording, optional
-        Signal of the person to be classified, where a recording is an `mne.io.Raw`, an `mne.Epochs` or the path of
-        a file. What is needed depends on how the run was trained:
+        Signal of the person to be classified, where a recording is an `mne.io.Raw`, an `mne.Epochs`, an array or the
+        path of a file.
+        What is needed depends on how the run was trained:
 
         - `adapt=none`: nothing.
         - `adapt=baseline`: a baseline recording, made as in the study.
         - `adapt=recenter`: recordings that together hold every class alike.
         - `adapt=finetune`: a dict with one recording for each class.
     trust : bool, default False
-        Whether to open a run of a user's own model. That runs code from the run's folder, so allow it only if you
-        trust whoever made the run. The models that come with mindstate need no trust.
+        Whether to open a run of a user's own model, features or reader. That runs code from the run's folder, so
+        allow it only if you trust whoever made the run. The parts that come with mindstate need no trust.
+    sfreq, unit, ch_names, markers_from, stream : optional
+        How to read a file, as for `read_raw`. Each replaces what the run read its own files with, and `ch_names=[]`
+        keeps a file's own names. The first three also describe an array.
 
     Returns
     -------
@@ -101,13 +114,14 @@ def load(
     >>> predictor.predict("new_recording.csv").verdict  # doctest: +SKIP
     'effort'
     """
-    return Predictor(Run(run, trust), subject, baseline)
+    reading = {"sfreq": sfreq, "unit": unit, "ch_names": ch_names, "markers_from": markers_from, "stream": stream}
+    return Predictor(Run(run, trust), subject, baseline, reading)
 
 
 class Predictor:
     """A finished run, ready to classify new recordings.
 
-    `mindstate.load` makes one from a run's folder. It filters, cuts and cleans a recording as in training, classifies
+    `mindstate.load` makes one from a run's folder. It reads, cleans and cuts a recording as in training, classifies
     each usable window with the run's models, and turns their probabilities into one verdict.
 
     Parameters
@@ -118,6 +132,8 @@ class Predictor:
         Whose models to use, for a run with one model a person.
     baseline : recording, list of recordings, or dict of str to recording, optional
         Signal of the person, for a run that was trained with adaptation. See `mindstate.load`.
+    reading : dict, optional
+        The arguments of `mindstate.load` that say how to read a file.
 
     Attributes
     ----------
@@ -136,30 +152,43 @@ class Predictor:
         If `subject` or `baseline` does not suit the run.
     """
 
-    def __init__(self, run: Run, subject: str | None = None, baseline: Baseline | None = None) -> None:
+    def __init__(
+        self,
+        run: Run,
+        subject: str | None = None,
+        baseline: Baseline | None = None,
+        reading: Mapping[str, Any] | None = None,
+    ) -> None:
         self.config = run.config
         self.ensemble = Ensemble.of(run, subject)
         self.shape = self.ensemble.shape
         self.decision_rule = DecisionRule(run, subject)
-        self._training_recordings = run.read_json("recordings.json") if self.config.data.items else {}
+        self._reader = RunReader.of(run, self.shape.ch_names, reading or {})
+        needs_recordings = self.config.data.items or self._reader.preprocessing.has_own_reader
+        self._training_recordings = run.read_json("recordings.json") if needs_recordings else {}
         _check_baseline(run, baseline)
         if baseline is not None:
             self.ensemble = self._adapted_ensemble(baseline)
 
-    def predict(self, raw: Recording) -> Prediction:
+    def predict(self, raw: Recording) -> Any:
         """Classify a recording.
 
         Parameters
         ----------
-        raw : mne.io.Raw, mne.Epochs, str or path-like
-            The unfiltered recording, or a file that `mindstate.read_raw` reads. It is left unchanged. Channels are
-            matched by name, those that the run does not read are ignored, and the rate is changed as needed.
+        raw : path-like, mne.io.Raw, mne.Epochs or ndarray
+            The unfiltered recording, which is left unchanged. Channels are matched by name, those that the run does
+            not read are ignored, and the rate is changed as needed.
+
+            - A file is read as the run's own files were. A folder stands for each recording in it.
+            - An array has the shape (n_epochs, n_chans, n_times) or (n_chans, n_times). It is in µV, with the
+              channels and the rate of `shape`. The epochs of an evoked response begin at `shape.tmin`.
 
         Returns
         -------
         Prediction
             The verdict on the whole recording, with each window's probabilities in `windows`. Poor or too little
-            signal raises no error: the verdict is then "inconclusive", with the reason.
+            signal raises no error: the verdict is then "inconclusive", with the reason. Its `notes` say which of the
+            run's settings could not be applied. For a folder, there is a dict of these by each file's path.
 
         Raises
         ------
@@ -167,8 +196,32 @@ class Predictor:
             If the file cannot be read, if a channel of the run is missing, or if epochs do not cover the stretch
             that the run was trained on.
         """
+        if not (isinstance(raw, str | PathLike) and _is_folder(Path(raw))):
+            return self._predict_one(raw)
+        predictions = {}
+        for path in self._recordings_in(os.fspath(raw)):
+            try:
+                predictions[path] = self._predict_one(path)
+            except MindstateError as error:  # one bad file does not stop the others
+                warn(str(error))
+                predictions[path] = self.nothing(f"the file cannot be used: {error}")
+        return predictions
+
+    def _recordings_in(self, path: str) -> list[str]:
+        """List the recordings below a folder. Any other path stands for itself."""
+        folder = Path(path)
+        if not _is_folder(folder):
+            return [path]
+        own_suffixes = {Path(name).suffix.lower() for name in self._training_recordings} - {""}
+        names = [entry.path for entry in bids.entries(folder)] if bids.is_bids(folder) else []
+        names = names or recordings_in(folder, tuple(own_suffixes))
+        if not names:
+            raise MindstateError(f"{path} holds no recording.\nName the files, or the folder that holds them.")
+        return [str(folder / name) for name in names]
+
+    def _predict_one(self, recording: Recording) -> Prediction:
         ensemble = self.ensemble
-        study, dropped = self._cut_windows(raw)
+        study, dropped, notes = self._cut_windows(recording)
         clean_rows = np.flatnonzero(dropped == "")
         if len(clean_rows):
             too_variable = ensemble.over(study, clean_rows, ensemble.too_variable)
@@ -188,7 +241,8 @@ class Predictor:
             seconds = covered_seconds(study.table.iloc[usable_rows], self.shape.sfreq).sum()
             trouble = self._why_no_verdict()
             prediction = self.decision_rule(probabilities[usable_rows], signal_sample, fraction, seconds, trouble)
-        return replace(prediction, windows=self._window_table(study, probabilities, dropped))
+        windows = self._window_table(study, probabilities, dropped)
+        return replace(prediction, windows=windows, notes=[*notes, *prediction.notes])
 
     def _name_item(self, study: Study, rows: np.ndarray, probabilities: np.ndarray, fraction: float) -> Prediction:
         shown = study.table["item"].to_numpy()[rows]
@@ -240,69 +294,66 @@ class Predictor:
         table = times.assign(**columns, dropped=dropped)
         return table.assign(item=study.table["item"]) if self.config.data.items else table
 
-    def _cut_windows(self, recording: Recording) -> tuple[Study, np.ndarray]:
-        """Filter a recording and cut all its windows. For each, also name the rule that drops it, or give ""."""
-        config = self.config
+    def _cut_windows(self, recording: Recording) -> tuple[Study, np.ndarray, list[str]]:
+        """Clean a recording and cut all its windows. Also give the rule that drops each, or "", and the notes."""
         shape = self.shape
-        epoch_entries = None
-        if isinstance(recording, mne.BaseEpochs):
-            if config.data.items:
-                raise MindstateError(
-                    "A concealed-item test cuts its own epochs, after filtering the whole recording as in training.\n"
-                    "Give the Raw, with the items as its annotations."
-                )
-            recording, epoch_entries = self._join_epochs(recording)
-        if isinstance(recording, mne.io.BaseRaw):
-            name = _name_of(recording)
-            raw = _with_standard_names(recording, shape.ch_names)
-        else:
-            name = Path(recording).name
-            raw = read_with(recording, ReadOptions(channels=shape.ch_names))
+        name, raw, entries, notes = self._as_raw(recording)
+        data = self.config.data
+        if data.crop != (None, None):
+            notes.append(f"The run used data.crop={list(data.crop)} of each file, but here all signal is classified.")
+        # A new recording has no labels, so only the keys that place windows apply.
+        unlabelled = Data(**data.model_dump(include={"events", "items", "target_item", "tmin"}))
+        preprocessing = replace(self._reader.preprocessing, data=unlabelled)
 
-        signal, layout = clean_raw(name, raw, shape.ch_names, shape.sfreq, config.clean)
+        signal, layout = clean_raw(name, raw, shape.ch_names, shape.sfreq, preprocessing.clean)
         signals = Signals(signal, len(shape.ch_names))
-        layouts = {name: layout}
-        entries = epoch_entries or [Entry(name, "")]
-        data = Data(**config.data.model_dump(include={"events", "items", "target_item", "tmin"}))
         try:
             with collect_warnings():
-                table = cut_windows(entries, layouts, data, config.window, shape.sfreq)
+                table, dropped = preprocessing.cut(entries or [Entry(name, "")], {name: layout}, signals, shape.sfreq)
         except NoWindowError:
             if data.epoch_markers:
                 warn(f"{name} holds no epoch at the markers {listing(data.epoch_markers)}.")
             else:
-                warn(f"{name} holds no window of {config.window.seconds:g} s.")
+                warn(f"{name} holds no window of {preprocessing.window.seconds:g} s.")
             no_windows = pd.DataFrame(columns=["start", "stop", "first", "item"], dtype=int)
-            return Study(no_windows, signals, shape), np.empty(0, object)
-        dropped = drop_reasons(table, layouts, signals, config.clean, shape.sfreq)
+            return Study(no_windows, signals, shape), np.empty(0, object), notes
         qualities = {name: assess_quality(raw, shape.ch_names)} if data.items else {}
-        return Study(table, signals, shape, qualities=qualities), dropped
+        return Study(table, signals, shape, qualities=qualities), dropped, notes
 
-    def _join_epochs(self, epochs: mne.BaseEpochs) -> tuple[mne.io.BaseRaw, list[Entry]]:
-        """Lay epochs end to end. A run of evoked responses gets the same stretch of each as in training."""
-        epochs = loaded_copy(epochs)
-        signal = epochs.get_data(verbose="error")
-        sfreq = epochs.info["sfreq"]
-        onsets = epoch_onsets(epochs, signal)
-        if self.shape.tmin is not None:
-            seconds = self.shape.n_times / self.shape.sfreq
-            first = round((self.shape.tmin - epochs.tmin) * sfreq)
-            stop = first + math.ceil(seconds * sfreq - _ROUNDING_ERROR)
-            if first < 0 or stop > signal.shape[2]:
-                raise MindstateError(
-                    f"The epochs span {epochs.tmin:g} to {epochs.tmax:g} s, but the run reads {seconds:g} s from "
-                    f"{self.shape.tmin:g} s on.\nCut them as for training."
+    def _as_raw(self, recording: Any) -> tuple[str, mne.io.BaseRaw, list[Entry], list[str]]:
+        """Give a recording's name, its signal, an entry for each of any epochs, and the notes on its reading."""
+        reader = self._reader
+        if isinstance(recording, str | PathLike):
+            raw, notes = reader.read(Path(recording))
+            return Path(recording).name, raw, [], notes
+        if isinstance(recording, mne.io.BaseRaw):
+            name = reading_details(recording).get("name", UNNAMED)
+            raw, notes = reader.adopt(recording)
+            return name, with_trigger_markers(name, raw, self.shape.ch_names), [], notes
+        if self.config.data.items:
+            raise MindstateError(
+                "A concealed-item test cuts its own epochs, after filtering the whole recording as in training.\n"
+                "Give the Raw, with the items as its annotations."
+            )
+        if isinstance(recording, mne.BaseEpochs):
+            epochs, notes = reader.adopt(recording)
+        else:
+            given = reader.preprocessing.data.model_dump(exclude=set(reader.inherited))
+            epochs, notes = array_as_epochs(recording, self.shape, given), []
+            if self.config.data.resample and not given.get("sfreq"):
+                notes.append(
+                    f"The array is taken to have the run's rate, {self.shape.sfreq:g} Hz. sfreq= gives another."
                 )
-            signal = signal[..., first:stop]
-            onsets = [onset + first / sfreq for onset in onsets]
-        entries: list[Entry] = [EpochEntry(_UNNAMED, "", position=i, onset=onset) for i, onset in enumerate(onsets)]
-        return lay_end_to_end(signal, epochs.ch_names, sfreq), entries
+        return UNNAMED, *join_epochs(epochs, self.shape), notes
 
     def _adapted_ensemble(self, baseline: Baseline) -> Ensemble:
         calibration = []
+        all_notes = []
         for recording in _list_recordings(baseline, self.shape.classes):
-            study, dropped = self._cut_windows(recording)
+            study, dropped, notes = self._cut_windows(recording)
+            all_notes += [f"A baseline: {note}" for note in notes]
             calibration.append((study, np.flatnonzero(dropped == "")))
+        self.decision_rule.notes[:0] = dict.fromkeys(all_notes)
         n_usable = [len(rows) for _, rows in calibration]
         if not calibration or 0 in n_usable:
             raise MindstateError("A baseline recording has no usable window.\nCheck it with `mindstate inspect`.")
@@ -337,24 +388,11 @@ def _list_recordings(baseline: Baseline, classes: list[str]) -> list[Recording]:
         if set(baseline) != set(classes):
             raise MindstateError(f"Fine-tuning needs one recording of each class: {listing(classes)}.")
         return [baseline[name] for name in classes]
-    if isinstance(baseline, mne.io.BaseRaw | mne.BaseEpochs | str | PathLike):
+    if isinstance(baseline, mne.io.BaseRaw | mne.BaseEpochs | np.ndarray | str | PathLike):
         return [baseline]
     return list(baseline)
 
 
-def _name_of(raw: mne.io.BaseRaw) -> str:
-    """Find the file name that `read_raw` left in a Raw."""
-    reader_info = raw.info.get("temp")
-    if isinstance(reader_info, dict):
-        return reader_info.get("name", _UNNAMED)
-    return _UNNAMED
-
-
-def _with_standard_names(raw: mne.io.BaseRaw, needed: list[str]) -> mne.io.BaseRaw:
-    """If a needed channel is missing, give a copy with standard channel names, unless two would then be the same."""
-    if set(needed) <= set(raw.ch_names):
-        return raw
-    standard_names = {normalize(ch) for ch in raw.ch_names}
-    if len(standard_names) < len(raw.ch_names):
-        return raw
-    return raw.copy().rename_channels(normalize, verbose="error")
+def _is_folder(path: Path) -> bool:
+    """Tell a folder of recordings from a file, and from a recording that is itself a folder."""
+    return path.is_dir() and path.suffix.lower() not in FOLDER_SUFFIXES

@@ -349,7 +349,7 @@ def model_weakness(results: dict[str, Any], p_value: float | None) -> str | None
 
 def _cautions(results: dict[str, Any]) -> list[str]:
     cautions = []
-    if results["simulated"]:
+    if results.get("trained_on_simulated", results["simulated"]):
         cautions.append("The model was trained on simulated data, and says nothing about real people.")
     if results["leaky"]:
         cautions.append("The model was scored under a leaky split, so its accuracy and its confidence are inflated.")

@@ -5,17 +5,20 @@ from lightning import LightningModule
 from lightning.pytorch.utilities.model_helpers import is_overridden
 from torch import nn
 
-from mindstate.config import CODE, Config, Optimizer, Scheduler
+from mindstate.config import CODE, Clean, Config, Optimizer, Scheduler
 from mindstate.config._parts import registry, targets
-from mindstate.errors import MindstateError
+from mindstate.errors import MindstateError, listing
 from mindstate.features.extractor import FeatureExtractor, Shape
 from mindstate.models._shared.build import build_model
 from mindstate.models._user.code import describe
 from mindstate.models._user.configured import configured_model
 from mindstate.models._user.model import UserModel
+from mindstate.preprocess.ica import eye_channels
 from mindstate.process import seeded_random
 from mindstate.splits.folds import open_protocol
 from mindstate.storage import digest
+from mindstate.study.labels import PROBE
+from mindstate.study.study import Study
 from mindstate.training.devices import _hardware
 from mindstate.training.optimizers import make_optimizer, make_scheduler
 from mindstate.training.trainer_settings import check_trainer_arguments, make_callbacks
@@ -141,3 +144,19 @@ def check_model(
 
 def _names_an_optimizer(config: Config) -> bool:
     return config.optimizer != Optimizer() or config.scheduler != Scheduler()
+
+
+def _check_trainable(study: Study, clean: Clean) -> None:
+    present = set(study.table["label"].unique())
+    if "item" in study.table and PROBE not in present:
+        raise MindstateError(
+            "No recording has a usable epoch of a probe, so there is nothing to learn from.\n"
+            "Give the manifest the column probe, with the item that each person knows."
+        )
+    if len(present) < 2 or present != set(study.shape.classes):
+        raise MindstateError(
+            "\n".join([*study.warnings, f"Usable windows exist only for {listing(sorted(present))}."])
+            + "\nTraining needs two classes or more, each with windows. Check the labels, data.classes and clean.drop."
+        )
+    if clean.ica:
+        eye_channels(study.shape.ch_names)

@@ -1,97 +1,91 @@
 """Score a finished run again, or on other recordings. The run's own folder is never changed."""
 
+import shutil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mindstate.concealed._scoring import item_results
-from mindstate.config import Config, Data, Trainer
+from mindstate.config import Config, Data, Trainer, flatten
 from mindstate.datasets.scalers import fit_references
-from mindstate.errors import MindstateError, listing, warn
-from mindstate.features.extractor import Shape
-from mindstate.inference.ensemble import Ensemble, load_pipeline, open_user_model, own_subjects, shape_of
-from mindstate.jobs.plan import make_plan, open_dataset
+from mindstate.errors import MindstateError, warn
+from mindstate.inference.ensemble import load_pipeline, open_user_model, own_subjects
+from mindstate.jobs._other_data import Evaluation, evaluate_other_data
+from mindstate.jobs.merge import _write_item_files
+from mindstate.jobs.plan import make_plan
 from mindstate.jobs.scoring import predictions_of, score_fold
-from mindstate.jobs.verdicts import verdict_rates
+from mindstate.models._user.stored_classes import open_own_class, save_own_class
 from mindstate.results import summary
-from mindstate.results.predictions import prediction_table, write_table
+from mindstate.results.predictions import write_table
 from mindstate.results.run import Run
-from mindstate.splits.audit._confounds import find_confound
-from mindstate.splits.base import Fold
-from mindstate.splits.calibration import baseline_classes, calibration_windows, check_recentring, reference_groups
-from mindstate.splits.footprints import purge_overlapping
 from mindstate.spreadsheet import write_spreadsheet
-from mindstate.storage import write_json
-from mindstate.study.checks import share_landmarks
-from mindstate.study.source import Source
-from mindstate.study.study import Study, count_classes, load_study
+from mindstate.storage import atomic, write_json
 from mindstate.training.pipeline import PipelineRunner
 
-_TRAINING_ONLY = (
-    "folds",
-    "validation",
-    "signal",
-    "traits",
-    "context",
-)  # keys of a run's results that an evaluation leaves out
+# The files that an evaluation takes over from the run.
+_OF_THE_MODELS = ("*_class.pkl", "folds/*/model.pt", "folds/*/choice.json", "recordings.json", "validation.csv")
+_OF_THE_TEST_WINDOWS = ("folds/*/*", "splits.csv", "overview.json", "item*", "*electrode*.csv")
 _GROUPS_OF_TRAINING = ("optimizer", "scheduler", "callbacks", "logger", "search")
-_NO_FOLD = -1  # the fold of a prediction that a whole ensemble made
 
 
-def evaluate(run: Run, out: Path, data: Data | None = None, subject: str | None = None) -> dict[str, Any]:
-    """Score a run, and write results.json, predictions.csv and subjects.csv.
+def evaluate(
+    run: Run, out: Path, data: Data | None = None, subject: str | None = None, *, with_report: bool = True
+) -> dict[str, Any]:
+    """Score a run on its own test windows, or on the recordings of `data`. Write that as a run, and give its results.
 
-    Without `data`, each fold's saved model classifies its own test windows again. If the run's recordings are gone or
-    have changed, its stored predictions are scored instead, with a warning.
-
-    Parameters
-    ----------
-    run : Run
-        A finished run.
-    out : Path
-        The folder to write into, which must be new or empty.
-    data : Data, optional
-        Other labelled recordings to classify. Their channels, rate and `tmin` are set to the run's.
-    subject : str, optional
-        Whose models classify `data`, for a run with one model a person. By default each person's own do.
-
-    Returns
-    -------
-    dict
-        What results.json holds.
-
-    Raises
-    ------
-    MindstateError
-        If `out` is not empty, if `data` has other classes or another kind of window than the run, or if no window
-        is left to score.
+    The new run has a copy of the models. If the run's own recordings are gone or have changed, its stored predictions
+    are scored instead, with a warning.
     """
-    results = {key: value for key, value in run.results.items() if key not in _TRAINING_ONLY}
+    if run.results.get("evaluated_on_other_data"):
+        raise MindstateError(
+            f"{run.path} is an evaluation, and does not hold all that is known of the models' training.\n"
+            f"Name the run that it evaluated: run={run.results.get('evaluated_run')}."
+        )
     if out.is_file() or any(out.glob("[!.]*")):
         raise MindstateError(f"{out} is not an empty folder.\nNothing was changed. Name another with out=DIR.")
+    evaluation = _evaluate_test_windows(run) if data is None else evaluate_other_data(run, data, subject)
 
-    if data is None:
-        predictions = _predict_test_windows(run)
-    else:
-        predictions, data_description = _predict_other_data(run, data, subject)
-        results |= data_description
-    results |= summary.scores(predictions, results["classes"], per_subject=bool(own_subjects(run)))
+    results = run.results | evaluation.results
+    results |= summary.scores(evaluation.predictions, results["classes"], per_subject=bool(own_subjects(run)))
     results["statistics"] = summary.claimed_statistics(results)
     results["evaluated_run"] = str(run.path.resolve())
     results["versions"] = summary.versions()
+    written = _write_run(run, evaluation, results, out)
+    if with_report:
+        from mindstate.jobs.overview import _write_report
 
-    write_table(out / "predictions.csv", predictions)
-    write_spreadsheet(out / "subjects.csv", summary.subject_table(results))
-    write_json(out / "results.json", results)
+        _write_report(written, evaluation.study)
     return results
 
 
-def _predict_test_windows(run: Run) -> pd.DataFrame:
+def _write_run(trained: Run, evaluation: Evaluation, results: dict[str, Any], out: Path) -> Run:
+    run = Run(out)
+    config = evaluation.config.replace(out=str(out))
+    identity = {"settings": flatten(config.defining_settings()), "data": results["data_fingerprint"]}
+    run.claim(config, identity | {"evaluates": trained.results["data_fingerprint"]}, results["simulated"])
+    if evaluation.results.get("reading", {}).get("has_own_reader"):
+        save_own_class(config.data, "data", out)
+    patterns = _OF_THE_MODELS if evaluation.splits is not None else _OF_THE_MODELS + _OF_THE_TEST_WINDOWS
+    for path in {path for pattern in patterns for path in trained.path.glob(pattern) if path.is_file()}:
+        copy = out / path.relative_to(trained.path)
+        if not copy.exists():
+            with atomic(copy) as scratch:
+                shutil.copyfile(path, scratch)
+    if evaluation.splits is not None and evaluation.study:
+        write_table(out / "splits.csv", evaluation.splits)
+        if config.data.items:
+            _write_item_files(evaluation.study, run, evaluation.predictions, results)
+    write_table(out / "predictions.csv", evaluation.predictions)
+    write_spreadsheet(out / "subjects.csv", summary.subject_table(results))
+    write_json(out / "results.json", results)  # last: it marks the run as finished
+    return run
+
+
+def _evaluate_test_windows(run: Run) -> Evaluation:
     """Run each fold's saved model on its own test windows."""
     for group, kind in {"model": "model", "features": "features", "data": "dataset", "split": "protocol"}.items():
         run.require_trust(getattr(run.config, group), kind)
+    open_own_class(run.config.data, "data", run.path)
     n_folds = len(run.results["folds"])
     pipelines = [load_pipeline(run, number) for number in range(n_folds)]
     # What only training needs is left out, since it may name code.
@@ -105,7 +99,7 @@ def _predict_test_windows(run: Run) -> pd.DataFrame:
     except MindstateError as error:
         problem = str(error).splitlines()[0]
         warn(f"{problem} The run's stored predictions are scored, and its models are not run.")
-        return run.predictions
+        return Evaluation(run.config, run.predictions, None)
 
     tables = []
     for number, (fold, pipeline) in enumerate(zip(plan.folds, pipelines, strict=True)):
@@ -114,172 +108,4 @@ def _predict_test_windows(run: Run) -> pd.DataFrame:
         scored = score_fold(plan, number, runner)
         if len(scored.rows):
             tables.append(predictions_of(plan, number, scored.rows, scored.logits))
-    return pd.concat(tables, ignore_index=True)
-
-
-def _predict_other_data(run: Run, data: Data, subject: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Classify other recordings. Also give the entries of the results that describe them."""
-    shape = shape_of(run)
-    config = run.config
-    _check_window_kind(run, shape, data)
-    data = data.replace(channels=shape.ch_names, resample=shape.sfreq, tmin=shape.tmin or 0.0)
-    if data.target == config.data.target:
-        run.require_trust(config.data, "dataset")
-    source = open_dataset(config.replace(data=data)).source()
-    study = load_study(source, data, config.window, config.clean)
-    _check_classes(study, shape)
-    predictions, variable_rows = _predict_each_person(run, study, subject)
-
-    all_rows = np.arange(len(study.table))
-    calibration = calibration_windows(study.table, all_rows, config.adapt, shape.sfreq)
-    fold = Fold(
-        all_rows[:0], all_rows[:0], np.setdiff1d(all_rows, calibration), "subject", "subject", None, calibration
-    )
-    confound = find_confound(study.table, [fold], config.adapt) or _confound_by_training(run, study)
-    description = _describe_data(run, data, source, study, variable_rows)
-    description |= {"confounded": confound is not None, "confound": confound}
-    description |= {"permuted_scores": [], "nuisances": {}, "verdicts": None}  # the run's own were of other data
-    if not (confound or description["leaky"] or own_subjects(run)):
-        description["verdicts"] = verdict_rates(study, {_NO_FOLD: fold}, predictions, run.results, data)
-    if description["verdicts"]:
-        known_people = set(run.table("splits.csv")["subject"]) & set(study.table["subject"])
-        description["verdicts"]["n_known_people"] = len(known_people)
-    if data.items:
-        description["items"] = item_results(study, predictions, config.replace(data=data))
-    return predictions, description
-
-
-def _confound_by_training(run: Run, study: Study) -> str | None:
-    """Keep a run's mark unless these are other people or sessions: another file may hold the rest of a recording."""
-    if not run.results["confounded"]:
-        return None
-    class_follows_person = run.predictions.groupby("subject")["label"].nunique().max() == 1
-    columns = ["subject"] if class_follows_person else ["subject", "session"]
-    if run.predictions[columns].drop_duplicates().merge(study.table[columns].drop_duplicates()).empty:
-        return None
-    return (
-        "The run is confounded, and these recordings have the names of people and sessions that it was trained on. To "
-        "answer the question, evaluate it on other people, or name another session in the manifest."
-    )
-
-
-def _check_window_kind(run: Run, shape: Shape, data: Data) -> None:
-    trained_on_epochs = shape.tmin is not None
-    data_has_epochs = bool(data.epoch_markers)
-    if bool(run.config.data.items) != bool(data.items):
-        which = "is" if run.config.data.items else "is not"
-        raise MindstateError(f"{run.path} {which} a concealed-item test.\nSet data.items to match.")
-    if trained_on_epochs == data_has_epochs:
-        return
-    if data_has_epochs:
-        trained_kind, data_kind = "continuous windows", "epochs around markers"
-    else:
-        trained_kind, data_kind = "epochs around markers", "continuous windows"
-    raise MindstateError(
-        f"{run.path} was trained on {trained_kind}, but these data give {data_kind}.\nSet data.events to match."
-    )
-
-
-def _check_classes(study: Study, shape: Shape) -> None:
-    unknown = sorted(set(study.table["label"]) - set(shape.classes))
-    if unknown:
-        raise MindstateError(
-            f"The run knows the classes {listing(shape.classes)}, but these recordings hold {listing(unknown)}.\n"
-            "Use the run's labels, or leave the others out with data.classes."
-        )
-
-
-def _check_calibration(run: Run, study: Study, sfreq: float) -> None:
-    """Check that the study offers the kind of signal that the run's adaptation read in training."""
-    adapt = run.config.adapt
-    if adapt.name == "recenter":
-        check_recentring(study.table, adapt)
-    run_classes = run.results.get("baseline_classes")
-    if not run_classes:
-        return
-    baseline = calibration_windows(study.table, np.arange(len(study.table)), adapt, sfreq)
-    study_classes = baseline_classes(study.table, baseline)
-    if study_classes != run_classes:
-        warn(
-            f"These baselines come from {listing(study_classes)}, but the run's from {listing(run_classes)}. "
-            "List those first."
-        )
-
-
-def _predict_each_person(run: Run, study: Study, subject: str | None) -> tuple[pd.DataFrame, list[int]]:
-    """Classify a study a person (or a session) at a time. Also give the rows that the variance rule dropped."""
-    shape = shape_of(run)
-    config = run.config
-    each_has_own_models = bool(own_subjects(run)) and subject is None
-    common_ensemble = None if each_has_own_models else Ensemble.of(run, subject)
-    _check_calibration(run, study, shape.sfreq)
-
-    tables = []
-    variable_rows: list[int] = []
-    groups = reference_groups(study.table, config.adapt)
-    for rows in study.table.groupby(groups).indices.values():
-        person = study.table["subject"].iloc[rows[0]]
-        ensemble = common_ensemble or Ensemble.of(run, person)
-        if config.adapt.name != "none":
-            ensemble, rows = _adapt(ensemble, study, rows, config)
-        if not len(rows):
-            continue
-        too_variable = ensemble.over(study, rows, ensemble.too_variable)
-        variable_rows += rows[too_variable].tolist()
-        usable_rows = rows[~too_variable]
-        if len(usable_rows):
-            probabilities = ensemble.over(study, usable_rows, ensemble.probabilities)
-            windows = study.table.iloc[usable_rows]
-            tables.append(prediction_table(windows, probabilities, shape.classes, shape.sfreq, _NO_FOLD))
-    if not tables:
-        raise MindstateError(
-            "No window is left after the run's variance rule and adaptation.\nCheck the files with `mindstate inspect`."
-        )
-    return pd.concat(tables, ignore_index=True), variable_rows
-
-
-def _adapt(ensemble: Ensemble, study: Study, rows: np.ndarray, config: Config) -> tuple[Ensemble, np.ndarray]:
-    """Adapt to the person of `rows`. Also give the rows that lie clear of the calibration windows, to be scored."""
-    shape = ensemble.shape
-    calibration = calibration_windows(study.table, rows, config.adapt, shape.sfreq)
-    adaptation_rows = calibration if len(calibration) else rows  # recentring sets nothing aside, and reads all
-    labels = None
-    if config.adapt.name == "finetune":
-        labels = pd.Index(shape.classes).get_indexer(study.table["label"].iloc[adaptation_rows])
-    adapted = ensemble.adapted([(study, adaptation_rows)], labels)
-    gap = round(config.split.purge_seconds * shape.sfreq)
-    return adapted, purge_overlapping(study.table, rows, calibration, adapted.context, gap)
-
-
-def _describe_data(run: Run, data: Data, source: Source, study: Study, variable_rows: list[int]) -> dict[str, Any]:
-    """Give the entries of the results that differ from the run's, because the recordings do."""
-    dropped = dict(study.dropped)
-    if variable_rows:
-        dropped["variance"] = count_classes(study.table["label"].iloc[variable_rows], study.shape.classes)
-    seen_in_training = _training_recordings(run, source, study)
-    warnings = list(study.warnings)
-    if seen_in_training:
-        warnings.append(f"The run was trained on {listing(seen_in_training)}, or on copies.")
-    return {
-        "data": data.name,
-        "tested_on": "recordings given to evaluate",
-        "simulated": source.simulated,
-        "trained_on_simulated": run.results["simulated"],
-        "leaky": bool(seen_in_training),
-        "includes_training_data": seen_in_training,
-        "cleaning": {"windows": study.n_cut, "dropped": dropped},
-        "warnings": warnings,
-        "data_fingerprint": source.fingerprint,
-        "credit": source.credit,
-    }
-
-
-def _training_recordings(run: Run, source: Source, study: Study) -> list[str]:
-    """List the recordings that the run knows by their content, under whatever name."""
-    stored = run.read_json("recordings.json").values()
-    seen = []
-    for name in study.table["recording"].unique():
-        landmarks = study.qualities[name].landmarks
-        if any(own["digest"] == source.digests[name] or share_landmarks(landmarks, own["landmarks"]) for own in stored):
-            seen.append(name)
-    return seen
+    return Evaluation(run.config, pd.concat(tables, ignore_index=True), plan.study)

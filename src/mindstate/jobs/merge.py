@@ -8,10 +8,12 @@ import pandas as pd
 
 from mindstate.concealed._scoring import item_results, response_curves
 from mindstate.concealed._summary import item_table
+from mindstate.datasets._opening import open_dataset
+from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import MindstateError, listing
 from mindstate.inference import signal_check
 from mindstate.jobs.nuisances import nuisance_scores
-from mindstate.jobs.permutations import permuted_scores
+from mindstate.jobs.permutations import _stored_scores
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import electrodes, statistics, summary
@@ -21,6 +23,7 @@ from mindstate.splits.calibration import TEST_SIGNAL_USED, baseline_classes
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
 from mindstate.study.checks import uneven_drops
+from mindstate.study.study import Study
 
 
 def merge(plan: Plan, run: Run) -> None:
@@ -46,7 +49,7 @@ def merge(plan: Plan, run: Run) -> None:
 
     fold_records = [run.read_json(folder / "fold.json") for folder in fold_folders]
     results = _results(plan, fold_records, tables["predictions.csv"], tables["validation.csv"])
-    results["permuted_scores"] = permuted_scores(plan, run)
+    results["permuted_scores"] = _stored_scores(plan, run)
     results["statistics"] = summary.claimed_statistics(results)
     results["nuisances"] = nuisance_scores(plan, tables["predictions.csv"], results["statistics"]["unit"])
     results["verdicts"] = None
@@ -55,7 +58,7 @@ def merge(plan: Plan, run: Run) -> None:
         results["verdicts"] = verdict_rates(plan.study, folds, tables["predictions.csv"], results, plan.config.data)
     if plan.config.data.items:
         results["items"] = item_results(plan.study, tables["predictions.csv"], plan.config)
-        _write_item_files(plan, run, tables["predictions.csv"], results)
+        _write_item_files(plan.study, run, tables["predictions.csv"], results)
     _write_recordings(plan, run)
     _write_electrode_tables(plan, run)
     write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
@@ -103,6 +106,7 @@ def _results(
         "cleaning": {"windows": study.n_cut, "dropped": dropped},
         "warnings": warnings,
         "signal": {key: value for key, value in vars(study.shape).items() if key != "classes"},
+        "reading": _found_reading(plan.dataset or open_dataset(config), study),
         "traits": signal_check.training_ranges(study),
         "folds": fold_records,
         "seed": config.seed,
@@ -116,6 +120,15 @@ def _results(
         results["baseline_classes"] = baseline_classes(study.table, plan.folds[0].calibration)
         results["adaptation_reads"] += f" (recorded during {listing(results['baseline_classes'])})"
     return results
+
+
+def _found_reading(dataset: EEGDataModule, study: Study) -> dict[str, Any]:
+    """Note what config.yaml cannot say of how the files were read. `Run._preprocessing` joins the two."""
+    return {
+        "ch_names": dataset._preprocessing.read_options().ch_names,
+        "renamed": study.renamed,
+        "has_own_reader": dataset._has_own_reader,
+    }
 
 
 def _sum_over_folds(fold_records: list[dict[str, Any]], key: str, classes: list[str]) -> dict[str, int]:
@@ -143,8 +156,8 @@ def _write_recordings(plan: Plan, run: Run) -> None:
     write_text(run.path / "recordings.json", json.dumps(fingerprints))
 
 
-def _write_item_files(plan: Plan, run: Run, predictions: pd.DataFrame, results: dict[str, Any]) -> None:
-    responses = response_curves(plan.study, predictions)
+def _write_item_files(study: Study, run: Run, predictions: pd.DataFrame, results: dict[str, Any]) -> None:
+    responses = response_curves(study, predictions)
     write_text(run.path / "item_responses.json", json.dumps(responses))
     write_spreadsheet(
         run.path / "items.csv", item_table(results["items"]).assign(notes=" ".join(summary.caveats(results)))

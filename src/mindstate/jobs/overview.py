@@ -8,6 +8,9 @@ from sklearn.decomposition import PCA
 
 from mindstate.features.scalogram import Scalogram
 from mindstate.preprocess.ica import fit_ica
+from mindstate.report.run import write_report
+from mindstate.results.run import Run
+from mindstate.storage import write_json
 from mindstate.study.reader import sample_evenly
 from mindstate.study.study import Study
 
@@ -90,3 +93,10 @@ def _ica_maps(study: Study, rows: np.ndarray) -> list[Any]:
 
 def _for_json(values: np.ndarray) -> list[Any]:
     return np.nan_to_num(values).astype(float).round(_DECIMALS).tolist()
+
+
+def _write_report(run: Run, study: Study | None) -> None:
+    """Write a finished run's report, after the overview of its study, if that is at hand."""
+    if study is not None:
+        write_json(run.path / "overview.json", overview(study, run.config.report.ica_maps))
+    write_report(run)

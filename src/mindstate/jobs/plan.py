@@ -1,64 +1,47 @@
 """Everything that is settled, checked or refused before training starts: load, split, audit."""
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+from lightning import Callback
 from torch import nn
 
 from mindstate.config import Config, flatten
-from mindstate.config._parts import registry, targets
+from mindstate.datasets._opening import open_dataset
 from mindstate.datasets.base import EEGDataModule
-from mindstate.datasets.in_memory import InMemory, StudyInMemory
-from mindstate.jobs.checks import check_model, check_settings, debug_warnings, with_code_fingerprints
+from mindstate.datasets.in_memory import StudyInMemory
+from mindstate.errors import collect_warnings
+from mindstate.features.extractor import FeatureExtractor
+from mindstate.jobs.checks import _check_trainable, check_model, check_settings, debug_warnings, with_code_fingerprints
 from mindstate.jobs.space import check_space
 from mindstate.models._user.code import describe, without_addresses
 from mindstate.models._user.model import UserModel
 from mindstate.splits.audit._confounds import find_confound
 from mindstate.splits.base import Fold, Protocol
-from mindstate.splits.folds import fold_seed, open_protocol
+from mindstate.splits.folds import _audited_folds, fold_seed, open_protocol
+from mindstate.splits.groups import permuted_labels
 from mindstate.storage import digest
 from mindstate.study.source import Source
-from mindstate.study.study import Study
-
-_READING_KEYS = {"ch_names", "markers_from", "stream", "label_column", "subject_column"}
+from mindstate.study.study import Study, load_study
 
 
 @dataclass
 class Plan:
-    """A run that is ready to train.
-
-    Attributes
-    ----------
-    config : Config
-        Its settings.
-    source : Source
-        Its recordings.
-    study : Study
-        The cleaned signals and the window table.
-    protocol : Protocol
-        How the study was split.
-    folds : list of Fold
-        The audited folds.
-    context : int
-        The samples that the features read on either side of a window.
-    warnings : list of str
-        What the user should know of the study and its split.
-    dataset : EEGDataModule or None
-        The DataModule that loaded the study.
-    user_model : UserModel or None
-        A model of the user's own.
-    """
+    """A run that is ready to train: its study is loaded, and its folds are audited."""
 
     config: Config
     source: Source
     study: Study
     protocol: Protocol
     folds: list[Fold]
-    context: int
+    context: int  # samples on either side of a window, for which the folds were split
     warnings: list[str]
     dataset: EEGDataModule | None = None
     user_model: UserModel | None = None
+    callbacks: Sequence[Callback] = ()  # the user's, which join every fit
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -82,68 +65,23 @@ class Plan:
         }
 
     def with_values(self, values: dict[str, Any]) -> "Plan":
-        """Make the same plan with other settings of the model, as a search tries them.
-
-        Parameters
-        ----------
-        values : dict
-            The new values by dotted key. None of them may change the windows.
-
-        Returns
-        -------
-        Plan
-        """
+        """Make the same plan with other settings of the model, by dotted keys, as a search tries them."""
         config = self.config.with_values(values)
         is_configured = self.user_model is not None and self.user_model.configured is not None
         _, user_model = check_model(config, self.study.shape, None if is_configured else self.user_model)
         return replace(self, config=config, user_model=user_model)
 
+    def _with_fold(self, number: int, fold: Fold) -> "Plan":
+        """Make the same plan with another fold under this number, or with a further one after the last."""
+        return replace(self, folds=[*self.folds[:number], fold, *self.folds[number + 1 :]])
+
     def datamodule(self, number: int, fold: Fold | None = None) -> EEGDataModule:
-        """Make the DataModule of one fold, with its scalers fitted.
-
-        Parameters
-        ----------
-        number : int
-            The fold's number, which also gives its seed.
-        fold : Fold or None
-            Other rows to serve in place of that fold's.
-
-        Returns
-        -------
-        EEGDataModule
-        """
-        dataset = self.dataset or open_dataset(self.config)
-        seed = fold_seed(self.config.seed, number)
-        return dataset.for_fold(self.config, self.study, fold or self.folds[number], seed)
-
-
-def open_dataset(config: Config, recordings: StudyInMemory | None = None) -> EEGDataModule:
-    """Make a run's DataModule. Nothing is read yet.
-
-    Parameters
-    ----------
-    config : Config
-        Its `data` names the dataset.
-    recordings : StudyInMemory or None
-        Data in memory, in place of the dataset's files.
-
-    Returns
-    -------
-    EEGDataModule
-    """
-    settings: dict[str, Any] = {"data": config.data, "window": config.window, "clean": config.clean}
-    if recordings is not None:
-        dataset: EEGDataModule = InMemory(config.data, config.window, config.clean, recordings)
-    elif config.data.target:
-        own_class = registry.own_class(config.data.options, "data", EEGDataModule)
-        dataset = targets.call(own_class, config.data.options, "data", **settings)
-    else:
-        dataset_class = registry.find("datasets", config.data.name)
-        # A user's dataset may have had an argument of its own under one of these names before they were ours.
-        settings |= config.data.model_dump(include=_READING_KEYS, exclude_none=True)
-        dataset = registry.build(dataset_class, "data", config.data.options, **settings)
-    dataset.configure(config)
-    return dataset
+        """Make the DataModule of one fold, with its scalers fitted. `fold` stands in for the planned one."""
+        data = copy.copy(self.dataset) if self.dataset else open_dataset(self.config)
+        data.folds = self.folds
+        data.warnings = self.warnings
+        data._take_fold(self.config, self.study, fold or self.folds[number], fold_seed(self.config.seed, number))
+        return data
 
 
 def make_plan(
@@ -154,41 +92,55 @@ def make_plan(
 ) -> Plan:
     """Load a study, split it and audit the folds. Whatever cannot work is refused here, before any training.
 
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    recordings : StudyInMemory or None
-        Data in memory, in place of the dataset's files.
-    user_model : UserModel or None
-        A model of the user's own.
-    context : int or None
-        The samples on either side of a window that the folds keep apart. By default, what the features read.
-
-    Returns
-    -------
-    Plan
+    `context` is that of a stored search, whose folds were split for the widest features in its space.
     """
     check_settings(config, user_model)
     config = with_code_fingerprints(config)
-    dataset = open_dataset(config, recordings)
-
-    study = dataset.load_study()
-    model, user_model = check_model(config, study.shape, user_model)
+    loaded = _load(config, recordings)
+    model, user_model = check_model(config, loaded.study.shape, user_model)
     config = _with_users_model(config, model, user_model)
     if config.search.name != "none":
-        context = check_space(config, study.shape, model, user_model)
-    if context is not None:
-        dataset.context = context
-    dataset.warnings += debug_warnings(config)
-    folds = dataset.split_study()
-    dataset.audit_folds()
+        context = check_space(config, loaded.study.shape, model, user_model)
+    loaded.warnings.extend(debug_warnings(config))
+    return replace(_split(config, loaded, context), user_model=user_model)
 
-    source = dataset.found_source
+
+def _plan_data(config: Config, recordings: StudyInMemory | None) -> Plan:
+    """Do as `make_plan`, for a model that is not known yet."""
+    config = with_code_fingerprints(config)
+    return _split(config, _load(config, recordings))
+
+
+class _Loaded(NamedTuple):
+    dataset: EEGDataModule
+    source: Source
+    study: Study
+    warnings: list[str]
+
+
+def _load(config: Config, recordings: StudyInMemory | None) -> _Loaded:
+    dataset = open_dataset(config, recordings)
+    with collect_warnings() as warnings:
+        source = dataset.source()
+    study = _trainable_study(source, config)
+    return _Loaded(dataset, source, study, warnings + study.warnings)
+
+
+def _trainable_study(source: Source, config: Config) -> Study:
+    study = load_study(source, config.data, config.window, config.clean)
+    _check_trainable(study, config.clean)
+    return study.relabelled(permuted_labels(study.table, config.seed)) if config.permute_labels else study
+
+
+def _split(config: Config, loaded: _Loaded, context: int | None = None) -> Plan:
+    dataset, source, study, warnings = loaded
+    if context is None:
+        context = FeatureExtractor(config.features, study.shape).context
+    with collect_warnings() as split_warnings:
+        folds = _audited_folds(study, config, context)
     if config.data.root is not None:
         config = config.replace(data=config.data.replace(root=str(source.root.resolve())))
-    protocol = open_protocol(config)
-    return Plan(config, source, study, protocol, folds, dataset.context, dataset.warnings, dataset, user_model)
+    return Plan(config, source, study, open_protocol(config), folds, context, warnings + split_warnings, dataset)
 
 
 def _with_users_model(config: Config, model: nn.Module, user_model: UserModel | None) -> Config:

@@ -1,18 +1,19 @@
 """Fit one more model on all data, for later predictions. It is never scored."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
 from lightning import Callback
 
 from mindstate.inference.ensemble import refit_name, restore_pipeline
+from mindstate.jobs._fold import run_fold
 from mindstate.jobs.plan import Plan
 from mindstate.results.run import Run
 from mindstate.splits.base import Fold
 from mindstate.storage import remove, write_json
 from mindstate.training.electrodes import has_electrodes
-from mindstate.training.fit import fit_pipeline
 from mindstate.training.network import FitOptions
 
 
@@ -33,8 +34,9 @@ def refit(plan: Plan, run: Run, callbacks: Sequence[Callback] = ()) -> None:
     people = sorted({fold.subject for fold in plan.folds if fold.subject is not None})
     for number, subject in enumerate(people or [None]):
         name = refit_name(number if people else None)
-        if not (run.fold(name) / "model.pt").exists():
-            _refit_one(plan, run, subject, name, callbacks)
+        with run.lock(f"fold-{name}"):
+            if not (run.fold(name) / "model.pt").exists():
+                _refit_one(plan, run, subject, name, callbacks)
 
 
 def _refit_one(plan: Plan, run: Run, subject: str | None, name: str, callbacks: Sequence[Callback]) -> None:
@@ -58,7 +60,8 @@ def _refit_one(plan: Plan, run: Run, subject: str | None, name: str, callbacks: 
     first = plan.folds[numbers[0]]
     everything = Fold(rows, rows[:0], rows[:0], first.val_unit, first.val_unit, subject, first.calibration)
     options = FitOptions(run.checkpoints(name), run.logs(name), "all data", callbacks)
-    runner = fit_pipeline(plan.datamodule(len(plan.folds), everything), config, options, plan.user_model).runner
+    further = len(plan.folds)
+    runner = run_fold(replace(plan, config=config)._with_fold(further, everything), further, options).fitted.runner
 
     paths = [run.fold(number) / "model.pt" for number in numbers]
     pipelines = [restore_pipeline(config, plan.study.shape, path, plan.user_model) for path in paths]

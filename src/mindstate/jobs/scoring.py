@@ -61,7 +61,6 @@ def score_fold(plan: Plan, number: int, runner: PipelineRunner) -> Scored:
     Scored
         The rows that were classified, and their logits.
     """
-    runner = runner
     fold = plan.folds[number]
     test = fold.test[~runner.too_variable(fold.test)]
     if plan.config.adapt.name != "finetune" or not len(test):

@@ -23,6 +23,7 @@ from torch.nn import functional as F
 from mindstate.config import Config
 from mindstate.errors import MindstateError, collect_warnings
 from mindstate.features.extractor import build_features
+from mindstate.jobs._fold import run_fold
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.space import distributions, own_parameters, suggest_values
 from mindstate.process import quiet_loggers
@@ -30,7 +31,6 @@ from mindstate.splits.base import Fold
 from mindstate.splits.folds import fold_seed
 from mindstate.storage import remove, write_json
 from mindstate.training.callbacks import LearningCurves, selection_score
-from mindstate.training.fit import fit_pipeline
 from mindstate.training.network import FitOptions
 
 Record = dict[str, Any]  # what is kept of a trial
@@ -153,11 +153,11 @@ def _validate(plan: Plan, number: int, scratch: Path, pruning: Callback) -> dict
     """Fit on the fold's training windows, and score its validation windows."""
     if build_features(plan.config.features, plan.study.shape).context > plan.context:
         raise MindstateError("These features read more context than the folds were audited for.\nSearch over choices.")
-    data = plan.datamodule(number, _without_test_side(plan, plan.folds[number]))
+    plan = plan._with_fold(number, _without_test_side(plan, plan.folds[number]))
     callbacks = [pruning] if plan.config.trainer.devices == 1 else []  # under DDP, the epochs run in other processes
     options = FitOptions(scratch / "checkpoints", scratch / "logs", "trial", callbacks)
     config = plan.config.with_values({"trainer.last_fit": 0})  # it comes after the validation score
-    fitted = fit_pipeline(data, config, options, plan.user_model)
+    fitted = run_fold(replace(plan, config=config), number, options).fitted
     if not fitted.val_logits.isfinite().all():
         raise MindstateError("The model gives values that are not numbers.\nUse a smaller trainer.lr.")
     labels = plan.study.labels[fitted.fold.val]

@@ -1,7 +1,7 @@
 """Classify a stream as it arrives, with the answers that its recording would get.
 
-Samples pass three steps. `live_clock` finds where some were lost. `live_stretch` resamples and filters the unbroken
-stretch since then. `live_windows` cuts each window when it is due, and classifies it. This module takes the samples in,
+Samples pass three steps. `_clock.py` finds where some were lost. `_stretch.py` resamples and filters the unbroken
+stretch since then. `_windows.py` cuts each window when it is due, and classifies it. This module takes the samples in,
 and says what is wrong when no window comes.
 """
 
@@ -114,6 +114,10 @@ class LiveClassifier:
         *,
         may_skip: bool = True,
     ) -> None:
+        self._notes: list[str] = []  # on how the stream is read
+        if ch_names is None:
+            muse_names, self._notes = predictor._reader.run_names(CHANNELS)
+            ch_names = None if muse_names == list(CHANNELS) else muse_names
         reason = refusal(predictor, sfreq, ch_names)
         if reason:
             raise MindstateError(f"This run cannot classify live: {reason}")

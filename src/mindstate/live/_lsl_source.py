@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from mindstate.errors import MindstateError, listing, warn
+from mindstate.inference._reading import is_plausible
 from mindstate.inference.predictor import Predictor
 from mindstate.io.annotations import MARKER
 from mindstate.io.binary._xdf_streams import Stream
 from mindstate.io.options import ReadOptions
+from mindstate.io.units import VOLTS
 from mindstate.live import _lsl
 from mindstate.live._classifier import LiveClassifier
 from mindstate.live._lsl_channels import StreamChannels, named_channels, with_units
@@ -59,6 +61,7 @@ class LslSource:
         if markers and options.markers_from is None:
             self._options = replace(self._options, markers_from=[])
         self._record = record
+        self._reader = predictor._reader
         self._recorder: Recorder | None = None
         self._inlets: list[_lsl.Inlet] = []
         self._markers: _lsl.Inlet | None = None
@@ -73,7 +76,11 @@ class LslSource:
             self._last_marker = ""
             self._eeg, stream = self._open(eeg_info, name)
             self._begin(stream)
-            self.classifier = LiveClassifier(predictor, self.stream.sfreq, self._channels.scalp_names)
+            # A recording of the stream keeps the names from before this correction, as `predict` will make it again.
+            names = self._channels.scalp_names
+            names, notes = self._reader.run_names(names) if options.ch_names is None else (names, [])
+            self.classifier = LiveClassifier(predictor, self.stream.sfreq, names)
+            self.classifier._notes += notes
             if predictor.config.data.epoch_markers and not (markers or self._channels.triggers):
                 raise MindstateError(
                     f"This run classifies epochs at the markers {listing(predictor.config.data.epoch_markers)}, and "
@@ -89,7 +96,9 @@ class LslSource:
         return inlet, inlet.first(_OPENING_SECONDS)
 
     def _begin(self, stream: Stream) -> None:
-        self.stream = replace(stream, sfreq=self._options.sfreq or stream.sfreq)
+        self.stream = replace(
+            stream, sfreq=self._options.sfreq or stream.sfreq or self._reader.preprocessing.data.sfreq or 0.0
+        )
         self._channels: StreamChannels = named_channels(self.stream, self._options)
         self._first_chunks: list[_lsl.Chunk] | None = []  # until the unit is known
         self._last_sample: np.ndarray | None = None
@@ -142,11 +151,23 @@ class LslSource:
         samples = np.concatenate([chunk.values for chunk in self._first_chunks])
         if len(samples) < _UNIT_SECONDS * self.stream.sfreq:
             return []
-        self._channels = with_units(self._channels, self.stream, samples, self._options)
+        self._channels = self._with_units(samples)
         chunks, self._first_chunks = self._first_chunks, None
         if self._record and not self._recorder:
             self._recorder = open_recorder(self._record, self.stream, self._channels)
         return [answer for chunk in chunks for answer in self._push(chunk)]
+
+    def _with_units(self, samples: np.ndarray) -> StreamChannels:
+        """Settle the unit. That of the run's files counts if it gives these first samples the size of EEG."""
+        options = self._options
+        if "unit" in self._reader.inherited and options.unit is None:
+            unit = self._reader.preprocessing.data.unit or "uV"
+            microvolts = np.nan_to_num(samples.T[self._channels.scalp]) * VOLTS[unit] / VOLTS["uV"]
+            if is_plausible(microvolts, self.stream.sfreq):
+                options = replace(options, unit=unit)
+            else:
+                warn(self._reader.left_out("unit"))
+        return with_units(self._channels, self.stream, samples, options)
 
     def _take_up_again(self, stream: Stream) -> None:
         before = (self.stream.sfreq, self._channels.names)

@@ -44,7 +44,8 @@ def write_report(run: Run) -> None:
             sections=[
                 *item_sections(run),
                 *_score_sections(run),
-                *_method_sections(run),
+                *_training_sections(run),
+                *_cleaning_sections(run),
                 *_signal_sections(run),
                 _settings_section(run),
             ],
@@ -80,7 +81,7 @@ def _score_sections(run: Run) -> Iterator[Section]:
         f"{recordings['accuracy']:.0%} of {recordings['n']} recordings are right. "
         "One with several classes counts for each."
     )
-    yield Section("Errors and calibration", text, scores.errors(run.predictions, results))
+    yield Section("Errors and reliability", text, scores.errors(run.predictions, results))
 
     fine_tuning_curves = [run.table(path) for path in _fold_files(run, "finetune.csv")]
     if fine_tuning_curves:
@@ -110,8 +111,15 @@ def _score_table(results: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["subject", "windows", *metric_titles])
 
 
-def _method_sections(run: Run) -> Iterator[Section]:
+def _training_sections(run: Run) -> Iterator[Section]:
     results = run.results
+    if results.get("evaluated_on_other_data"):
+        text = (
+            f"The models are those of the run {Path(results['evaluated_run']).name}, whose report shows their "
+            "training. Each window here is classified by all of them together, as mindstate predict does it."
+        )
+        yield Section("The models", text)
+        return
     yield from search_sections(run)
     curves = [run.table(f"folds/{fold['fold']}/curves.csv") for fold in results["folds"]]
     if len(curves[0]) > 0:  # only a model that trains in epochs has curves
@@ -125,6 +133,9 @@ def _method_sections(run: Run) -> Iterator[Section]:
     text += "The roles overlap: this split is leaky." if results["leaky"] else "The audit found no sample in two roles."
     yield Section("The split", text, scores.split(run.table("splits.csv")))
 
+
+def _cleaning_sections(run: Run) -> Iterator[Section]:
+    results = run.results
     text = "" if results["cleaning"]["dropped"] else "Nothing."
     yield Section("What cleaning dropped", text, table=_cleaning_table(results))
 
@@ -141,6 +152,8 @@ def _cleaning_table(results: dict[str, Any]) -> pd.DataFrame:
 
 
 def _signal_sections(run: Run) -> Iterator[Section]:
+    if not (run.path / "overview.json").exists():  # an evaluation whose recordings were gone
+        return
     overview = run.read_json("overview.json")
     classes = run.results["classes"]
     signal = run.results["signal"]

@@ -1,5 +1,6 @@
 """One page with each recording's verdict and its probabilities over time, or its items' responses."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ def write_timeline(path: Path, predictions: dict[str, Any]) -> None:
     `predictions` holds one predictor's `Prediction` for each file's name, and must not be empty.
     """
     first_prediction = next(iter(predictions.values()))
-    caveats = first_prediction.notes  # they concern the model, so they are the same for every file
+    caveats = [note for note in first_prediction.notes if all(note in each.notes for each in predictions.values())]
 
     verdicts = [f"{Path(name).name}: {prediction.answer}" for name, prediction in predictions.items()]
     lead = "; ".join(verdicts[:_MOST_VERDICTS_IN_LEAD])
@@ -28,7 +29,10 @@ def write_timeline(path: Path, predictions: dict[str, Any]) -> None:
 
     with styled():
         section_of = _item_section if first_prediction.item_test else _section
-        sections = [section_of(name, prediction) for name, prediction in predictions.items()]
+        sections = []
+        for name, prediction in predictions.items():
+            own_notes = [note for note in prediction.notes if note not in caveats]
+            sections.append(replace(section_of(name, prediction), items=own_notes))
         stamp = f"research use only, {NOT_GUILT_STAMP}" if first_prediction.item_test else "research use only"
         write_page(path, "Predictions", lead, caveats, sections, stamp)
 

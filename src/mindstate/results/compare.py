@@ -88,6 +88,8 @@ def find_runs(folders: Sequence[Path]) -> list[Run]:
     runs = {}
     for folder in folders:
         run_folders = sorted(path.parent for path in folder.rglob("identity.json"))
+        if not run_folders and (folder / "results.json").exists():
+            raise MindstateError(f"{folder} holds scores without their run.\nRun `mindstate evaluate` again.")
         if not run_folders:
             raise MindstateError(f"{folder} holds no run.\nName a run's folder, or a sweep's.")
         for run_folder in run_folders:
@@ -176,7 +178,7 @@ def _task_digest(run: Run) -> str:
     """Digest all that two runs must share to be ranked together."""
     results = run.results
     labelling = run.config.data.model_dump(include={"spans", "events", "crop"})
-    split = run.config.split.model_dump()
+    split = None if _is_evaluation(run) else run.config.split.model_dump()
     return digest([results["data_fingerprint"], results["classes"], labelling, split, summary.tags(results)])
 
 
@@ -185,6 +187,8 @@ def _ranking(runs: list[Run]) -> Ranking:
     best = runs[0]
     table = _differing_settings(runs)
     best_settings = ", ".join(f"{key}={value}" for key, value in table.iloc[0].items() if value)
+    if _is_evaluation(best):
+        table["trained run"] = [Path(run.results["evaluated_run"]).name for run in runs]
     table["validation"] = [_validation_score(run) for run in runs]
     table["test"] = [_test_score(run) for run in runs]
     table["95% interval"] = [_interval_text(run) for run in runs]
@@ -195,11 +199,16 @@ def _ranking(runs: list[Run]) -> Ranking:
     if len(runs) == 1:
         notes = [f"{best_settings} has {summary.describe_score(best.results['statistics'], best.results)}"]
     else:
-        selection = _select(runs)
-        notes = [_figure_to_quote(selection, runs)]
-        notes.append(
-            f"Best on all validation data, and so the one to use: {best_settings}. Its own test score is optimistic."
-        )
+        if _is_evaluation(best):  # these recordings had no part in the ranking
+            score = summary.describe_score(best.results["statistics"], best.results)
+            notes = [f"{best_settings} was best on validation in training, and here has {score}"]
+        else:
+            selection = _select(runs)
+            notes = [
+                _figure_to_quote(selection, runs),
+                f"Best on all validation data, and so the one to use: {best_settings}. "
+                "Its own test score is optimistic.",
+            ]
         if selection:
             table["folds won"] = np.bincount(list(selection.choices.values()), minlength=len(runs))
         p_values, explanation = _test_against_best(runs)
@@ -211,8 +220,13 @@ def _ranking(runs: list[Run]) -> Ranking:
     if warning:
         notes.append(warning)
 
-    title = ", ".join([best.results["data"], f"split={best.config.split.name}", *summary.tags(best.results)])
+    protocol = "evaluated as other recordings" if _is_evaluation(best) else f"split={best.config.split.name}"
+    title = ", ".join([best.results["data"], protocol, *summary.tags(best.results)])
     return Ranking(title, runs, table, notes + summary.caveats(best.results), selection)
+
+
+def _is_evaluation(run: Run) -> bool:
+    return bool(run.results.get("evaluated_on_other_data"))
 
 
 def _is_per_subject(run: Run) -> bool:
@@ -304,6 +318,7 @@ def inflation(runs: list[Run]) -> pd.DataFrame:
         One row a pair: the settings in which the pairs differ, the name of the `sound split`, the balanced accuracies
         `sound` and `leaky`, and their difference, `inflation`. It is empty if there is no such pair.
     """
+    runs = [run for run in runs if not _is_evaluation(run)]
     leaky_runs = [run for run in runs if run.results["leaky"]]
     sound_runs = [run for run in runs if not (run.results["leaky"] or run.results["confounded"])]
     pairs = []

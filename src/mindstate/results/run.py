@@ -1,6 +1,7 @@
 """A run on disk. docs/runs.md describes each file."""
 
 import json
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,7 @@ from mindstate.errors import MindstateError
 from mindstate.results.predictions import probability_columns, read_table
 from mindstate.results.upgrade import upgrade_results
 from mindstate.storage import PARTIAL, write_json, write_text
+from mindstate.study._preprocessing import Preprocessing
 
 FORMAT_VERSION = 1
 _REQUIRED_RESULTS: dict[str, type] = {
@@ -36,8 +38,8 @@ _MOST_CHANGES_SHOWN = 3
 class Run:
     """A run's folder, with its scores, predictions, settings and models.
 
-    `mindstate.train` returns one, and `Run(path)` opens an earlier one. Start from `results` for the scores, and from
-    `predictions` for an analysis of your own. Files are read when they are first asked for. A run can be given
+    `mindstate.train` returns one, and `mindstate.open_run` opens an earlier one. Start from `results` for the scores,
+    and from `predictions` for an analysis of your own. Files are read when they are first asked for. A run can be given
     wherever a path is expected.
 
     Parameters
@@ -154,6 +156,20 @@ class Run:
             return parse_config(with_stored_defaults(yaml.safe_load(text)))
         except (OSError, ValueError, yaml.YAMLError, RecursionError) as error:
             raise self.damaged("config.yaml", error) from None
+
+    @cached_property
+    def _preprocessing(self) -> Preprocessing:
+        """How the run read, cleaned and cut its signals. Of a run that noted nothing, only its settings are known."""
+        config = self.config
+        settled = Preprocessing(config.data, config.window, config.clean, has_own_reader=None)
+        found = self.results.get("reading")
+        if found is None:
+            return settled
+        try:
+            settled = replace(settled, renamed=dict(found["renamed"]), has_own_reader=bool(found["has_own_reader"]))
+            return settled.with_data(ch_names=found["ch_names"])
+        except (KeyError, TypeError, ValueError):
+            raise self.damaged("results.json", "its description of the reading is incomplete") from None
 
     def fold_config(self, name: int | str) -> Config:
         """Give the settings that one fold's model was trained with.

@@ -8,6 +8,8 @@ import pandas as pd
 from mindstate.config import Config, Split
 from mindstate.config._parts import registry, targets
 from mindstate.errors import MindstateError, listing
+from mindstate.splits.audit._copies import audit_copies
+from mindstate.splits.audit._leakage import audit
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.calibration import calibration_windows, check_baselines, check_recentring
 from mindstate.splits.footprints import purge_overlapping
@@ -52,6 +54,23 @@ def fold_seed(seed: int, number: int) -> int:
     """
     sequence = np.random.SeedSequence([seed, number])
     return int(sequence.generate_state(1)[0])
+
+
+def _audited_folds(study: Study, config: Config, context: int) -> list[Fold]:
+    """Split a study, and audit the folds. Features read `context` samples on either side of a window."""
+    folds = make_folds(study, config, context)
+    if config.fold is not None and config.fold >= len(folds):
+        raise MindstateError(f"fold={config.fold} does not exist.\nThis run has the folds 0 to {len(folds) - 1}.")
+    _audit_folds(study, folds, config, context)
+    return folds
+
+
+def _audit_folds(study: Study, folds: list[Fold], config: Config, context: int) -> None:
+    """Prove that no fold's roles share a sample or a group, unless the protocol is marked as leaky."""
+    if not open_protocol(config).leaky:
+        for fold in folds:
+            audit(study.table, fold, context)
+            audit_copies(study.table, fold, study.copies)
 
 
 def make_folds(study: Study, config: Config, context: int) -> list[Fold]:

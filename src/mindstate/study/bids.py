@@ -112,8 +112,3 @@ def _descriptions(table: pd.DataFrame) -> pd.Series:
     for column in reversed(columns):
         descriptions = descriptions.where(table[column].isin([_MISSING, ""]), table[column])
     return descriptions
-
-
-def described(raw: mne.io.BaseRaw, path: Path, root: Path) -> mne.io.BaseRaw:
-    """Apply a recording's BIDS tables to `raw` in place, and return it."""
-    return read_with_sidecars(lambda _: raw, path, root)

@@ -29,7 +29,7 @@ _FIELDS = ("subject", "label", "session", "task", "trial", "probe")
 _FILES_OF_A_RUN = {"config.yaml", "identity.json"}
 
 
-def recordings_in(root: Path) -> list[str]:
+def recordings_in(root: Path, further_suffixes: tuple[str, ...] = ()) -> list[str]:
     """List the files below a folder whose names suggest recordings, as sorted paths from `root` with forward slashes.
 
     Links are followed. Hidden folders and mindstate's own runs are passed over.
@@ -43,16 +43,16 @@ def recordings_in(root: Path) -> list[str]:
             continue
         visited.add(real_folder)
         subfolders[:] = [name for name in subfolders if not name.startswith((".", "__MACOSX"))]
-        names = [name for name in files if _may_be_recording(name)]
+        names = [name for name in files if _may_be_recording(name, further_suffixes)]
         names += [name for name in subfolders if name.lower().endswith(FOLDER_SUFFIXES)]
         subfolders[:] = [name for name in subfolders if name not in names]
         recordings += [Path(folder, name).relative_to(root).as_posix() for name in names]
     return sorted(recordings)
 
 
-def _may_be_recording(file_name: str) -> bool:
+def _may_be_recording(file_name: str, further_suffixes: tuple[str, ...]) -> bool:
     name = file_name.lower()
-    return name.endswith(_SUFFIXES) and not name.startswith((".", *_NOT_RECORDINGS))
+    return name.endswith(_SUFFIXES + further_suffixes) and not name.startswith((".", *_NOT_RECORDINGS))
 
 
 def by_pattern(root: Path, pattern: str) -> list[Entry]:

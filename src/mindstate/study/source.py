@@ -1,9 +1,10 @@
 """Which files make up a study, and what each holds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -120,6 +121,8 @@ class Source:
     simulated: bool = False
     credit: str = ""
     _shared_file: dict[str, mne.io.BaseRaw] = field(default_factory=dict, repr=False, compare=False)
+    reader_settings: Any = None  # whatever `read` depends on beyond the usual keys of `data`, for the cache's key
+    copies: Sequence[tuple[str, str]] = ()  # pairs of recordings that are known beforehand to share signal
 
     @property
     def place(self) -> str:

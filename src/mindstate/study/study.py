@@ -12,12 +12,13 @@ from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import Shape
 from mindstate.preprocess.quality import Quality
 from mindstate.study import cache, checks, items
+from mindstate.study._preprocessing import Preprocessing
 from mindstate.study.copies import find_copies
 from mindstate.study.labels import FILE_LABEL
 from mindstate.study.manifest._table_labels import warn_of_unused_columns
 from mindstate.study.signals import Signals
 from mindstate.study.source import Source
-from mindstate.study.windows import PLACE, cut_windows, drop_reasons, window_size
+from mindstate.study.windows import PLACE, window_size
 
 Counts = dict[str, dict[str, int]]  # rule -> class -> windows
 _BATCH_VALUES = 2**17  # values of signal in a batch; its features can be many times larger
@@ -64,6 +65,7 @@ class Study:
     n_cut_by_recording: dict[tuple[str, str, str], int] = field(default_factory=dict)
     nuisances: np.ndarray | None = None
     copies: list[tuple[str, str]] = field(default_factory=list)
+    renamed: dict[str, str] = field(default_factory=dict)  # from each name in the files' headers to that in use
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -153,10 +155,12 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
     with collect_warnings() as study_warnings:
         if data.items:
             items.check_markers(cached.layouts, data)
-        table = cut_windows(source.entries, cached.layouts, data, window, cached.sfreq)
+        preprocessing = Preprocessing(data, window, clean)
+        table, reasons = preprocessing.cut(source.entries, cached.layouts, cached.signals, cached.sfreq)
         warn_of_unused_columns(source.entries, cached.layouts)
-        table, classes = _choose_classes(table, data)
-        reasons = drop_reasons(table, cached.layouts, cached.signals, clean, cached.sfreq)
+        classes = _choose_classes(table, data)
+        is_chosen = table["label"].isin(classes).to_numpy()
+        table, reasons = table[is_chosen].reset_index(drop=True), reasons[is_chosen]
         kept = table[reasons == ""].reset_index(drop=True)
         checks.check_study(table, kept, cached.qualities, source.digests, cached.copies)
         if data.items and len(kept):
@@ -185,7 +189,8 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         cached.qualities,
         n_cut_by_recording,
         cached.nuisances,
-        _copies_in_use(cached, kept, n_times),
+        list(dict.fromkeys([*_copies_in_use(cached, kept, n_times), *source.copies])),
+        cached.renamed,
     )
 
 
@@ -205,8 +210,8 @@ def _copies_in_use(cached: cache.Cached, table: pd.DataFrame, n_times: int) -> l
     return pairs
 
 
-def _choose_classes(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[str]]:
-    """Give the windows of the classes in use, and those classes: `data.classes`, or else all that occur."""
+def _choose_classes(table: pd.DataFrame, data: Data) -> list[str]:
+    """Give the classes in use: `data.classes`, or else all that occur."""
     present = sorted(table["label"].unique())
     if not data.classes:
         expected = set(data.events.values()) if data.events else set(data.spans or ())
@@ -215,10 +220,9 @@ def _choose_classes(table: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list
             warn(f"No file holds a window of {listing(absent)}. Check its markers or times with `mindstate inspect`.")
 
     classes = data.classes or present
-    chosen = table[table["label"].isin(classes)].reset_index(drop=True)
-    if chosen.empty:
+    if set(classes).isdisjoint(present):
         raise MindstateError(f"No window has a class of data.classes={classes}.\nFound: {listing(present)}.")
-    return chosen, classes
+    return classes
 
 
 def count_classes(labels: pd.Series, classes: list[str]) -> dict[str, int]:

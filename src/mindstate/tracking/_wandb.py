@@ -11,7 +11,6 @@ from lightning.pytorch.loggers import Logger, WandbLogger
 
 from mindstate.config import Config
 from mindstate.errors import warn
-from mindstate.models._user.model import CLASS_FILE
 from mindstate.results.run import Run
 from mindstate.results.summary import subject_table
 from mindstate.tracking._base import Tracker, flat_numbers, stage_name
@@ -181,7 +180,7 @@ def _models(run: Run, name: str) -> Any:
 
     artifact = wandb.Artifact(name, type="model")
     paths = [run.path / "config.yaml", run.path / "results.json", *run.path.glob("folds/*/model.pt")]
-    for path in [*paths, *run.path.glob(CLASS_FILE)]:
+    for path in [*paths, *run.path.glob("*_class.pkl")]:
         artifact.add_file(str(path), path.relative_to(run.path).as_posix())
     return artifact
 

@@ -1,94 +1,110 @@
-"""Hydra at the edge: compose our configs with the user's, and turn the result into typed settings."""
+"""Hydra's edge: compose our configs with the user's, and turn the result into typed settings."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from hydra import compose, initialize_config_dir
+from hydra import compose, initialize_config_dir, version
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime
-from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.basecontainer import BaseContainer
 
-from mindstate.config import TARGET, Config, parse_config
+from mindstate.config import TARGET, Config, flatten, parse_config
 from mindstate.config._compose.errors import worded_errors
-from mindstate.config._compose.overrides import for_hydra, key_of
-from mindstate.config._compose.primary import PART_GROUPS, register_primary
-from mindstate.config._compose.sources import OwnConfigs, choices_of, conf_dir, default_space
-from mindstate.config._parts import targets
+from mindstate.config._compose.overrides import for_hydra, key_of, named_values
+from mindstate.config._compose.own_config import PART_GROUPS, store_own_config
+from mindstate.config._compose.sources import (
+    OwnConfigs,
+    choices_of,
+    conf_dir,
+    default_space,
+    group_names,
+    load_yaml,
+    settings_of_choice,
+)
 from mindstate.errors import MindstateError
 
-__all__ = [
-    "OwnConfigs",
-    "compose_config",
-    "conf_dir",
-    "for_hydra",
-    "key_of",
-    "primary_config",
-    "typed",
-    "with_default_space",
-    "worded_errors",
-]
+__all__ = ["OwnConfigs", "compose_config", "conf_dir", "key_of", "typed", "with_default_space", "worded_errors"]
 
 _NO_OWN_CONFIGS = OwnConfigs()
+_OUR_PRIMARY = "mindstate"  # conf/config.yaml in Hydra's store, where a user's config.yaml cannot hide it
 
 
-def primary_config(own: OwnConfigs, overrides: Sequence[str]) -> tuple[Path, str]:
-    """Say where Hydra is to start.
+class Composer(NamedTuple):
+    """An initialised Hydra, and what to ask it for."""
 
-    Parameters
-    ----------
-    own : OwnConfigs
-        The user's configs.
-    overrides : sequence of str
-        The command line's overrides.
+    hydra: Any
+    config_name: str
+    overrides: list[str]
 
-    Returns
-    -------
-    folder : Path
-        The first folder of Hydra's search path.
-    name : str
-        The name of the primary config.
-    """
-    if not own.folders:
-        return conf_dir(), "config"
-    return own.folders[0], register_primary("own_config", own, overrides)
+
+def compose_config(overrides: Sequence[str] = (), own: OwnConfigs = _NO_OWN_CONFIGS) -> Config:
+    """Compose the settings that `python train.py` would run with."""
+    return typed(composed(overrides, own), overrides, own)
+
+
+def composed(
+    overrides: Sequence[str], own: OwnConfigs, default_choices: Mapping[str, str | None] | None = None
+) -> DictConfig:
+    """Let Hydra compose, and give its result unchecked."""
+    with initialized(overrides, own, default_choices) as composer:
+        return compose(composer.config_name, composer.overrides)
+
+
+@contextmanager
+def initialized(
+    overrides: Sequence[str], own: OwnConfigs, default_choices: Mapping[str, str | None] | None = None
+) -> Iterator[Composer]:
+    """Initialise Hydra for a block, in which its errors are put into our words. The user's folders come first."""
+    with worded_errors(overrides, own.folders), _callers_hydra_set_aside():
+        name = "config"
+        choosing: list[str] = []
+        search_path: list[str] = []
+        if own.primary or default_choices:
+            choosing, search_path = store_own_config(own, overrides, default_choices or {})
+        folders = [*own.folders, conf_dir()]
+        if own.folders:
+            name, primary = _OUR_PRIMARY, load_yaml(conf_dir() / "config.yaml")
+            primary["hydra"]["searchpath"] = [*search_path, *(f"file://{folder}" for folder in folders[1:])]
+            ConfigStore.instance().store(name, primary)
+        with initialize_config_dir(str(folders[0]), job_name="mindstate", version_base="1.3"):
+            yield Composer(GlobalHydra.instance().hydra, name, [*choosing, *for_hydra(overrides)])
+
+
+@contextmanager
+def _callers_hydra_set_aside() -> Iterator[None]:
+    """Hydra can be initialised only once, and the caller may be a Hydra application itself."""
+    callers_hydra = GlobalHydra.instance().hydra
+    if callers_hydra is None:
+        yield
+        return
+    job_name, version_base = JobRuntime().get("name"), version.getbase()
+    GlobalHydra.instance().clear()
+    try:
+        yield
+    finally:
+        GlobalHydra.instance().initialize(callers_hydra)
+        JobRuntime().set("name", job_name)
+        version.VersionBase.instance().setbase(version_base)  # type: ignore[arg-type]
 
 
 def typed(values: DictConfig, overrides: Sequence[str] = (), own: OwnConfigs = _NO_OWN_CONFIGS) -> Config:
-    """Resolve and check what Hydra has composed.
-
-    Parameters
-    ----------
-    values : DictConfig
-        The composed config.
-    overrides : sequence of str
-        The overrides that it was composed with.
-    own : OwnConfigs
-        The user's configs that it was composed from.
-
-    Returns
-    -------
-    Config
-    """
-    for folder in own.folders:
-        targets.add_import_folder(folder)
-        targets.add_import_folder(folder.parent)
+    """Resolve and check what Hydra has composed from `overrides`. Every mistake is reported at once."""
+    own._allow_imports()
     with worded_errors(overrides, own.folders):
         settings = _resolved(values)
-        own_parts = [
-            group for group in PART_GROUPS if isinstance(settings.get(group), dict) and TARGET in settings[group]
-        ]
+        own_parts = [group for group in PART_GROUPS if f"{group}.{TARGET}" in flatten(settings)]
         if own_parts:
             # Hydra has merged each into our default, whose keys are not its own. A user's model reads raw windows.
             choices: dict[str, str | None] = {"features": "raw"} if "model" in own_parts else {}
-            settings = _compose(overrides, own, choices | dict.fromkeys(own_parts)) | {"out": settings["out"]}
+            values = composed(overrides, own, choices | dict.fromkeys(own_parts))
+            settings = _resolved(values) | {"out": settings["out"]}
             for group in own_parts:
                 _refuse_two_parts(group, settings[group])
         config = parse_config(settings)
+        _refuse_choices_without_effect(values, overrides, own.folders)
         if config.search.name == "none" or config.search.space:
             return config
         model_name = (config.model.target or config.model.name).rpartition(".")[2]
@@ -105,26 +121,25 @@ def _refuse_two_parts(group: str, settings: dict[str, Any]) -> None:
         )
 
 
+def _refuse_choices_without_effect(values: DictConfig, overrides: Sequence[str], folders: Sequence[Path]) -> None:
+    """Let a later config, such as an experiment, refine the choice of a group, but not undo all of it."""
+    named = named_values(overrides)
+    found = flatten(_text_keys(OmegaConf.to_container(values)))
+    for group in named.keys() & group_names():
+        wanted = settings_of_choice(group, named[group], folders)
+        undone = [key for key, value in wanted.items() if key not in named and found.get(key, value) != value]
+        if undone and len(undone) == len(wanted):
+            key = undone[0]
+            raise MindstateError(
+                f"{group}={named[group]} has no effect, since a later config sets {key}={found[key]}.\n"
+                f"Leave it out, or add {key}={wanted[key]}."
+            )
+
+
 def with_default_space(
     config: Config, model_name: str | None, overrides: Sequence[str], folders: Sequence[Path] = ()
 ) -> Config:
-    """Give a search the space that its model brings, without the keys that the command line fixes.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    model_name : str or None
-        Whose file in `search/space/` to take. Without one, that for any network is taken.
-    overrides : sequence of str
-        The command line's overrides.
-    folders : sequence of Path
-        The user's own config folders.
-
-    Returns
-    -------
-    Config
-    """
+    """Give a search the space that its model brings, without the keys that the command line fixes."""
     space = default_space(model_name, folders)
     fixed = set(map(key_of, overrides))
     for key in ("lr", "weight_decay"):
@@ -133,34 +148,6 @@ def with_default_space(
     if "features" in fixed:  # they may be other ones than the model's
         fixed |= {key for key in space if key.startswith("features.")}
     return config.with_values({"search.space": {key: values for key, values in space.items() if key not in fixed}})
-
-
-def compose_config(overrides: Sequence[str] = (), own: OwnConfigs = _NO_OWN_CONFIGS) -> Config:
-    """Compose the settings that `python train.py` would run with.
-
-    Parameters
-    ----------
-    overrides : sequence of str
-        Its arguments, such as "model=riemann".
-    own : OwnConfigs
-        The user's configs.
-
-    Returns
-    -------
-    Config
-    """
-    with worded_errors(overrides, own.folders), _own_hydra():
-        folder, name = primary_config(own, overrides)
-        with initialize_config_dir(str(folder), version_base="1.3"):
-            return typed(compose(name, for_hydra(overrides)), overrides, own)
-
-
-def _compose(overrides: Sequence[str], own: OwnConfigs, default_choices: Mapping[str, str | None]) -> dict[str, Any]:
-    """Compose once more, with other default choices."""
-    folder = own.folders[0] if own.folders else conf_dir()
-    name = register_primary("own_parts", own, overrides, default_choices)
-    with _own_hydra(), initialize_config_dir(str(folder), version_base="1.3"):
-        return _resolved(compose(name, for_hydra(overrides)))
 
 
 def _resolved(values: DictConfig) -> dict[str, Any]:
@@ -173,19 +160,3 @@ def _resolved(values: DictConfig) -> dict[str, Any]:
 
 def _text_keys(values: Any) -> Any:
     return {str(key): _text_keys(value) for key, value in values.items()} if isinstance(values, dict) else values
-
-
-@contextmanager
-def _own_hydra() -> Iterator[None]:
-    """Set Hydra's global state aside, so that the caller may be a Hydra application itself."""
-    kinds: tuple[type, ...] = (GlobalHydra, JobRuntime, VersionBase)
-    callers_state = {kind: Singleton._instances.pop(kind) for kind in kinds if kind in Singleton._instances}
-    callers_resolvers = dict(BaseContainer._resolvers)
-    try:
-        yield
-    finally:
-        for kind in kinds:
-            Singleton._instances.pop(kind, None)
-        Singleton._instances.update(callers_state)
-        BaseContainer._resolvers.clear()
-        BaseContainer._resolvers.update(callers_resolvers)

@@ -4,15 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import yaml
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from mindstate.config import Config, flatten, suggest
-from mindstate.config._compose.sources import choices_of, conf_dir
+from mindstate.config._compose.overrides import MAPPINGS, named_values
+from mindstate.config._compose.sources import choices_of, group_names, settings_of_choice
 from mindstate.config.training import PASSED_ON
 from mindstate.errors import MindstateError
 
@@ -43,6 +42,8 @@ def _reworded(text: str, overrides: Sequence[str], folders: Sequence[Path]) -> s
         key = unknown_key[1]
         if key.startswith("search."):
             return f"{key} is not a setting here. With search=optuna, there are n_trials, space, sampler and prune."
+        if key.rpartition(".")[0] in MAPPINGS:
+            return f"{key} is not there yet.\nAdd it with +{key}=…, or give all of {key.rpartition('.')[0]}={{…}}."
         other_keys = [known for known in _known_keys(overrides) if known != key]
         return f"{key} is not a setting here. {suggest(key, other_keys)}"
     unknown_choice = re.search(r"Could not find '(\w+)/(.*)'", text)
@@ -57,16 +58,8 @@ def _reworded(text: str, overrides: Sequence[str], folders: Sequence[Path]) -> s
 
 def _known_keys(overrides: Sequence[str]) -> list[str]:
     """List the groups, the common keys, and the keys of the parts that the overrides choose."""
-    groups = [path.name for path in conf_dir().iterdir() if path.is_dir()]
-    keys = [*groups, *flatten(Config().model_dump()), *(f"trainer.{name}" for name in PASSED_ON)]
-    choices = {"model": "cnn_lstm_att", "features": "scalogram"}
-    for override in overrides:
-        key, _, value = override.partition("=")
-        choices[key] = value
-    for group in groups:
-        path = conf_dir() / group / f"{choices.get(group)}.yaml"
-        if path.is_file():
-            settings: Any = OmegaConf.to_container(OmegaConf.load(path))
-            prefix = "" if "@package _global_" in path.read_text() else f"{group}."
-            keys += flatten(settings, prefix)
+    keys = [*group_names(), *flatten(Config().model_dump()), *(f"trainer.{name}" for name in PASSED_ON)]
+    choices = {"model": "cnn_lstm_att", "features": "scalogram", **named_values(overrides)}
+    for group in group_names():
+        keys += settings_of_choice(group, choices.get(group))
     return keys

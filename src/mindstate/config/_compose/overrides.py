@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from mindstate.config.training import PASSED_ON, REFUSED
 
-_MAPPINGS = ("data.events", "data.records", "search.space")
+# A user's mapping replaces one of these whole. Hydra would merge the two.
+MAPPINGS = ("data.ch_names", "data.events", "data.records", "data.spans", "model.arguments", "search.space")
 _PATHS = ("out", "run", "data.root", "data.pattern")
 # Hydra takes no null for a group on the command line.
 _NOTHING_CHOSEN = {
@@ -15,40 +16,21 @@ _LIGHTNINGS_KEYS = {f"trainer.{name}" for name in (*PASSED_ON, *REFUSED)}
 
 
 def key_of(override: str) -> str:
-    """Give the dotted key that an override sets.
-
-    Parameters
-    ----------
-    override : str
-        Such as "+trainer.lr=0.1".
-
-    Returns
-    -------
-    str
-        Such as "trainer.lr".
-    """
+    """Give the dotted key that an override sets."""
     return override.partition("=")[0].strip().lstrip("+~")
 
 
+def named_values(overrides: Sequence[str]) -> dict[str, str]:
+    """Give the text of each override's value, by its key. Of several for one key, the last counts."""
+    return {key_of(override): override.partition("=")[2] for override in overrides}
+
+
 def for_hydra(arguments: Sequence[str]) -> list[str]:
-    """Rewrite overrides so that Hydra reads them as the user meant them.
-
-    A path is quoted. A user's mapping replaces the dataset's, which Hydra would merge it with. An argument
-    of Lightning's Trainer needs no plus sign.
-
-    Parameters
-    ----------
-    arguments : sequence of str
-        The overrides.
-
-    Returns
-    -------
-    list of str
-    """
+    """Put overrides into Hydra's grammar: quote a path, replace a mapping, and add a Trainer's argument."""
     rewritten = []
     for argument in arguments:
         key = argument.partition("={")[0]
-        if key in _MAPPINGS:
+        if key in MAPPINGS:
             rewritten += [f"{key}=null", f"++{argument}"]
         elif argument in _NOTHING_CHOSEN:
             rewritten += _NOTHING_CHOSEN[argument]
@@ -67,5 +49,10 @@ def _quoted(argument: str) -> str:
     is_plain = re.fullmatch(r"[\w/.:@%+,${}-]*", value, re.ASCII)
     if is_plain and key != "data.pattern":  # a pattern's braces would be read as a mapping
         return argument
-    escaped = value.replace("'", r"\'").rstrip("\\")
-    return f"{key}='{escaped}'"
+    return f"{key}={quote(value)}"
+
+
+def quote(path: str) -> str:
+    """Write a path as one value of Hydra's grammar."""
+    escaped = path.replace("'", r"\'").rstrip("\\")
+    return f"'{escaped}'"

@@ -7,6 +7,8 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from mindstate.config import flatten
+from mindstate.config._parts import targets
 from mindstate.errors import MindstateError, listing
 
 _FLAGS = {"-cp": "--config-path", "-cd": "--config-dir", "-cn": "--config-name"}
@@ -40,6 +42,33 @@ def choices_of(group: str, folders: Sequence[Path] = ()) -> list[str]:
     list of str
     """
     return sorted({path.stem for folder in (*folders, conf_dir()) for path in (folder / group).glob("*.yaml")})
+
+
+def group_names() -> list[str]:
+    """List our config groups."""
+    return sorted(path.name for path in conf_dir().iterdir() if path.is_dir() and path.name != "hydra")
+
+
+def load_yaml(path: Path) -> dict[str, Any]:
+    """Read a config as plain values, with its interpolations unresolved."""
+    try:
+        values: Any = OmegaConf.to_container(OmegaConf.load(path))
+    except (OSError, UnicodeError):  # OmegaConf's word for a file that holds a bare value is OSError
+        values = None
+    if not isinstance(values, dict) or not values:
+        raise MindstateError(f"{path} holds no settings.\nWrite them as UTF-8 text, such as `seed: 1`.")
+    return values
+
+
+def settings_of_choice(group: str, choice: object, folders: Sequence[Path] = ()) -> dict[str, Any]:
+    """Give what the file of a group's choice sets itself, by dotted keys. There is nothing if it has no file."""
+    if choice not in choices_of(group, folders):
+        return {}
+    paths = (folder / group / f"{choice}.yaml" for folder in (*folders, conf_dir()))
+    path = next(path for path in paths if path.is_file())
+    values: Any = OmegaConf.to_container(OmegaConf.load(path))
+    is_global = "@package _global_" in path.read_text(encoding="utf-8")
+    return flatten({key: values[key] for key in values if key != "defaults"}, "" if is_global else f"{group}.")
 
 
 def default_space(model_name: str | None, folders: Sequence[Path] = ()) -> dict[str, Any]:
@@ -77,6 +106,12 @@ class OwnConfigs:
 
     folders: tuple[Path, ...] = ()
     primary: Path | None = None
+
+    def _allow_imports(self) -> None:
+        """Let a `_target_` name a module that lies in one of the folders, or beside it."""
+        for folder in self.folders:
+            targets.add_import_folder(folder)
+            targets.add_import_folder(folder.parent)
 
     @property
     def unused_primaries(self) -> list[str]:
@@ -142,7 +177,7 @@ def _own_configs(folders: list[Path], name: str | None) -> OwnConfigs:
             f"--config-name {name} is not in {listing(map(str, places))}, which holds {listing(present) or 'none'}."
             "\nCorrect the name, or leave it out to use only the folder's groups."
         )
-    groups = {path.name for path in conf_dir().iterdir() if path.is_dir()}
+    groups = [*group_names(), "hydra"]
     for folder in folders:
         if not any(any((folder / group).rglob("*.yaml")) for group in groups):
             raise MindstateError(

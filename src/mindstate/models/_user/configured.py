@@ -42,13 +42,13 @@ def configured_model(settings: Part, sizes: dict[str, Any]) -> UserModel:
         return user_model
 
     targets.check_arguments(target, options, "model")
-    recipe: Any = ConfiguredClass.of(target, settings)
+    blueprint: Any = ConfiguredClass.of(target, settings)
     kind = "network"
     if not (inspect.isclass(target) and issubclass(target, nn.Module)):
-        example = recipe(**UserModel(recipe).arguments(sizes))
+        example = blueprint(**UserModel(blueprint).arguments(sizes))
         if not isinstance(example, nn.Module):
-            recipe, kind = UserModel.of(example).recipe, ESTIMATOR
-    return UserModel(recipe, settings.replace(**{CODE: f"{kind}-{digest(describe(target))[:8]}"}))
+            blueprint, kind = UserModel.of(example).blueprint, ESTIMATOR
+    return UserModel(blueprint, settings.replace(**{CODE: f"{kind}-{digest(describe(target))[:8]}"}))
 
 
 def reopened(stored: UserModel, settings: Part) -> UserModel:
@@ -65,9 +65,9 @@ def reopened(stored: UserModel, settings: Part) -> UserModel:
     -------
     UserModel
     """
-    if not isinstance(stored.recipe, ConfiguredClass):
+    if not isinstance(stored.blueprint, ConfiguredClass):
         return stored
-    return UserModel(ConfiguredClass.of(stored.recipe.func, settings), settings)
+    return UserModel(ConfiguredClass.of(stored.blueprint.func, settings), settings)
 
 
 def was_passed_in_python(settings: Part) -> bool:

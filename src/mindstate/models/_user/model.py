@@ -92,14 +92,14 @@ class UserModel:
 
     Attributes
     ----------
-    recipe : object
+    blueprint : object
         A class or a function that makes a network, or an estimator. None for the estimator of a stored run,
         which lies in each fold's weights.
     configured : Part or None
         The model's settings, if a config names it by `_target_`.
     """
 
-    recipe: Any
+    blueprint: Any
     configured: Part | None = None
 
     @classmethod
@@ -142,7 +142,7 @@ class UserModel:
     @property
     def is_estimator(self) -> bool:
         """Whether scikit-learn fits it, and not gradient descent."""
-        return self.recipe is None or (hasattr(self.recipe, "fit") and not isinstance(self.recipe, type))
+        return self.blueprint is None or (hasattr(self.blueprint, "fit") and not isinstance(self.blueprint, type))
 
     @property
     def name(self) -> str:
@@ -150,15 +150,15 @@ class UserModel:
         if self.configured:
             return self.configured.name
         if self.is_estimator:
-            steps = [step for _, step in getattr(self.recipe, "steps", [])] or [self.recipe]
+            steps = [step for _, step in getattr(self.blueprint, "steps", [])] or [self.blueprint]
             return "+".join(type(step).__name__ for step in steps if step is not None and not isinstance(step, str))
         return self._definition.__name__
 
     @property
     def _definition(self) -> Any:
-        """The class or the function that the recipe rests on."""
-        recipe = self.recipe.func if isinstance(self.recipe, partial) else self.recipe
-        return recipe if hasattr(recipe, "__qualname__") else type(recipe)
+        """The class or the function that the blueprint rests on."""
+        blueprint = self.blueprint.func if isinstance(self.blueprint, partial) else self.blueprint
+        return blueprint if hasattr(blueprint, "__qualname__") else type(blueprint)
 
     @cached_property
     def settings(self) -> Part:
@@ -167,7 +167,7 @@ class UserModel:
             return self.configured
         settings = {"name": self.name, "_target_": f"{self._definition.__module__}.{self._definition.__qualname__}"}
         settings["type"] = "estimator" if self.is_estimator else "network"
-        settings["digest"] = digest(describe(self.recipe))[:8]
+        settings["digest"] = digest(describe(self.blueprint))[:8]
         return Part.model_validate(settings)
 
     def build(self, extractor: FeatureExtractor) -> nn.Module:
@@ -184,8 +184,8 @@ class UserModel:
         """
         n_outputs = len(extractor.shape.classes)
         if self.is_estimator:
-            return Estimator(self.recipe, n_outputs)
-        network = self.recipe(**self.arguments(extractor.model_arguments))
+            return Estimator(self.blueprint, n_outputs)
+        network = self.blueprint(**self.arguments(extractor.model_arguments))
         if not isinstance(network, nn.Module):
             raise MindstateError(
                 f"model={self.name} makes a {type(network).__name__}, which is no network.\nSubclass torch.nn.Module."
@@ -204,7 +204,7 @@ class UserModel:
         return network
 
     def arguments(self, offered: dict[str, Any]) -> dict[str, Any]:
-        """Pick what the recipe asks for by name. A recipe with **kwargs gets the four of the contract as well.
+        """Pick what the blueprint asks for by name. A blueprint with **kwargs gets the four of the contract as well.
 
         Parameters
         ----------
@@ -215,7 +215,7 @@ class UserModel:
         -------
         dict
         """
-        parameters = inspect.signature(self.recipe).parameters.values()
+        parameters = inspect.signature(self.blueprint).parameters.values()
         named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
         unknown = [p.name for p in named if p.default is p.empty and p.name not in offered]
         if unknown:
@@ -230,8 +230,8 @@ class UserModel:
         is_inherited = constructor.__module__.partition(".")[0] in ("torch", "lightning", "pytorch_lightning")
         if any(p.kind is p.VAR_KEYWORD for p in parameters) and not is_inherited:
             wanted |= set(_CONTRACT)
-        if isinstance(self.recipe, partial):
-            wanted -= set(self.recipe.keywords)
+        if isinstance(self.blueprint, partial):
+            wanted -= set(self.blueprint.keywords)
         return {name: value for name, value in offered.items() if name in wanted}
 
     def _check_output(self, network: nn.Module, example: Tensor, n_outputs: int) -> None:
@@ -267,7 +267,7 @@ class UserModel:
         if self.is_estimator or (folder / CLASS_FILE).exists():
             return
         try:
-            pickled = pickle_with_code(self.recipe)
+            pickled = pickle_with_code(self.blueprint)
         except Exception as error:  # pickling fails in any way that the user's objects do
             warn(f"{self.name} cannot be pickled ({error}), so the run's model opens only where it can be imported.")
             return

@@ -1,4 +1,4 @@
-"""Keep the class of a user's own features in a run's folder, so that the run opens without the user's files."""
+"""Keep the class of a user's own features or dataset in a run's folder, so that it opens without the user's files."""
 
 import pickle
 from contextlib import suppress
@@ -10,40 +10,27 @@ from mindstate.errors import warn
 from mindstate.models._user.code import pickle_with_code
 from mindstate.storage import atomic
 
-FEATURES_FILE = "features_class.pkl"
 
-
-def save_own_features(features: Part, folder: Path) -> None:
-    """Store the class, if the features are the user's own.
-
-    Parameters
-    ----------
-    features : Part
-        The `features` group of the config.
-    folder : Path
-        The run's folder.
-    """
-    if features.target is None or (folder / FEATURES_FILE).exists():
+def save_own_class(part: Part, group: str, folder: Path) -> None:
+    """Store the class of a group's part, if it is the user's own."""
+    path = _class_file(group, folder)
+    if part.target is None or path.exists():
         return
     try:
-        pickled = pickle_with_code(targets.import_target(features.options, "features"))
+        pickled = pickle_with_code(targets.import_target(part.options, group))
     except Exception as error:  # pickling fails in any way that the user's objects do
-        warn(f"{features.name} cannot be pickled ({error}), so the run opens only where it can be imported.")
+        warn(f"{part.name} cannot be pickled ({error}), so the run opens only where it can be imported.")
         return
-    with atomic(folder / FEATURES_FILE) as scratch:
+    with atomic(path) as scratch:
         scratch.write_bytes(pickled)
 
 
-def open_own_features(features: Part, folder: Path) -> None:
-    """Let the stored class stand in for the import path. This runs the run's code, so the caller must trust the run.
-
-    Parameters
-    ----------
-    features : Part
-        The `features` group of the run's config.
-    folder : Path
-        The run's folder.
-    """
-    if features.target is not None and CODE in features.options:
+def open_own_class(part: Part, group: str, folder: Path) -> None:
+    """Let the stored class stand in for the import path. This runs the run's code, so the caller must trust the run."""
+    if part.target is not None and CODE in part.options:
         with suppress(Exception):  # the copy is missing or of another Python, so the class is imported
-            targets.use_stored_class(features.options, pickle.loads((folder / FEATURES_FILE).read_bytes()))
+            targets.use_stored_class(part.options, pickle.loads(_class_file(group, folder).read_bytes()))
+
+
+def _class_file(group: str, folder: Path) -> Path:
+    return folder / f"{group}_class.pkl"

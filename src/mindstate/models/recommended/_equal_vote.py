@@ -13,8 +13,9 @@ from pyriemann.geometry.tangentspace import tangent_space
 from sklearn.covariance import ledoit_wolf_shrinkage
 from torch import Tensor
 
+from mindstate.features._side_by_side import unpack_matrices
 from mindstate.features.covariance import geometric_means
-from mindstate.features.multiview import N_MATRICES, unpacked
+from mindstate.features.multiview import N_MATRICES
 from mindstate.features.sides import mirror_images
 from mindstate.models._shared.linear import LinearOnEmbedding, discriminant
 from mindstate.models._shared.sampling import inner_test_masks, thin_each_class
@@ -100,7 +101,7 @@ class EqualVote(LinearOnEmbedding):
             The tangent vectors, the log power and any time course, side by side.
         """
         matrix_columns, power, time_course = features.split(self.sizes, dim=-1)
-        bands = unpacked(matrix_columns).double().numpy().swapaxes(0, 1)
+        bands = unpack_matrices(matrix_columns).double().numpy().swapaxes(0, 1)
         tangents = []
         for band, centre in zip(bands, self.centres.numpy(), strict=True):
             tangents.append(torch.from_numpy(tangent_space(band, centre)).float())
@@ -142,7 +143,7 @@ class EqualVote(LinearOnEmbedding):
         """Average covariances with their mirror images, so that mirroring a window only reorders its tangent vector."""
         rows = thin_each_class(labels, _MAX_CENTRE_WINDOWS)
         n_matrix_columns = self.sizes[0]
-        matrices = unpacked(features[rows, :, :n_matrix_columns])
+        matrices = unpack_matrices(features[rows, :, :n_matrix_columns])
         mirrored = matrices[..., self.mirror, :][..., self.mirror]
         return geometric_means(torch.cat([matrices, mirrored]), _MAX_CENTRE_MATRICES)
 

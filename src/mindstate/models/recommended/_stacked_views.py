@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mindstate.features._side_by_side import unpack_matrices
 from mindstate.features.base import inverse_root
 from mindstate.features.covariance import geometric_means, shrink_covariances
 from mindstate.features.sides import mirror_images
-from mindstate.features.views import unpack_matrices
 from mindstate.models._shared.linear import LinearOnEmbedding, discriminants
 from mindstate.models._shared.sampling import inner_test_masks, thin_each_class
 from mindstate.models.recommended._mirror_images import mirror_table, mirror_triangle

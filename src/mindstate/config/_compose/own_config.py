@@ -1,0 +1,195 @@
+"""Lay a user's primary config, or a saved run's, over ours.
+
+Hydra takes one primary config, and that is always `conf/config.yaml`. The user's file joins its defaults list as an
+experiment does: as the choice of the group `own_config`, with an `override` for each group that it chooses. A part that
+the file spells out, such as its model, becomes a choice of that part's group. It then replaces our default instead of
+mixing with it, and `model=riemann` on the command line replaces it in turn.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from pydantic import ValidationError
+
+from mindstate.config import TARGET, Config, Search, with_stored_defaults
+from mindstate.config._compose.overrides import named_values
+from mindstate.config._compose.sources import (
+    OwnConfigs,
+    choices_of,
+    default_space,
+    group_names,
+    load_yaml,
+    settings_of_choice,
+)
+
+PART_GROUPS = ("data", "model", "features", "split", "optimizer", "scheduler")
+SLOTS = ("own_defaults", "own_config")  # the two groups in our defaults list that this module fills
+_OWN = "_from_own_config"  # the name of every choice that is made here, which no file of the user's has
+_WHOLE_SECTIONS = ("data", "model", "features", "optimizer", "scheduler", "callbacks", "augment", "search")
+_SHARED_SECTIONS = ("split", "adapt", "logger", "trainer", "recipe")  # a choice sets only some keys of these
+_OF_A_MODEL = ("features", "augment", "recipe")  # groups that a model may choose
+_LAST_GROUPS = ("experiment", "debug")  # these come after the user's file
+_OUR_PRIMARY = ("config", "/config", "config.yaml")
+
+
+@dataclass
+class _UsersFile:
+    body: dict[str, Any] = field(default_factory=dict)
+    choices: dict[str, Any] = field(default_factory=dict)  # of our groups and of Hydra's
+    includes: list[Any] = field(default_factory=lambda: ["_self_"])  # the rest of its defaults list
+    search_path: list[str] = field(default_factory=list)
+    is_saved_run: bool = False
+
+
+def store_own_config(
+    own: OwnConfigs, overrides: Sequence[str], default_choices: Mapping[str, str | None]
+) -> tuple[list[str], list[str]]:
+    """Put the user's file into Hydra's store. Give the overrides that choose it, and the file's search path.
+
+    `default_choices` replace those of our defaults list, unless something else chooses for the same group.
+    """
+    named = named_values(overrides)
+    file = _read_users_file(own, named) if own.primary else _UsersFile()
+    if file.is_saved_run and "model" in named:  # the saved features were those of another model
+        file.choices.pop("features", None)
+    choices = {**default_choices, **file.choices}
+    last_choices = {group: choices.pop(group, None) for group in _LAST_GROUPS}
+
+    # What a model brings does not replace what the same file names. Only the features must suit another model.
+    kept = set() if "experiment" in named else set(file.choices) - ({"features"} if "model" in named else set())
+    left_to_the_model = {group: choices.pop(group) for group in _OF_A_MODEL if group in choices and group not in kept}
+    _store("own_defaults", {}, left_to_the_model)
+    _store("own_config", file.body, choices, file.includes)
+
+    chosen = dict.fromkeys(SLOTS, _OWN) | {group: choice for group, choice in last_choices.items() if choice}
+    return [f"{group}={choice}" for group, choice in chosen.items() if group not in named], file.search_path
+
+
+def _store(group: str, body: dict[str, Any], choices: Mapping[str, Any], includes: Sequence[Any] = ("_self_",)) -> None:
+    defaults = [*includes, *({f"override /{name}": choice} for name, choice in choices.items())]
+    ConfigStore.instance().store(_OWN, {"defaults": defaults, **body}, group=group, package="_global_")
+
+
+def _read_users_file(own: OwnConfigs, named: Mapping[str, str]) -> _UsersFile:
+    assert own.primary is not None
+    values = load_yaml(own.primary)
+    is_saved_run = "defaults" not in values and {"data", "model", "features", "clean", "out"} <= set(values)
+    if is_saved_run and (own.primary.parent / "identity.json").exists():
+        del values["out"]  # a repeat is a run of its own
+        values = _as_plain_text(values)
+    if not isinstance(values.get("hydra"), dict):
+        values.pop("hydra", None)
+    if is_saved_run:
+        values = _without_default_space(with_stored_defaults(values), own)
+
+    file = _UsersFile(values, is_saved_run=is_saved_run)
+    file.search_path = values.get("hydra", {}).pop("searchpath", None) or []
+    for group in _read_defaults_list(file, values.pop("defaults", None) or []):
+        _take(values, settings_of_choice(group, named.get(group, file.choices[group]), own.folders))
+    for group in ("augment", "callbacks"):  # their choice `none` sets no key, so it must take the file's away
+        if named.get(group) in ("none", "null"):
+            values.pop(group, None)
+    _read_sections(file, own.folders)
+    if is_saved_run:
+        _deal_out_saved_run(file, named, own.folders)
+    return file
+
+
+def _read_defaults_list(file: _UsersFile, entries: list[Any]) -> list[str]:
+    """Sort the file's defaults list into `file`. Give the groups that it lists after itself, which override it."""
+    includes: list[Any] = []
+    after_body = []
+    for entry in entries:
+        if isinstance(entry, dict) and len(entry) == 1:
+            ((key, choice),) = entry.items()
+            *words, group = key.split()
+            group = group.lstrip("/")
+            if "override" in words or (group in group_names() and not words):
+                file.choices[group] = choice
+                after_body += [group] if "_self_" in includes and not words else []
+            elif group not in SLOTS:
+                includes.append({" ".join([*words, _from_top(group)]): choice})
+        elif entry not in _OUR_PRIMARY:
+            includes.append(entry if entry == "_self_" else _from_top(str(entry)))
+    file.includes = includes if "_self_" in includes else [*includes, "_self_"]
+    return [group for group in after_body if group not in _OF_A_MODEL]
+
+
+def _from_top(path: str) -> str:
+    """Spell an entry of a primary config's defaults list for a config that lies in a group."""
+    return f"/{path.lstrip('/')}"
+
+
+def _read_sections(file: _UsersFile, folders: Sequence[Path]) -> None:
+    """Turn a section that names a part, or a user's class, into a choice of its group."""
+    for group in group_names():
+        section = file.body.get(group)
+        if isinstance(section, str):  # as on the command line
+            file.choices[group] = file.body.pop(group)
+        elif not isinstance(section, dict) or file.is_saved_run:
+            continue
+        elif group in PART_GROUPS and TARGET in section:
+            _choose_own(file, group, _take(file.body, _keys_of_part(group, section)))
+        elif group not in file.choices and section.get("name") in choices_of(group, folders):
+            file.choices[group] = section.pop("name")
+
+
+def _deal_out_saved_run(file: _UsersFile, named: Mapping[str, str], folders: Sequence[Path]) -> None:
+    """Give each group the saved keys that it governs, so that another choice replaces them and keeps the rest."""
+    for group in _WHOLE_SECTIONS:
+        if isinstance(file.body.get(group), dict):
+            _choose_own(file, group, {group: file.body.pop(group)})
+    for group in _SHARED_SECTIONS:
+        keys = [key for choice in choices_of(group) for key in settings_of_choice(group, choice)]
+        keys += settings_of_choice(group, named.get(group), folders)
+        if group in ("split", "logger") and isinstance(file.body.get(group), dict):
+            keys += _keys_of_part(group, file.body[group])
+        # The augmentation comes with the recipe, and so goes with it.
+        brings = {"augment": file.choices.pop("augment")} if group == "recipe" and "augment" in file.choices else {}
+        if group not in file.choices:
+            _choose_own(file, group, _take(file.body, keys), brings)
+
+
+def _choose_own(file: _UsersFile, group: str, body: dict[str, Any], brings: Mapping[str, Any] | None = None) -> None:
+    _store(group, body, brings or {})
+    file.choices[group] = _OWN
+
+
+def _keys_of_part(group: str, section: Mapping[str, Any]) -> list[str]:
+    """List the dotted keys that belong to a section's class. Common ones, such as split.n_folds, do not."""
+    common = set() if group in _WHOLE_SECTIONS else set(type(getattr(Config(), group)).model_fields) - {"name"}
+    return [f"{group}.{key}" for key in section if key not in common]
+
+
+def _take(body: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """Move the values under some dotted keys out of nested settings."""
+    taken: dict[str, Any] = {}
+    for dotted_key in keys:
+        key, _, inner_key = dotted_key.partition(".")
+        if not inner_key and key in body:
+            taken[key] = body.pop(key)
+        elif isinstance(body.get(key), dict):
+            taken[key] = taken.get(key, {}) | _take(body[key], [inner_key])
+    return taken
+
+
+def _without_default_space(values: dict[str, Any], own: OwnConfigs) -> dict[str, Any]:
+    """Let a saved search's space follow the model and the command line again, if it was the model's own."""
+    with suppress(KeyError, TypeError, ValidationError):  # no search, or a fault that is named later
+        default = Search(name="optuna", space=default_space(values["model"]["name"], own.folders))
+        if Search.model_validate(values["search"]).space == default.space:
+            return values | {"search": values["search"] | {"space": None}}
+    return values
+
+
+def _as_plain_text(values: Any) -> Any:
+    """Keep a saved path or label that looks like an interpolation as it is."""
+    if isinstance(values, dict):
+        return {key: _as_plain_text(value) for key, value in values.items()}
+    if isinstance(values, list):
+        return [_as_plain_text(value) for value in values]
+    return values.replace("${", r"\${") if isinstance(values, str) else values

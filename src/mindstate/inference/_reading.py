@@ -1,0 +1,218 @@
+"""Read a new recording as a run read its own, and say where that cannot be done.
+
+A setting such as `data.unit` corrects the files of one study, and a new file may need no such correction. So each one
+that comes from the run is tried first, and left out if the file then cannot be read or makes no sense. A flag is never
+left out. Whatever happens is put into a note.
+"""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import mne
+
+from mindstate.errors import MindstateError, collect_warnings, warn
+from mindstate.io import read_with
+from mindstate.io.channels import normalize
+from mindstate.io.options import resolve_ch_names
+from mindstate.io.units import PLAUSIBLE_UV, typical_amplitude
+from mindstate.models._user.stored_classes import open_own_class
+from mindstate.results.run import Run
+from mindstate.study._preprocessing import READING_KEYS, Preprocessing, reading_details
+
+if TYPE_CHECKING:
+    from mindstate.datasets._catalogue import Catalogue
+
+MneObject = TypeVar("MneObject", mne.io.BaseRaw, mne.BaseEpochs)
+Notes = list[str]
+
+_OF_LABELS = ("label_column", "subject_column")  # a recording to classify needs neither, so they earn no note
+_CORRECTIONS = [key for key in READING_KEYS if key != "channels"]
+
+
+@dataclass
+class RunReader:
+    """Reads files, and takes in MNE objects, with the settings of a run."""
+
+    preprocessing: Preprocessing  # the run's with any flags, and with the channels of its models as `data.channels`
+    inherited: list[str]  # the keys of `data` whose values come from the run
+    open_dataset: Callable[[], tuple["Catalogue | None", Notes]]  # whose `read` serves; called for the first file
+
+    @classmethod
+    def of(cls, run: Run, ch_names: list[str], flags: Mapping[str, Any]) -> "RunReader":
+        """Make a run's reader. Each of `flags` replaces a key of `data`, and an empty list of names clears theirs."""
+        flags = {key: value for key, value in flags.items() if value is not None}
+        if "ch_names" in flags:
+            flags["ch_names"] = resolve_ch_names(flags["ch_names"]) or None
+        checked = run.config.with_values({f"data.{key}": value for key, value in flags.items()}).data
+        preprocessing = run._preprocessing.with_data(channels=ch_names, **checked.model_dump(include=set(flags)))
+        inherited = [key for key in set_corrections(preprocessing) if key not in flags]
+        return cls(preprocessing, inherited, lambda: _own_dataset(run, preprocessing))
+
+    def read(self, path: Path) -> tuple[mne.io.BaseRaw, Notes]:
+        """Read a file. Also give the notes on the run's settings that were applied, and on those that were not."""
+        raw, left_out, notes = self.read_as_far_as_fits(path)
+        used = reading_details(raw).get("options", {})
+        for key in set_corrections(self.preprocessing):
+            if key in self.inherited and key in used and key not in (*left_out, *_OF_LABELS):
+                notes = [*notes, self._applied(key)]
+            elif key not in self.inherited and key not in used:
+                notes = [*notes, f"The dataset's own reader has not used {self._spelt(key)}."]
+        return raw, notes
+
+    def read_as_far_as_fits(self, path: Path) -> tuple[mne.io.BaseRaw, list[str], Notes]:
+        """Read a file. Also give the inherited keys that were left out, and a note on each thing that was."""
+        dataset, notes = self._dataset
+        try:
+            return self._first_that_fits(path, dataset, notes)
+        except Exception as error:  # a user's reader fails in any way on a format that it does not know
+            if dataset is None or not dataset._has_own_reader:
+                raise
+            cause = str(error).strip().partition("\n")[0]
+        failure = f"The dataset's own reader fails on {path.name} ({cause})"
+        try:
+            return self._first_that_fits(path, None, [f"{failure}, so the usual reader has read it."])
+        except MindstateError as error:
+            raise MindstateError(f"{failure}, and so does the usual reader: {error}") from None
+
+    @cached_property
+    def _dataset(self) -> tuple["Catalogue | None", Notes]:
+        return self.open_dataset()
+
+    def _first_that_fits(
+        self, path: Path, dataset: "Catalogue | None", notes: Notes
+    ) -> tuple[mne.io.BaseRaw, list[str], Notes]:
+        """Try ever fewer of the inherited settings. If nothing fits, all of them stand, with their error if any."""
+        for changes in self._alternatives():
+            try:
+                with collect_warnings() as warnings:
+                    raw = _read(path, self.preprocessing.with_data(**changes), dataset)
+            except MindstateError:
+                if not self.inherited:
+                    raise
+                continue
+            if self._fits(raw):
+                for message in warnings:
+                    warn(message)
+                left_out = [key for key, value in changes.items() if value is None]
+                return raw, left_out, [*notes, *(self.left_out(key) for key in left_out if key not in _OF_LABELS)]
+        return _read(path, self.preprocessing, dataset), [], notes
+
+    def _alternatives(self) -> Iterator[dict[str, Any]]:
+        """Give changes to the inherited settings, the fewest first. Names in order may also be matched by name."""
+        changes_of_key: dict[str, list[dict[str, Any]]] = {key: [{}, {key: None}] for key in self.inherited}
+        if "ch_names" in self.inherited and self._corrected_names:
+            changes_of_key["ch_names"].insert(1, {"ch_names": self._corrected_names})
+        combined = [
+            {key: value for change in changes for key, value in change.items()}
+            for changes in product(*changes_of_key.values())
+        ]
+        yield from sorted(combined, key=len)
+
+    @property
+    def _corrected_names(self) -> dict[str, str]:
+        return {old: new for old, new in self.preprocessing.renamed.items() if old != new}
+
+    def _fits(self, raw: mne.io.BaseRaw) -> bool:
+        """Tell whether the inherited names and unit have made of a file what they made of the run's files."""
+        needed = self.preprocessing.data.channels or []
+        if "ch_names" in self.inherited:
+            in_training = {name: name for name in needed} | self.preprocessing.renamed
+            here = reading_details(raw).get("renamed", {}) if self.preprocessing.renamed else {}
+            if any(in_training.get(old, new) != new for old, new in here.items()) or set(needed) - set(raw.ch_names):
+                return False
+        if "unit" in self.inherited and set(needed) <= set(raw.ch_names):
+            return is_plausible(1e6 * raw.get_data(needed or None), raw.info["sfreq"])
+        return True
+
+    def adopt(self, recording: MneObject) -> tuple[MneObject, Notes]:
+        """Give an MNE object the run's names, on a copy. Names that a user may have corrected by hand are kept."""
+        details = reading_details(recording)
+        unapplied = [key for key in ("ch_names", "unit") if key not in details.get("options", {})]
+        unapplied = [key for key in unapplied if key in set_corrections(self.preprocessing)]
+        names = _standard_names(recording.ch_names)
+        lacks_channels = not set(self.preprocessing.data.channels or ()) <= set(names)
+        is_as_read = [name for name in details.get("renamed", {}).values() if name in names] == names
+        notes: Notes = []
+        if "ch_names" in unapplied and (lacks_channels or is_as_read or "ch_names" not in self.inherited):
+            names, notes = self.run_names(names)
+            unapplied.remove("ch_names")
+        for key in unapplied:
+            notes.append(f"This object is taken as it is, without {self._spelt(key)}, which corrects files.")
+        if names == recording.ch_names:
+            return recording, notes
+        renamed = recording.copy().rename_channels(dict(zip(recording.ch_names, names, strict=True)), verbose="error")
+        return renamed, notes
+
+    def run_names(self, names: Sequence[str]) -> tuple[list[str], Notes]:
+        """Correct the names of an object's or a stream's channels as those of the run's files were, if that fits."""
+        given = self.preprocessing.read_options().ch_names
+        if given is None:
+            return list(names), []
+        if "ch_names" in self.inherited and self.preprocessing.renamed:
+            given = self.preprocessing.renamed
+        pairs = given.items() if isinstance(given, Mapping) else zip(names, given, strict=False)
+        new_name = {normalize(old): normalize(new) for old, new in pairs}
+        corrected = [new_name.get(normalize(name), name) for name in names]
+        has_each_once = all(corrected.count(name) == 1 for name in self.preprocessing.data.channels or ())
+        if has_each_once and (isinstance(given, Mapping) or len(given) == len(names)):
+            return corrected, [self._applied("ch_names")] if corrected != list(names) else []
+        return list(names), [self.left_out("ch_names")]
+
+    def _applied(self, key: str) -> str:
+        return f"Read with {self._spelt(key)}. --{key.replace('_', '-')} replaces that, or {key}= in Python."
+
+    def left_out(self, key: str) -> str:
+        """Say that one of the run's settings was not applied."""
+        return f"This recording does not fit {self._spelt(key)}, and was read without it."
+
+    def _spelt(self, key: str) -> str:
+        value = str(getattr(self.preprocessing.data, key)).replace("'", "")
+        return f"the run's data.{key}={value}" if key in self.inherited else f"the given {key}={value}"
+
+
+def set_corrections(preprocessing: Preprocessing) -> list[str]:
+    """List the keys of `data` that say how to read a file, and that are set."""
+    return [key for key in _CORRECTIONS if getattr(preprocessing.data, key) is not None]
+
+
+def is_plausible(microvolts: Any, sfreq: float) -> bool:
+    """Tell whether a signal of shape (n_chans, n_times) has the size of EEG. A constant one tells nothing."""
+    amplitude = typical_amplitude(microvolts, sfreq)
+    return amplitude is None or PLAUSIBLE_UV[0] <= amplitude <= PLAUSIBLE_UV[1]
+
+
+def _read(path: Path, preprocessing: Preprocessing, dataset: "Catalogue | None") -> mne.io.BaseRaw:
+    if dataset is None:
+        return read_with(path, preprocessing.read_options())
+    dataset = copy.copy(dataset)
+    dataset.data = preprocessing.data
+    return dataset.read(path)
+
+
+def _own_dataset(run: Run, preprocessing: Preprocessing) -> tuple["Catalogue | None", Notes]:
+    """Make the run's dataset if it may read files in its own way. A user's class needs trust."""
+    if preprocessing.has_own_reader is False:
+        return None, []
+    data = preprocessing.data
+    try:
+        run.require_trust(data, "dataset")
+        open_own_class(data, "data", run.path)
+        from mindstate.datasets._opening import dataset_of  # here, since it loads Lightning
+
+        return dataset_of(data, preprocessing.window, preprocessing.clean), []
+    except MindstateError:
+        if preprocessing.has_own_reader:
+            raise
+    remedy = "It needs --trust, and its module." if data.target else "It is not installed."
+    return None, [f"If the dataset {data.name} reads files in its own way, that was not done here. {remedy}"]
+
+
+def _standard_names(names: list[str]) -> list[str]:
+    """Spell electrodes as the file readers do, unless two would then be the same."""
+    standard = [normalize(name) for name in names]
+    return standard if len(set(standard)) == len(names) else list(names)

@@ -1,0 +1,55 @@
+"""Run one fold. Training, a search's trials, permutations and the refit all go through `run_fold`."""
+
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from mindstate.jobs.plan import Plan
+from mindstate.jobs.scoring import Scored, predictions_of, score_fold
+from mindstate.training.fit import FittedFold, fit_pipeline
+from mindstate.training.network import FitOptions
+
+if TYPE_CHECKING:
+    from mindstate.jobs.search import Choice
+
+
+@dataclass
+class FoldOutcome:
+    """A fold's fitted pipeline, and what it makes of the test windows."""
+
+    plan: Plan  # with the settings that a search has chosen
+    number: int
+    fitted: FittedFold
+    scored: Scored
+    fit_seconds: float
+    choice: "Choice | None"
+
+    def predictions(self) -> pd.DataFrame:
+        """Give the fold's rows of predictions.csv."""
+        return predictions_of(self.plan, self.number, self.scored.rows, self.scored.logits)
+
+    def validation(self) -> pd.DataFrame:
+        """Give the fold's rows of validation.csv."""
+        return predictions_of(self.plan, self.number, self.fitted.fold.val, self.fitted.val_logits)
+
+
+def run_fold(plan: Plan, number: int, options: FitOptions, trials: Path | None = None) -> FoldOutcome:
+    """Search for a fold's settings, fit its scalers and its model, and classify its test windows.
+
+    `trials` is the folder of the search's trials. Without it, the plan's settings are taken as they are.
+    """
+    choice = None
+    if trials and plan.config.search.name != "none":
+        from mindstate.jobs.search import search_fold  # here, since it loads Optuna and runs its trials as folds
+
+        choice = search_fold(plan, number, trials, options.title)
+        plan = plan.with_values(choice.best["values"])
+
+    began = time.perf_counter()
+    options = replace(options, callbacks=[*options.callbacks, *plan.callbacks])
+    fitted = fit_pipeline(plan.datamodule(number), plan.config, options, plan.user_model)
+    fit_seconds = time.perf_counter() - began
+    return FoldOutcome(plan, number, fitted, score_fold(plan, number, fitted.runner), fit_seconds, choice)

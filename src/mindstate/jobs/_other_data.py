@@ -1,0 +1,251 @@
+"""Apply a finished run to other labelled recordings, for `evaluate`."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mindstate.concealed._scoring import item_results
+from mindstate.config import Config, Data
+from mindstate.datasets._opening import open_dataset
+from mindstate.datasets.base import EEGDataModule
+from mindstate.errors import MindstateError, listing, warn
+from mindstate.features.extractor import Shape
+from mindstate.inference._reading import RunReader, set_corrections
+from mindstate.inference.ensemble import Ensemble, own_subjects, shape_of
+from mindstate.jobs._fold_folder import footprint_spans
+from mindstate.jobs.checks import with_code_fingerprints
+from mindstate.jobs.merge import _found_reading
+from mindstate.jobs.verdicts import verdict_rates
+from mindstate.models._user.stored_classes import open_own_class
+from mindstate.results.predictions import prediction_table
+from mindstate.results.run import Run
+from mindstate.splits.audit._confounds import find_confound
+from mindstate.splits.base import Fold
+from mindstate.splits.calibration import baseline_classes, calibration_windows, check_recentring, reference_groups
+from mindstate.splits.footprints import purge_overlapping
+from mindstate.study.checks import share_landmarks
+from mindstate.study.source import Source
+from mindstate.study.study import Study, count_classes, load_study
+
+_NO_FOLD = -1  # the fold of a prediction that a whole ensemble made
+
+
+@dataclass
+class Evaluation:
+    """What a run makes of some recordings."""
+
+    config: Config  # with the `data` that was scored
+    predictions: pd.DataFrame
+    study: Study | None  # None if the recordings are gone
+    results: dict[str, Any] = field(default_factory=dict)  # the entries that differ from the run's, but for the scores
+    splits: pd.DataFrame | None = None  # if they are not the run's
+
+
+def evaluate_other_data(run: Run, data: Data, subject: str | None) -> Evaluation:
+    """Read other recordings as the run read its own, and classify them with all of its models."""
+    shape = shape_of(run)
+    config = run.config
+    _check_window_kind(run, shape, data)
+    data = data.replace(channels=shape.ch_names, resample=shape.sfreq, tmin=shape.tmin or 0.0)
+    if data.target == config.data.target:
+        run.require_trust(config.data, "dataset")
+        open_own_class(config.data, "data", run.path)
+    else:
+        data = with_code_fingerprints(Config(data=data)).data
+    dataset, source, warnings = _open_source(run, data)
+    study = load_study(source, dataset.data, config.window, config.clean)
+    study.warnings[:0] = warnings
+    _check_classes(study, shape)
+    predictions, variable_rows = _predict_each_person(run, study, subject)
+
+    all_rows = np.arange(len(study.table))
+    calibration = calibration_windows(study.table, all_rows, config.adapt, shape.sfreq)
+    fold = Fold(
+        all_rows[:0], all_rows[:0], np.setdiff1d(all_rows, calibration), "subject", "subject", None, calibration
+    )
+    confound = find_confound(study.table, [fold], config.adapt) or _confound_by_training(run, study)
+    description = _describe_data(run, data, source, study, variable_rows)
+    description |= {"confounded": confound is not None, "confound": confound}
+    description |= {"permuted_scores": [], "nuisances": {}, "verdicts": None}  # the run's own were of other data
+    if not (confound or description["leaky"] or own_subjects(run)):
+        description["verdicts"] = verdict_rates(study, {_NO_FOLD: fold}, predictions, run.results, data)
+    if description["verdicts"]:
+        known_people = set(run.table("splits.csv")["subject"]) & set(study.table["subject"])
+        description["verdicts"]["n_known_people"] = len(known_people)
+    if data.items:
+        description["items"] = item_results(study, predictions, config.replace(data=data))
+    description |= {"evaluated_on_other_data": True, "reading": _found_reading(dataset, study)}
+    splits = footprint_spans(study, 0, _NO_FOLD, {"test": fold.test})
+    return Evaluation(config.replace(data=dataset.data), predictions, study, description, splits)
+
+
+def _open_source(run: Run, data: Data) -> tuple[EEGDataModule, Source, list[str]]:
+    """Find the files, and let them be read as `predict` would. Also warn of settings that another dataset drops."""
+    trained = run._preprocessing
+    inherited = [key for key in set_corrections(trained) if getattr(data, key) == getattr(run.config.data, key)]
+    names_file = replace(trained, data=data).names_file()
+    if "ch_names" in inherited and names_file and not names_file.is_file():
+        data = data.replace(ch_names=trained.data.ch_names)
+    if data.root is not None and Path(data.root).expanduser().is_dir():
+        data = data.replace(root=str(Path(data.root).expanduser().resolve()))
+    dataset = open_dataset(run.config.replace(data=data))
+    source = dataset.source()
+    reader = RunReader(replace(trained, data=data), inherited, lambda: (dataset, []))
+
+    def read(path: Path) -> mne.io.BaseRaw:
+        raw, _, notes = reader.read_as_far_as_fits(path)
+        for note in notes:
+            warn(f"{path.name}: {note}")
+        return raw
+
+    if inherited:
+        source = replace(source, read=read, reader_settings=[source.reader_settings, inherited, trained.renamed])
+    dropped = [f"data.{key}" for key in set_corrections(trained) if getattr(data, key) is None]
+    dropped += ["its dataset's own reader"] if trained.has_own_reader and not dataset._has_own_reader else []
+    if not dropped or data.name == trained.data.name:
+        return dataset, source, []
+    return (
+        dataset,
+        source,
+        [f"The run's files were read with {listing(dropped)}, but data={data.name} reads in its own way."],
+    )
+
+
+def _confound_by_training(run: Run, study: Study) -> str | None:
+    """Keep a run's mark unless these are other people or sessions: another file may hold the rest of a recording."""
+    if not run.results["confounded"]:
+        return None
+    class_follows_person = run.predictions.groupby("subject")["label"].nunique().max() == 1
+    columns = ["subject"] if class_follows_person else ["subject", "session"]
+    if run.predictions[columns].drop_duplicates().merge(study.table[columns].drop_duplicates()).empty:
+        return None
+    return (
+        "The run is confounded, and these recordings have the names of people and sessions that it was trained on. To "
+        "answer the question, evaluate it on other people, or name another session in the manifest."
+    )
+
+
+def _check_window_kind(run: Run, shape: Shape, data: Data) -> None:
+    trained_on_epochs = shape.tmin is not None
+    data_has_epochs = bool(data.epoch_markers)
+    if bool(run.config.data.items) != bool(data.items):
+        which = "is" if run.config.data.items else "is not"
+        raise MindstateError(f"{run.path} {which} a concealed-item test.\nSet data.items to match.")
+    if trained_on_epochs == data_has_epochs:
+        return
+    if data_has_epochs:
+        trained_kind, data_kind = "continuous windows", "epochs around markers"
+    else:
+        trained_kind, data_kind = "epochs around markers", "continuous windows"
+    raise MindstateError(
+        f"{run.path} was trained on {trained_kind}, but these data give {data_kind}.\nSet data.events to match."
+    )
+
+
+def _check_classes(study: Study, shape: Shape) -> None:
+    unknown = sorted(set(study.table["label"]) - set(shape.classes))
+    if unknown:
+        raise MindstateError(
+            f"The run knows the classes {listing(shape.classes)}, but these recordings hold {listing(unknown)}.\n"
+            "Use the run's labels, or leave the others out with data.classes."
+        )
+
+
+def _check_calibration(run: Run, study: Study, sfreq: float) -> None:
+    """Check that the study offers the kind of signal that the run's adaptation read in training."""
+    adapt = run.config.adapt
+    if adapt.name == "recenter":
+        check_recentring(study.table, adapt)
+    run_classes = run.results.get("baseline_classes")
+    if not run_classes:
+        return
+    baseline = calibration_windows(study.table, np.arange(len(study.table)), adapt, sfreq)
+    study_classes = baseline_classes(study.table, baseline)
+    if study_classes != run_classes:
+        warn(
+            f"These baselines come from {listing(study_classes)}, but the run's from {listing(run_classes)}. "
+            "List those first."
+        )
+
+
+def _predict_each_person(run: Run, study: Study, subject: str | None) -> tuple[pd.DataFrame, list[int]]:
+    """Classify a study a person (or a session) at a time. Also give the rows that the variance rule dropped."""
+    shape = shape_of(run)
+    config = run.config
+    each_has_own_models = bool(own_subjects(run)) and subject is None
+    common_ensemble = None if each_has_own_models else Ensemble.of(run, subject)
+    _check_calibration(run, study, shape.sfreq)
+
+    tables = []
+    variable_rows: list[int] = []
+    groups = reference_groups(study.table, config.adapt)
+    for rows in study.table.groupby(groups).indices.values():
+        person = study.table["subject"].iloc[rows[0]]
+        ensemble = common_ensemble or Ensemble.of(run, person)
+        if config.adapt.name != "none":
+            ensemble, rows = _adapt(ensemble, study, rows, config)
+        if not len(rows):
+            continue
+        too_variable = ensemble.over(study, rows, ensemble.too_variable)
+        variable_rows += rows[too_variable].tolist()
+        usable_rows = rows[~too_variable]
+        if len(usable_rows):
+            probabilities = ensemble.over(study, usable_rows, ensemble.probabilities)
+            windows = study.table.iloc[usable_rows]
+            tables.append(prediction_table(windows, probabilities, shape.classes, shape.sfreq, _NO_FOLD))
+    if not tables:
+        raise MindstateError(
+            "No window is left after the run's variance rule and adaptation.\nCheck the files with `mindstate inspect`."
+        )
+    return pd.concat(tables, ignore_index=True), variable_rows
+
+
+def _adapt(ensemble: Ensemble, study: Study, rows: np.ndarray, config: Config) -> tuple[Ensemble, np.ndarray]:
+    """Adapt to the person of `rows`. Also give the rows that lie clear of the calibration windows, to be scored."""
+    shape = ensemble.shape
+    calibration = calibration_windows(study.table, rows, config.adapt, shape.sfreq)
+    adaptation_rows = calibration if len(calibration) else rows  # recentring sets nothing aside, and reads all
+    labels = None
+    if config.adapt.name == "finetune":
+        labels = pd.Index(shape.classes).get_indexer(study.table["label"].iloc[adaptation_rows])
+    adapted = ensemble.adapted([(study, adaptation_rows)], labels)
+    gap = round(config.split.purge_seconds * shape.sfreq)
+    return adapted, purge_overlapping(study.table, rows, calibration, adapted.context, gap)
+
+
+def _describe_data(run: Run, data: Data, source: Source, study: Study, variable_rows: list[int]) -> dict[str, Any]:
+    """Give the entries of the results that differ from the run's, because the recordings do."""
+    dropped = dict(study.dropped)
+    if variable_rows:
+        dropped["variance"] = count_classes(study.table["label"].iloc[variable_rows], study.shape.classes)
+    seen_in_training = _training_recordings(run, source, study)
+    warnings = list(study.warnings)
+    if seen_in_training:
+        warnings.append(f"The run was trained on {listing(seen_in_training)}, or on copies.")
+    return {
+        "data": data.name,
+        "tested_on": "recordings given to evaluate",
+        "simulated": source.simulated,
+        "trained_on_simulated": run.results["simulated"],
+        "leaky": bool(seen_in_training),
+        "includes_training_data": seen_in_training,
+        "cleaning": {"windows": study.n_cut, "dropped": dropped},
+        "warnings": warnings,
+        "data_fingerprint": source.fingerprint,
+        "credit": source.credit,
+    }
+
+
+def _training_recordings(run: Run, source: Source, study: Study) -> list[str]:
+    """List the recordings that the run knows by their content, under whatever name."""
+    stored = run.read_json("recordings.json").values()
+    seen = []
+    for name in study.table["recording"].unique():
+        landmarks = study.qualities[name].landmarks
+        if any(own["digest"] == source.digests[name] or share_landmarks(landmarks, own["landmarks"]) for own in stored):
+            seen.append(name)
+    return seen
