@@ -120,21 +120,7 @@ def open_run(path: str | PathLike[str], *, trust: bool = False) -> Run:
 
 
 def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel | None = None) -> Plan:
-    """Do the first half of `train`: load the study, split it, and audit the folds.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    data : StudyInMemory or None
-        Data in memory, in place of the dataset's files.
-    model : UserModel or None
-        A model of the user's own.
-
-    Returns
-    -------
-    Plan
-    """
+    """Do the first half of `train`: load the study, split it, and audit the folds."""
     from mindstate.jobs.plan import make_plan
     from mindstate.results.upgrade import _on_the_stored_cohort
 
@@ -146,20 +132,7 @@ def execute_plan(
 ) -> Run:
     """Do the second half of `train`: fit and score the folds, and write the run's folder.
 
-    Parameters
-    ----------
-    plan : Plan
-        From `plan_run`.
-    out : Path or None
-        The run's folder. By default the one that the config names.
-    group : str or None
-        The name of the sweep that the run belongs to.
-    callbacks : sequence of Callback
-        Added to the Trainer of each fold.
-
-    Returns
-    -------
-    Run
+    `out` replaces the folder that the config names, and `group` names the sweep that the run belongs to.
     """
     from mindstate.jobs.train import train as train_folds
 

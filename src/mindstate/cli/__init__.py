@@ -37,18 +37,7 @@ _BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `mindstate COMMAND …`.
-
-    Parameters
-    ----------
-    argv : sequence of str, optional
-        The command and its arguments. By default, those that the program was started with.
-
-    Returns
-    -------
-    int
-        The exit status, which is 0 on success.
-    """
+    """Run `mindstate COMMAND …`, by default with the program's own arguments, and give the exit status."""
     if argv is None:
         argv = sys.argv[1:]
     name, *arguments = argv or ["--help"]
@@ -69,19 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def explain(error: BaseException) -> str | None:
-    """Put an error into words for the user, unless it is a bug.
-
-    Parameters
-    ----------
-    error : BaseException
-        What a command raised.
-
-    Returns
-    -------
-    str or None
-        The message for a mistake of the user's or a fault of their machine. None for any other error, whose
-        traceback should be shown.
-    """
+    """Word a user's mistake or a fault of their machine. Give None for a bug, whose traceback should be shown."""
     if isinstance(error, MindstateError):
         return str(error)
     cause = error if isinstance(error, OSError) else error.__context__  # torch wraps a failed write
@@ -95,15 +72,7 @@ def explain(error: BaseException) -> str | None:
 def guarded(command: Callable[[], int]) -> int:
     """Run a command, and print a message in place of a traceback for the errors that `explain` knows.
 
-    Parameters
-    ----------
-    command : callable
-        Takes no arguments, and returns an exit status.
-
-    Returns
-    -------
-    int
-        The command's exit status, or 1 after an error, 130 after Ctrl-C, and 141 if its output was closed.
+    The exit status is the command's own, or 1 after an error, 130 after Ctrl-C, and 141 if its output was closed.
     """
     try:
         return command()

@@ -9,18 +9,7 @@ _GIGABYTE = 1e9  # bytes
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate cache`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status.
-    """
+    """Run `mindstate cache`, and give the exit status."""
     options = _parser().parse_args(arguments)
     from mindstate.cache import folder_size, size_limit, trim
 

@@ -13,33 +13,14 @@ if TYPE_CHECKING:
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate compare`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status.
-    """
+    """Run `mindstate compare`, and give the exit status."""
     options = _parser().parse_args(arguments)
     compare(options.folders, options.out or _default_out(options.folders))
     return 0
 
 
 def compare(folders: Sequence[Path], out: Path) -> None:
-    """Print a ranking of runs, and write it as comparison.html, .csv, .md, .tex and .json.
-
-    Parameters
-    ----------
-    folders : sequence of Path
-        Runs, or folders that hold runs.
-    out : Path
-        The folder to write into.
-    """
+    """Print a ranking of the runs in `folders`, and write it into `out` as comparison.html, .csv, .md, .tex, .json."""
     with printing.own_warnings_only():
         from mindstate.report.comparison import INFLATION, write_comparison
         from mindstate.results.compare import find_runs, inflation, rank

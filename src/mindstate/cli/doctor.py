@@ -34,18 +34,7 @@ _GIGABYTE = 1e9  # bytes
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate doctor`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status: 1 if the device and the precision that training would use fail a check, and else 0.
-    """
+    """Run `mindstate doctor`. The exit status is 1 if the device and precision that training would use fail a check."""
     options = _parser().parse_args(arguments)
     _print_versions()
     from mindstate.config import Trainer

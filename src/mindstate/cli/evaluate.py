@@ -30,23 +30,7 @@ _FIXED_BY_THE_RUN = ("data.channels", "data.resample", "data.tmin")
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate evaluate`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status.
-
-    Raises
-    ------
-    MindstateError
-        If no run is named, or if a setting is unknown or would have no effect.
-    """
+    """Run `mindstate evaluate`, and give the exit status. A setting that would have no effect is refused."""
     if "-h" in arguments or "--help" in arguments:
         print(_HELP)
         return 0

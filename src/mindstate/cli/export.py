@@ -8,18 +8,7 @@ from mindstate.cli.runs import check_target, open_run, run_parser
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate export`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status.
-    """
+    """Run `mindstate export`, and give the exit status."""
     options = _parser().parse_args(arguments)
     check_target(options.out, suffix=".onnx")
     path = options.out or options.run / "model.onnx"

@@ -23,23 +23,7 @@ _DATE_AND_TIME = len("2000-01-01T00:00:00")  # characters, without fractions of 
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate inspect`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status.
-
-    Raises
-    ------
-    MindstateError
-        If an option for a file is given with a folder, or the other way round.
-    """
+    """Run `mindstate inspect` on a file or a study, and give the exit status."""
     options = _parser().parse_intermixed_args(arguments)
     is_folder = options.path.is_dir() and options.path.suffix.lower() not in _RECORDINGS_IN_FOLDERS
     is_study = is_folder or options.path.name.lower() in _MANIFEST_NAMES

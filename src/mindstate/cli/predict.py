@@ -18,18 +18,7 @@ _WINDOWS_HEADER = b"file,start,stop,p_"  # how the file of --windows begins
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate predict`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status: 1 if a file could not be used, and 0 otherwise, even if a verdict is inconclusive.
-    """
+    """Run `mindstate predict`. The exit status is 1 if a file could not be used, but 0 for an inconclusive verdict."""
     options = _parser().parse_intermixed_args(arguments)
     check_target(options.windows, head=_WINDOWS_HEADER)
     check_target(options.html, suffix=".html")

@@ -26,93 +26,37 @@ _LINE_WIDTH = 110  # characters
 
 
 def printable(text: str) -> str:
-    """Replace control characters, so that a name from a file cannot steer the terminal.
-
-    Parameters
-    ----------
-    text : str
-        Any text.
-
-    Returns
-    -------
-    str
-        The text, with a question mark for each unprintable character other than a line break.
-    """
+    """Replace control characters but line breaks by "?", so that a name from a file cannot steer the terminal."""
     return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
 def paragraph(text: str) -> str:
-    """Wrap text for the terminal, without breaking a word or a path.
-
-    Parameters
-    ----------
-    text : str
-        Any text. Its own line breaks are kept.
-
-    Returns
-    -------
-    str
-        The wrapped text, made `printable`.
-    """
+    """Wrap text for the terminal and make it `printable`. Words, paths and the text's own line breaks are kept."""
     lines = printable(text).splitlines()
     wrapped = [textwrap.fill(line, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False) for line in lines]
     return "\n".join(wrapped)
 
 
 def format_probabilities(probabilities: Mapping[str, float]) -> str:
-    """Put the probabilities of the classes on one line.
-
-    Parameters
-    ----------
-    probabilities : mapping of str to float
-        The probability of each class.
-
-    Returns
-    -------
-    str
-        Such as "calm 0.81, busy 0.19".
-    """
+    """Put the classes' probabilities on one line, such as "calm 0.81, busy 0.19"."""
     return ", ".join(f"{name} {probability:.2f}" for name, probability in probabilities.items())
 
 
 def format_items(probabilities: Mapping[str, float]) -> str:
-    """Write the items' probabilities on one line, the likeliest first.
-
-    Parameters
-    ----------
-    probabilities : mapping of str to float
-        Each item's probability.
-
-    Returns
-    -------
-    str
-        Such as "item 3: 0.91, 7: 0.09".
-    """
+    """Put the items' probabilities on one line, the likeliest first, such as "item 3: 0.91, 7: 0.09"."""
     ranked = sorted(probabilities.items(), key=lambda pair: -pair[1])
     return "item " + ", ".join(f"{name}: {probability:.2f}" for name, probability in ranked)
 
 
 def print_warnings(messages: Iterable[object]) -> None:
-    """Print warnings to the standard error stream.
-
-    Parameters
-    ----------
-    messages : iterable
-        Texts, warnings or errors. Each becomes a paragraph that begins with "Warning:".
-    """
+    """Print texts, warnings or errors to the standard error stream, each as a paragraph after "Warning:"."""
     for message in messages:
         print(paragraph(f"Warning: {message}"), file=sys.stderr)
 
 
 @contextmanager
 def own_warnings_only() -> Iterator[None]:
-    """Print mindstate's warnings as they arise, and keep those of libraries off the screen.
-
-    Yields
-    ------
-    None
-        The rule holds inside the `with` block.
-    """
+    """Print mindstate's warnings as they arise in a block, and keep those of libraries off the screen."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", MindstateWarning)
@@ -126,20 +70,9 @@ def _show_warning(message: Warning | str, category: type[Warning], *args: Any, *
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Lay out a table for the terminal.
+    """Lay out a table for the terminal. A column with any text is aligned left, and the others right.
 
-    Parameters
-    ----------
-    header : sequence of str
-        The heading of each column.
-    rows : iterable of sequences
-        The cells of each row. A float gets three decimals, None and NaN are left blank, and text stays as it is,
-        even if it looks like a number.
-
-    Returns
-    -------
-    str
-        The table. A column with any text is aligned left, and the others right.
+    A float gets three decimals, None and NaN are left blank, and text stays as it is, even if it looks like a number.
     """
     from tabulate import tabulate
 
@@ -168,12 +101,7 @@ def _format_cell(value: Any) -> str:
 def print_cleaning(windows: dict[str, int], dropped: dict[str, dict[str, int]]) -> None:
     """Print how many windows of each class were cut, and how many each cleaning rule dropped.
 
-    Parameters
-    ----------
-    windows : dict of str to int
-        The number of windows cut, by class.
-    dropped : dict of str to dict
-        For each rule, the number of windows that it dropped, with the classes in the same order.
+    `dropped` holds each rule's counts, with the classes in the order of `windows`.
     """
     rows = [["cut", *windows.values()]]
     for rule, counts in dropped.items():
@@ -182,13 +110,7 @@ def print_cleaning(windows: dict[str, int], dropped: dict[str, dict[str, int]]) 
 
 
 def print_results(results: dict[str, Any]) -> None:
-    """Print the windows, the scores, the headline and the caveats of a run.
-
-    Parameters
-    ----------
-    results : dict
-        What the results.json of a run or of an evaluation holds.
-    """
+    """Print the windows, the scores, the headline and the caveats of a run's results.json."""
     from mindstate.concealed._summary import item_rates
     from mindstate.report._headline import headline
     from mindstate.results.side_figures import nuisance_table, verdict_sentence, verdict_table

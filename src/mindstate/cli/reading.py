@@ -8,13 +8,7 @@ READING_OPTIONS = ("sfreq", "unit", "channels", "ch_names", "markers_from", "str
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    """Add `--sfreq`, `--unit`, `--ch-names`, `--markers-from` and `--stream`.
-
-    Parameters
-    ----------
-    parser : argparse.ArgumentParser
-        The parser to add them to.
-    """
+    """Add `--sfreq`, `--unit`, `--ch-names`, `--markers-from` and `--stream`."""
     parser.add_argument("--sfreq", type=float, metavar="HZ", help="the sampling rate of files that state none")
     parser.add_argument(
         "--unit", choices=["V", "mV", "uV", "nV"], help="the unit of the files' values, in place of the one they state"
@@ -35,49 +29,17 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def name_list(text: str) -> list[str]:
-    """Split a flag's value into names.
-
-    Parameters
-    ----------
-    text : str
-        Such as `Fp1,Fp2`, or `[Fp1,Fp2]` as in a setting.
-
-    Returns
-    -------
-    list of str
-    """
+    """Split a flag's value into names. It may be `Fp1,Fp2`, or `[Fp1,Fp2]` as in a setting."""
     return [name.strip() for name in text.strip("[]{}").split(",") if name.strip()]
 
 
 def reading_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """Collect the flags that were given.
-
-    Parameters
-    ----------
-    options : argparse.Namespace
-        The parsed command line.
-
-    Returns
-    -------
-    dict
-        Under the names that `read_raw` and the group `data` have for them.
-    """
+    """Collect the flags that were given, under the names that `read_raw` and the group `data` have for them."""
     return {name: getattr(options, name) for name in READING_OPTIONS if getattr(options, name, None) is not None}
 
 
 def new_names(text: str) -> list[str] | dict[str, str] | str:
-    """Read the value of `--ch-names`.
-
-    Parameters
-    ----------
-    text : str
-        Names with commas between them, pairs such as Ch1:Fp1, or a file.
-
-    Returns
-    -------
-    list of str, dict of str to str, or str
-        The names, the new name of each old one, or the file's path.
-    """
+    """Read `--ch-names`: names between commas give a list, pairs such as Ch1:Fp1 a dict, and a file its path."""
     is_file = Path(text).is_file() or ("," not in text and ":" not in text and bool(Path(text).suffix))
     if is_file:
         return text

@@ -14,20 +14,7 @@ if TYPE_CHECKING:
 
 
 def run_parser(command: str, description: str) -> argparse.ArgumentParser:
-    """Start the parser of a command that applies a finished run.
-
-    Parameters
-    ----------
-    command : str
-        The command's name, such as "predict".
-    description : str
-        The sentence at the top of its help.
-
-    Returns
-    -------
-    argparse.ArgumentParser
-        It has the arguments that `open_run` reads. The command adds its own.
-    """
+    """Start the parser of a command that applies a finished run, with the arguments that all of them share."""
     parser = argparse.ArgumentParser(f"mindstate {command}", description=description)
     parser.add_argument("run", type=Path, metavar="RUN", help="the folder that training printed")
     parser.add_argument("--subject", help="whose model to use, for a run with one model a person")
@@ -63,19 +50,8 @@ def open_run(options: argparse.Namespace) -> "Predictor":
 def check_target(path: Path | None, suffix: str | None = None, head: bytes | None = None) -> None:
     """Refuse to write over anything but an earlier output of the same kind.
 
-    Parameters
-    ----------
-    path : Path or None
-        The file to be written, or None if there is none.
-    suffix : str, optional
-        The ending, in lower case and with its dot, by which an earlier output is known.
-    head : bytes, optional
-        The first bytes by which an earlier output is known. A byte order mark may precede them.
-
-    Raises
-    ------
-    MindstateError
-        If `path` exists, and has neither that ending nor those first bytes.
+    That is known by its `suffix` (in lower case, with its dot), or by `head`, its first bytes after any byte order
+    mark.
     """
     if path is None or not path.exists():
         return

@@ -32,23 +32,7 @@ class _Source(NamedTuple):
 
 
 def main(arguments: list[str]) -> int:
-    """Run `mindstate stream`.
-
-    Parameters
-    ----------
-    arguments : list of str
-        What follows the name of the command on the command line.
-
-    Returns
-    -------
-    int
-        The exit status, which is 0 after Ctrl-C too.
-
-    Raises
-    ------
-    MindstateError
-        If the file of `--record` exists, if the run cannot classify live, or if the stream or the port cannot be used.
-    """
+    """Run `mindstate stream`, and give the exit status, which is 0 after Ctrl-C too."""
     options = _parser().parse_args(arguments)
     _check_options(options)
     with printing.own_warnings_only(), ExitStack() as stack:

@@ -21,13 +21,7 @@ _WRAP_ON = "\x1b[?7h"
 
 
 def print_json(answer: "Answer") -> None:
-    """Print the window and the recent verdict as one flat JSON object.
-
-    Parameters
-    ----------
-    answer : Answer
-        The next one.
-    """
+    """Print the window and the recent verdict as one flat JSON object."""
     window = {key: getattr(answer, key) for key in ("start", "stop", "probabilities", "dropped", "contact")}
     if answer.marker is not None:
         window["marker"] = answer.marker
@@ -44,13 +38,7 @@ class Display:
         self._last_second: int | None = None
 
     def show(self, answer: "Answer") -> None:
-        """Show the next answer.
-
-        Parameters
-        ----------
-        answer : Answer
-            The next one.
-        """
+        """Show the next answer."""
         if sys.stdout.isatty():
             self._draw_bars(answer)
         else:

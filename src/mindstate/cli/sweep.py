@@ -55,15 +55,7 @@ def _run_sweep(composer: Composer, own: OwnConfigs) -> int:
 
 
 def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
-    """Train one job of a sweep. A failure is written to its status file and not raised, so that the others go on.
-
-    Parameters
-    ----------
-    values : DictConfig
-        The job's settings, as Hydra composed them.
-    own : OwnConfigs or None
-        The user's configs that it was composed from.
-    """
+    """Train one job of a sweep. A failure is written to its status file and not raised, so that the others go on."""
     hydra = HydraConfig.get()
     own = own or OwnConfigs()
     all_overrides = [override for override in hydra.overrides.task if key_of(override) not in SLOTS]
@@ -116,18 +108,7 @@ def _run_folder(sweep: Path, overrides: list[str], run_digest: str) -> Path:
 
 
 def summarise(folder: Path) -> int:
-    """Print what became of each job of a sweep, and compare its finished runs.
-
-    Parameters
-    ----------
-    folder : Path
-        The sweep's folder. The comparison is written there.
-
-    Returns
-    -------
-    int
-        The exit status: 0 if every job is done, and 1 otherwise.
-    """
+    """Print what became of a sweep's jobs, and compare its runs in `folder`. Give 0 if every job is done, else 1."""
     status_paths = sorted(folder.glob(_STATUS_FILES), key=lambda path: int(path.parent.name))
     jobs = [_read_json(path) for path in status_paths]
     done_jobs = [job for job in jobs if job["state"] == "done"]

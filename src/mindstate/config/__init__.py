@@ -125,17 +125,7 @@ class Config(Settings):
         return {name: callback for name, callback in callbacks.items() if callback is not None}
 
     def with_values(self, values: Mapping[str, Any]) -> "Config":
-        """Make a checked copy with some settings changed.
-
-        Parameters
-        ----------
-        values : mapping
-            The new values by dotted key, such as `{"trainer.lr": 0.01}`.
-
-        Returns
-        -------
-        Config
-        """
+        """Make a checked copy with some settings changed by dotted key, such as `{"trainer.lr": 0.01}`."""
         nested = copy.deepcopy(self.model_dump())
         for kind in ("optimizer", "scheduler"):  # another class takes other options
             if values.get(f"{kind}.name", nested[kind]["name"]) != nested[kind]["name"]:
@@ -151,12 +141,9 @@ class Config(Settings):
         return parse_config(nested)
 
     def defining_settings(self) -> dict[str, Any]:
-        """Pick the settings that decide a run's results.
+        """Pick the settings that decide a run's results, as nested plain values.
 
-        Returns
-        -------
-        dict
-            Nested plain values. Defaults are left out, so that a new key does not make an old run another one.
+        Defaults are left out, so that a new key does not make a stored run another one.
         """
         without_effect: dict[str, Any] = dict.fromkeys(["out", "fold", "logger", "report"], True)
         without_effect["trainer"] = {"accelerator", "threads", "parallel_folds", *WITHOUT_EFFECT}
@@ -171,18 +158,7 @@ class Config(Settings):
 
 
 def with_stored_defaults(values: Any) -> Any:
-    """Give a stored run's settings the values that its release used for keys that it did not have yet.
-
-    Parameters
-    ----------
-    values : object
-        What the run's config.yaml holds.
-
-    Returns
-    -------
-    object
-        The same, with `data.simulate.variability` 0 where it is missing.
-    """
+    """Give a stored config.yaml the values that its release used for keys that it did not have yet."""
     try:
         simulate = {"variability": 0.0, **values["data"]["simulate"]}
         return {**values, "data": {**values["data"], "simulate": simulate}}
@@ -191,17 +167,7 @@ def with_stored_defaults(values: Any) -> Any:
 
 
 def parse_config(values: Any) -> Config:
-    """Check plain values, and report every mistake among them at once.
-
-    Parameters
-    ----------
-    values : object
-        Nested plain values, as from a YAML file.
-
-    Returns
-    -------
-    Config
-    """
+    """Check nested plain values, as from a YAML file, and report every mistake among them at once."""
     try:
         return Config.model_validate(values)
     except ValidationError as error:

@@ -25,17 +25,7 @@ class Settings(BaseModel):
     )
 
     def replace(self, **changes: Any) -> Self:
-        """Make a checked copy with some settings changed.
-
-        Parameters
-        ----------
-        **changes : object
-            The new values, by key.
-
-        Returns
-        -------
-        Settings
-        """
+        """Make a checked copy with some settings changed."""
         return self.model_validate({**self.model_dump(), **changes})
 
 
@@ -77,54 +67,20 @@ class Part(Settings):
 
 
 def refuse_further_keys(settings: Settings, group: str) -> None:
-    """Refuse the keys that a group has beyond its typed ones. Call it from a validator.
-
-    Parameters
-    ----------
-    settings : Settings
-        A group that allows further keys for a user's own class, but names none.
-    group : str
-        Its name.
-    """
+    """Refuse keys beyond the typed ones, in a group that names no class of the user's. Call it from a validator."""
     known = [f"{group}.{name}" for name in type(settings).model_fields]
     for key in settings.model_extra or ():
         raise ValueError(f"{key} is not a setting. {suggest(f'{group}.{key}', known).removesuffix('.')}")
 
 
 def suggest(key: str, known: list[str]) -> str:
-    """Say what a misspelt key may have meant.
-
-    Parameters
-    ----------
-    key : str
-        The unknown key.
-    known : list of str
-        The keys that exist.
-
-    Returns
-    -------
-    str
-        A sentence for the end of a message.
-    """
+    """Say what a misspelt key may have meant, in a sentence for the end of a message."""
     close = get_close_matches(key, known, n=1)
     return f"Did you mean {close[0]}?" if close else "`--cfg job` lists the settings."
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Put nested settings under dotted keys.
-
-    Parameters
-    ----------
-    values : mapping
-        Nested settings.
-    prefix : str
-        What goes in front of every key.
-
-    Returns
-    -------
-    dict
-        Such as `{"trainer.lr": 0.001}`.
-    """
+    """Put nested settings under dotted keys, such as `{"trainer.lr": 0.001}`."""
     flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, Mapping) and value:

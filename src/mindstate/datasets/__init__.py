@@ -1,4 +1,11 @@
-"""DataModules: the base class, one small subclass for each named dataset, and data in memory."""
+"""Datasets: where a study's recordings are, and how one fold of them is served to Lightning.
+
+- `base` holds `EEGDataModule`, which every dataset subclasses. It joins `_catalogue`, which finds and reads the files,
+  and `datamodule`, which serves a fold. `_opening` makes the dataset that a config names.
+- To serve a fold, `scalers` fits on its training side, `store` keeps computed features, and `loaders` draws batches.
+- `arrays` and `mne_objects` turn data in memory into the study of `in_memory`, with `arguments` and `_objects`.
+- `custom` lists a user's own folder. Each other file, such as `eegmat`, is one choice of `data=NAME`.
+"""
 
 import lazy_loader
 

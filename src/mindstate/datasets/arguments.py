@@ -15,24 +15,9 @@ _IMPOSSIBLE_UV = (1e-3, 1e5)  # beyond these, microvolts were taken for volts or
 
 
 def as_names(argument: str, values: Any, count: int, item: str, may_be_empty: bool = False) -> list[str]:
-    """Turn one value for each epoch or object into text.
+    """Turn `count` numbers or texts into text, one for each `item` ("epoch" or "object").
 
-    Parameters
-    ----------
-    argument : str
-        The argument's name, for messages.
-    values : array-like
-        Numbers or text.
-    count : int
-        How many there must be.
-    item : str
-        What each stands for, for messages: "epoch" or "object".
-    may_be_empty : bool
-        Whether a value may be missing. It then becomes an empty text.
-
-    Returns
-    -------
-    list of str
+    With `may_be_empty`, a missing value becomes an empty text. `argument` names the values in messages.
     """
     array = np.asarray(values.tolist() if hasattr(values, "tolist") else values, dtype=object)
     if array.ndim == 0 and count == 1:
@@ -62,18 +47,7 @@ def _as_text(value: Any) -> str:
 
 
 def class_order(labels: list[str]) -> list[str] | None:
-    """Order classes that are whole numbers by value, since 10 would else come before 2.
-
-    Parameters
-    ----------
-    labels : list of str
-        The class of each epoch or object.
-
-    Returns
-    -------
-    list of str or None
-        The classes, or None if the usual alphabetical order will do.
-    """
+    """Order classes that are whole numbers by value, since 10 would else come before 2. Give None for others."""
     names = set(labels)
     if not all(name.removeprefix("-").isdecimal() for name in names):
         return None
@@ -82,19 +56,7 @@ def class_order(labels: list[str]) -> list[str] | None:
 
 
 def standard_names(argument: str, ch_names: list[str]) -> list[str]:
-    """Spell electrodes as the file readers do, so that a model of these data can read a file.
-
-    Parameters
-    ----------
-    argument : str
-        The argument's name, for messages.
-    ch_names : list of str
-        The names as the user gave them.
-
-    Returns
-    -------
-    list of str
-    """
+    """Spell electrodes as the file readers do, so that a model of these data can read a file."""
     names = [normalize(name) for name in ch_names]
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
@@ -105,17 +67,7 @@ def standard_names(argument: str, ch_names: list[str]) -> list[str]:
 
 
 def check_finite(argument: str, signal: np.ndarray, ch_names: list[str]) -> None:
-    """Refuse NaN and infinity, and say where the first one is.
-
-    Parameters
-    ----------
-    argument : str
-        The argument's name, for messages.
-    signal : ndarray, shape (n_epochs, n_chans, n_times) or (n_chans, n_times)
-        The signal, in any unit.
-    ch_names : list of str
-        The channels' names.
-    """
+    """Refuse NaN and infinity in ([n_epochs,] n_chans, n_times), and say where the first one is."""
     finite = np.isfinite(signal)
     if finite.all():
         return
@@ -129,23 +81,9 @@ def check_finite(argument: str, signal: np.ndarray, ch_names: list[str]) -> None
 
 
 def check_amplitude(argument: str, volts: np.ndarray, sfreq: float, remedies: tuple[str, str]) -> list[str]:
-    """Refuse amplitudes that are off by a unit, and warn of ones that are merely unlike EEG.
+    """Refuse a signal (..., n_times) that is off by a unit, and give a warning for one that is merely unlike EEG.
 
-    Parameters
-    ----------
-    argument : str
-        The argument's name, for messages.
-    volts : ndarray, shape (..., n_times)
-        The signal, in volts.
-    sfreq : float
-        The sampling rate, in Hz.
-    remedies : tuple of str
-        What to say if the signal is too small, and if it is too large.
-
-    Returns
-    -------
-    list of str
-        The warning, if there is one.
+    `remedies` say what to do if it is too small, and if it is too large.
     """
     amplitude = 1e6 * (typical_amplitude(volts, sfreq) or 0)
     if not amplitude or PLAUSIBLE_UV[0] <= amplitude <= PLAUSIBLE_UV[1]:

@@ -6,7 +6,7 @@ from mindstate.datasets.base import EEGDataModule
 from mindstate.simulate.attention import write_cohort
 
 
-class AttentionTypes(EEGDataModule):  # numpydoc ignore=PR02
+class AttentionTypes(EEGDataModule):
     """Trials of mental and of sensory attention (`data=attention_types`).
 
     This is the design of Knyazeva et al. 2018, whose recordings do not come with mindstate. Without `data.root`, a
@@ -16,25 +16,10 @@ class AttentionTypes(EEGDataModule):  # numpydoc ignore=PR02
         s01.edf           any name, in any format that mindstate reads
 
     Each trial begins at a marker, and `data.events` says which markers stand for "sensory" and "mental".
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
     """
 
     def fetch(self) -> Path:
-        """Simulate a cohort, unless it is in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Simulate a cohort, unless it is in the cache already."""
         return self.simulated(write_cohort)
 
 

@@ -6,7 +6,7 @@ from mindstate.datasets.base import EEGDataModule
 from mindstate.simulate.concealed import write_cohort
 
 
-class ConcealedInformation(EEGDataModule):  # numpydoc ignore=PR02
+class ConcealedInformation(EEGDataModule):
     """Guilty and innocent sessions of a concealed information test (`data=concealed_information`).
 
     This is the design of Bablani et al. 2018, whose recordings do not come with mindstate. Without `data.root`, a
@@ -17,25 +17,10 @@ class ConcealedInformation(EEGDataModule):  # numpydoc ignore=PR02
 
     An epoch is cut at each probe, whose marker `data.events` names. It takes the label of its file, which is
     "guilty" or "innocent".
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
     """
 
     def fetch(self) -> Path:
-        """Simulate a cohort, unless it is in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Simulate a cohort, unless it is in the cache already."""
         return self.simulated(write_cohort)
 
 

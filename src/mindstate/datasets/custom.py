@@ -26,42 +26,15 @@ class Custom(EEGDataModule):
 
     In each layout, `data.spans` or `data.events` can give the labels instead. So can a table's own column of
     labels, and tables that also have a column of people need none of the layouts.
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
-    pattern : str or None
-        How the files are named, such as `{subject}_{label}.csv`. `by_pattern` lists the fields.
     """
 
     def __init__(self, data: Data, window: Window, clean: Clean, *, pattern: str | None = None) -> None:
         super().__init__(data, window, clean)
-        self.pattern = pattern
+        self.pattern = pattern  # how the files are named, such as "{subject}_{label}.csv"; see `by_pattern`
         self._listed_root: Path | None = None  # the folder that `entries` has listed
 
     def entries(self, root: Path) -> list[Entry]:
-        """List the recordings by the pattern, the manifest or BIDS.
-
-        Parameters
-        ----------
-        root : Path
-            The dataset's folder.
-
-        Returns
-        -------
-        list of Entry
-            One for each file, or for each row of the manifest.
-
-        Raises
-        ------
-        MindstateError
-            If no layout applies, or if the pattern or the manifest has a mistake.
-        """
+        """List the recordings by the pattern, the manifest or BIDS: an entry for each file, or each manifest row."""
         self._listed_root = root
         if self.pattern:
             entries = by_pattern(root, self.pattern)

@@ -247,12 +247,7 @@ class FoldDataModule(LightningDataModule):
     def known_features(self) -> tuple[np.ndarray, Tensor]:
         """Compute the features of the training and the validation windows, or find them in the cache.
 
-        Returns
-        -------
-        rows : ndarray of int, shape (n_rows,)
-            Their rows in the window table, sorted.
-        features : Tensor, shape (n_rows, ...)
-            Each window's features, of shape `feature_shape`.
+        Give their sorted rows in the window table, and the features as (n_rows, *feature_shape).
         """
         rows = np.union1d(self.fold.train, self.fold.val)
         store = self._open_store(only_if_shared=True)
@@ -276,19 +271,9 @@ class FoldDataModule(LightningDataModule):
 
     @torch.no_grad()
     def compute_features(self, batch: WindowBatch | FeatureBatch, augment: bool = False) -> FeatureBatch:
-        """Compute a batch's features on its own device, unless it has them already.
+        """Compute a batch's features, (batch, *feature_shape), on its own device, unless it has them already.
 
-        Parameters
-        ----------
-        batch : WindowBatch or FeatureBatch
-            A batch from one of the loaders.
-        augment : bool
-            Whether to apply the group `augment` and `trainer.gain_jitter` first.
-
-        Returns
-        -------
-        FeatureBatch
-            Features of shape `(batch, *feature_shape)`, and classes of shape (batch,).
+        With `augment`, the group `augment` and `trainer.gain_jitter` are applied first.
         """
         if isinstance(batch, FeatureBatch):
             return batch

@@ -11,7 +11,7 @@ from mindstate.study.source import Entry
 _LABELS = {"1": "rest", "2": "arithmetic"}
 
 
-class Eegmat(EEGDataModule):  # numpydoc ignore=PR02
+class Eegmat(EEGDataModule):
     """Rest and mental arithmetic of 36 people, on 19 channels (`data=eegmat`).
 
     The recordings are by Zyma et al. 2019, under the licence ODC-By 1.0. Without `data.root`, they are downloaded
@@ -19,43 +19,17 @@ class Eegmat(EEGDataModule):  # numpydoc ignore=PR02
 
         Subject00_1.edf    rest
         Subject00_2.edf    arithmetic
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
     """
 
     url = "https://physionet.org/files/eegmat/1.0.0/"
     credit = "Recordings by Zyma et al. 2019, doi:10.3390/data4010014, from PhysioNet. Licence: ODC-By 1.0."
 
     def fetch(self) -> Path:
-        """Download the recordings, unless they are in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Download the recordings, unless they are in the cache already."""
         return download(self.data.name, self.url, self.credit, lambda client: client.listed("SHA256SUMS.txt", ".edf"))
 
     def entries(self, root: Path) -> list[Entry]:
-        """Read the person and the class from each file's name.
-
-        Parameters
-        ----------
-        root : Path
-            The dataset's folder.
-
-        Returns
-        -------
-        list of Entry
-            One for each file, labelled "rest" or "arithmetic".
-        """
+        """Read the person and the class, "rest" or "arithmetic", from each file's name."""
         entries = by_pattern(root, "{subject}_{label}.edf")
         return [replace(entry, label=translate_label(entry, _LABELS)) for entry in entries]
 

@@ -27,21 +27,6 @@ class EmotivAttention(EEGDataModule):
 
     Each file is one session, in which the three states follow one another. A file's name does not say whose it is,
     so `records` does.
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
-    records : dict of str to (int, int), or None
-        Each person's first and last file number, such as `{"s1": (1, 7), "s2": (8, 14)}`.
-    habituation : int
-        How many of each person's first files are left out.
-    state_minutes : float
-        How long each state lasts in a real recording, in minutes.
     """
 
     credit = "Recordings by Acı et al. 2019, from Kaggle: inancigdem/eeg-data-for-mental-attention-state-detection."
@@ -57,38 +42,19 @@ class EmotivAttention(EEGDataModule):
         state_minutes: PositiveFloat = 10.0,
     ) -> None:
         super().__init__(data, window, clean)
-        self.records = records or {}
-        self.habituation = habituation
-        self.state_minutes = state_minutes
+        self.records = records or {}  # each person's first and last file number, such as {"s1": (1, 7)}
+        self.habituation = habituation  # how many of each person's first files are left out
+        self.state_minutes = state_minutes  # how long each state lasts in a real recording
 
     def fetch(self) -> Path:
-        """Simulate a cohort, unless it is in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Simulate a cohort, unless it is in the cache already."""
         write = partial(write_cohort, records=list(self.records.values()))
         return self.simulated(write, variant=self.records)
 
     def entries(self, root: Path) -> list[Entry]:
         """Find whose session each file is, and divide it into the three states.
 
-        Parameters
-        ----------
-        root : Path
-            The dataset's folder.
-
-        Returns
-        -------
-        list of Entry
-            Three for each file. Files of habituation are left out, and named in a warning.
-
-        Raises
-        ------
-        MindstateError
-            If a file's number lies in nobody's range of `records`.
+        Files of habituation are left out with a warning, and a number in nobody's range of `records` is refused.
         """
         is_simulated = (root / SIMULATED_NOTE).exists()
         seconds_per_state = state_seconds(self.data.simulate) if is_simulated else 60 * self.state_minutes

@@ -140,19 +140,7 @@ class _MemorySource(Source):
 
 
 class InMemory(EEGDataModule):
-    """The DataModule of a `StudyInMemory`.
-
-    Parameters
-    ----------
-    data : Data
-        Which people, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
-    recordings : StudyInMemory or None
-        The data. A stored run has none, since a run's folder holds no signal.
-    """
+    """The dataset of a `StudyInMemory`. For a stored run `recordings` is None, since its folder holds no signal."""
 
     def __init__(self, data: Data, window: Window, clean: Clean, recordings: StudyInMemory | None = None) -> None:
         super().__init__(data, window, clean)

@@ -43,16 +43,7 @@ class _Samples(Sequence[Any]):
 class WindowDataset(Dataset[Any]):
     """Some rows of a study's window table. An index gives one window, and an array of indices a whole batch.
 
-    Parameters
-    ----------
-    study : Study
-        The signals and the window table.
-    rows : ndarray of int
-        The rows to serve.
-    context : int
-        The samples to add on either side of each window.
-    features_of : callable or None
-        Gives the features of rows. With it, items are `FeatureBatch`es, and without it `WindowBatch`es.
+    Items are `WindowBatch`es with `context` samples on either side, or `FeatureBatch`es if `features_of` is given.
     """
 
     def __init__(
@@ -83,25 +74,12 @@ class WindowDataset(Dataset[Any]):
 class ShuffledBatches(DistributedSampler[Any]):
     """Shuffle the windows anew each epoch, share them out among the processes, and cut batches of even size.
 
-    The order depends on the seed and the epoch alone, so a resumed fit sees the same batches. Each window goes to
-    exactly one process, and all processes take the same number of steps. No batch is much smaller than the others,
-    which would upset batch normalisation. Being a `DistributedSampler`, it is left in place by Lightning.
-
-    Parameters
-    ----------
-    dataset : WindowDataset
-        The training windows.
-    batch_size : int
-        The windows in a batch, which the batches come close to.
-    seed : int
-        Seeds the order.
-    rank : int
-        This process, counted from 0.
-    n_ranks : int
-        The number of processes.
-    min_batches : int
-        An epoch passes over the windows again, in another order, until it has so many batches.
+    The order depends on the seed and the epoch alone, so a resumed fit sees the same batches.
     """
+
+    # Each window goes to exactly one process, and all processes take the same number of steps. No batch is much smaller
+    # than the others, which would upset batch normalisation. An epoch passes over the windows again, in another order,
+    # until it has `min_batches`. Lightning leaves a `DistributedSampler` in place.
 
     def __init__(
         self, dataset: WindowDataset, batch_size: int, seed: int, rank: int = 0, n_ranks: int = 1, min_batches: int = 0
@@ -127,37 +105,13 @@ class ShuffledBatches(DistributedSampler[Any]):
 
 
 def shuffled_loader(dataset: WindowDataset, sampler: ShuffledBatches) -> DataLoader[Any]:
-    """Make a loader of training batches.
-
-    Parameters
-    ----------
-    dataset : WindowDataset
-        The windows.
-    sampler : ShuffledBatches
-        Draws the batches.
-
-    Returns
-    -------
-    DataLoader
-    """
+    """Make a loader of the training batches that `sampler` draws."""
     # With a generator of its own, starting a loader leaves the random numbers of dropout alone.
     return DataLoader(dataset, batch_size=None, sampler=sampler, collate_fn=_whole_batch, generator=torch.Generator())
 
 
 def ordered_loader(dataset: WindowDataset, batch_size: int) -> DataLoader[Any]:
-    """Make a loader of batches in the order of the window table.
-
-    Parameters
-    ----------
-    dataset : WindowDataset
-        The windows.
-    batch_size : int
-        The windows in each batch but the last.
-
-    Returns
-    -------
-    DataLoader
-    """
+    """Make a loader of batches in the order of the window table. The last may be smaller."""
     return DataLoader(dataset, batch_size=batch_size, collate_fn=_whole_batch, generator=torch.Generator())
 
 

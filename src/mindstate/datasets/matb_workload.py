@@ -10,7 +10,7 @@ from mindstate.study.folders import by_pattern
 from mindstate.study.source import Entry
 
 
-class MatbWorkload(EEGDataModule):  # numpydoc ignore=PR02
+class MatbWorkload(EEGDataModule):
     """Easy, medium and difficult workload in the MATB-II task (`data=matb_workload`).
 
     The recordings are those of the Passive BCI Hackathon 2021 (Roy et al. 2022, Zenodo record 5055046), which
@@ -20,42 +20,16 @@ class MatbWorkload(EEGDataModule):  # numpydoc ignore=PR02
         P01/S1/eeg/*_MATBeasy.set
         P01/S1/eeg/*_MATBmed.set
         P01/S1/eeg/*_MATBdiff.set
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
     """
 
     credit = "Recordings of the Passive BCI Hackathon 2021 (Roy et al. 2022), Zenodo record 5055046."
 
     def fetch(self) -> Path:
-        """Simulate a cohort, unless it is in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Simulate a cohort, unless it is in the cache already."""
         return self.simulated(write_cohort)
 
     def entries(self, root: Path) -> list[Entry]:
-        """Read the person, the session and the workload from each file's path.
-
-        Parameters
-        ----------
-        root : Path
-            The dataset's folder.
-
-        Returns
-        -------
-        list of Entry
-            One for each file of the task. Resting and unlabelled files are named in a warning.
-        """
+        """Read the person, the session and the workload from each path. Warn of resting and unlabelled files."""
         entries = by_pattern(root, "{subject}/{session}/eeg/*_{label}.set")
         unused = [entry.path for entry in entries if entry.label not in LEVELS]
         if unused:

@@ -15,7 +15,7 @@ _LABELS = ("concentrating", "neutral", "relaxed")
 _TAKES = (1, 2)
 
 
-class MuseMentalState(EEGDataModule):  # numpydoc ignore=PR02
+class MuseMentalState(EEGDataModule):
     """Four people relaxed, neutral and concentrating, recorded with a Muse (`data=muse_mental_state`).
 
     The recordings are by Bird et al. 2018, who state no licence. Three of the people did "concentrating" on a day
@@ -25,45 +25,19 @@ class MuseMentalState(EEGDataModule):  # numpydoc ignore=PR02
         subjecta-relaxed-1.csv
         subjecta-relaxed-2.csv
         subjecta-neutral-1.csv
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
     """
 
     url = "https://raw.githubusercontent.com/jordan-bird/eeg-feature-generation/368947ac49/dataset/original_data/"
     credit = "Recordings by Bird et al. 2018, github.com/jordan-bird/eeg-feature-generation. No licence is stated."
 
     def fetch(self) -> Path:
-        """Download the recordings, unless they are in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Download the recordings, unless they are in the cache already."""
         names = [f"{subject}-{label}-{take}.csv" for subject, label, take in product(_SUBJECTS, _LABELS, _TAKES)]
         without_checksums: dict[str, str | None] = dict.fromkeys(names)
         return download(self.data.name, self.url, self.credit, lambda client: client.files(without_checksums))
 
     def entries(self, root: Path) -> list[Entry]:
-        """Read the person and the class from each file's name.
-
-        Parameters
-        ----------
-        root : Path
-            The dataset's folder.
-
-        Returns
-        -------
-        list of Entry
-            One for each file, except a copy that the publisher's folder holds.
-        """
+        """Read the person and the class from each file's name, leaving out a copy in the publisher's folder."""
         # A person's two takes lie minutes apart, so they are not sessions.
         entries = by_pattern(root, "{subject}-{label}-*.csv")
         originals = [entry for entry in entries if not entry.path.endswith(_COPY)]

@@ -11,7 +11,7 @@ _ARCHIVE = "5ee39e4f91.zip"  # the whole repository at one commit
 _P300_FOLDER = "data/visual/P300"
 
 
-class MuseP300(EEGDataModule):  # numpydoc ignore=PR02
+class MuseP300(EEGDataModule):
     """Targets and non-targets of a visual oddball task, recorded with a Muse (`data=muse_p300`).
 
     The recordings are by Barachant and NeuroTechX, under the licence BSD-3-Clause. Without `data.root`, they are
@@ -20,43 +20,17 @@ class MuseP300(EEGDataModule):  # numpydoc ignore=PR02
         subject1/session1/*.csv
 
     An epoch is cut at each marker: 1 is a non-target and 2 a target. About one epoch in six is a target.
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
     """
 
     url = "https://github.com/NeuroTechX/eeg-notebooks_v0.1/archive/"
     credit = "Recordings by Barachant and NeuroTechX, github.com/NeuroTechX/eeg-notebooks_v0.1. Licence: BSD-3-Clause."
 
     def fetch(self) -> Path:
-        """Download the recordings, unless they are in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Download the recordings, unless they are in the cache already."""
         return download(self.data.name, self.url, self.credit, lambda client: client.unzipped(_ARCHIVE, _P300_FOLDER))
 
     def entries(self, root: Path) -> list[Entry]:
-        """Read the person and the session from each file's folders.
-
-        Parameters
-        ----------
-        root : Path
-            The dataset's folder.
-
-        Returns
-        -------
-        list of Entry
-            One for each file, without a label, since the markers give those.
-        """
+        """Read the person and the session from each file's folders. The markers give the labels."""
         return by_pattern(root, "{subject}/{session}/*.csv")
 
 

@@ -6,7 +6,7 @@ from mindstate.datasets.base import EEGDataModule
 from mindstate.simulate.sabotage import write_cohort
 
 
-class MuseSabotage(EEGDataModule):  # numpydoc ignore=PR02
+class MuseSabotage(EEGDataModule):
     """Effort and sabotage in a concussion baseline test, recorded with a Muse (`data=muse_sabotage`).
 
     This is the design of Chaudhary et al. 2021, whose recordings do not come with mindstate. Without `data.root`, a
@@ -17,25 +17,10 @@ class MuseSabotage(EEGDataModule):  # numpydoc ignore=PR02
         s01_sabotage.csv
 
     To use single trials, give each a row with `task`, `trial`, `start` and `stop`.
-
-    Parameters
-    ----------
-    data : Data
-        Which recordings, channels and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
     """
 
     def fetch(self) -> Path:
-        """Simulate a cohort, unless it is in the cache already.
-
-        Returns
-        -------
-        Path
-            The folder in the cache.
-        """
+        """Simulate a cohort, unless it is in the cache already."""
         return self.simulated(write_cohort)
 
 

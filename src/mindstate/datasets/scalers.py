@@ -26,21 +26,7 @@ _SAMPLE_VECTORS = 8192  # a window gives a vector's moments only one value each
 def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> WindowReader:
     """Fit the variance rule, the channel scaling and the standardisation on a fold's training windows.
 
-    Parameters
-    ----------
-    study : Study
-        The signals and the window table.
-    fold : Fold
-        Its training rows are read. Others are read only for the references that `config.adapt` declares.
-    config : Config
-        Its `features`, `clean` and `adapt` count.
-    seed : int
-        Seeds ICA.
-
-    Returns
-    -------
-    WindowReader
-        It holds the fitted extractor, and each person's reference.
+    Other rows are read only for the references that `config.adapt` declares. `seed` seeds ICA.
     """
     extractor = FeatureExtractor(config.features, study.shape)
     reader = WindowReader(study, extractor)
@@ -74,22 +60,7 @@ def _sample_windows(study: Study, rows: np.ndarray) -> np.ndarray:
 
 
 def fit_variance_limit(study: Study, rows: np.ndarray, clean: Clean) -> float:
-    """Compute the variance past which a window is dropped.
-
-    Parameters
-    ----------
-    study : Study
-        The signals and the window table.
-    rows : ndarray of int
-        The training rows.
-    clean : Clean
-        Its `variance_sd` counts.
-
-    Returns
-    -------
-    float
-        The limit, in µV². It is infinite while the rule is off.
-    """
+    """Compute the variance past which a window is dropped, in µV². It is infinite without `clean.variance_sd`."""
     if not clean.variance_sd:
         return np.inf
     return variance_limit(_sample_windows(study, rows), study.shape.sfreq, clean.variance_sd)
@@ -98,23 +69,7 @@ def fit_variance_limit(study: Study, rows: np.ndarray, clean: Clean) -> float:
 def fit_channel_scaling(study: Study, rows: np.ndarray, clean: Clean, seed: int) -> tuple[Tensor, Tensor]:
     """Compute how the channels are centred, freed of eye components, and scaled.
 
-    Parameters
-    ----------
-    study : Study
-        The signals and the window table.
-    rows : ndarray of int
-        The training rows.
-    clean : Clean
-        Its `ica` and `normalize` count.
-    seed : int
-        Seeds ICA.
-
-    Returns
-    -------
-    offset : Tensor, shape (n_chans, 1)
-        What is subtracted first, in µV.
-    matrix : Tensor, shape (n_chans, n_chans)
-        What then unmixes and scales.
+    The offset (n_chans, 1), in µV, is subtracted first. The matrix (n_chans, n_chans) then unmixes and scales.
     """
     n_chans = len(study.shape.ch_names)
     signal = _sample_windows(study, rows).transpose(1, 0, 2).reshape(n_chans, -1).astype(np.float64)
@@ -129,23 +84,9 @@ def fit_channel_scaling(study: Study, rows: np.ndarray, clean: Clean, seed: int)
 
 @torch.no_grad()
 def fit_references(reader: WindowReader, adapt: Adapt, baseline: np.ndarray, needed: np.ndarray) -> References | None:
-    """Compute what aligns each person or session. No label is read.
+    """Compute what aligns the people or sessions of the rows `needed`, or None if the run does not align.
 
-    Parameters
-    ----------
-    reader : WindowReader
-        Its extractor's channel scaling must be fitted.
-    adapt : Adapt
-        The kind of adaptation. Only `baseline` and `recenter` align.
-    baseline : ndarray of int
-        The rows that were set aside as baselines.
-    needed : ndarray of int
-        The rows whose people or sessions need a reference.
-
-    Returns
-    -------
-    References or None
-        None if the run does not align.
+    No label is read. `baseline` holds the rows set aside as baselines. The reader's channel scaling must be fitted.
     """
     if adapt.name not in ("baseline", "recenter"):
         return None
@@ -165,21 +106,9 @@ def fit_references(reader: WindowReader, adapt: Adapt, baseline: np.ndarray, nee
 def fit_feature_moments(
     reader: WindowReader, rows: np.ndarray, store: FeatureStore | None = None
 ) -> tuple[Tensor, Tensor]:
-    """Compute the mean and the deviation of the features, over windows and over the axes that the features pool.
+    """Compute the features' mean and deviation over windows and pooled axes, to broadcast against one window's.
 
-    Parameters
-    ----------
-    reader : WindowReader
-        Its channel scaling and its references must be fitted.
-    rows : ndarray of int
-        The training rows.
-    store : FeatureStore or None
-        Their features, if they are computed already.
-
-    Returns
-    -------
-    mean, std : Tensor
-        On the CPU. Each broadcasts against one window's features.
+    Both are on the CPU. The reader's channel scaling and references must be fitted.
     """
     extractor = reader.extractor
     pooled_axes = extractor.features.pooled

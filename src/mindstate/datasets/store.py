@@ -28,16 +28,9 @@ _FEATURES_FILE = "features.f32"
 
 
 class FeatureStore:
-    """The features of some rows of the window table. Calling it with any of those rows gives theirs.
+    """The features of some sorted rows of the window table. Calling it with any of those rows gives theirs.
 
-    Parameters
-    ----------
-    reader : WindowReader
-        Computes the features.
-    rows : ndarray of int
-        The rows to store, sorted.
-    key : str or None
-        Their name in the cache. Without one, they go to a scratch file.
+    `key` names them in the cache. Without one, they go to a scratch file.
     """
 
     def __init__(self, reader: WindowReader, rows: np.ndarray, key: str | None = None) -> None:
@@ -62,31 +55,11 @@ class FeatureStore:
         return self._reader.extractor.standardise(self.unstandardised(rows))
 
     def holds(self, rows: np.ndarray) -> bool:
-        """Say whether the features of all these rows are here.
-
-        Parameters
-        ----------
-        rows : ndarray of int
-            Rows of the window table.
-
-        Returns
-        -------
-        bool
-        """
+        """Say whether the features of all these rows are here."""
         return bool(np.isin(rows, self._rows).all())
 
     def unstandardised(self, rows: np.ndarray) -> Tensor:
-        """Read the features of these rows as they are stored.
-
-        Parameters
-        ----------
-        rows : ndarray of int, shape (n_rows,)
-            Rows of the window table.
-
-        Returns
-        -------
-        Tensor, shape (n_rows, ...)
-        """
+        """Read the features of these rows as they are stored, as (n_rows, *feature_shape)."""
         positions = np.searchsorted(self._rows, rows)
         assert np.array_equal(self._rows[positions], rows)
         return torch.from_numpy(self._values[positions])
@@ -104,23 +77,9 @@ class FeatureStore:
 def open_store(
     reader: WindowReader, rows: np.ndarray, config: Config, only_if_shared: bool = False
 ) -> FeatureStore | None:
-    """Find the features of a fold's training and validation windows in the cache, or compute them.
+    """Find the features of sorted rows in the cache, or compute them with a reader whose scalers are fitted.
 
-    Parameters
-    ----------
-    reader : WindowReader
-        Its channel scaling and its references must be fitted.
-    rows : ndarray of int
-        Their rows in the window table, sorted.
-    config : Config
-        Its `features` and `clean` count.
-    only_if_shared : bool
-        Whether to do without a store that no other fold or job could use.
-
-    Returns
-    -------
-    FeatureStore or None
-        None if the features would take too much room, or cannot be written.
+    Give None if they do not fit or cannot be written, or with `only_if_shared` if no other fold or job could use them.
     """
     extractor = reader.extractor
     is_fitted = config.clean.normalize != "none" or config.clean.ica or extractor.features.state_dict()
@@ -138,19 +97,7 @@ def open_store(
 
 
 def has_room(n_windows: int, feature_shape: tuple[int, ...]) -> bool:
-    """Say whether the features of so many windows take a modest share of the cache's disk.
-
-    Parameters
-    ----------
-    n_windows : int
-        The windows to store.
-    feature_shape : tuple of int
-        The shape of one window's features, which are float32.
-
-    Returns
-    -------
-    bool
-    """
+    """Say whether the float32 features of so many windows take a modest share of the cache's disk."""
     cache_dir().mkdir(parents=True, exist_ok=True)
     room = min(_MOST_BYTES, shutil.disk_usage(cache_dir()).free // 8)
     return _n_bytes(n_windows, feature_shape) <= room

@@ -155,18 +155,7 @@ class LogFeatures(Features):
 
 
 def mean_of(batches: Iterable[Tensor]) -> Tensor:
-    """Average over all windows, without holding all batches in memory.
-
-    Parameters
-    ----------
-    batches : iterable of Tensor, shape (batch, ...)
-        At least one batch. They may differ in length.
-
-    Returns
-    -------
-    Tensor, shape (...)
-        The mean, in which every window weighs the same.
-    """
+    """Average one or more batches (batch, ...) over their windows, without holding all of them in memory."""
     sums = []
     n_windows = 0
     for batch in batches:
@@ -178,19 +167,9 @@ def mean_of(batches: Iterable[Tensor]) -> Tensor:
 
 
 def inverse_root(matrices: Tensor, floor: float = 1e-10) -> Tensor:
-    """Compute the inverse square root of symmetric matrices.
+    """Compute the inverse square roots of covariances (..., n_chans, n_chans), which whiten their signals.
 
-    Parameters
-    ----------
-    matrices : Tensor, shape (..., n_chans, n_chans)
-        Symmetric matrices, such as covariances.
-    floor : float
-        A matrix's eigenvalues count as at least this share of their mean.
-
-    Returns
-    -------
-    Tensor, shape (..., n_chans, n_chans)
-        The matrices that whiten signals with these covariances.
+    A matrix's eigenvalues count as at least the share `floor` of their mean.
     """
     if matrices.is_mps:  # it has no eigendecomposition
         return inverse_root(matrices.cpu(), floor).to(matrices.device)
@@ -201,20 +180,7 @@ def inverse_root(matrices: Tensor, floor: float = 1e-10) -> Tensor:
 
 
 def average_down(x: Tensor, most: int) -> Tensor:
-    """Average runs of neighbouring samples. A remainder at the end is left out.
-
-    Parameters
-    ----------
-    x : Tensor, shape (..., n_times)
-        Anything with time on its last axis.
-    most : int
-        The most samples that may be left.
-
-    Returns
-    -------
-    Tensor, shape (..., n_runs)
-        The mean of each run, or `x` itself if it is short enough.
-    """
+    """Average runs of neighbouring samples on the last axis, leaving at most `most`. A remainder is dropped."""
     n_times = x.shape[-1]
     run_length = (n_times + most - 1) // most  # rounds up in integers, because sizes can be symbolic in an export
     if run_length == 1:
@@ -225,29 +191,7 @@ def average_down(x: Tensor, most: int) -> Tensor:
 
 
 def frequencies(f_min: float, f_max: float, n_freqs: int, sfreq: float) -> list[float]:
-    """Space frequencies evenly, as far up as the sampling rate allows.
-
-    Parameters
-    ----------
-    f_min : float
-        The lowest frequency, in Hz.
-    f_max : float
-        The highest frequency, in Hz. It is lowered to `0.45 * sfreq` if it lies above that.
-    n_freqs : int
-        The number of frequencies.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    list of float
-        The frequencies, in Hz.
-
-    Raises
-    ------
-    MindstateError
-        If `f_min` does not lie below the highest frequency.
-    """
+    """Space frequencies evenly, in Hz. `f_max` is lowered to `0.45 * sfreq` if it lies above that."""
     highest = min(f_max, _HIGHEST_FREQUENCY * sfreq)
     if f_min >= highest:
         raise MindstateError(f"features.f_min={f_min:g} should lie below {highest:g} Hz.\nUse features.f_min=4.")

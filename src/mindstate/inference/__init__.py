@@ -1,1 +1,7 @@
-"""Apply a trained run to new signal."""
+"""Apply a trained run to new signal. Start at `predictor`, which holds `load` and `Predictor`.
+
+- `_reading` reads a new file as the run read its own, and `_objects` takes a Raw, Epochs or an array.
+- `ensemble` loads the fitted pipelines and averages them. `one_window` does that for a single live window.
+- `verdict` turns the probabilities into a verdict, after `signal_check` has compared the signal with training's.
+- `export` writes the networks as ONNX.
+"""

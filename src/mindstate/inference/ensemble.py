@@ -35,23 +35,7 @@ _MOST_SUBJECTS_LISTED = 20  # in an error message
 
 
 def shape_of(run: Run) -> Shape:
-    """Read what a run's windows look like.
-
-    Parameters
-    ----------
-    run : Run
-        A finished run.
-
-    Returns
-    -------
-    Shape
-        The channels, sampling rate, window length and classes that it was trained with.
-
-    Raises
-    ------
-    MindstateError
-        If the run's results.json is damaged.
-    """
+    """Read the channels, sampling rate, window length and classes that a run was trained with."""
     fields = run.results["signal"] | {"classes": run.results["classes"]}
     try:
         return TypeAdapter(Shape).validate_python(fields)
@@ -69,24 +53,7 @@ def open_user_model(run: Run, fold: int | str | None = None) -> UserModel | None
 
 
 def restore_pipeline(config: Config, shape: Shape, path: Path, user_model: UserModel | None = None) -> Pipeline:
-    """Build a pipeline and load saved weights into it, leaving torch's random state as it was.
-
-    Parameters
-    ----------
-    config : Config
-        The settings that the pipeline was trained with.
-    shape : Shape
-        The windows that it reads.
-    path : Path
-        The file of weights, a model.pt.
-    user_model : UserModel, optional
-        The user's own model, in place of one of mindstate's.
-
-    Returns
-    -------
-    Pipeline
-        The fitted pipeline.
-    """
+    """Build a pipeline and load the weights of a model.pt into it, leaving torch's random state as it was."""
     with torch.random.fork_rng(devices=[]):
         model = None
         if user_model:
@@ -106,18 +73,7 @@ def load_pipeline(run: Run, name: int | str) -> Pipeline:
 
 
 def own_subjects(run: Run) -> list[str]:
-    """List the people who have models of their own.
-
-    Parameters
-    ----------
-    run : Run
-        A finished run.
-
-    Returns
-    -------
-    list of str
-        Their names, sorted. It is empty for a run with one model for everyone.
-    """
+    """List the people who have models of their own, sorted. A run with one model for everyone has none."""
     subjects = {fold["subject"] for fold in run.results["folds"]}
     return sorted(subjects - {None})
 
@@ -125,36 +81,18 @@ def own_subjects(run: Run) -> list[str]:
 def refit_name(person: int | None) -> str:
     """Name the folder, beside those of the folds, of a model that was fitted on all data.
 
-    Parameters
-    ----------
-    person : int or None
-        The person's position in `own_subjects`, or None for a model of everyone.
-
-    Returns
-    -------
-    str
-        The folder's name.
+    `person` is a position in `own_subjects`, or None for a model of everyone.
     """
     return "all" if person is None else f"all-{person}"
 
 
 @dataclass
 class Ensemble:
-    """Fitted pipelines whose calibrated probabilities are averaged.
+    """Fitted pipelines whose probabilities are averaged, after temperature scaling."""
 
-    Attributes
-    ----------
-    pipelines : list of Pipeline
-        At least one. All read windows of the same shape.
-    references : list of Tensor or None
-        For each pipeline, the reference by which it aligns one person's features.
-    corrections : list of Correction or None
-        For each pipeline, the change to its last layer that fine-tunes it to one person.
-    """
-
-    pipelines: list[Pipeline]
-    references: list[Tensor] | None = None
-    corrections: list[Correction] | None = None
+    pipelines: list[Pipeline]  # at least one; all read windows of the same shape
+    references: list[Tensor] | None = None  # for each pipeline, what aligns one person's features
+    corrections: list[Correction] | None = None  # for each pipeline, what fine-tunes its last layer to one person
 
     def __post_init__(self) -> None:
         # The folds of a search may have chosen features with different contexts.
@@ -164,24 +102,9 @@ class Ensemble:
 
     @classmethod
     def of(cls, run: Run, subject: str | None = None) -> "Ensemble":
-        """Load the pipelines of a run's folds, or its refitted pipeline if it has one.
+        """Load the pipelines of a run's folds, or its refitted one if it has one, not yet adapted to anyone.
 
-        Parameters
-        ----------
-        run : Run
-            A finished run.
-        subject : str, optional
-            Whose pipelines to load, for a run with one model a person.
-
-        Returns
-        -------
-        Ensemble
-            It is not yet adapted to anyone.
-
-        Raises
-        ------
-        MindstateError
-            If `subject` is needed and is missing or unknown, or if it is given for a model of everyone.
+        A run with one model a person needs `subject`, and any other refuses it.
         """
         people = own_subjects(run)
         if people and subject not in people:
@@ -216,17 +139,9 @@ class Ensemble:
         return float(np.mean(limits))
 
     def too_variable(self, windows: np.ndarray) -> np.ndarray:
-        """Find the windows that the variance rule drops.
+        """Mark those of the windows (n_windows, n_chans, n_times + 2 * context) that the variance rule drops.
 
-        Parameters
-        ----------
-        windows : ndarray, shape (n_windows, n_chans, n_times + 2 * context)
-            Filtered signal, in µV. The rule ignores the context.
-
-        Returns
-        -------
-        ndarray of bool, shape (n_windows,)
-            True for a window to drop.
+        They are filtered, and in µV. The rule ignores the context.
         """
         limit = self.variance_limit
         if np.isinf(limit):
@@ -236,17 +151,9 @@ class Ensemble:
 
     @torch.no_grad()
     def probabilities(self, windows: np.ndarray) -> np.ndarray:
-        """Classify windows with every pipeline, and average the probabilities.
+        """Average the pipelines' probabilities, as (n_windows, n_classes) in the order of `shape.classes`.
 
-        Parameters
-        ----------
-        windows : ndarray of float32, shape (n_windows, n_chans, n_times + 2 * context)
-            Filtered signal, in µV.
-
-        Returns
-        -------
-        ndarray, shape (n_windows, n_classes)
-            The probabilities, in the order of `shape.classes`.
+        The windows are filtered, as float32 in µV, of the shape (n_windows, n_chans, n_times + 2 * context).
         """
         x = torch.from_numpy(windows)
         if len(x) == 1 and self._at_once:
@@ -257,19 +164,9 @@ class Ensemble:
 
     @torch.no_grad()
     def adapted(self, given: list[tuple[Study, np.ndarray]], labels: np.ndarray | None = None) -> "Ensemble":
-        """Adapt to one person: by fine-tuning if there are labels, and by aligning the features otherwise.
+        """Share the pipelines with a new ensemble for one person: fine-tuned if there are labels, else aligned.
 
-        Parameters
-        ----------
-        given : list of (Study, ndarray)
-            The person's calibration windows: one or more studies, each with rows of its window table.
-        labels : ndarray of int, shape (n_windows,), optional
-            The class of each of those windows, as its position in `shape.classes`.
-
-        Returns
-        -------
-        Ensemble
-            A new ensemble, which shares this one's pipelines.
+        `given` holds the calibration windows as studies with rows, and `labels` their positions in `shape.classes`.
         """
         if labels is None:
             selection = self._reference_windows(given)
@@ -283,22 +180,7 @@ class Ensemble:
         return replace(self, corrections=corrections)
 
     def over(self, study: Study, rows: np.ndarray, measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Apply a function to windows of a study, a batch at a time.
-
-        Parameters
-        ----------
-        study : Study
-            Holds the signal.
-        rows : ndarray of int, shape (n_windows,)
-            At least one row of its window table.
-        measure : callable
-            Takes windows with their context, as `probabilities` and `too_variable` do.
-
-        Returns
-        -------
-        ndarray, shape (n_windows, ...)
-            The results of all batches, joined.
-        """
+        """Apply `measure`, such as `probabilities`, to one or more rows of a study in batches, and join the results."""
         results = [measure(study.gather(batch_rows, self.context)) for batch_rows in study.parts(rows)]
         return np.concatenate(results)
 

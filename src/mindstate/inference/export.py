@@ -49,18 +49,9 @@ class _Graph(nn.Module):
 
 
 def metadata(predictor: Predictor) -> dict[str, Any]:
-    """Describe what a caller of the exported graph must know and do.
+    """Describe what a caller of the exported graph must know, and which filters and rules to apply first.
 
-    Parameters
-    ----------
-    predictor : Predictor
-        The run to export.
-
-    Returns
-    -------
-    dict
-        The `channels`, `sfreq` (Hz), `classes` and `unit`; the `window`, `hop` and `context` in samples; `tmin` in
-        seconds for epochs; the `filters` and the cleaning `rules` to apply first; and the run's `notes`.
+    `window`, `hop` and `context` are in samples, `sfreq` is in Hz, and `tmin` in seconds.
     """
     shape = predictor.shape
     clean = predictor.config.clean
@@ -87,29 +78,11 @@ def metadata(predictor: Predictor) -> dict[str, Any]:
 
 
 def export(predictor: Predictor, path: Path) -> float:
-    """Write a run as an ONNX file, which is kept only if it gives the same probabilities as torch.
+    """Write a run as ONNX, and give the largest difference from torch's probabilities on random windows.
 
-    The graph's input `eeg` has the shape (batch, n_chans, n_times + 2 * context), and its output `probabilities`
-    has the shape (batch, n_classes).
-
-    Parameters
-    ----------
-    predictor : Predictor
-        The run to export. If it is aligned to a person, so is the graph.
-    path : Path
-        The file to write.
-
-    Returns
-    -------
-    float
-        The largest difference between the probabilities of onnxruntime and of torch, on random windows.
-
-    Raises
-    ------
-    MindstateError
-        If the model is no network, is fine-tuned or cannot be expressed in ONNX, if the ONNX packages are missing,
-        or if the difference exceeds `TOLERANCE`.
+    The file is kept only if that is within `TOLERANCE`. If the predictor is aligned to a person, so is the graph.
     """
+    # The graph maps `eeg` (batch, n_chans, n_times + 2 * context) to `probabilities` (batch, n_classes).
     # Unless this is set before it is imported, onnxruntime reports its use to Microsoft.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     _check_exportable(predictor)

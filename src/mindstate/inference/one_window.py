@@ -14,18 +14,7 @@ from mindstate.training.pipeline import Pipeline
 
 
 def share_features(pipelines: Sequence[Pipeline]) -> bool:
-    """Tell whether one module can compute the features of several pipelines.
-
-    Parameters
-    ----------
-    pipelines : sequence of Pipeline
-        Those of one run.
-
-    Returns
-    -------
-    bool
-        True if their features are mindstate's own, have the same settings, and have learnt nothing.
-    """
+    """Tell whether one module can compute all pipelines' features: ours, set alike, and with nothing learnt."""
     first, *others = pipelines
     if not others or first.feature_settings.target or first.features.state_dict():
         return False
@@ -33,12 +22,9 @@ def share_features(pipelines: Sequence[Pipeline]) -> bool:
 
 
 class PipelinesAtOnce:
-    """Pipelines that `share_features`. A call gives each one's logits of a window, as (n_pipelines, 1, n_outputs).
+    """Fitted pipelines on the CPU that `share_features`.
 
-    Parameters
-    ----------
-    pipelines : sequence of Pipeline
-        Fitted, and on the CPU.
+    A call gives each one's logits of a window, as (n_pipelines, 1, n_outputs).
     """
 
     def __init__(self, pipelines: Sequence[Pipeline]) -> None:

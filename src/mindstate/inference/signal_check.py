@@ -39,20 +39,9 @@ _NOISE_COUPLING = 0.06  # below this, the channels are as good as independent
 
 
 def signal_statistics(windows: np.ndarray, sfreq: float) -> dict[str, float]:
-    """Compute the level, the tilt and the coupling of a recording.
+    """Compute the level, tilt and coupling of usable, filtered windows (n_windows, n_chans, n_times) in µV.
 
-    Parameters
-    ----------
-    windows : ndarray, shape (n_windows, n_chans, n_times)
-        Usable windows of the filtered recording, in µV.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    dict of str to float
-        "level" and "tilt", as natural logarithms of power, and "coupling", from 0 to 1. A single channel has a
-        coupling of 0.
+    Level and tilt are natural logarithms of power. Coupling runs from 0 to 1, and is 0 for a single channel.
     """
     _, n_chans, n_times = windows.shape
     log_power = _band_power(n_times, sfreq)(torch.from_numpy(windows)).unflatten(1, (n_chans, -1))
@@ -79,34 +68,12 @@ def _coupling(windows: np.ndarray) -> float:
 
 
 def training_ranges(study: Study) -> Ranges:
-    """Find the range of each statistic among a study's recordings.
-
-    Parameters
-    ----------
-    study : Study
-        The study that a run is trained on.
-
-    Returns
-    -------
-    dict of str to list of float
-        The least and the greatest "level", "tilt" and "coupling".
-    """
+    """Find the least and the greatest level, tilt and coupling among a study's recordings."""
     return ranges_of(list(statistics_by_recording(study).values()))
 
 
 def statistics_by_recording(study: Study) -> dict[str, dict[str, float]]:
-    """Compute the level, the tilt and the coupling of each of a study's recordings.
-
-    Parameters
-    ----------
-    study : Study
-        The recordings.
-
-    Returns
-    -------
-    dict
-        What `signal_statistics` gives, by the recording's name.
-    """
+    """Compute the `signal_statistics` of each of a study's recordings, by its name."""
     by_recording = {}
     for name, rows in study.table.groupby("recording").indices.items():
         windows = study.gather(sample_evenly(rows, WINDOWS))
@@ -115,17 +82,7 @@ def statistics_by_recording(study: Study) -> dict[str, dict[str, float]]:
 
 
 def ranges_of(by_recording: list[dict[str, float]]) -> Ranges:
-    """Find the least and the greatest value of each statistic.
-
-    Parameters
-    ----------
-    by_recording : list of dict
-        What `signal_statistics` gave for some recordings.
-
-    Returns
-    -------
-    dict of str to list of float
-    """
+    """Find the least and the greatest value of each of the `signal_statistics` of some recordings."""
     limits = {}
     for name in by_recording[0]:
         values = [statistics[name] for statistics in by_recording]
@@ -134,21 +91,9 @@ def ranges_of(by_recording: list[dict[str, float]]) -> Ranges:
 
 
 def describe_mismatch(windows: np.ndarray, sfreq: float, known: Ranges) -> str | None:
-    """Say how a recording differs from every training recording, if it clearly does.
+    """Name the first way in which a recording clearly differs from every training recording, or give None.
 
-    Parameters
-    ----------
-    windows : ndarray, shape (n_windows, n_chans, n_times)
-        Usable windows of the filtered recording, in µV.
-    sfreq : float
-        The sampling rate, in Hz.
-    known : dict of str to list of float
-        What `training_ranges` gave for the run's study.
-
-    Returns
-    -------
-    str or None
-        The first difference, as a phrase for the user, or None if the recording passes.
+    `windows` are as for `signal_statistics`, and `known` is what `training_ranges` gave for the run's study.
     """
     statistics = signal_statistics(windows, sfreq)
 

@@ -128,26 +128,9 @@ class Prediction:
 
 
 class DecisionRule:
-    """The rule that gives a run's verdicts. Call it with the probabilities of the usable windows.
+    """The rule that gives a run's verdicts, from what its training signal was like and whether it beat chance.
 
-    Parameters
-    ----------
-    run : Run
-        A finished run. Its results say what its training signal was like, and whether it beat chance.
-    subject : str or None
-        Whose models are used, for a run with one model a person. That person's own test result then counts.
-
-    Attributes
-    ----------
-    classes : list of str
-        The run's classes, in the order of the probabilities.
-    notes : list of str
-        The cautions that go with every prediction of this run.
-
-    Raises
-    ------
-    MindstateError
-        If the run's results.json is damaged.
+    With `subject`, that person's own test result counts. `notes` are the cautions that go with every prediction.
     """
 
     def __init__(self, run: Run, subject: str | None) -> None:
@@ -167,25 +150,9 @@ class DecisionRule:
     def __call__(
         self, probabilities: np.ndarray, sample: np.ndarray, fraction: float, seconds: float, trouble: str | None = None
     ) -> Prediction:
-        """Give the verdict on some usable windows.
+        """Give the verdict on the probabilities (n_usable, n_classes) of the usable windows, which may be none.
 
-        Parameters
-        ----------
-        probabilities : ndarray, shape (n_usable, n_classes)
-            The probabilities of the usable windows. It may be empty.
-        sample : ndarray, shape (n_sampled, n_chans, n_times)
-            The filtered signal of some or all of those windows, in µV, for the signal check.
-        fraction : float
-            The share of all windows that is usable.
-        seconds : float
-            The signal that the usable windows cover, in seconds.
-        trouble : str, optional
-            A reason of the caller's own for which the verdict must be inconclusive.
-
-        Returns
-        -------
-        Prediction
-            It has no table of `windows`.
+        A `trouble` of the caller's own makes it inconclusive. The other arguments are as for `evidence_weakness`.
         """
         mean = self._mean(probabilities)
         weakness = evidence_weakness(mean, sample, fraction, seconds, self._sfreq, self._training_ranges)
@@ -208,25 +175,11 @@ class DecisionRule:
     ) -> Prediction:
         """Name the item that stands out in one recording, for a run with `data.items`.
 
-        The test is made within the recording, so its error rate holds for any signal and any model. Poor ones only
-        make it name fewer items, and none of the other conditions on a verdict applies.
-
-        Parameters
-        ----------
-        probabilities : ndarray, shape (n_usable, n_classes)
-            The probabilities of the usable epochs. It may be empty.
-        shown : ndarray of str, shape (n_usable,)
-            Their items.
-        fraction : float
-            The share of all epochs that is usable.
-        trouble : str, optional
-            A reason of the caller's own for which no item may be named.
-
-        Returns
-        -------
-        Prediction
-            Its `item` and `items` hold the answer.
+        The usable epochs, which are `fraction` of all, have `probabilities` (n_usable, n_classes) and the items
+        `shown`.
         """
+        # The test is made within the recording, so its error rate holds for any signal and any model. Poor ones only
+        # make it name fewer items, and none of the other conditions on a verdict applies.
         test = name_item(
             probabilities[:, self.classes.index(PROBE)], shown, self._items, self._item_error_rate, trouble
         )
@@ -250,26 +203,9 @@ class DecisionRule:
 def evidence_weakness(
     mean: np.ndarray, sample: np.ndarray, fraction: float, seconds: float, sfreq: float, ranges: signal_check.Ranges
 ) -> str | None:
-    """Say why a signal supports no verdict, if it does not.
+    """Say why a signal supports no verdict, or give None. Its usable windows are `fraction` of all, over `seconds`.
 
-    Parameters
-    ----------
-    mean : ndarray, shape (n_classes,)
-        The mean probabilities of its usable windows.
-    sample : ndarray, shape (n_sampled, n_chans, n_times)
-        Some or all of those windows, filtered, in µV.
-    fraction : float
-        The share of all windows that is usable.
-    seconds : float
-        The signal that the usable windows cover, in seconds.
-    sfreq : float
-        The sampling rate, in Hz.
-    ranges : dict of str to list of float
-        What the training recordings were like, from `signal_check.training_ranges`.
-
-    Returns
-    -------
-    str or None
+    `mean` is their mean probabilities, and `sample` some of them, filtered, as (n_sampled, n_chans, n_times) in µV.
     """
     if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
         return f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)"
@@ -285,17 +221,7 @@ def evidence_weakness(
 
 
 def classifies_single_epochs(data: Data) -> bool:
-    """Tell whether classes come from markers, so that a recording has no one class.
-
-    Parameters
-    ----------
-    data : Data
-        How a run's recordings are labelled.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether classes come from markers, so that a recording has no one class."""
     marker_classes = set((data.events or {}).values()) - {FILE_LABEL}
     return len(marker_classes) > 1 or bool(data.items)
 
@@ -323,19 +249,7 @@ def _subject_p_value(run: Run, subject: str) -> float | None:
 
 
 def model_weakness(results: dict[str, Any], p_value: float | None) -> str | None:
-    """Say why the model supports no verdict on any signal, if it does not.
-
-    Parameters
-    ----------
-    results : dict
-        The run's results.
-    p_value : float or None
-        Its test against chance.
-
-    Returns
-    -------
-    str or None
-    """
+    """Say why the model supports no verdict on any signal, or give None. `p_value` is its test against chance."""
     beat_chance = p_value is not None and p_value <= statistics.ALPHA
     if results.get("permuted_labels"):
         return "the model was trained on permuted labels"

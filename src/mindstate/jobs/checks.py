@@ -27,15 +27,7 @@ _SHORTENING = ("fast_dev_run", "overfit_batches", "limit_train_batches")
 
 
 def check_settings(config: Config, user_model: UserModel | None = None) -> None:
-    """Refuse what is wrong whatever the data, before any is read.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    user_model : UserModel or None
-        A model that was passed in Python.
-    """
+    """Refuse what is wrong whatever the data, before any is read."""
     if config.features.target:
         registry.own_class(config.features.options, "features", nn.Module)
     else:
@@ -63,17 +55,7 @@ def check_settings(config: Config, user_model: UserModel | None = None) -> None:
 
 
 def debug_warnings(config: Config) -> list[str]:
-    """Say that a score means nothing if the training was cut short for debugging.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-
-    Returns
-    -------
-    list of str
-    """
+    """Say that a score means nothing if the training was cut short for debugging."""
     keys = [key for key in _SHORTENING if config.trainer.passed_on.get(key)]
     if isinstance(config.trainer.passed_on.get("limit_train_batches"), float):  # a share is no sign of debugging
         keys = [key for key in keys if key != "limit_train_batches"]
@@ -81,17 +63,7 @@ def debug_warnings(config: Config) -> list[str]:
 
 
 def with_code_fingerprints(config: Config) -> Config:
-    """Note the code of the user's own dataset, features and protocol, so that a change makes another run.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-
-    Returns
-    -------
-    Config
-    """
+    """Note the code of the user's own dataset, features and protocol, so that a change makes another run."""
     fingerprints = {}
     for group in ("data", "features", "split"):
         part = getattr(config, group)
@@ -103,23 +75,9 @@ def with_code_fingerprints(config: Config) -> Config:
 def check_model(
     config: Config, shape: Shape, user_model: UserModel | None = None
 ) -> tuple[nn.Module, UserModel | None]:
-    """Build the model once, to refuse one that does not fit the windows.
+    """Build the untrained model once, to refuse one that does not fit the windows.
 
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    shape : Shape
-        The study's windows.
-    user_model : UserModel or None
-        A model that was passed in Python.
-
-    Returns
-    -------
-    model : nn.Module
-        The untrained model.
-    user_model : UserModel or None
-        The one that was passed, or else the one that the config names by `_target_`.
+    Also give the user's model: the one that was passed, or else the one that the config names by `_target_`.
     """
     with seeded_random(config.seed):
         extractor = FeatureExtractor(config.features, shape)

@@ -41,19 +41,7 @@ class Cores(NamedTuple):
 
 
 def share_cores(plan: Plan, has_callbacks: bool) -> Cores:
-    """Share this job's cores out among the folds.
-
-    Parameters
-    ----------
-    plan : Plan
-        Its `trainer.parallel_folds` and `trainer.threads` count.
-    has_callbacks : bool
-        Whether the caller has handed over callbacks, which must see every fold in this process.
-
-    Returns
-    -------
-    Cores
-    """
+    """Share this job's cores out among the folds. A caller's callbacks must see every fold in this process."""
     settings = plan.config.trainer
     one_by_one = Cores(1, settings.threads)
     if settings.parallel_folds == 1 or plan.config.fold is not None:
@@ -77,18 +65,7 @@ def share_cores(plan: Plan, has_callbacks: bool) -> Cores:
 
 
 def bytes_of_fold(plan: Plan) -> int:
-    """Guess the memory that a process needs to train one fold.
-
-    Parameters
-    ----------
-    plan : Plan
-        Of one of mindstate's own models.
-
-    Returns
-    -------
-    int
-        In bytes.
-    """
+    """Guess the memory that a process needs to train one fold of one of mindstate's own models."""
     feature_shape = FeatureExtractor(plan.config.features, plan.study.shape).feature_shape
     if _is_classical(plan):
         n_windows = _COPIES_OF_FEATURES * len(plan.study.table)

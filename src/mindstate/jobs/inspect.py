@@ -18,28 +18,9 @@ _RMS_H_FREQ = 40  # Hz; keeps mains hum out of a channel's amplitude
 
 
 def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
-    """Describe a recording, and warn of channels that look broken.
+    """Describe a recording from `read_raw`, and warn of channels that look broken, calling it `name`.
 
-    Parameters
-    ----------
-    name : str
-        What to call the recording in a warning.
-    raw : mne.io.Raw
-        The recording, as `mindstate.read_raw` gives it.
-
-    Returns
-    -------
-    dict
-        With these keys:
-
-        - `format`, `sfreq` (Hz) and `n_times` (samples).
-        - `started`: the ISO date and time, or None.
-        - `ignored`: the file's channels that are not EEG.
-        - `ignored_streams`: its streams or arrays that give neither EEG nor markers.
-        - `bads`: the channels that it marks as bad.
-        - `gaps` and `seconds_lost`: the onset of each gap, and their total length, in seconds.
-        - `markers` and `artefacts`: how often each occurs.
-        - `channels`: for each, its `rms` at 1-40 Hz in µV, and the shares of time that it is `flat` and `clipped`.
+    Gaps are in seconds. A channel's `rms` is at 1-40 Hz in µV, and `flat` and `clipped` are shares of the time.
     """
     sfreq = raw.info["sfreq"]
     annotations = annotations_of(raw)
@@ -71,18 +52,7 @@ def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
 
 
 def usable_minutes(study: Study) -> pd.DataFrame:
-    """Measure how much signal the usable windows cover, counting their overlap once.
-
-    Parameters
-    ----------
-    study : Study
-        A loaded study.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Minutes, with one row a person and one column a class.
-    """
+    """Measure the minutes that usable windows cover, overlaps counted once, with a row a person, a column a class."""
     table = study.table
     seconds = pd.Series(0.0, table.index)
     for rows in table.groupby("label").indices.values():

@@ -27,20 +27,7 @@ from mindstate.study.study import Study
 
 
 def merge(plan: Plan, run: Run) -> None:
-    """Join the folds' tables, score them, and write the files of the whole run.
-
-    Parameters
-    ----------
-    plan : Plan
-        What was trained.
-    run : Run
-        Its folder, in which every fold is finished.
-
-    Raises
-    ------
-    MindstateError
-        If a fold's file is damaged, or if the variance rule left no window to score.
-    """
+    """Join the tables of a run whose folds are all finished, score them, and write the files of the whole run."""
     fold_folders = [Path("folds", str(number)) for number in range(len(plan.folds))]
     tables = {}
     for name in ("predictions.csv", "validation.csv", "splits.csv"):

@@ -23,21 +23,9 @@ _MOST_WINDOWS = 2000  # of each class; more do not change a model of three weigh
 
 
 def nuisance_scores(plan: Plan, predictions: pd.DataFrame, unit: str) -> dict[str, float]:
-    """Train a logistic regression on each kind of nuisance, and score it as the run was scored.
+    """Give the balanced accuracy of a logistic regression on each kind of nuisance, in the run's own folds.
 
-    Parameters
-    ----------
-    plan : Plan
-        The run's study and folds.
-    predictions : DataFrame
-        The run's predictions. The same windows are scored.
-    unit : {"subject", "recording", "trial"}
-        What counts once.
-
-    Returns
-    -------
-    dict of str to float
-        The balanced accuracy of `amplitude`, `mains_and_high_frequency`, `artefacts` and `time`.
+    The windows of `predictions` are scored, and each `unit` ("subject", "recording" or "trial") counts once.
     """
     study = plan.study
     if study.nuisances is None or not len(study.nuisances):
@@ -64,15 +52,7 @@ def nuisance_scores(plan: Plan, predictions: pd.DataFrame, unit: str) -> dict[st
 def window_nuisances(study: Study) -> pd.DataFrame:
     """Give each window the mean nuisances of the blocks inside it, or else those of the nearest block.
 
-    Parameters
-    ----------
-    study : Study
-        A study that was loaded through the cache.
-
-    Returns
-    -------
-    DataFrame
-        One row a window, with the columns of `mindstate.preprocess.nuisances.COLUMNS` and with `time`.
+    The columns are `preprocess.nuisances.COLUMNS` and `time`. The study must have been loaded through the cache.
     """
     assert study.nuisances is not None
     centres = study.nuisances[:, COLUMNS.index("centre")]

@@ -22,25 +22,9 @@ _DECIMALS = 3  # enough for a figure
 
 
 def overview(study: Study, ica_maps: bool) -> dict[str, Any]:
-    """Summarise a sample of each class's windows.
+    """Summarise a sample of each class's windows for overview.json: mean scalograms, a PCA, and ICA maps if asked.
 
-    Parameters
-    ----------
-    study : Study
-        The cleaned signals and the window table.
-    ica_maps : bool
-        Whether to fit an ICA to each class. It takes at least three channels.
-
-    Returns
-    -------
-    dict
-        The content of overview.json, in plain lists:
-
-        - `freqs`: the frequencies of the scalograms, in Hz.
-        - `scalograms`: each class's mean over windows and channels, in dB, of shape (n_classes, n_freqs, n_columns).
-        - `pca`: the windows' `points` on two principal components, the components' `shares` of the variance, and each
-          window's `label` and `subject`.
-        - `ica`, if asked for: each class's scalp maps, of shape (n_components, n_chans).
+    Scalograms are (n_classes, n_freqs, n_columns) in dB. Maps are (n_components, n_chans), from three channels up.
     """
     shape = study.shape
     n_classes = len(shape.classes)

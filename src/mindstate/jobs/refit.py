@@ -20,16 +20,7 @@ from mindstate.training.network import FitOptions
 def refit(plan: Plan, run: Run, callbacks: Sequence[Callback] = ()) -> None:
     """Fit a model on all windows, or for a per-person run one on each person's.
 
-    With no data left to validate on, the folds settle the epochs, the temperature and the electrodes.
-
-    Parameters
-    ----------
-    plan : Plan
-        The run's plan.
-    run : Run
-        Its folder, in which every fold is finished.
-    callbacks : sequence of Callback
-        The user's callbacks.
+    With no data left to validate on, the finished folds settle the epochs, the temperature and the electrodes.
     """
     people = sorted({fold.subject for fold in plan.folds if fold.subject is not None})
     for number, subject in enumerate(people or [None]):

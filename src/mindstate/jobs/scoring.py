@@ -27,40 +27,16 @@ _CURVE_DECIMALS = 6
 
 @dataclass
 class Scored:
-    """What a fold's pipeline makes of its test windows.
+    """What a fold's pipeline makes of its test windows."""
 
-    Attributes
-    ----------
-    rows : ndarray of int, shape (n_windows,)
-        The test rows of the window table that pass the variance rule.
-    logits : Tensor, shape (n_windows, n_classes)
-        The calibrated logits of those windows.
-    curve : pandas.DataFrame or None
-        After fine-tuning, each `subject`'s `balanced_accuracy` by the `seconds` of each class that were used.
-    """
-
-    rows: np.ndarray
-    logits: Tensor
+    rows: np.ndarray  # the test rows of the window table that pass the variance rule
+    logits: Tensor  # (n_windows, n_classes), after temperature scaling
+    # after fine-tuning, each person's balanced accuracy by the seconds used of each class
     curve: pd.DataFrame | None = None
 
 
 def score_fold(plan: Plan, number: int, runner: PipelineRunner) -> Scored:
-    """Classify a fold's test windows, after fine-tuning to each person if the plan asks for it.
-
-    Parameters
-    ----------
-    plan : Plan
-        The study, its folds and the settings.
-    number : int
-        The fold's position in `plan.folds`.
-    runner : PipelineRunner
-        Runs the fold's fitted pipeline on rows of the study.
-
-    Returns
-    -------
-    Scored
-        The rows that were classified, and their logits.
-    """
+    """Classify the test windows of fold `number`, after fine-tuning to each person if the plan asks for it."""
     fold = plan.folds[number]
     test = fold.test[~runner.too_variable(fold.test)]
     if plan.config.adapt.name != "finetune" or not len(test):
@@ -132,28 +108,9 @@ def _balanced_accuracy(logits: Tensor, labels: np.ndarray) -> float:
 
 
 def predictions_of(plan: Plan, number: int, rows: np.ndarray, logits: Tensor) -> pd.DataFrame:
-    """Turn a fold's logits into rows of predictions.csv.
+    """Turn a fold's temperature-scaled logits (n_windows, n_classes) into rows of predictions.csv.
 
-    Parameters
-    ----------
-    plan : Plan
-        Holds the study.
-    number : int
-        The fold's position in `plan.folds`.
-    rows : ndarray of int, shape (n_windows,)
-        Rows of the study's window table.
-    logits : Tensor, shape (n_windows, n_classes)
-        The calibrated logits of those windows.
-
-    Returns
-    -------
-    pandas.DataFrame
-        One row for each window, with its probability of each class.
-
-    Raises
-    ------
-    MindstateError
-        If a logit is not finite, as after training that diverged.
+    Logits that are not finite, as after training that diverged, are refused.
     """
     if not logits.isfinite().all():
         raise MindstateError(

@@ -43,18 +43,10 @@ _MOST_RANDOM_TRIALS = 10
 
 @dataclass
 class Choice:
-    """What a fold's search has found.
+    """What a fold's search has found."""
 
-    Attributes
-    ----------
-    trials : list of dict
-        Each trial's `trial` number, `state`, `values`, and `val_balanced_accuracy`.
-    best : dict
-        The complete trial with the best validation score.
-    """
-
-    trials: list[Record]
-    best: Record
+    trials: list[Record]  # each with `trial` (its number), `state`, `values` and `val_balanced_accuracy`
+    best: Record  # the complete trial with the best validation score
 
     def summary(self) -> dict[str, Any]:
         """Give the content of `choice.json`."""
@@ -67,23 +59,7 @@ class Choice:
 
 
 def search_fold(plan: Plan, number: int, folder: Path, title: str = "") -> Choice:
-    """Run a fold's trials, or those that are still missing.
-
-    Parameters
-    ----------
-    plan : Plan
-        The run, with `search=optuna`.
-    number : int
-        The fold's number.
-    folder : Path
-        Where the finished trials are kept.
-    title : str
-        What to call the fold in the line that each trial prints. Without one, nothing is printed.
-
-    Returns
-    -------
-    Choice
-    """
+    """Run those of a fold's trials that `folder` does not hold yet. With a `title`, each prints a line."""
     n_trials = plan.config.search.n_trials
     records: list[Record] = []
     for trial_number in range(n_trials):

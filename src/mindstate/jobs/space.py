@@ -25,21 +25,7 @@ _OF_OUR_CLASSIFIER = ("trainer.lr", "trainer.weight_decay", "trainer.schedule", 
 def check_space(config: Config, shape: Shape, model: nn.Module, user_model: UserModel | None) -> int:
     """Refuse a space with a key that has no effect, or with an end or a choice that is not possible.
 
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-    shape : Shape
-        The study's windows.
-    model : nn.Module
-        The model of those settings.
-    user_model : UserModel or None
-        A model of the user's own.
-
-    Returns
-    -------
-    int
-        The most context that any features of the space read, in samples. The folds are split and audited for it.
+    Give the most context that any features of the space read, in samples. The folds are split and audited for it.
     """
     space = config.search.space
     if not space:
@@ -93,20 +79,7 @@ def _check_effect(key: str, config: Config, model: nn.Module, passed_model: User
 
 
 def suggest_values(trial: "optuna.Trial", config: Config) -> dict[str, Any]:
-    """Draw one value for each key of the space.
-
-    Parameters
-    ----------
-    trial : optuna.Trial
-        The trial that asks.
-    config : Config
-        The run's settings.
-
-    Returns
-    -------
-    dict
-        The values by dotted key.
-    """
+    """Draw one value for each dotted key of the space."""
     values = {}
     for key, distribution in distributions(config).items():
         dimension = (config.search.space or {})[key]
@@ -124,17 +97,7 @@ def suggest_values(trial: "optuna.Trial", config: Config) -> dict[str, Any]:
 
 
 def distributions(config: Config) -> dict[str, Any]:
-    """Put the space into Optuna's terms. A choice may be any value, so Optuna draws its position.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-
-    Returns
-    -------
-    dict of str to optuna.distributions.BaseDistribution
-    """
+    """Put the space into Optuna's terms. A choice may be any value, so Optuna draws its position."""
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
     found: dict[str, Any] = {}
@@ -150,18 +113,7 @@ def distributions(config: Config) -> dict[str, Any]:
 
 
 def own_parameters(config: Config) -> dict[str, Any]:
-    """Give the run's own values of the searched keys, where they lie in the space. They make the first trial.
-
-    Parameters
-    ----------
-    config : Config
-        The run's settings.
-
-    Returns
-    -------
-    dict
-        As Optuna draws them.
-    """
+    """Give the first trial, in Optuna's terms: the run's own values of the searched keys that lie in the space."""
     settings = flatten(config.model_dump(mode="json"))
     parameters: dict[str, Any] = {}
     for key, dimension in (config.search.space or {}).items():

@@ -27,28 +27,12 @@ def verdict_rates(
     results: dict[str, Any],
     data: Data,
 ) -> dict[str, Any] | None:
-    """Work out, for each class, how often a recording gets a verdict and how often that is wrong.
+    """Work out, for each class, how often a recording gets a verdict (`given`) and a `wrong` one.
 
-    Parameters
-    ----------
-    study : Study
-        The recordings.
-    folds : mapping of int to Fold
-        The folds by their number in `predictions`. One without training rows stands for a whole stored run.
-    predictions : DataFrame
-        The scored windows.
-    results : dict
-        The results of the run whose models made them, which say whether it gives verdicts at all.
-    data : Data
-        How the recordings are labelled.
-
-    Returns
-    -------
-    dict or None
-        `withheld` is the reason why the run gives no verdict at all, or None. `classes` holds for each class
-        `n_recordings`, `n_people`, and the rates `given` and `wrong` among its recordings, in which every person weighs
-        the same, with `given_interval` and `wrong_interval`. None for a run that classifies single epochs.
+    Every person weighs the same. A run that classifies single epochs gives None.
     """
+    # `folds` go by their number in `predictions`, and one without training rows stands for a whole stored run.
+    # `results` are those of the run whose models predicted, and say whether its verdicts are `withheld` altogether.
     if classifies_single_epochs(data):
         return None
     withheld = model_weakness(results, results["statistics"]["p_value"])

@@ -26,17 +26,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS
 
 @contextmanager
 def workers(work: Callable[[], None], n_workers: int, n_threads: int) -> Iterator[None]:
-    """Call a function in other processes during a block, and pass their warnings on after it.
-
-    Parameters
-    ----------
-    work : callable
-        What each of them does. It prints nothing.
-    n_workers : int
-        How many to start, which may be none.
-    n_threads : int
-        The CPU threads of each.
-    """
+    """Call `work`, which prints nothing, in `n_workers` other processes during a block. Pass their warnings on."""
     pickled_work = None
     if n_workers > 0:
         with suppress(pickle.PicklingError, TypeError):  # data in memory may hold an open file

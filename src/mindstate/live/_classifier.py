@@ -33,22 +33,7 @@ _NO_EEG = "no EEG is arriving"
 
 
 def refusal(predictor: Predictor, sfreq: float, ch_names: Sequence[str] | None = None) -> str | None:
-    """Say why a run cannot classify a stream.
-
-    Parameters
-    ----------
-    predictor : Predictor
-        The run.
-    sfreq : float
-        The stream's sampling rate, in Hz.
-    ch_names : sequence of str, optional
-        The stream's channels. By default a Muse's.
-
-    Returns
-    -------
-    str or None
-        The reason and a remedy, or None if the run can.
-    """
+    """Say why a run cannot classify a stream, with a remedy, or give None. The channels are by default a Muse's."""
     names = [normalize(name) for name in (CHANNELS if ch_names is None else ch_names)]
     missing = [ch for ch in predictor.shape.ch_names if ch not in names]
     if missing and ch_names is None:

@@ -20,27 +20,13 @@ _UNUSED = "-"  # in --channels
 
 @dataclass(frozen=True)
 class StreamChannels:
-    """What the channels of a stream are.
+    """What the channels of a stream are."""
 
-    Attributes
-    ----------
-    names : list of str
-        Of all channels, in order.
-    scalp : list of int
-        The positions of those that are EEG.
-    to_microvolts : ndarray, shape (n_chans,)
-        The factor for each channel. It is 1 for those that are no EEG.
-    triggers : list of int
-        The positions of those that give markers.
-    counter : int or None
-        The position of one that counts the samples.
-    """
-
-    names: list[str]
-    scalp: list[int]
-    to_microvolts: np.ndarray
-    triggers: list[int]
-    counter: int | None
+    names: list[str]  # of all channels, in order
+    scalp: list[int]  # the positions of those that are EEG
+    to_microvolts: np.ndarray  # a factor for each channel, which is 1 for those that are no EEG
+    triggers: list[int]  # the positions of those that give markers
+    counter: int | None  # the position of one that counts the samples
 
     @property
     def scalp_names(self) -> list[str]:
@@ -49,24 +35,9 @@ class StreamChannels:
 
 
 def named_channels(stream: Stream, options: ReadOptions) -> StreamChannels:
-    """Find the EEG and the triggers among a stream's channels, before any sample has come.
+    """Find the EEG and the triggers among a stream's channels. Their factors are 1 until `with_units` sees samples.
 
-    Parameters
-    ----------
-    stream : Stream
-        Its description.
-    options : ReadOptions
-        Its `channels` are the run's. A list of `ch_names` names the first channels, with "-" for one to leave out.
-
-    Returns
-    -------
-    StreamChannels
-        With factors of 1, until `with_units` has seen some samples.
-
-    Raises
-    ------
-    MindstateError
-        If the names do not fit the stream, or if it holds no scalp EEG.
+    `options.channels` are the run's. A list of `options.ch_names` names the first channels, with "-" to leave one out.
     """
     title = f"The stream {stream.name}"
     names, types = list(stream.ch_names), list(stream.ch_types)
@@ -112,23 +83,9 @@ def _given_names(title: str, names: list[str], options: ReadOptions) -> dict[int
 
 
 def with_units(channels: StreamChannels, stream: Stream, samples: np.ndarray, options: ReadOptions) -> StreamChannels:
-    """Settle the unit: the user's, the description's, or else µV or V by the signal's size.
+    """Settle the unit: the user's, the description's, or else µV or V by the first `samples` (n_times, n_chans).
 
-    Parameters
-    ----------
-    channels : StreamChannels
-        From `named_channels`.
-    stream : Stream
-        The description.
-    samples : ndarray, shape (n_times, n_chans)
-        The stream's first samples.
-    options : ReadOptions
-        Its `unit` and `channels` count.
-
-    Returns
-    -------
-    StreamChannels
-        A counter that does not count in ones is left out.
+    A counter that does not count in ones is left out.
     """
     stated = [parse_unit(stream.ch_units[position]) or "" for position in channels.scalp]
     values = np.nan_to_num(samples.T[channels.scalp].astype(float), posinf=0, neginf=0)

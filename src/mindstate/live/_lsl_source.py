@@ -26,32 +26,9 @@ _UNIT_SECONDS = 0.5  # of signal, from which the unit is told
 
 
 class LslSource:
-    """The answers of a run on an LSL stream. Call `close` when you are done.
+    """The answers of a run on the LSL stream with this name or source ID, or on the only one of EEG. `close` it after.
 
-    Parameters
-    ----------
-    predictor : Predictor
-        The run.
-    name : str
-        The EEG stream's name or source ID. An empty text takes the only EEG stream.
-    markers : str or None
-        The name of the stream of markers. Without it, a trigger channel of the EEG gives them.
-    options : ReadOptions
-        Its `ch_names`, `unit`, `sfreq` and `markers_from` count.
-    record : Path or None
-        A new .xdf or .csv file for what arrives.
-
-    Attributes
-    ----------
-    stream : Stream
-        The EEG stream's description, with the rate in use.
-    classifier : LiveClassifier
-        What the samples are pushed to.
-
-    Raises
-    ------
-    MindstateError
-        If a stream is not found, or does not suit the run.
+    Without a stream of `markers`, a trigger channel gives them. `record` is a new .xdf or .csv file for what arrives.
     """
 
     def __init__(
@@ -116,17 +93,7 @@ class LslSource:
                 yield self._take(item)
 
     def seconds_since(self, timestamp: float) -> float:
-        """Tell how long ago a time on the EEG's clock was.
-
-        Parameters
-        ----------
-        timestamp : float
-            Such as an answer's.
-
-        Returns
-        -------
-        float
-        """
+        """Tell how long ago a time on the EEG's clock was, such as an answer's."""
         return _lsl.local_clock() - (timestamp + self._clock_offset)
 
     def close(self) -> None:

@@ -20,19 +20,9 @@ from mindstate.results.run import Run
 
 
 def write_report(run: Run) -> None:
-    """Write report.html into a run's folder.
+    """Write report.html into the folder of a finished run that has its overview.json.
 
     The page gives the scores, then how they were reached, then what the signal looks like, and last the settings.
-
-    Parameters
-    ----------
-    run : Run
-        A finished run that has its overview.json.
-
-    Raises
-    ------
-    MindstateError
-        If a file of the run is missing or damaged.
     """
     results = run.results
     with styled():

@@ -40,50 +40,20 @@ _NOT_SETTINGS = (
 
 @dataclass
 class Ranking:
-    """Runs that can be compared, in the order of their validation scores.
+    """Runs that can be compared, in the order of their validation scores."""
 
-    Attributes
-    ----------
-    title : str
-        The data, the split and the marks that the runs share.
-    runs : list of Run
-        The runs, with the best on validation first.
-    table : DataFrame
-        One row a run: the settings in which the runs differ, the balanced accuracy on `validation` and on `test`, the
-        `95% interval`, the `best nuisance`, the `folds won`, `p against best` if it can be tested, and
-        the name of the `run`.
-    notes : list of str
-        Sentences on the figure to quote, on the best run, on the tests, and on the marks.
-    selection : Selection or None
-        Each fold's own choice among `runs`, and its test score. None for one run, or if the runs do not share folds.
-    """
-
-    title: str
-    runs: list[Run]
-    table: pd.DataFrame
-    notes: list[str]
+    title: str  # the data, the split and the marks that the runs share
+    runs: list[Run]  # the best on validation first
+    table: pd.DataFrame  # a row a run: the settings that differ, its scores, and its test against the best
+    notes: list[str]  # on the figure to quote, the best run, the tests and the marks
+    # Each fold's own choice among `runs`, with its test score. None for one run, or if the runs share no folds.
     selection: Selection | None = None
 
 
 def find_runs(folders: Sequence[Path]) -> list[Run]:
-    """Find the finished runs in some folders, at any depth.
+    """Find each finished run in some folders once, at any depth. Warn of unfinished and damaged ones.
 
-    An unfinished or damaged run is left out with a warning.
-
-    Parameters
-    ----------
-    folders : sequence of Path
-        Folders of runs or of sweeps.
-
-    Returns
-    -------
-    list of Run
-        Each run once.
-
-    Raises
-    ------
-    MindstateError
-        If a folder holds no run, or if no run at all is finished.
+    A folder without a run is refused, and so is finding no finished run at all.
     """
     runs = {}
     for folder in folders:
@@ -106,18 +76,9 @@ def find_runs(folders: Sequence[Path]) -> list[Run]:
 
 
 def settings_of(run: Run) -> dict[str, Any]:
-    """List the settings by which a run is compared with others.
+    """List the settings by which a run is compared with others, by dotted key.
 
-    Parameters
-    ----------
-    run : Run
-        A finished run.
-
-    Returns
-    -------
-    dict
-        Values by dotted key, such as `window.seconds`. Paths, logging, the report, threads and the accelerator are
-        left out.
+    Paths, logging, the report, threads and the accelerator are left out.
     """
     settings = flatten(run.config.model_dump(mode="json"))
     return {
@@ -145,17 +106,9 @@ def _differs(settings: pd.DataFrame, key: str) -> bool:
 
 
 def rank(runs: list[Run]) -> list[Ranking]:
-    """Group the runs that can be compared, and rank each group by balanced accuracy on validation.
+    """Group the runs by data, classes, split and marks, and rank each group by balanced accuracy on validation.
 
-    Parameters
-    ----------
-    runs : list of Run
-        Finished runs.
-
-    Returns
-    -------
-    list of Ranking
-        One for each combination of data, classes, split and marks. Confounded and leaky ones come last.
+    Confounded and leaky groups come last.
     """
     best_first = sorted(
         runs, key=lambda run: (run.results["leaky"], run.results["confounded"], -_validation_score(run))
@@ -305,18 +258,9 @@ def _test_against_best(runs: list[Run]) -> tuple[list[float] | None, str]:
 
 
 def inflation(runs: list[Run]) -> pd.DataFrame:
-    """Set each leaky run beside the sound runs that differ from it in the split alone.
+    """Set each leaky run beside the sound runs that differ from it in the split alone, with one row a pair.
 
-    Parameters
-    ----------
-    runs : list of Run
-        Finished runs.
-
-    Returns
-    -------
-    DataFrame
-        One row a pair: the settings in which the pairs differ, the name of the `sound split`, the balanced accuracies
-        `sound` and `leaky`, and their difference, `inflation`. It is empty if there is no such pair.
+    The column `inflation` is the difference of their balanced accuracies. Without such a pair, the table is empty.
     """
     runs = [run for run in runs if not _is_evaluation(run)]
     leaky_runs = [run for run in runs if run.results["leaky"]]

@@ -172,18 +172,7 @@ class Run:
             raise self.damaged("results.json", "its description of the reading is incomplete") from None
 
     def fold_config(self, name: int | str) -> Config:
-        """Give the settings that one fold's model was trained with.
-
-        Parameters
-        ----------
-        name : int or str
-            The fold's number, or the name of a model that was fitted on all data.
-
-        Returns
-        -------
-        Config
-            `config`, with the fold's own choice if the run is a search.
-        """
+        """Give the settings of a fold's or a refitted model: `config`, with its own choice if the run is a search."""
         if self.config.search.name == "none":
             return self.config
         file = Path("folds", str(name), "choice.json")
@@ -193,15 +182,7 @@ class Run:
         return self.config.with_values(values)
 
     def require_trust(self, part: Part, group: str) -> None:
-        """Refuse to go on with a user's own class, unless the run was opened with trust.
-
-        Parameters
-        ----------
-        part : Part
-            A group of the run's settings.
-        group : str
-            Its name, such as "model".
-        """
+        """Refuse to go on with a user's own class in `part`, unless the run was opened with trust."""
         if part.target is not None and not self.trust:
             raise MindstateError(
                 f"{self.path} holds a user's own {group}, {part.name}, and opening it runs code that the folder holds "
@@ -210,13 +191,9 @@ class Run:
             )
 
     def electrode_errors(self) -> pd.DataFrame | None:
-        """Read the error of each electrode, if the model has a classifier for each.
+        """Read each electrode's errors, from 0 to 1, or give None unless the model has a classifier for each.
 
-        Returns
-        -------
-        DataFrame or None
-            One row for each fold, `subject` and `channel`, with `val_error` and `test_error` from 0 to 1, and
-            whether the electrode was `chosen` for the predictions. None for any other model.
+        A row has the fold, `subject`, `channel`, `val_error`, `test_error`, and whether the electrode was `chosen`.
         """
         tables = [read_table(path) for path in sorted(self.path.glob("folds/[0-9]*/electrodes.csv"))]
         return pd.concat(tables) if tables else None
@@ -248,23 +225,7 @@ class Run:
         return table
 
     def read_json(self, name: str | Path) -> dict[str, Any]:
-        """Read one of the run's JSON files.
-
-        Parameters
-        ----------
-        name : str or Path
-            Its path within the run, such as "folds/0/fold.json".
-
-        Returns
-        -------
-        dict
-            Its content.
-
-        Raises
-        ------
-        MindstateError
-            If the file is missing or damaged.
-        """
+        """Read one of the run's JSON files, such as "folds/0/fold.json". A missing or damaged one is refused."""
         try:
             content = json.loads((self.path / name).read_text(encoding="utf-8"))
         except (OSError, ValueError, RecursionError) as error:
@@ -274,20 +235,7 @@ class Run:
         return content
 
     def damaged(self, name: str | Path, cause: object) -> MindstateError:
-        """Make the error for a file that cannot be used.
-
-        Parameters
-        ----------
-        name : str or Path
-            The file's path within the run.
-        cause : str or Exception
-            What is wrong. Only its first line is shown.
-
-        Returns
-        -------
-        MindstateError
-            The error, for the caller to raise.
-        """
+        """Make the error for a file of the run that cannot be used. Only the first line of `cause` is shown."""
         reason = str(cause).partition("\n")[0]
         if isinstance(cause, OSError) and cause.strerror:
             reason = cause.strerror  # without the path, which the message already has
@@ -310,62 +258,21 @@ class Run:
         return self.path / "folds" / str(number)
 
     def logs(self, number: int | str) -> Path:
-        """Name the folder of what Lightning logged for a fold.
-
-        Parameters
-        ----------
-        number : int or str
-            The fold's number, or "all".
-
-        Returns
-        -------
-        Path
-        """
+        """Name the folder of what Lightning logged for a fold, or for "all"."""
         return self.path / "logs" / str(number)
 
     def checkpoints(self, number: int | str) -> Path:
-        """Name the folder from which an unfinished fold goes on.
-
-        Parameters
-        ----------
-        number : int or str
-            The fold's number, or "all".
-
-        Returns
-        -------
-        Path
-        """
+        """Name the folder from which an unfinished fold, or "all", goes on."""
         return self.path / ".work" / str(number)
 
     def lock(self, name: str) -> FileLock:
-        """Make a lock that one process holds at a time, and that the system frees if the process dies.
-
-        Parameters
-        ----------
-        name : str
-            What it guards, such as "run".
-
-        Returns
-        -------
-        FileLock
-            The lock, not yet acquired.
-        """
+        """Make a lock, not yet acquired, that one process holds at a time, and that is freed if the process dies."""
         folder = self.path / ".work"
         folder.mkdir(parents=True, exist_ok=True)
         return FileLock(folder / f"{name}.lock")
 
     def claim(self, config: Config, identity: dict[str, Any], simulated: bool) -> None:
-        """Make the folder this run's, or refuse as `check` does.
-
-        Parameters
-        ----------
-        config : Config
-            The settings to store in config.yaml.
-        identity : dict
-            The `settings` and the fingerprint of the `data` that tell this run from any other.
-        simulated : bool
-            Whether config.yaml should say that the data are simulated.
-        """
+        """Make the folder this run's and store its config.yaml, or refuse as `check` does."""
         self.check(identity)  # before the lock, which would leave a file in someone else's folder
         with self.lock("run"):
             self.check(identity)
@@ -379,17 +286,9 @@ class Run:
                 write_text(self.path / "config.yaml", text)
 
     def check(self, identity: dict[str, Any]) -> None:
-        """Check that the folder is new, is empty, or holds this same run.
+        """Refuse a folder unless it is new, is empty, or holds this same run.
 
-        Parameters
-        ----------
-        identity : dict
-            The `settings` and the fingerprint of the `data` that tell this run from any other.
-
-        Raises
-        ------
-        MindstateError
-            If the path holds anything else.
+        `identity` holds the `settings` and the fingerprint of the `data` that tell this run from any other.
         """
         remedy = "Nothing was changed. Name another folder with out=DIR."
         if self.path.exists() and not self.path.is_dir():

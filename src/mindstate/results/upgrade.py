@@ -26,22 +26,7 @@ _UNCHECKED = (
 
 
 def upgrade_results(results: dict[str, Any], config: Config, folder: Path) -> dict[str, Any]:
-    """Add the mark `confounded` to an earlier run's results, and correct their interval and p-value.
-
-    Parameters
-    ----------
-    results : dict
-        What the run's results.json holds.
-    config : Config
-        The run's settings.
-    folder : Path
-        The run's folder.
-
-    Returns
-    -------
-    dict
-        The results as today's release would give them.
-    """
+    """Add the mark `confounded` to an earlier run's results.json, and correct its interval and p-value."""
     try:
         predictions = read_table(folder / "predictions.csv")
         confound = _stored_confound(predictions, config, folder, results["folds"][0]["held_out"])

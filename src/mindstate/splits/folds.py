@@ -19,17 +19,7 @@ _SOUND_SPLITS = ["subject_kfold", "recording_kfold", "within_subject"]
 
 
 def open_protocol(config: Config) -> Protocol:
-    """Build the protocol that `config.split` names.
-
-    Parameters
-    ----------
-    config : Config
-        Its `split` and `seed` count.
-
-    Returns
-    -------
-    Protocol
-    """
+    """Build the protocol that `config.split` names, with the run's seed."""
     if config.split.target:
         own_class = registry.own_class(config.split.options, "split", Protocol)
         return targets.call(own_class, config.split.options, "split", config.split, config.seed)
@@ -38,20 +28,7 @@ def open_protocol(config: Config) -> Protocol:
 
 
 def fold_seed(seed: int, number: int) -> int:
-    """Derive one fold's seed from the run's, so that a fold gives the same result alone and among the others.
-
-    Parameters
-    ----------
-    seed : int
-        The run's seed.
-    number : int
-        The fold's number, counted from 0.
-
-    Returns
-    -------
-    int
-        A seed of 32 bits.
-    """
+    """Derive a fold's 32-bit seed from the run's, so that it gives the same result alone and among the others."""
     sequence = np.random.SeedSequence([seed, number])
     return int(sequence.generate_state(1)[0])
 
@@ -74,22 +51,9 @@ def _audit_folds(study: Study, folds: list[Fold], config: Config, context: int) 
 
 
 def make_folds(study: Study, config: Config, context: int) -> list[Fold]:
-    """Split a study by the protocol of `config`.
+    """Split a study by the protocol of `config`, for features that read `context` samples on either side.
 
     A baseline is taken from everyone before the split. Signal for fine-tuning is taken from each fold's test side.
-
-    Parameters
-    ----------
-    study : Study
-        Only its window table and its rate are read.
-    config : Config
-        Its `split`, `adapt` and `seed` count.
-    context : int
-        The samples that the features read on either side of a window.
-
-    Returns
-    -------
-    list of Fold
     """
     table = study.table
     sfreq = study.shape.sfreq

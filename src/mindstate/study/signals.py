@@ -8,23 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 
 class Signals:
-    """Hold a study's cleaned recordings end to end, in memory or mapped from a file.
+    """Hold a study's cleaned recordings end to end, as (n_samples, n_chans) of float32 in µV.
 
-    Parameters
-    ----------
-    values : ndarray of shape (n_samples, n_chans), or Path
-        The signal, as float32 in µV, or a file of just those numbers.
-    n_chans : int
-        The number of channels.
-
-    Attributes
-    ----------
-    values : ndarray, shape (n_samples, n_chans)
-        The signal, in µV. It is read-only if it comes from a file.
-    path : Path or None
-        That file.
-    written_ns : int or None
-        When it was written.
+    They lie in memory, or are mapped read-only from a file of just those numbers.
     """
 
     def __init__(self, values: np.ndarray | Path, n_chans: int) -> None:
@@ -39,22 +25,9 @@ class Signals:
         return Signals, (self.path or self.values, self.n_chans)  # another process maps the file for itself
 
     def gather(self, places: np.ndarray, n_times: int, context: int = 0) -> np.ndarray:
-        """Copy windows out of the signal, with context on either side.
+        """Copy windows out, as (n_windows, n_chans, context + n_times + context), with zeros beyond a break.
 
-        Parameters
-        ----------
-        places : ndarray of int, shape (n_windows, 3)
-            For each window its first sample, and the start and the stop of the unbroken stretch that it lies in.
-            These are the window table's `first`, `low` and `high`.
-        n_times : int
-            The samples in a window.
-        context : int
-            The samples to add on either side. Context outside the unbroken stretch is zero.
-
-        Returns
-        -------
-        ndarray, shape (n_windows, n_chans, context + n_times + context)
-            The windows, as float32 in µV.
+        `places` (n_windows, 3) are the table's `first`, `low` and `high`: a window's start, and its unbroken stretch.
         """
         window_starts, lows, highs = places.T
         starts = window_starts - context

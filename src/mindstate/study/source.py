@@ -64,62 +64,31 @@ class Entry:
 
 @dataclass(frozen=True)
 class EpochEntry(Entry):
-    """One epoch of a recording whose epochs were laid end to end.
+    """One epoch of a recording whose epochs were laid end to end."""
 
-    Attributes
-    ----------
-    position : int
-        Its place among the recording's epochs, counted from 0.
-    onset : float
-        Where it began in the signal that it was cut from, in seconds.
-    """
-
-    position: int = 0
-    onset: float = 0.0
+    position: int = 0  # among the recording's epochs, from 0
+    onset: float = 0.0  # in the signal that it was cut from, in seconds
 
 
 @dataclass(frozen=True)
 class PartEntry(Entry):
-    """One person's or session's part of a file that holds several. It counts as a recording, named by its `path`.
+    """One person's or session's part of a file that holds several. It counts as a recording, named by its `path`."""
 
-    Attributes
-    ----------
-    file : str
-        The file, relative to the dataset's folder.
-    samples : tuple of int
-        The part's first sample in the file, and the one after its last. `start` and `stop` count from the first.
-    """
-
-    file: str = ""
+    file: str = ""  # relative to the dataset's folder
+    # The part's first sample in the file, and the one after its last. `start` and `stop` count from the first.
     samples: tuple[int, int] = (0, 0)
 
 
 @dataclass
 class Source:
-    """A study's recordings, found but not yet read.
+    """A study's recordings, found but not yet read."""
 
-    Attributes
-    ----------
-    root : Path
-        The folder that the entries' paths start from.
-    entries : list of Entry
-        The recordings or spans to use.
-    read : callable
-        It reads a file into an `mne.io.Raw`.
-    sidecars : callable
-        It lists the other files that `read` depends on for a file.
-    simulated : bool
-        Whether the recordings are simulated.
-    credit : str
-        Who made the recordings, and under which licence.
-    """
-
-    root: Path
+    root: Path  # where the entries' paths start from
     entries: list[Entry]
     read: Callable[[Path], mne.io.BaseRaw]
-    sidecars: Callable[[Path], list[Path]]
+    sidecars: Callable[[Path], list[Path]]  # lists the other files that `read` depends on for a file
     simulated: bool = False
-    credit: str = ""
+    credit: str = ""  # who made the recordings, and under which licence
     _shared_file: dict[str, mne.io.BaseRaw] = field(default_factory=dict, repr=False, compare=False)
     reader_settings: Any = None  # whatever `read` depends on beyond the usual keys of `data`, for the cache's key
     copies: Sequence[tuple[str, str]] = ()  # pairs of recordings that are known beforehand to share signal
@@ -130,18 +99,7 @@ class Source:
         return str(self.root)
 
     def read_recording(self, name: str) -> mne.io.BaseRaw:
-        """Read the recording that an entry's `path` names.
-
-        Parameters
-        ----------
-        name : str
-            The path from `root`.
-
-        Returns
-        -------
-        mne.io.Raw
-            The unfiltered signal, in volts.
-        """
+        """Read the recording that an entry's `path` names, unfiltered and in volts."""
         part = self._parts.get(name)
         if part is None:
             return self.read(self.root / name)

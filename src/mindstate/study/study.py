@@ -29,42 +29,19 @@ _SECONDS_TO_TELL = 10  # in a shorter stretch, a copy may be missed
 
 @dataclass
 class Study:
-    """The cleaned signals of a study, and the table of its usable windows.
+    """The cleaned signals of a study, and the table of its usable windows."""
 
-    Attributes
-    ----------
-    table : DataFrame
-        The window table, as `mindstate.study.windows` describes it, without the dropped windows.
-    signals : Signals
-        All recordings end to end, in µV.
-    shape : Shape
-        The channels, the rate, the length and the classes of the windows.
-    n_cut : dict of str to int
-        The number of windows of each class before any was dropped.
-    dropped : dict
-        For each cleaning rule, the number of windows that it dropped of each class.
-    warnings : list of str
-        What the user should know of the study.
-    qualities : dict of str to Quality
-        What was measured on each recording before it was filtered.
-    n_cut_by_recording : dict of tuple to int
-        Like `n_cut`, for each subject, recording and class.
-    nuisances : ndarray or None
-        Amplitude, hum and artefacts over time, from `mindstate.preprocess.nuisances`.
-    copies : list of tuple of str
-        The pairs of recordings that hold the same signal.
-    """
-
-    table: pd.DataFrame
-    signals: Signals
+    table: pd.DataFrame  # as `mindstate.study.windows` describes it, without the dropped windows
+    signals: Signals  # all recordings end to end, in µV
     shape: Shape
-    n_cut: dict[str, int] = field(default_factory=dict)
-    dropped: Counts = field(default_factory=dict)
+    n_cut: dict[str, int] = field(default_factory=dict)  # each class's windows before any was dropped
+    dropped: Counts = field(default_factory=dict)  # the windows that each cleaning rule dropped, by class
     warnings: list[str] = field(default_factory=list)
-    qualities: dict[str, Quality] = field(default_factory=dict)
+    qualities: dict[str, Quality] = field(default_factory=dict)  # measured on each recording before it was filtered
+    # Like `n_cut`, by subject, recording and class.
     n_cut_by_recording: dict[tuple[str, str, str], int] = field(default_factory=dict)
-    nuisances: np.ndarray | None = None
-    copies: list[tuple[str, str]] = field(default_factory=list)
+    nuisances: np.ndarray | None = None  # amplitude, hum and artefacts over time, from `preprocess.nuisances`
+    copies: list[tuple[str, str]] = field(default_factory=list)  # pairs of recordings that hold the same signal
     renamed: dict[str, str] = field(default_factory=dict)  # from each name in the files' headers to that in use
 
     @cached_property
@@ -78,78 +55,27 @@ class Study:
         return pd.Index(self.shape.classes).get_indexer(self.table["label"])
 
     def gather(self, rows: np.ndarray, context: int = 0) -> np.ndarray:
-        """Copy some windows out of the signals.
+        """Copy windows out, as (n_rows, n_chans, context + n_times + context) of float32 in µV.
 
-        Parameters
-        ----------
-        rows : ndarray of int, shape (n_rows,)
-            Rows of the window table.
-        context : int
-            The samples to add on either side. Context outside a window's unbroken stretch is zero.
-
-        Returns
-        -------
-        ndarray, shape (n_rows, n_chans, context + n_times + context)
-            The windows, as float32 in µV.
+        Context outside a window's unbroken stretch is zero.
         """
         return self.signals.gather(self.places[rows], self.shape.n_times, context)
 
     def parts(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """Divide rows into batches that are small enough for any features.
-
-        Parameters
-        ----------
-        rows : ndarray of int, shape (n_rows,)
-            Rows of the window table.
-
-        Returns
-        -------
-        iterator of ndarray of int
-            The rows of each batch, in their order.
-        """
+        """Divide rows, in their order, into batches that are small enough for any features."""
         values_per_window = self.signals.n_chans * self.shape.n_times
         batch_size = int(np.clip(_BATCH_VALUES // values_per_window, _SMALLEST_BATCH, _LARGEST_BATCH))
         return (rows[start : start + batch_size] for start in range(0, len(rows), batch_size))
 
     def relabelled(self, labels: np.ndarray) -> "Study":
-        """Make a study of the same windows with other labels.
-
-        Parameters
-        ----------
-        labels : ndarray of str, shape (n_windows,)
-            Each window's new class.
-
-        Returns
-        -------
-        Study
-            It shares the signals with this one.
-        """
+        """Make a study that shares these signals and windows, with another class name for each window."""
         return replace(self, table=self.table.assign(label=labels))
 
 
 def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Study:
     """Clean the recordings or find them in the cache, cut the windows, and drop the spoilt ones.
 
-    Parameters
-    ----------
-    source : Source
-        The recordings.
-    data : Data
-        Which channels, spans and classes to use.
-    window : Window
-        The length and the overlap of the windows.
-    clean : Clean
-        Filters and artefact rules.
-
-    Returns
-    -------
-    Study
-        Warnings are not shown, but gathered in its `warnings`.
-
-    Raises
-    ------
-    MindstateError
-        If a recording cannot be read or labelled, or if no window is left.
+    Warnings are not shown, but gathered in the study's `warnings`. A study with no window left is refused.
     """
     cached = cache.load(source, data, clean)
     with collect_warnings() as study_warnings:
@@ -226,39 +152,13 @@ def _choose_classes(table: pd.DataFrame, data: Data) -> list[str]:
 
 
 def count_classes(labels: pd.Series, classes: list[str]) -> dict[str, int]:
-    """Count the windows of each class.
-
-    Parameters
-    ----------
-    labels : Series of str
-        Each window's class.
-    classes : list of str
-        The classes to count.
-
-    Returns
-    -------
-    dict of str to int
-        A count for each of `classes`, in their order, also if it is 0.
-    """
+    """Count the windows of each of `classes`, in their order, also where there are none."""
     counts = labels.value_counts()
     return {name: int(counts.get(name, 0)) for name in classes}
 
 
 def covered_seconds(table: pd.DataFrame, sfreq: float) -> np.ndarray:
-    """Measure how much signal each window adds to the one before it.
-
-    Parameters
-    ----------
-    table : DataFrame
-        The window table, or some rows of it in their order.
-    sfreq : float
-        The sampling rate, in Hz.
-
-    Returns
-    -------
-    ndarray, shape (n_windows,)
-        Seconds. Their sum is the time that the windows cover, with overlaps counted once.
-    """
+    """Measure the seconds that each window adds to the one before it, so that their sum counts overlaps once."""
     lengths = (table["stop"] - table["start"]).to_numpy()
     steps = np.diff(table["first"].to_numpy(), prepend=-np.inf)
     return np.minimum(lengths, steps) / sfreq

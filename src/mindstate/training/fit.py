@@ -30,42 +30,16 @@ _INNER_BLOCKS = 5
 
 @dataclass
 class FittedFold:
-    """What the fit of a fold gives.
+    """What the fit of a fold gives."""
 
-    Attributes
-    ----------
-    runner : PipelineRunner
-        The fitted pipeline, ready to run on the study.
-    fold : Fold
-        The rows of each role, without those that the variance rule dropped.
-    val_logits : Tensor, shape (n_val, n_outputs)
-        Calibrated logits of the validation rows, from a model that was not trained on them.
-    history : list of dict
-        The learning curves. Empty for a model without epochs.
-    """
-
-    runner: PipelineRunner
-    fold: Fold
-    val_logits: Tensor
-    history: list[Epoch]
+    runner: PipelineRunner  # the fitted pipeline, ready to run on the study
+    fold: Fold  # without the rows that the variance rule dropped
+    val_logits: Tensor  # (n_val, n_outputs), temperature-scaled, from a model that was not trained on these rows
+    history: list[Epoch]  # the learning curves; empty for a model without epochs
 
 
 def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> LightningModule:
-    """Put a network into the LightningModule that trains it. A LightningModule stays as it is.
-
-    Parameters
-    ----------
-    network : nn.Module
-        From `build_model`.
-    config : Config
-        Its `model`, `trainer`, `optimizer` and `scheduler` count.
-    data : FoldDataModule
-        Gives the sizes, and the training labels for the classes' weights.
-
-    Returns
-    -------
-    LightningModule
-    """
+    """Put a network into the LightningModule that trains it. A LightningModule stays as it is."""
     if isinstance(network, LightningModule):
         return network
     n_outputs = len(data.classes)
@@ -94,23 +68,7 @@ def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> Li
 def fit_pipeline(
     data: FoldDataModule, config: Config, options: FitOptions, user_model: UserModel | None = None
 ) -> FittedFold:
-    """Train a fold's model, and calibrate it on the validation windows.
-
-    Parameters
-    ----------
-    data : FoldDataModule
-        The fold, with its scalers fitted.
-    config : Config
-        The run's settings.
-    options : FitOptions
-        Folders, callbacks and loggers for a network.
-    user_model : UserModel or None
-        A model of the user's own.
-
-    Returns
-    -------
-    FittedFold
-    """
+    """Train the model of a fold whose scalers are fitted, and scale its temperature on the validation windows."""
     fold = data.fold
     with seeded_random(data.seed):
         model = build_model(config, data.extractor, user_model)

@@ -41,50 +41,21 @@ from mindstate.training.trainer_settings import (
 
 @dataclass(frozen=True)
 class FitOptions:
-    """Where a fit writes, and who watches it.
+    """Where a fit writes, and who watches it."""
 
-    Attributes
-    ----------
-    checkpoints : Path
-        The folder from which a killed fit goes on.
-    logs : Path
-        The folder of Lightning's `CSVLogger`.
-    title : str
-        What the progress bar calls the fit.
-    callbacks : sequence of Callback
-        The user's callbacks.
-    more_loggers : callable or None
-        Gives further loggers for the name of a stage.
-    configured_callbacks : mapping
-        The settings of further callbacks, which are made anew for each stage.
-    """
-
-    checkpoints: Path
-    logs: Path
-    title: str = "training"
-    callbacks: Sequence[Callback] = ()
-    more_loggers: Callable[[str], Sequence[Logger]] | None = None
+    checkpoints: Path  # the folder from which a killed fit goes on
+    logs: Path  # the folder of Lightning's CSVLogger
+    title: str = "training"  # what the progress bar calls the fit
+    callbacks: Sequence[Callback] = ()  # the user's
+    more_loggers: Callable[[str], Sequence[Logger]] | None = None  # gives further loggers for the name of a stage
+    # The settings of further callbacks, which are made anew for each stage.
     configured_callbacks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> list[Epoch]:
-    """Train a module, and leave it with the weights of its best validation epoch, or of its last.
+    """Train a module, and give its learning curves, with a row for each epoch of each stage.
 
-    Parameters
-    ----------
-    module : LightningModule
-        Ours or the user's.
-    data : FoldDataModule
-        The fold. Without validation windows, the last epoch's weights are kept.
-    settings : Trainer
-        The `trainer` group of the config.
-    options : FitOptions
-        Folders, callbacks and loggers.
-
-    Returns
-    -------
-    list of dict
-        The learning curves, with a row for each epoch of each stage.
+    It keeps the weights of its best validation epoch, or of its last if there are no validation windows.
     """
     _hardware.keep_freed_memory()
     if isinstance(module, StagedClassifier):
@@ -102,23 +73,11 @@ def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer
 def last_fit(
     module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions, n_epochs: int
 ) -> None:
-    """Train a fitted module on, with the validation windows too, for the share `settings.last_fit` of the epochs.
+    """Train a fitted module on, with the validation windows too, for the share `settings.last_fit` of `n_epochs`.
 
     The optimiser and its schedule start anew. With nothing left to validate on, the last weights are kept.
-
-    Parameters
-    ----------
-    module : LightningModule
-        As `fit_network` has left it.
-    data : FoldDataModule
-        The fold that it was fitted on.
-    settings : Trainer
-        The `trainer` group of the config.
-    options : FitOptions
-        Its folders count. The callbacks and loggers belong to the fit that is validated.
-    n_epochs : int
-        The epochs that it has been trained for.
     """
+    # Only the folders of `options` count. Its callbacks and loggers belong to the fit that is validated.
     changes = {"max_epochs": math.ceil(settings.last_fit * n_epochs), "check_val_every_n_epoch": 1}
     unwatched = FitOptions(options.checkpoints, options.logs, f"{options.title}, last fit")
     _fit_stage(module, data.with_validation_in_training(), settings.replace(**changes), unwatched, "last_fit", True)

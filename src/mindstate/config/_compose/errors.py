@@ -20,12 +20,7 @@ from mindstate.errors import MindstateError
 def worded_errors(overrides: Sequence[str] = (), folders: Sequence[Path] = ()) -> Iterator[None]:
     """Turn the errors of Hydra and OmegaConf in a block into a `MindstateError` with a remedy.
 
-    Parameters
-    ----------
-    overrides : sequence of str
-        The overrides. The parts that they choose give keys to suggest.
-    folders : sequence of Path
-        The user's own config folders. They give choices to suggest.
+    The remedy suggests keys of the parts that `overrides` choose, and choices from the user's config `folders` too.
     """
     try:
         yield

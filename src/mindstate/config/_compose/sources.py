@@ -16,31 +16,13 @@ _SUFFIXES = (".yaml", ".yml")
 
 
 def conf_dir() -> Path:
-    """Find the folder of the config groups.
-
-    Returns
-    -------
-    Path
-        The copy inside the installed package, or else the checkout's `conf/`.
-    """
+    """Find the folder of the config groups: the copy in the installed package, or else the checkout's `conf/`."""
     package = Path(__file__).resolve().parents[2]
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
 def choices_of(group: str, folders: Sequence[Path] = ()) -> list[str]:
-    """List the choices of a config group.
-
-    Parameters
-    ----------
-    group : str
-        Such as "model".
-    folders : sequence of Path
-        The user's own config folders.
-
-    Returns
-    -------
-    list of str
-    """
+    """List the choices of a config group such as "model", among ours and in the user's config `folders`."""
     return sorted({path.stem for folder in (*folders, conf_dir()) for path in (folder / group).glob("*.yaml")})
 
 
@@ -72,20 +54,7 @@ def settings_of_choice(group: str, choice: object, folders: Sequence[Path] = ())
 
 
 def default_space(model_name: str | None, folders: Sequence[Path] = ()) -> dict[str, Any]:
-    """Read the space that a model brings to a search.
-
-    Parameters
-    ----------
-    model_name : str or None
-        Whose file in `search/space/` to take. Without one, that for any network is taken.
-    folders : sequence of Path
-        The user's own config folders.
-
-    Returns
-    -------
-    dict
-        A range or choices for each dotted key.
-    """
+    """Read a model's file in `search/space/`, or else that for any network: a range or choices by dotted key."""
     places = [folder / "search/space" for folder in (*folders, conf_dir())]
     paths = [place / f"{name}.yaml" for name in (model_name, "network") for place in places]
     space: Any = OmegaConf.to_container(OmegaConf.load(next(path for path in paths if path.is_file())))
@@ -94,18 +63,10 @@ def default_space(model_name: str | None, folders: Sequence[Path] = ()) -> dict[
 
 @dataclass(frozen=True)
 class OwnConfigs:
-    """The user's own configs.
+    """The user's own configs."""
 
-    Attributes
-    ----------
-    folders : tuple of Path
-        Folders of config groups. A file in them takes precedence over ours of the same name.
-    primary : Path or None
-        The config to start from, such as a run's `config.yaml`.
-    """
-
-    folders: tuple[Path, ...] = ()
-    primary: Path | None = None
+    folders: tuple[Path, ...] = ()  # of config groups; their files take precedence over ours of the same name
+    primary: Path | None = None  # the config to start from, such as a run's config.yaml
 
     def _allow_imports(self) -> None:
         """Let a `_target_` name a module that lies in one of the folders, or beside it."""
@@ -120,21 +81,9 @@ class OwnConfigs:
 
 
 def take_config_flags(arguments: Sequence[str]) -> tuple[OwnConfigs, list[str]]:
-    """Take `--config-path`, `--config-dir` and `--config-name` out of a command line.
+    """Take `--config-path`, `--config-dir` and `--config-name` out of a command line, and also give the rest.
 
     The first two mean the same: a folder, from the working folder, that is searched before ours.
-
-    Parameters
-    ----------
-    arguments : sequence of str
-        The command line.
-
-    Returns
-    -------
-    own : OwnConfigs
-        What the flags name.
-    others : list of str
-        The other arguments.
     """
     folders, others = [], []
     name = None

@@ -17,19 +17,7 @@ from mindstate.errors import MindstateError, raise_all
 
 
 def find(package: str, name: str) -> Any:
-    """Find the class of a part by its name.
-
-    Parameters
-    ----------
-    package : {"datasets", "features", "models", "splits"}
-        Where to look.
-    name : str
-        The name in the config.
-
-    Returns
-    -------
-    type
-    """
+    """Find the class of a part by its name in the package "datasets", "features", "models" or "splits"."""
     modules = pkgutil.iter_modules(import_module(f"mindstate.{package}").__path__)
     part = None
     if name in {module.name for module in modules}:
@@ -43,21 +31,7 @@ def find(package: str, name: str) -> Any:
 
 
 def own_class(settings: Mapping[str, Any], group: str, base: type) -> Any:
-    """Import a user's own class of a part, and check its base class and its keys.
-
-    Parameters
-    ----------
-    settings : mapping
-        The part's options, with `_target_`.
-    group : str
-        Its config group, such as "features", for messages.
-    base : type
-        What it must be a subclass of.
-
-    Returns
-    -------
-    type
-    """
+    """Import the user's class that `_target_` names, and check its keys and that it is a subclass of `base`."""
     part = targets.import_target(settings, group)
     if not (isinstance(part, type) and issubclass(part, base)):
         package = ".".join(base.__module__.split(".")[:2])
@@ -70,22 +44,7 @@ def own_class(settings: Mapping[str, Any], group: str, base: type) -> Any:
 
 
 def check_options(part: Any, group: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Convert and check a part's options by the annotations of its keyword-only arguments.
-
-    Parameters
-    ----------
-    part : type
-        The part's class.
-    group : str
-        Its config group, such as "model", for messages.
-    options : mapping
-        The options that the config gives it.
-
-    Returns
-    -------
-    dict
-        The options, in the annotated types.
-    """
+    """Convert and check a part's options by the annotations of its keyword-only arguments."""
     hints = get_type_hints(part.__init__, include_extras=True)
     known = [p.name for p in inspect.signature(part).parameters.values() if p.kind is p.KEYWORD_ONLY]
     checked = {}
@@ -103,23 +62,7 @@ def check_options(part: Any, group: str, options: Mapping[str, Any]) -> dict[str
 
 
 def build(part: Any, group: str, options: Mapping[str, Any], **offered: Any) -> Any:
-    """Call a part's class with its checked options.
-
-    Parameters
-    ----------
-    part : type
-        The part's class.
-    group : str
-        Its config group, such as "model", for messages.
-    options : mapping
-        The options that the config gives it.
-    **offered : object
-        Sizes and settings. The class gets those that its constructor names.
-
-    Returns
-    -------
-    object
-    """
+    """Call a part's class with its checked options, and with those of `offered` that its constructor names."""
     wanted = inspect.signature(part).parameters
     arguments = {name: value for name, value in offered.items() if name in wanted}
     return part(**arguments, **check_options(part, group, options))

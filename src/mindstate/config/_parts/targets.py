@@ -18,62 +18,25 @@ _stored_classes: dict[tuple[str, str], Any] = {}  # by import path and fingerpri
 
 
 def add_import_folder(folder: Path) -> None:
-    """Let a `_target_` name a module in a folder. Installed packages keep their precedence.
-
-    Parameters
-    ----------
-    folder : Path
-        The folder.
-    """
+    """Let a `_target_` name a module in a folder. Installed packages keep their precedence."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
 
 
 def use_stored_class(settings: Mapping[str, Any], stored: Any) -> None:
-    """Let the copy of a class that a run has kept stand in for its import path.
-
-    Parameters
-    ----------
-    settings : mapping
-        The run's settings of the part, with `_target_` and `_code_`.
-    stored : type
-        The copy.
-    """
+    """Let the copy of a class that a run has kept stand in for the `_target_` and `_code_` of `settings`."""
     _stored_classes[settings[_TARGET], settings["_code_"]] = stored
 
 
 def has_target(value: Any) -> bool:
-    """Tell whether settings name any class, however deep within.
-
-    Parameters
-    ----------
-    value : object
-        Plain values of a config.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether the plain values of a config name any class, however deep within."""
     if isinstance(value, Mapping):
         return _TARGET in value or any(map(has_target, value.values()))
     return isinstance(value, list | tuple) and any(map(has_target, value))
 
 
 def import_target(settings: Mapping[str, Any], group: str) -> Any:
-    """Import what `_target_` names. Beside the installed packages, the working folder is searched.
-
-    Parameters
-    ----------
-    settings : mapping
-        A part's settings.
-    group : str
-        Its config group, such as "model", for messages.
-
-    Returns
-    -------
-    callable
-        A class or a function.
-    """
+    """Import the class or function that `_target_` names, from the installed packages or the working folder."""
     path = settings[_TARGET]
     stored = _stored_classes.get((path, settings.get("_code_", "")))
     if stored is not None:
@@ -93,33 +56,12 @@ def import_target(settings: Mapping[str, Any], group: str) -> Any:
 
 
 def arguments_of(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Pick the keys that are arguments of the class.
-
-    Parameters
-    ----------
-    settings : mapping
-        A part's settings.
-
-    Returns
-    -------
-    dict
-        All but `_target_` and its like.
-    """
+    """Pick the keys that are arguments of the class, which is all but `_target_` and its like."""
     return {key: value for key, value in settings.items() if key not in _NOT_ARGUMENTS}
 
 
 def check_arguments(target: Callable[..., Any], settings: Mapping[str, Any], group: str) -> None:
-    """Refuse a key that the class does not take.
-
-    Parameters
-    ----------
-    target : callable
-        The class.
-    settings : mapping
-        Its settings.
-    group : str
-        Its config group, for messages.
-    """
+    """Refuse a key that the class does not take. `group` names the config group in the message."""
     parameters = inspect.signature(target).parameters
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         return
@@ -132,24 +74,9 @@ def check_arguments(target: Callable[..., Any], settings: Mapping[str, Any], gro
 
 
 def call(target: Callable[..., Any], settings: Mapping[str, Any], group: str, *first: Any, **offered: Any) -> Any:
-    """Call a class with its settings. One that has a `_target_` itself is made anew for each call, by Hydra.
+    """Call a class with `first`, its settings, and those of `offered` that it asks for and the settings lack.
 
-    Parameters
-    ----------
-    target : callable
-        The class.
-    settings : mapping
-        Its settings.
-    group : str
-        Its config group, for messages.
-    *first : object
-        Its first arguments, such as the weights for an optimiser.
-    **offered : object
-        Sizes and the like. The class gets those that it asks for and that the settings do not give.
-
-    Returns
-    -------
-    object
+    A setting that has a `_target_` itself is made anew for each call, by Hydra.
     """
     check_arguments(target, settings, group)
     parameters = inspect.signature(target).parameters
@@ -166,40 +93,12 @@ def call(target: Callable[..., Any], settings: Mapping[str, Any], group: str, *f
 
 
 def instantiate(settings: Mapping[str, Any], group: str, *first: Any, **offered: Any) -> Any:
-    """Import what `_target_` names, and `call` it.
-
-    Parameters
-    ----------
-    settings : mapping
-        A part's settings.
-    group : str
-        Its config group, for messages.
-    *first : object
-        As for `call`.
-    **offered : object
-        As for `call`.
-
-    Returns
-    -------
-    object
-    """
+    """Import what `_target_` names, and `call` it."""
     return call(import_target(settings, group), settings, group, *first, **offered)
 
 
 def made(value: Any, key: str) -> Any:
-    """Instantiate whatever has a `_target_` within a value.
-
-    Parameters
-    ----------
-    value : object
-        A plain value of the config.
-    key : str
-        Its dotted key, for messages.
-
-    Returns
-    -------
-    object
-    """
+    """Instantiate whatever has a `_target_` within a value. `key` is the value's dotted key, for messages."""
     if isinstance(value, list):
         return [made(item, key) for item in value]
     if not isinstance(value, Mapping):

@@ -24,17 +24,7 @@ _DEEPEST = 12  # levels of nested settings that a description follows
 
 
 def is_users(module: ModuleType | None) -> bool:
-    """Say whether a module is a script, a notebook or a loose file, and not an installed package.
-
-    Parameters
-    ----------
-    module : module or None
-        Any module.
-
-    Returns
-    -------
-    bool
-    """
+    """Say whether a module is a script, a notebook or a loose file, and not an installed package."""
     if module is None or module.__name__.partition(".")[0] == "mindstate":
         return False
     file = getattr(module, "__file__", None)
@@ -45,34 +35,14 @@ def is_users(module: ModuleType | None) -> bool:
 
 
 def without_addresses(text: str) -> str:
-    """Remove memory addresses from a repr, which differ from one process to the next.
-
-    Parameters
-    ----------
-    text : str
-        The repr.
-
-    Returns
-    -------
-    str
-    """
+    """Remove memory addresses from a repr, which differ from one process to the next."""
     return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
 def describe(value: Any, depth: int = 0) -> Any:
-    """Describe a class, a function or an estimator in plain values, which change when its code or settings do.
+    """Describe a class, a function or an estimator in lists and text, which change only with its code or settings.
 
-    Parameters
-    ----------
-    value : object
-        What to describe. The user's functions and settings that it names are followed, and lists are not.
-    depth : int
-        How deep in another value it lies.
-
-    Returns
-    -------
-    object
-        Lists and text, the same in every process.
+    The user's functions and settings that it names are followed, and lists are not.
     """
     if depth > _DEEPEST:
         return "…"
@@ -133,17 +103,7 @@ def _parts(value: Any) -> Iterator[Any]:
 
 
 def pickle_with_code(value: Any) -> bytes:
-    """Pickle an object together with the user's code that defines it, so that it opens without their files.
-
-    Parameters
-    ----------
-    value : object
-        A class, a function or an estimator.
-
-    Returns
-    -------
-    bytes
-    """
+    """Pickle an object together with the user's code that defines it, so that it opens without their files."""
     modules = {sys.modules.get(getattr(part, "__module__", None) or "") for part in _parts(value)}
     registered = cloudpickle.list_registry_pickle_by_value()
     loose_files = [m for m in modules if m and is_users(m) and m.__name__ not in {"__main__", *registered}]

@@ -16,19 +16,9 @@ ESTIMATOR = "estimator"
 
 
 def configured_model(settings: Part, sizes: dict[str, Any]) -> UserModel:
-    """Import the model that a config names.
+    """Import the model that the group `model` names by `_target_`, and add its code's fingerprint to the settings.
 
-    Parameters
-    ----------
-    settings : Part
-        The `model` group of the config, with `_target_`.
-    sizes : dict
-        What its constructor may ask for, as in `FeatureExtractor.model_arguments`.
-
-    Returns
-    -------
-    UserModel
-        Its settings have gained the fingerprint of the code.
+    `sizes` are what its constructor may ask for, as in `FeatureExtractor.model_arguments`.
     """
     options = settings.options
     target = targets.import_target(options, "model")
@@ -52,34 +42,12 @@ def configured_model(settings: Part, sizes: dict[str, Any]) -> UserModel:
 
 
 def reopened(stored: UserModel, settings: Part) -> UserModel:
-    """Give a stored class the settings of one fold, which a search may have chosen.
-
-    Parameters
-    ----------
-    stored : UserModel
-        From `UserModel.open`.
-    settings : Part
-        The fold's `model` group.
-
-    Returns
-    -------
-    UserModel
-    """
+    """Give a class from `UserModel.open` the settings of one fold, which a search may have chosen."""
     if not isinstance(stored.blueprint, ConfiguredClass):
         return stored
     return UserModel(ConfiguredClass.of(stored.blueprint.func, settings), settings)
 
 
 def was_passed_in_python(settings: Part) -> bool:
-    """Tell whether a model's settings are what a run has noted of an object, and not what a user wrote.
-
-    Parameters
-    ----------
-    settings : Part
-        The `model` group of a config.
-
-    Returns
-    -------
-    bool
-    """
+    """Tell whether a model's settings are what a run has noted of an object, and not what a user wrote."""
     return "digest" in settings.options and settings.options.get("type") in (ESTIMATOR, "network")

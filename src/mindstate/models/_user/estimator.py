@@ -17,16 +17,11 @@ _LEAST_PROBABILITY = 1e-7
 class Estimator(Classical):
     """Fit a copy of a scikit-learn classifier on float64 arrays of shape (n_windows, *feature_shape).
 
-    The fitted copy is saved as a pickle inside a tensor. Reading the weights runs nothing, but a prediction
-    unpickles it, so only a trusted run may get this far.
-
-    Parameters
-    ----------
-    template : estimator or None
-        The classifier to copy. None will do for a model whose weights are about to be loaded.
-    n_outputs : int
-        The number of classes.
+    `template` may be None for a model whose weights are about to be loaded.
     """
+
+    # The fitted copy is saved as a pickle inside a tensor. Reading the weights runs nothing, but a prediction unpickles
+    # it, so only a trusted run may get this far.
 
     pickled: Tensor
 
@@ -36,17 +31,7 @@ class Estimator(Classical):
         self.n_outputs = n_outputs
 
     def fit(self, features: Tensor, labels: np.ndarray, groups: np.ndarray) -> None:
-        """Fit a fresh copy of the estimator.
-
-        Parameters
-        ----------
-        features : Tensor, shape (n_windows, ...)
-            The training windows.
-        labels : ndarray, shape (n_windows,)
-            Their classes, counted from 0.
-        groups : ndarray, shape (n_windows,)
-            Their people or recordings, for a search whose `cv` splits by groups.
-        """
+        """Fit a fresh copy. `groups` are the windows' people or recordings, for a search whose `cv` splits by them."""
         from sklearn.base import clone  # here, so that predicting with a network needs no scikit-learn
 
         estimator = clone(self._estimators["template"], safe=False)
@@ -67,18 +52,7 @@ class Estimator(Classical):
         self.set_buffers(pickled=np.frombuffer(pickle_with_code(estimator), np.uint8))
 
     def forward(self, features: Tensor) -> Tensor:
-        """Classify by the estimator's probabilities, else by its decision values, else by its votes.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, ...)
-            The features of a batch of windows.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            Logits.
-        """
+        """Give logits (batch, n_outputs) from the estimator's probabilities, else decision values, else votes."""
         estimator = self._fitted()
         windows = features.detach().cpu().double().numpy()
         if hasattr(estimator, "predict_proba"):
@@ -96,18 +70,7 @@ class Estimator(Classical):
         return torch.from_numpy(logits)
 
     def embed(self, features: Tensor) -> Tensor:
-        """Give the logits, which are all that fine-tuning can see of an estimator.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, ...)
-            The features of a batch of windows.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            Logits.
-        """
+        """Give the logits, which are all that fine-tuning can see of an estimator."""
         return self(features)
 
     def _fitted(self) -> Any:

@@ -26,31 +26,14 @@ _CONTRACT = ("n_chans", "n_times", "n_outputs", "sfreq")
 
 
 class UserNetwork(nn.Module):
-    """Show only the `forward` of a user's network, whose other names may mean anything.
-
-    Parameters
-    ----------
-    network : nn.Module
-        The user's network.
-    """
+    """Show only the `forward` of a user's network, whose other names may mean anything."""
 
     def __init__(self, network: nn.Module) -> None:
         super().__init__()
         self.network = network
 
     def forward(self, features: Tensor) -> Tensor:
-        """Classify a batch.
-
-        Parameters
-        ----------
-        features : Tensor, shape (batch, ...)
-            The features of a batch of windows.
-
-        Returns
-        -------
-        Tensor, shape (batch, n_outputs)
-            Logits.
-        """
+        """Map features (batch, ...) to logits (batch, n_outputs)."""
         return self.network(features)
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
@@ -66,19 +49,7 @@ class ConfiguredClass(partial[Any]):
 
     @classmethod
     def of(cls, target: Any, settings: Part) -> "ConfiguredClass":
-        """Bind a class to its settings.
-
-        Parameters
-        ----------
-        target : callable
-            The class.
-        settings : Part
-            The `model` group of the config.
-
-        Returns
-        -------
-        ConfiguredClass
-        """
+        """Bind a class to its settings, which are the config's group `model`."""
         return cls(target, *settings.options.get("_args_", ()), **targets.arguments_of(settings.options))
 
     def __call__(self, /, *args: Any, **sizes: Any) -> Any:
@@ -88,33 +59,15 @@ class ConfiguredClass(partial[Any]):
 
 @dataclass(frozen=True)
 class UserModel:
-    """What the user passed as `model=`. `UserModel.of` checks it.
+    """What the user passed as `model=`. `UserModel.of` checks it."""
 
-    Attributes
-    ----------
-    blueprint : object
-        A class or a function that makes a network, or an estimator. None for the estimator of a stored run,
-        which lies in each fold's weights.
-    configured : Part or None
-        The model's settings, if a config names it by `_target_`.
-    """
-
+    # A class or function that makes a network, or an estimator. None for a stored estimator, which lies in the weights.
     blueprint: Any
-    configured: Part | None = None
+    configured: Part | None = None  # the model's settings, if a config names it by `_target_`
 
     @classmethod
     def of(cls, model: Any) -> "UserModel":
-        """Accept a class, a function or an estimator, and refuse anything else.
-
-        Parameters
-        ----------
-        model : object
-            What the user passed as `model=`.
-
-        Returns
-        -------
-        UserModel
-        """
+        """Accept a class, a function or an estimator, and refuse anything else."""
         if isinstance(model, nn.Module):
             name = type(model).__name__
             raise MindstateError(
@@ -171,17 +124,7 @@ class UserModel:
         return Part.model_validate(settings)
 
     def build(self, extractor: FeatureExtractor) -> nn.Module:
-        """Make an untrained model, and check that it gives one logit for each class.
-
-        Parameters
-        ----------
-        extractor : FeatureExtractor
-            The features that it will read.
-
-        Returns
-        -------
-        nn.Module
-        """
+        """Make an untrained model for these features, and check that it gives one logit for each class."""
         n_outputs = len(extractor.shape.classes)
         if self.is_estimator:
             return Estimator(self.blueprint, n_outputs)
@@ -204,17 +147,7 @@ class UserModel:
         return network
 
     def arguments(self, offered: dict[str, Any]) -> dict[str, Any]:
-        """Pick what the blueprint asks for by name. A blueprint with **kwargs gets the four of the contract as well.
-
-        Parameters
-        ----------
-        offered : dict
-            As in `FeatureExtractor.model_arguments`.
-
-        Returns
-        -------
-        dict
-        """
+        """Pick what the blueprint asks for by name. A blueprint with **kwargs gets the four of the contract as well."""
         parameters = inspect.signature(self.blueprint).parameters.values()
         named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
         unknown = [p.name for p in named if p.default is p.empty and p.name not in offered]
@@ -257,13 +190,7 @@ class UserModel:
             )
 
     def save(self, folder: Path) -> None:
-        """Keep a network's class in a run's folder, since the notebook or script that defines it may be gone.
-
-        Parameters
-        ----------
-        folder : Path
-            The run's folder.
-        """
+        """Keep a network's class in a run's folder, since the notebook or script that defines it may be gone."""
         if self.is_estimator or (folder / CLASS_FILE).exists():
             return
         try:
@@ -276,19 +203,7 @@ class UserModel:
 
     @classmethod
     def open(cls, settings: Part, folder: Path) -> "UserModel":
-        """Find the model of a stored run again. This runs the run's code, so the caller must trust the run.
-
-        Parameters
-        ----------
-        settings : Part
-            The run's config group `model`.
-        folder : Path
-            The run's folder.
-
-        Returns
-        -------
-        UserModel
-        """
+        """Find the model of a stored run again. This runs the run's code, so the caller must trust the run."""
         code = settings.options.get(CODE)
         if str(code or settings.options.get("type")).startswith("estimator"):
             return cls(None)
