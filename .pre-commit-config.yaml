@@ -13,11 +13,11 @@ repos:
         language: system
         types: [python]
       - id: numpydoc
-        name: docstrings name every argument
-        entry: .venv/bin/numpydoc lint
+        name: the reference's docstrings name every argument
+        entry: .venv/bin/python docs/check_reference.py
         language: system
-        files: ^src/.*\.py$
-        exclude: /_compat/
+        files: ^(src/.*\.pyi?|docs/reference/.*\.md)$
+        pass_filenames: false
       - id: no-recordings
         name: no recordings
         entry: Recordings stay out of the repository. Tests generate theirs.

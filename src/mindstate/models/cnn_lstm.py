@@ -3,7 +3,7 @@
 from mindstate.models.cnn_bilstm import CnnBiLstm
 
 
-class CnnLstm(CnnBiLstm):  # numpydoc ignore=PR02
+class CnnLstm(CnnBiLstm):
     """The same network as `CnnBiLstm`, but its LSTM layers read the frames forwards only.
 
     `forward` maps frames of shape (batch, n_times, n_rows, n_columns) to logits of shape (batch, n_outputs).

@@ -3,7 +3,7 @@
 from mindstate.models.braindecode import Braindecode
 
 
-class DeepConvNet(Braindecode):  # numpydoc ignore=PR02
+class DeepConvNet(Braindecode):
     """Four blocks of convolution and pooling: braindecode's `Deep4Net`.
 
     `forward` maps signals of shape (batch, n_chans, n_times) to logits of shape (batch, n_outputs).

@@ -3,7 +3,7 @@
 from mindstate.models.braindecode import Braindecode
 
 
-class EegNet(Braindecode):  # numpydoc ignore=PR02
+class EegNet(Braindecode):
     """A compact network of temporal, spatial and separable convolutions: braindecode's `EEGNet`.
 
     `forward` maps signals of shape (batch, n_chans, n_times) to logits of shape (batch, n_outputs).

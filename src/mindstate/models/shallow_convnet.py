@@ -3,7 +3,7 @@
 from mindstate.models.braindecode import Braindecode
 
 
-class ShallowConvNet(Braindecode):  # numpydoc ignore=PR02
+class ShallowConvNet(Braindecode):
     """Temporal and spatial filters, then the logarithm of their power: braindecode's `ShallowFBCSPNet`.
 
     `forward` maps signals of shape (batch, n_chans, n_times) to logits of shape (batch, n_outputs).

@@ -8,7 +8,7 @@ import pandas as pd
 from mindstate.splits.base import Protocol, UnfitError
 
 
-class CrossSession(Protocol):  # numpydoc ignore=PR02
+class CrossSession(Protocol):
     """Test on each session in turn, after training on the others (`split=cross_session`).
 
     It says how a model will do on another day. Sessions are matched by name, so one fold tests on the session "2"

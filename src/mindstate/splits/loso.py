@@ -8,7 +8,7 @@ import pandas as pd
 from mindstate.splits.base import Protocol
 
 
-class LeaveOneSubjectOut(Protocol):  # numpydoc ignore=PR02
+class LeaveOneSubjectOut(Protocol):
     """Test on each person in turn, after training on the others (`split=loso`).
 
     It says how a model will do on a new person, and it trains on as many people as a study allows. With many

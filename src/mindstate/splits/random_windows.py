@@ -3,7 +3,7 @@
 from mindstate.splits.base import Protocol
 
 
-class RandomWindows(Protocol):  # numpydoc ignore=PR02
+class RandomWindows(Protocol):
     """Shuffle single windows into folds, which leaks (`split=random_windows`).
 
     Neighbours that share samples land on both sides, so a model can score by recognising the recording. Use it only

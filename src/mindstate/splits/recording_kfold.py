@@ -3,7 +3,7 @@
 from mindstate.splits.base import Protocol
 
 
-class RecordingKFold(Protocol):  # numpydoc ignore=PR02
+class RecordingKFold(Protocol):
     """Test on unseen recordings of known people (`split=recording_kfold`).
 
     The model may know the person, but never the recording, with its electrode fit and its drift.

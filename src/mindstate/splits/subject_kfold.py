@@ -3,7 +3,7 @@
 from mindstate.splits.base import Protocol
 
 
-class SubjectKFold(Protocol):  # numpydoc ignore=PR02
+class SubjectKFold(Protocol):
     """Test on groups of people whom the model never saw (`split=subject_kfold`, the default).
 
     It says how a model will do on a new person. With no more people than folds, each is tested alone.

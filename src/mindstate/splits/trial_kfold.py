@@ -3,7 +3,7 @@
 from mindstate.splits.within_subject import WithinSubject
 
 
-class TrialKFold(WithinSubject):  # numpydoc ignore=PR02
+class TrialKFold(WithinSubject):
     """Test one model for everyone on unseen trials of the people that it was trained on (`split=trial_kfold`).
 
     It says how a model will do on a new trial, and nothing of a new person or a new day. Trials are dealt out at

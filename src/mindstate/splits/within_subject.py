@@ -5,7 +5,7 @@ import pandas as pd
 from mindstate.splits.base import Protocol
 
 
-class WithinSubject(Protocol):  # numpydoc ignore=PR02
+class WithinSubject(Protocol):
     """Train a model for each person, and test it on other stretches of their signal (`split=within_subject`).
 
     It says how a model will do after training on its user. The folds are runs of whole trials. Where a person has
