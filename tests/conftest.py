@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,11 @@ def pytest_configure(config):
         os.environ[name] = "1"
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # onnxruntime would report to Microsoft from the moment it is imported
     os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_on_loopback.cfg"))  # LSL would multicast
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # the libraries are loaded by now, and searching their objects for garbage again finds none
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -56,3 +62,19 @@ def run(study, tmp_path_factory):
     from helpers import SMALL_NET, train
 
     return train(tmp_path_factory.mktemp("run") / "run", study, *SMALL_NET, "split.n_folds=3")
+
+
+@pytest.fixture(scope="session")
+def classical_run(study, tmp_path_factory):
+    """Nearest neighbours on windows of 1 s of `study`, which no test may change."""
+    from helpers import train
+
+    return train(tmp_path_factory.mktemp("classical"), study, "model=hjorth_knn", "split.n_folds=2", "window.seconds=1")
+
+
+@pytest.fixture(scope="session")
+def riemann_run(study, tmp_path_factory):
+    """A Riemannian classifier on windows of 1 s of `study`, which no test may change."""
+    from helpers import train
+
+    return train(tmp_path_factory.mktemp("riemann"), study, "model=riemann", "split.n_folds=2", "window.seconds=1")

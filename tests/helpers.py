@@ -3,9 +3,11 @@
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from mindstate.config._compose import compose_config
 from mindstate.simulate.mind_monitor import write_mind_monitor
@@ -17,6 +19,17 @@ START = np.datetime64("2024-05-13T09:00")
 SMALL_NET = ["features.n_freqs=8", "features.f_max=25", "features.max_columns=8", "model.n_filters=8"]
 SMALL_NET += ["model.n_hidden=16", "model.dropout=0.1", "trainer.max_epochs=3", "trainer.lr=0.005"]
 SMALL_NET += ["trainer.batch_size=32", "trainer.precision=32", "trainer.min_batches=0"]
+
+
+def slow(*values):
+    """A case of a parametrised test that `make test` leaves out."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def slow_except(quick, cases):
+    """All the cases of a parametrised test, of which `make test` runs only those in `quick`."""
+    assert set(quick) <= set(cases)
+    return [case if case in quick else slow(case) for case in cases]
 
 
 def write_study(root, subjects=6, seconds=12, labels=("calm", "busy"), takes=1, effect=1.0, seed=0):
@@ -42,13 +55,19 @@ def write_own_parts(folder):
     return shutil.copytree(REPO / "tests/fixtures/own_parts", folder)
 
 
+@cache
+def _settings(*overrides):
+    """Hydra takes 0.2 s to compose, and settings are frozen, so tests share them."""
+    return compose_config(list(overrides))
+
+
 def plan(root, *overrides):
     """Settings on top of `root`'s manifest; without a root, the overrides alone."""
     from mindstate.jobs.plan import make_plan
 
     own = [f"data.root={root}"] if root else []
     own += ["data=custom"] if root and not any(o.startswith(("data=", "experiment=")) for o in overrides) else []
-    return make_plan(compose_config([*own, "report.html=false", *overrides]))
+    return make_plan(_settings(*own, "report.html=false", *overrides))
 
 
 def train(out, root, *overrides, callbacks=()):

@@ -1,12 +1,13 @@
 import re
 
 import pytest
-from helpers import MUSE, REPO, command, train
+from helpers import MUSE, REPO, command
+
+pytestmark = pytest.mark.slow
 
 
-def test_the_brainflow_loop_classifies_the_synthetic_board(study, tmp_path):
-    run = train(tmp_path, study, "model=riemann", "window.seconds=1", "split.n_folds=2")
-    done = command(run.path, "--channels", ",".join(MUSE), "--seconds", 4, script="examples/brainflow_loop.py")
+def test_the_brainflow_loop_classifies_the_synthetic_board(riemann_run):
+    done = command(riemann_run.path, "--channels", ",".join(MUSE), "--seconds", 4, script="examples/brainflow_loop.py")
     assert done.returncode == 0, done.stderr
     stops = re.findall(r"([\d.]+) s  inconclusive  \{'busy': [\d.e-]+, 'calm'", done.stdout)
     assert stops[:2] == ["1.0", "1.5"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from helpers import SMALL_NET, command
+from helpers import SMALL_NET, command, slow
 from lightning.pytorch.callbacks import (
     EarlyStopping,
     LambdaCallback,
@@ -140,8 +140,8 @@ def test_our_module_with_lightnings_callbacks_and_logger(study, tmp_path):
 @pytest.mark.parametrize(
     "model",
     [
-        ["model=bilstm", "model.per_electrode=true", "model.n_hidden=4"],
-        ["model=cnn_bilstm", "model.n_filters=1", "model.n_hidden=4"],
+        slow(["model=bilstm", "model.per_electrode=true", "model.n_hidden=4"]),
+        slow(["model=cnn_bilstm", "model.n_filters=1", "model.n_hidden=4"]),
         ["model=resnet1d", "model.n_filters=4"],
         ["model=autoencoder_mlp", "model.n_code=8", "features.max_columns=8"],
     ],
@@ -245,6 +245,7 @@ def test_processes_share_out_every_window_once_in_equally_many_even_batches(seed
     assert 2 <= min(sizes) <= max(sizes) <= min(batch_size, min(sizes)) + 1
 
 
+@pytest.mark.slow
 def test_a_users_ddp_trainer_sees_each_training_window_once_an_epoch(study, tmp_path):
     loopback = os.environ | {"GLOO_SOCKET_IFNAME": "lo"} if sys.platform == "linux" else None
     done = command(study, script="tests/scripts/ddp_rows.py", cwd=tmp_path, env=loopback)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import pytorch_lightning
 import torch
+from helpers import slow
 from lightning.pytorch.callbacks import EarlyStopping, LambdaCallback, LearningRateMonitor, ModelCheckpoint
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
@@ -67,7 +68,9 @@ def riemannian(classifier=None):
     return make_pipeline(Covariances(), TangentSpace(), classifier or LogisticRegression())
 
 
-@pytest.mark.parametrize("model", [PowerNet, Silent, riemannian()], ids=["network", "lightning", "estimator"])
+@pytest.mark.parametrize(
+    "model", [PowerNet, slow(Silent), slow(riemannian())], ids=["network", "lightning", "estimator"]
+)
 def test_it_gets_statistics_and_a_report_and_opens_only_with_trust(model, study, tmp_path, capsys):
     run = train(tmp_path / "run", study, model, "report.html=true", "trainer.refit=true")
     assert run.results["statistics"]["balanced_accuracy"] > 0.8
@@ -107,13 +110,13 @@ def test_an_estimator_predicts_what_scikit_learn_does_on_the_same_windows(study,
     ("model", "override"),
     [
         (riemannian(LinearSVC()), "adapt=recenter"),
-        (GridSearchCV(riemannian(), {"logisticregression__C": [0.1, 1]}, cv=GroupKFold(2)), "split=loso"),
-        (
+        slow(GridSearchCV(riemannian(), {"logisticregression__C": [0.1, 1]}, cv=GroupKFold(2)), "split=loso"),
+        slow(
             make_pipeline(FunctionTransformer(lambda x: np.log(np.diff(x).var(-1) / x.var(-1))), LinearSVC()),
             "adapt=finetune",
         ),
         (LogisticRegression(), "features=bandpower"),
-        (partial(PowerNet, width=6), "adapt=finetune"),
+        slow(partial(PowerNet, width=6), "adapt=finetune"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:The run is marked as confounded")
@@ -135,6 +138,7 @@ def test_nothing_of_an_untrusted_run_is_imported_or_unpickled(study, tmp_path, m
     assert not (tmp_path / "sprung").exists()
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_class_and_never_mixes_with_a_changed_one(study, tmp_path):
     def version(power):
         class Net(nn.Module):
@@ -189,6 +193,7 @@ class Habits(Silent):
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": plateau, "monitor": "val/loss"}}
 
 
+@pytest.mark.slow
 def test_a_lightning_module_keeps_its_habits_and_resumes_exactly(study, tmp_path):
     epochs = []
 

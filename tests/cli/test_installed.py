@@ -13,6 +13,8 @@ from wandb_server import Server
 
 from mindstate.results.run import Run
 
+pytestmark = pytest.mark.slow
+
 
 def call(*line, **options):
     done = subprocess.run(line, capture_output=True, text=True, **options)

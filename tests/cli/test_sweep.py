@@ -34,6 +34,7 @@ def serial(study, tmp_path_factory):
     return predictions(out)
 
 
+@pytest.mark.slow
 def test_a_sweep_killed_at_several_points_ends_as_if_unbroken(serial, study, tmp_path):
     arguments, finished = ["-m", *settings(study), "window.overlap=0,0.25", f"out={tmp_path}"], {}
     for sign in ("*/.work/1/classifier/last.ckpt", "*0.25-*/.work/0/classifier/last.ckpt", "*0.25-*/folds/1"):
@@ -56,6 +57,7 @@ def test_a_sweep_killed_at_several_points_ends_as_if_unbroken(serial, study, tmp
         ["hydra/launcher=submitit_local", "window.overlap=0.25", "fold=0,1,2"],
     ],
 )
+@pytest.mark.slow
 def test_launchers_agree_with_a_serial_sweep_and_fold_jobs_merge(launch, serial, study, tmp_path):
     done = command("-m", *settings(study), *launch, f"out={tmp_path}")
     assert done.returncode == 0, done.stderr
@@ -76,6 +78,7 @@ def test_a_refused_job_stops_no_other_and_files_are_read_once(study, tmp_path, c
     assert (tmp_path / "sweep/comparison.html").exists()
 
 
+@pytest.mark.slow
 def test_ddp_in_a_sweep_scores_each_test_window_once(run, study, tmp_path):
     loopback = os.environ | {"GLOO_SOCKET_IFNAME": "lo"} if sys.platform == "linux" else None
     extra = ["trainer=ddp", "trainer.accelerator=cpu", "fold=0"]

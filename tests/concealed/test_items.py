@@ -70,6 +70,7 @@ def test_evidence_and_p_value_match_scipy():
     assert sorted(ITEMS[:3], key=test.probabilities.get) == sorted(ITEMS[:3], key=test.evidence.get)
 
 
+@pytest.mark.slow
 def test_how_often_an_item_is_shown_does_not_make_it_rank_first():
     rng = np.random.default_rng(0)
     shown = np.repeat(ITEMS[:4], [5, 10, 20, 60])
@@ -79,6 +80,7 @@ def test_how_often_an_item_is_shown_does_not_make_it_rank_first():
     np.testing.assert_allclose(np.bincount(np.argmax(evidence, axis=1)) / 2000, 0.25, atol=0.06)
 
 
+@pytest.mark.slow
 def test_the_error_rate_holds_for_skewed_scores_and_unequal_counts():
     rng = np.random.default_rng(0)
     shown = np.repeat(ITEMS[:4], [3, 5, 8, 14])
@@ -190,6 +192,7 @@ def test_evaluate_scores_other_people(item_run, others, tmp_path):
     assert [own["model"]["item"] or "" for own in results["items"]["recordings"]] == probes_in(others)
 
 
+@pytest.mark.slow
 def test_recordings_in_memory_give_the_same_answers(item_run, people, tmp_path):
     raws = [mindstate.read_raw(path) for path in sorted(people.glob("*.vhdr"))]
     study = from_mne(raws, subjects=[f"sim0{n}" for n in range(1, 7)], probes=[p or None for p in probes_in(people)])
@@ -230,6 +233,7 @@ def test_a_probe_may_be_spelt_as_its_marker_or_as_a_spreadsheet_has_it(people, t
     assert ((table["label"] == "probe") == (table["item"] == "3")).all()
 
 
+@pytest.mark.slow
 def test_the_digit_of_real_children(real, tmp_path):
     settings = ["data.items=[1,2,3,4,5,6,7,8,9]", "window.seconds=0.75", "data.resample=128", "clean.h_freq=30"]
     run = train(tmp_path, real / "guess_number", *settings, "model=recommended")

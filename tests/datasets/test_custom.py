@@ -112,6 +112,7 @@ def test_one_order_for_everyone_is_a_warning(marked):
     assert any("recorded in the order a, b" in text for text in found)
 
 
+@pytest.mark.slow
 def test_a_manifest_gives_the_predictions_of_the_built_in_dataset(real, tmp_path):
     root = shutil.copytree(real / "muse_mental_state", tmp_path / "own")
     rows = [",".join([path.name, *path.name.split("-")[:2]]) for path in sorted(root.iterdir())]
@@ -123,6 +124,7 @@ def test_a_manifest_gives_the_predictions_of_the_built_in_dataset(real, tmp_path
     assert "recording day for subjecta, subjectb, subjectd" in "".join(built_in.results["warnings"])
 
 
+@pytest.mark.slow
 def test_the_public_sets_give_their_known_windows(real):
     eegmat = plan(real / "eegmat", "data=eegmat", "data.subjects=[Subject00,Subject01]").study
     assert (eegmat.n_cut, eegmat.dropped, len(eegmat.shape.ch_names)) == ({"rest": 118, "arithmetic": 118}, {}, 19)

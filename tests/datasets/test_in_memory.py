@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from helpers import MUSE, train
+from helpers import MUSE, slow, train
 from numpy.lib.stride_tricks import sliding_window_view
 
 import mindstate
@@ -69,7 +69,7 @@ def test_no_window_filter_or_wavelet_crosses_a_border():
 
 
 @pytest.mark.parametrize("n_times", [99, 101, 103, 150])
-@pytest.mark.parametrize("sfreq", [50, 64, 256])
+@pytest.mark.parametrize("sfreq", [slow(50), 64, slow(256)])
 def test_resampling_loses_no_epoch(n_times, sfreq):
     data = mindstate.make_datamodule(f"data.resample={sfreq}", "features=raw", data=from_arrays(**arrays(n_times)))
     assert sorted(data.study.table["trial"].astype(int)) == list(range(60))

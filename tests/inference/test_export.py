@@ -3,7 +3,7 @@ import json
 import numpy as np
 import onnxruntime
 import pytest
-from helpers import train
+from helpers import slow_except, train
 from scipy.signal import sosfilt
 
 from mindstate import load, read_raw
@@ -17,7 +17,7 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", slow_except(["resnet1d"], MODELS))
 def test_onnxruntime_and_the_metadata_alone_repeat_predict(name, study, tmp_path):
     settings = [
         "window.seconds=0.125",
@@ -40,6 +40,6 @@ def test_onnxruntime_and_the_metadata_alone_repeat_predict(name, study, tmp_path
     assert np.ptp(found[:, 0]) > 1e-4
 
 
-def test_a_classical_model_is_refused(study, tmp_path, capsys):
-    assert main(["export", str(train(tmp_path, study, "model=hjorth_knn").path)]) == 1
+def test_a_classical_model_is_refused(classical_run, capsys):
+    assert main(["export", str(classical_run.path)]) == 1
     assert "no network" in capsys.readouterr().err

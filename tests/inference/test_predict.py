@@ -93,6 +93,7 @@ def test_a_model_that_did_not_beat_chance_says_so(new, tmp_path):
     assert "did not beat chance" in load(train(tmp_path, None, *settings).path).predict(new / "p0_c0_0.csv").reason
 
 
+@pytest.mark.slow
 def test_a_per_person_run_takes_a_subject_and_a_refitted_one_uses_one_model(study, tmp_path):
     run = train(tmp_path / "a", study, "model=riemann", "split=within_subject", "data.subjects=[01,02]")
     with pytest.raises(MindstateError, match="--subject"):
@@ -102,6 +103,7 @@ def test_a_per_person_run_takes_a_subject_and_a_refitted_one_uses_one_model(stud
     assert (len(refitted.ensemble.pipelines), refitted.predict(study / "p1_c1_0.csv").verdict) == (1, "busy")
 
 
+@pytest.mark.slow
 def test_the_fourth_real_person_gets_the_probabilities_of_evaluate(real, tmp_path):
     root, settings = (
         real / "muse_mental_state",
@@ -176,6 +178,7 @@ def test_an_output_replaces_an_earlier_output_but_never_a_recording(flag, run, s
     assert [main(["predict", str(run.path), flag, out, file]) for _ in range(2)] == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_per_person_run_gives_a_verdict_only_with_several_files_a_class(study, tmp_path):
     settings = ["model=riemann", "window.seconds=0.5", "split.n_folds=2"]
     run = train(tmp_path / "one", study, *settings, "split=within_subject")

@@ -199,6 +199,7 @@ def test_drafts(folder, subjects, labels, cases, tmp_path):
         ),
     ],
 )
+@pytest.mark.slow
 def test_real_studies_train_with_settings_alone(folder, settings, n_chans, real, tmp_path):
     from mindstate.jobs.train import train
 

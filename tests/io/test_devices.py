@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import text_files as files
-from helpers import notes
+from helpers import notes, slow
 
 from mindstate import read_raw
 from mindstate.errors import MindstateError, MindstateWarning
@@ -46,14 +46,14 @@ def generate(device, seed):
 
 
 @pytest.mark.parametrize("device", DEVICES)
-def test_round_trip(device, tmp_path):
-    for seed in range(2):
-        content, x, sfreq, marked = generate(device, seed)
-        (tmp_path / "a.txt").write_text(content)
-        raw = read_raw(tmp_path / "a.txt")
-        assert raw.info["sfreq"] == sfreq
-        assert notes(raw) == [(sample, f"Marker/{code}") for sample, code in marked.items()]
-        np.testing.assert_allclose(raw.get_data(units="uV"), x, atol=1e-6)
+@pytest.mark.parametrize("seed", [0, slow(1)])
+def test_round_trip(device, seed, tmp_path):
+    content, x, sfreq, marked = generate(device, seed)
+    (tmp_path / "a.txt").write_text(content)
+    raw = read_raw(tmp_path / "a.txt")
+    assert raw.info["sfreq"] == sfreq
+    assert notes(raw) == [(sample, f"Marker/{code}") for sample, code in marked.items()]
+    np.testing.assert_allclose(raw.get_data(units="uV"), x, atol=1e-6)
 
 
 @pytest.mark.parametrize("device", DEVICES)

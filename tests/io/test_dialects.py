@@ -6,12 +6,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from helpers import MUSE, notes
+from helpers import MUSE, notes, slow
 
 from mindstate import read_raw
 from mindstate.errors import MindstateError, MindstateWarning, collect_warnings
 from mindstate.io import limits
 
+SEEDS = [range(5), slow(range(5, 25))]
 N = 600
 T0 = 1715590800.0
 
@@ -107,8 +108,9 @@ def x():
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
-def test_round_trip_however_it_was_saved(dialect, tmp_path):
-    for seed in range(25):
+@pytest.mark.parametrize("seeds", SEEDS)
+def test_round_trip_however_it_was_saved(dialect, seeds, tmp_path):
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         x, at = rng.normal(rng.choice([0, 800, 4200]), 20, (4, N)).round(3), int(rng.integers(1, N - 1))
         (tmp_path / "any.name").write_bytes(saved(dialect(x, at), rng))
@@ -184,9 +186,10 @@ def test_limits_are_checked_before_unpacking(x, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
-def test_a_damaged_file_is_read_or_refused_but_never_yields_nan(dialect, x, tmp_path):
+@pytest.mark.parametrize("seeds", SEEDS)
+def test_a_damaged_file_is_read_or_refused_but_never_yields_nan(dialect, seeds, x, tmp_path):
     clean = write(tmp_path / "a.csv", dialect(x, 9)).read_bytes()
-    for seed in range(25):
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         at = int(rng.integers(300 if seed % 2 else len(clean)))
         (tmp_path / "a.csv").write_bytes(clean[:at] + rng.bytes(seed % 5) + clean[at + rng.choice([0, 9, 10**6]) :])

@@ -96,6 +96,7 @@ def read_or_refuse(path):
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(folder, monkeypatch, name):
     monkeypatch.setattr(limits, "free_memory", lambda: MOST_BYTES)
     file = folder / name

@@ -9,6 +9,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import text_files as files
+from helpers import slow_except
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -112,7 +113,7 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("kind", slow_except(["table", "mind monitor"], SAMPLES))
 @fuzz
 @given(edits=edits, sfreq=st.sampled_from([None, 256]))
 def test_a_recording(kind, folder, edits, sfreq):

@@ -36,6 +36,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_workers_folds_equal_those_of_one_process(run, study, tmp_path, monkeypatch):
     fitted_here, fit = [], training.fit_pipeline
 
@@ -50,6 +51,7 @@ def test_a_workers_folds_equal_those_of_one_process(run, study, tmp_path, monkey
     assert own.predictions.equals(run.predictions)
 
 
+@pytest.mark.slow
 def test_the_fold_of_a_killed_worker_is_finished_by_the_job(run, study, tmp_path, monkeypatch):
     fit, before = training.fit_pipeline, set(psutil.Process().children())
 
@@ -66,6 +68,7 @@ def test_the_fold_of_a_killed_worker_is_finished_by_the_job(run, study, tmp_path
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill"])
+@pytest.mark.slow
 def test_a_stopped_job_leaves_no_worker_and_resumes(how, run, study, tmp_path):
     settings = ["data=custom", f"data.root={study}", "report.html=false", *SIDE_BY_SIDE, f"out={tmp_path}/run"]
     line = [sys.executable, REPO / "train.py", *settings]
@@ -125,6 +128,7 @@ def test_a_process_of_a_pool_trains_alone(study, monkeypatch):
         assert share_cores(plan(study, *SIDE_BY_SIDE), has_callbacks=False) == (1, None)
 
 
+@pytest.mark.slow
 def test_a_system_that_refuses_further_processes_trains_alone(run, study, tmp_path, monkeypatch):
     def refuse(*arguments, **options):
         raise OSError("Resource temporarily unavailable")

@@ -1,3 +1,5 @@
+"""Each paper's preset learns the effect in its simulated cohort. models/test_contract.py does so for each model."""
+
 import numpy as np
 import pytest
 from helpers import REPO, plan, train
@@ -7,28 +9,50 @@ LEAKY = {"delorenzo2021_" + name for name in ("general", "personal", "prefrontal
     "zhang2019_shuffled",
     "zhang2019_anfis",
 }
+# The same for every preset, and not fitted to any score. On some 50 independent test windows of two classes,
+# which is the fewest here, guessing has a standard error of 0.07.
+MARGIN = 0.15
+
+# What cuts a paper's presets down to seconds: fewer values in a window, narrower layers, fewer and larger steps.
+QUICK_STEPS = ["trainer.lr=0.005", "trainer.batch_size=16"]
 SHORT = {
-    "chaudhary2021": ["features.n_freqs=4", "features.max_columns=8", "model.n_hidden=8", "window.overlap=0"],
-    "delorenzo2021": ["model.n_hidden=4", "data.simulate.n_trials=2", "data.resample=50"],
-    "zhang2019": ["model.n_filters=4", "data.simulate.n_trials=1", "split.n_folds=2", "data.resample=64"],
-    "knyazeva2018": [
-        "data.simulate.n_trials=5",
-        "data.resample=100",
-        "data.channels=[Fp1,Cz,T6,O1]",
-        "split.n_repeats=2",
-    ],
     "bablani2018": [],
+    "chaudhary2021": [
+        *["features.n_freqs=8", "features.f_max=25", "features.max_columns=8"],
+        *["model.n_filters=8", "model.n_hidden=16", "trainer.max_epochs=5", *QUICK_STEPS],
+    ],
+    "delorenzo2021": [
+        *["data.simulate.n_trials=8", "data.resample=50", "model.n_filters=4", "model.n_hidden=16"],
+        *["trainer.max_epochs=10", *QUICK_STEPS],
+    ],
+    "knyazeva2018": [
+        *["data.simulate.n_trials=30", "data.resample=100", "data.channels=[Fp1,Cz,T6,O1]", "split.n_repeats=2"],
+        "trainer.max_epochs=10",
+    ],
+    "zhang2019": [
+        *["data.simulate.n_trials=1", "data.resample=64", "split.n_folds=2", "model.n_filters=8"],
+        *["trainer.max_epochs=5", *QUICK_STEPS],
+    ],
 }
+NOT_ITS_SETTING = {"delorenzo2021_electrodes": "model.n_filters", "zhang2019_anfis": "model.n_filters"}
+
+# Two people would leave these presets one to learn from, which carries over to nobody.
+ACROSS_PEOPLE = {"chaudhary2021_inter", "chaudhary2021_sequence"}
+
+# So few windows of a fraction of a second do not teach these networks the default effect, so it is doubled.
+DOUBLED_EFFECT = ACROSS_PEOPLE | {name for name in PRESETS if name.startswith("delorenzo2021")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRESETS)
-def test_every_preset_runs_on_its_simulated_cohort(name, tmp_path):
-    short = [*SHORT[name.partition("_")[0]], "trainer.max_epochs=1", "data.simulate.n_subjects=2"]
-    short += ["model.n_filters=1"] if name.startswith("delorenzo") and "electrodes" not in name else []
-    short = [own for own in short if not (name.endswith("anfis") and own.startswith("model."))]
-    run = train(tmp_path, None, f"experiment={name}", *short)
+def test_every_preset_learns_the_effect_in_its_simulated_cohort(name, tmp_path):
+    n_subjects = 6 if name in ACROSS_PEOPLE else 2
+    short = [own for own in SHORT[name.partition("_")[0]] if own.partition("=")[0] != NOT_ITS_SETTING.get(name)]
+    short += ["data.simulate.effect=2"] if name in DOUBLED_EFFECT else []
+    run = train(tmp_path, None, f"experiment={name}", f"data.simulate.n_subjects={n_subjects}", *short)
+    assert run.results["metrics"]["balanced_accuracy"] > 1 / len(run.results["classes"]) + MARGIN
     assert (run.results["simulated"], run.results["leaky"]) == (True, name in LEAKY)
-    assert len(run.results["subjects"]) == 2
+    assert len(run.results["subjects"]) == n_subjects
     np.testing.assert_allclose(run.predictions.filter(like="p_").sum(axis=1), 1, atol=1e-5)
     if name == "bablani2018":
         assert run.results["metrics"]["g_measure"] > 0.7

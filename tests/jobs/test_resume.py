@@ -2,7 +2,7 @@ import errno
 
 import pytest
 import torch
-from helpers import SMALL_NET, train
+from helpers import SMALL_NET, slow, train
 from lightning import Callback
 
 from mindstate.cli import main
@@ -46,10 +46,10 @@ STOPS_EARLY = [*SMALL_NET, "trainer.max_epochs=12", "trainer.patience=2", "train
 @pytest.mark.parametrize(
     ("settings", "after"),
     [
-        ([*SMALL_NET, "trainer.schedule=cosine", "trainer.gain_jitter=0.2"], 1),
-        (AUTOENCODER, 2),
+        slow([*SMALL_NET, "trainer.schedule=cosine", "trainer.gain_jitter=0.2"], 1),
+        slow(AUTOENCODER, 2),
         (AUTOENCODER, 4),
-        (STOPS_EARLY, -1),
+        slow(STOPS_EARLY, -1),
     ],
 )
 def test_a_moved_fold_ends_as_if_unbroken_whatever_its_state(settings, after, study, tmp_path):

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import plan, train, write_study
+from helpers import plan, slow, train, write_study
 
 from mindstate import load
 from mindstate.errors import MindstateError, collect_warnings
@@ -14,12 +14,18 @@ from mindstate.jobs.evaluate import evaluate
 from mindstate.jobs.space import distributions
 
 KNN = ["model=bandpower_knn", "window.seconds=1", "split.n_folds=3", "search=optuna", "search.n_trials=5"]
+RIEMANN = ["model=riemann", *KNN[1:]]
 NET = ["model=bilstm", "model.n_hidden=8", "model.max_steps=8", "features=raw", "window.seconds=1", "search=optuna"]
 NET += ["trainer.batch_size=16", "trainer.precision=32", "split.test_fraction=0.3", "trainer.patience=null"]
 
 
 def trials(run, fold):
     return (run.fold(fold) / "trials.csv").read_text()
+
+
+@pytest.fixture(scope="module")
+def riemann_search(study, tmp_path_factory):
+    return train(tmp_path_factory.mktemp("search"), study, *RIEMANN)
 
 
 def test_each_fold_tests_its_best_trial(study, tmp_path):
@@ -35,10 +41,10 @@ def test_each_fold_tests_its_best_trial(study, tmp_path):
     assert len(load(run).ensemble.pipelines) == 1
 
 
-@pytest.mark.parametrize("adapt", ["none", "recenter"])
-def test_the_test_peoples_signals_change_no_choice(adapt, study, tmp_path):
-    settings = ["model=riemann", *KNN[1:], f"adapt={adapt}"]
-    first = train(tmp_path / "first", study, *settings)
+@pytest.mark.parametrize("adapt", ["none", slow("recenter")])
+def test_the_test_peoples_signals_change_no_choice(adapt, riemann_search, study, tmp_path):
+    settings = [*RIEMANN, f"adapt={adapt}"]
+    first = riemann_search if adapt == "none" else train(tmp_path / "first", study, *settings)
     other_signals = write_study(tmp_path / "other", effect=-2.0, seed=9)
     for number in range(3):
         changed = shutil.copytree(study, tmp_path / f"study{number}")
@@ -50,6 +56,7 @@ def test_the_test_peoples_signals_change_no_choice(adapt, study, tmp_path):
         assert predictions[0] != predictions[1]
 
 
+@pytest.mark.slow
 def test_a_search_on_a_null_cohort_scores_at_chance(tmp_path):
     study = write_study(tmp_path / "null", subjects=24, seconds=8, takes=2, effect=0.0)
     space = "search.space={model.n_neighbors:{low:1,high:60,log:true},clean.normalize:[channel,global,none]}"
@@ -59,9 +66,8 @@ def test_a_search_on_a_null_cohort_scores_at_chance(tmp_path):
     assert run.results["statistics"]["balanced_accuracy"] == pytest.approx(0.5, abs=0.08)
 
 
-def test_a_killed_search_goes_on_and_repeats_no_trial(study, tmp_path, monkeypatch):
-    settings = ["model=riemann", *KNN[1:]]
-    unbroken = train(tmp_path / "unbroken", study, *settings)
+def test_a_killed_search_goes_on_and_repeats_no_trial(riemann_search, study, tmp_path, monkeypatch):
+    settings, unbroken = RIEMANN, riemann_search
     fitted = []
     run_trial = search._run_trial
 
@@ -82,6 +88,7 @@ def test_a_killed_search_goes_on_and_repeats_no_trial(study, tmp_path, monkeypat
     assert resumed.predictions.equals(unbroken.predictions)
 
 
+@pytest.mark.slow
 def test_trials_that_lag_are_pruned_and_those_that_diverge_fail(study, tmp_path):
     space = "search.space={trainer.lr:[0.02,0.03,0.04,0.05,0.06,0.07,1e-8,1e30]}"
     more = ["search.n_trials=14", "search.sampler=random", "trainer.max_epochs=4", "report.html=true"]
@@ -94,6 +101,7 @@ def test_trials_that_lag_are_pruned_and_those_that_diverge_fail(study, tmp_path)
     assert run.results["folds"][0]["choice"]["values"]["trainer.lr"] > 0.01
 
 
+@pytest.mark.slow
 def test_folds_with_other_layers_and_contexts_open_together(study, tmp_path):
     net = ["features.n_freqs=8", "features.f_max=25", "features.max_columns=8", "model.n_filters=4", "split.n_folds=2"]
     space = "search.space={features.f_min:{low:3,high:9},model.n_hidden:{low:4,high:40}}"
@@ -146,6 +154,7 @@ def test_whole_ends_give_whole_numbers_only_for_counts(study):
     assert [type(item).__name__ for item in found.values()] == ["FloatDistribution", "IntDistribution"]
 
 
+@pytest.mark.slow
 def test_every_model_brings_a_space_that_fits_it(study):
     from mindstate.config._compose import conf_dir
 

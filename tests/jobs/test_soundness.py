@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import plan, train, write_study
+from helpers import plan, slow, train, write_study
 
 import mindstate
 from mindstate.cli import main
@@ -34,7 +34,7 @@ def as_the_first_release_stored_it(run):
     return Run(run.path)
 
 
-@pytest.mark.parametrize("design", ["split=within_subject", "adapt=finetune"])
+@pytest.mark.parametrize("design", ["split=within_subject", slow("adapt=finetune")])
 def test_noise_that_scores_high_is_marked_everywhere_and_claims_nothing(design, tmp_path, capsys):
     cohort = noise_cohort(6, seed=0)
     run = train_on(cohort, tmp_path / "run", design, "report.html=true")
@@ -62,18 +62,18 @@ def test_noise_that_scores_high_is_marked_everywhere_and_claims_nothing(design, 
     ("n_sessions", "design", "is_marked"),
     [
         (1, "split=loso", False),
-        (1, "adapt=recenter", False),
-        (1, "adapt=recenter split=recording_kfold", True),
-        (2, "adapt=recenter split=cross_session", False),
+        slow(1, "adapt=recenter", False),
+        slow(1, "adapt=recenter split=recording_kfold", True),
+        slow(2, "adapt=recenter split=cross_session", False),
         (1, "adapt=baseline", True),
         (1, "split=random_windows", True),
-        (2, "split=cross_session split.per_subject=true", False),
-        (2, "split=recording_kfold", False),
-        (2, "adapt=finetune", True),
-        (2, "adapt=finetune adapt.whole_recording=true", False),
-        (2, "adapt=baseline adapt.whole_recording=true", False),
-        (1, "split=within_subject split.test_fraction=0.3", True),
-        (2, "split=recording_kfold split.test_fraction=0.3", False),
+        slow(2, "split=cross_session split.per_subject=true", False),
+        slow(2, "split=recording_kfold", False),
+        slow(2, "adapt=finetune", True),
+        slow(2, "adapt=finetune adapt.whole_recording=true", False),
+        slow(2, "adapt=baseline adapt.whole_recording=true", False),
+        slow(1, "split=within_subject split.test_fraction=0.3", True),
+        slow(2, "split=recording_kfold split.test_fraction=0.3", False),
     ],
 )
 def test_a_stored_run_gets_the_mark_and_the_statistics_of_a_new_one(n_sessions, design, is_marked, tmp_path):
@@ -95,6 +95,7 @@ def test_people_of_one_class_each_need_a_test_on_unseen_people(design, is_marked
     assert run.results["confounded"] == is_marked
 
 
+@pytest.mark.slow
 def test_evaluate_keeps_the_mark_unless_the_session_is_another(tmp_path):
     run = train(tmp_path / "run", write_study(tmp_path / "first"), *SETTINGS, "split=within_subject")
     root = write_study(tmp_path / "second", seed=1)
@@ -106,6 +107,7 @@ def test_evaluate_keeps_the_mark_unless_the_session_is_another(tmp_path):
         assert json.loads((out / "results.json").read_text())["confounded"] == is_marked
 
 
+@pytest.mark.slow
 def test_the_bablani_preset_is_marked_and_alternating_classes_are_not():
     small = ["data.simulate.n_subjects=2"]
     assert plan(None, "experiment=bablani2018", *small).flags["confounded"]

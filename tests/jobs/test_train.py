@@ -48,6 +48,7 @@ def test_changing_test_signals_leaves_every_fitted_weight_unchanged(study, tmp_p
     torch.testing.assert_close(weights(a), weights(b), rtol=0, atol=0)
 
 
+@pytest.mark.slow
 def test_without_an_effect_unseen_people_score_at_chance_and_shuffled_windows_above_it(tmp_path):
     settings = ["data.simulate.effect=0", "data.simulate.n_trials=2", "window.seconds=1", "window.overlap=0.875"]
     settings += [*SMALL_NET, "clean.variance_sd=null", "split.n_folds=3", "trainer.max_epochs=6", "model.n_filters=16"]

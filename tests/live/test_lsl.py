@@ -98,11 +98,7 @@ def microvolts(raw):
     return 1e6 * raw.get_data()
 
 
-@pytest.fixture(scope="module")
-def quick_run(study, tmp_path_factory):
-    return train(tmp_path_factory.mktemp("quick"), study, "model=riemann", "window.seconds=1", "split.n_folds=2")
-
-
+@pytest.mark.slow
 def test_a_muse_as_muse_lsl_describes_it_is_classified_recorded_and_published(real, run, lab):
     raw = read_raw(real / "muse_mental_state/subjecta-relaxed-1.csv").crop(0, 20)
     n_times = raw.n_times
@@ -138,6 +134,7 @@ def test_a_muse_as_muse_lsl_describes_it_is_classified_recorded_and_published(re
     np.testing.assert_allclose(again.get_data(), raw.get_data(), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_nineteen_channels_in_volts_at_another_rate_and_without_a_description(real, lab):
     people = "data.subjects=[Subject00,Subject01,Subject02,Subject03]"
     run = train(lab.folder / "run", real / "eegmat", "data=eegmat", people, "model=recommended", "split.n_folds=2")
@@ -160,6 +157,7 @@ def test_nineteen_channels_in_volts_at_another_rate_and_without_a_description(re
     np.testing.assert_allclose(again.get_data(), raw.get_data(), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_childs_digit_is_found_live_from_a_stream_of_markers(real, lab):
     settings = ["data.items=[1,2,3,4,5,6,7,8,9]", "window.seconds=0.75", "data.resample=128", "clean.h_freq=30"]
     run = train(
@@ -182,18 +180,20 @@ def test_a_childs_digit_is_found_live_from_a_stream_of_markers(real, lab):
 
 
 @pytest.mark.parametrize("new_id", [{}, {"source_id": "drawn anew"}])
-def test_the_stream_goes_on_after_its_outlet_was_killed_and_started_again(quick_run, study, lab, new_id):
+@pytest.mark.slow
+def test_the_stream_goes_on_after_its_outlet_was_killed_and_started_again(riemann_run, study, lab, new_id):
     raw = read_raw(study / "p0_c0_0.csv")
-    stream = lab.stream(quick_run)
+    stream = lab.stream(riemann_run)
     _, before = until_gone(stream, lab.send(microvolts(raw), 256, labels=MUSE))
     assert before[-1]["verdict"] == "inconclusive"
     sender = lab.send(microvolts(raw), 256, labels=MUSE, **new_id)
     _, after = all_answers(stream, sender)
-    offline = load(quick_run.path).predict(raw).windows
+    offline = load(riemann_run.path).predict(raw).windows
     # The first part's last window waits for its look-ahead until the outlet is known to be gone.
     assert_as_predict(before + after, pd.concat([offline, offline.assign(start=offline["start"] + 12)]))
 
 
+@pytest.mark.slow
 def test_a_hung_sender_gives_way_to_its_successor_and_not_to_another_headset(lab):
     def opened(inlet, seconds):
         deadline = time.monotonic() + seconds
@@ -215,14 +215,15 @@ def test_a_hung_sender_gives_way_to_its_successor_and_not_to_another_headset(lab
         assert inlet.source_id == f"{lab.name}-A"
 
 
-def test_what_does_not_fit_is_refused_with_what_was_seen(quick_run, lab, monkeypatch, capsys):
+@pytest.mark.slow
+def test_what_does_not_fit_is_refused_with_what_was_seen(riemann_run, lab, monkeypatch, capsys):
     monkeypatch.setattr(_lsl, "_PATIENCE", 4.0)
     lab.send(np.zeros((8, 100)), 250)
     assert pylsl.resolve_byprop("name", lab.name, timeout=60)
     with pytest.raises(MindstateError, match=rf"No EEG stream named other was found.*{lab.name} \(EEG"):
         _lsl.find_eeg("other")
     with collect_warnings():
-        assert main(["stream", str(quick_run.path), "--lsl", lab.name]) != 0
+        assert main(["stream", str(riemann_run.path), "--lsl", lab.name]) != 0
     assert "but the stream has Ch1, Ch2" in capsys.readouterr().err
 
 

@@ -8,7 +8,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import SMALL_NET, START, notes, train
+from helpers import SMALL_NET, START, notes, slow, train
 from pythonosc.osc_message_builder import build_msg
 
 from mindstate import load, read_raw
@@ -42,6 +42,7 @@ def packets_of(path):
             yield build_msg(row[-1].split()[0], 1).dgram
 
 
+@pytest.mark.slow
 def test_a_real_file_over_udp_gives_the_offline_probabilities(real, run):
     path = real / "formats/mind_monitor/constant_markers_a.csv"
     offline, answers = load(run.path).predict(path).windows, []
@@ -78,7 +79,7 @@ def test_a_real_file_over_udp_gives_the_offline_probabilities(real, run):
     assert answers[-1]["verdict"] == "inconclusive"
 
 
-@pytest.mark.parametrize("features", [[], ["features=raw"]])
+@pytest.mark.parametrize("features", [[], slow(["features=raw"])])
 def test_a_replay_with_artefacts_and_a_gap_matches_predict_and_can_be_recorded(features, study, tmp_path, capsys):
     settings = [s for s in SMALL_NET if not (features and s.startswith("features"))]
     run = train(
@@ -146,8 +147,9 @@ def test_no_packet_crashes_the_parser():
             assert message.kind != "eeg" or (len(message.values) == 4 and np.isfinite(message.values).all())
 
 
-def test_memory_stays_flat(study, tmp_path):
-    live = LiveClassifier(load(train(tmp_path, study, "model=hjorth_knn", "split.n_folds=2", "window.seconds=1").path))
+@pytest.mark.slow
+def test_memory_stays_flat(classical_run):
+    live = LiveClassifier(load(classical_run.path))
     sizes = []
     tracemalloc.start()
     for i, values in enumerate(np.random.default_rng(0).normal(800, 9, (256 * 60, 4))):

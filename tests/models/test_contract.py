@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 import torch
-from helpers import REPO, plan, train, weights, write_study
+from helpers import REPO, plan, slow_except, train, weights, write_study
 
 from mindstate.config._compose import compose_config
 from mindstate.config._parts import registry
@@ -40,7 +40,7 @@ def planted(tmp_path_factory):
     return write_study(tmp_path_factory.mktemp("planted"), seconds=8, effect=2)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", slow_except(["cnn_lstm_att", "riemann"], MODELS))
 def test_a_model_learns_a_planted_effect_and_predicts_the_same_once_reloaded(name, planted, tmp_path):
     settings = ["data.resample=128", "window.seconds=1", "window.overlap=0.75", "split.n_folds=3", "fold=0"]
     settings += [
@@ -67,6 +67,7 @@ def test_without_the_extra_its_models_say_how_to_get_it(name, study):
         plan(study, f"model={name}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", names("data"))
 def test_every_combination_is_buildable_or_refused_with_a_reason(data, study, request):
     root = request.getfixturevalue("real") / data if data in ("eegmat", "muse_mental_state", "muse_p300") else None

@@ -36,6 +36,7 @@ def test_it_is_blind_to_left_and_right_unless_the_classes_differ_by_side(by_side
     assert torch.allclose(logits, model(features(x[300:].flip(1))), atol=1e-3) != by_side
 
 
+@pytest.mark.slow
 def test_with_permuted_labels_it_scores_at_chance(tmp_path):
     root = write_study(tmp_path / "study", subjects=10, seconds=6, takes=3, effect=0.5)
     settings = ["model=recommended", "window.seconds=1"]
@@ -48,6 +49,7 @@ def test_with_permuted_labels_it_scores_at_chance(tmp_path):
     assert control["statistics"]["p_value"] > 0.05
 
 
+@pytest.mark.slow
 def test_real_unseen_people(real, tmp_path):
     settings = ["data=muse_mental_state", "split=loso", "window.seconds=2"]
     ours, peer = (

@@ -115,6 +115,7 @@ def test_the_weights_follow_the_evidence_as_far_as_there_are_people():
     assert many == pytest.approx(minimize_scalar(loss, bounds=(0.001, 0.999)).x, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_run_learns_reopens_and_scores_at_chance_with_permuted_labels(tmp_path):
     root = write_study(tmp_path / "study", subjects=10, seconds=6, takes=3, effect=0.5)
     settings = ["model=recommended", "features=views", "window.seconds=1", "split.n_folds=3"]

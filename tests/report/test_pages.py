@@ -60,6 +60,7 @@ def browse(folder, page, profile):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_report_asks_for_nothing_and_shows_names_as_typed(folder, tmp_path):
     page = browse(folder, "net/report.html", tmp_path)
     assert set(ODD) <= {html.unescape(cell) for cell in re.findall(r"<td>(.*?)</td>", page)}
@@ -68,6 +69,7 @@ def test_the_report_asks_for_nothing_and_shows_names_as_typed(folder, tmp_path):
     assert page.count('<img alt="') == 7
 
 
+@pytest.mark.slow
 def test_the_comparison_page(folder, tmp_path):
     page = browse(folder, "comparison.html", tmp_path)
     assert all(
@@ -94,6 +96,7 @@ def test_runs_are_ranked_on_validation_and_leaky_ones_apart(folder):
 
 
 @pytest.mark.parametrize("data", ["concealed_information", "emotiv_attention"])
+@pytest.mark.slow
 def test_reports_of_epochs_ica_maps_and_many_electrodes(data, tmp_path):
     settings = ["model=hjorth_knn", "data.simulate.n_subjects=2", "report.html=true"]
     run = train(tmp_path, None, f"data={data}", *settings, f"report.ica_maps={data == 'concealed_information'}")

@@ -59,6 +59,7 @@ def test_the_interval_and_both_tests_are_nadeau_and_bengios(n_folds):
     assert corrected_paired_test(*recalls, variance_inflation(table, "subject")) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_on_null_cohorts_the_interval_holds_chance_where_a_bootstrap_does_not():
     rng = np.random.default_rng(0)
     outcomes = []
@@ -74,6 +75,7 @@ def test_on_null_cohorts_the_interval_holds_chance_where_a_bootstrap_does_not():
     assert false_alarms <= 0.07
 
 
+@pytest.mark.slow
 def test_on_null_cohorts_choosing_inside_folds_scores_chance_where_the_pooled_winner_does_not():
     rng = np.random.default_rng(0)
     chosen, winners = [], []

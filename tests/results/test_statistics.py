@@ -45,6 +45,7 @@ def test_the_bootstrap_is_scipys_over_people():
 @pytest.mark.parametrize(
     ("n_subjects", "classes", "takes", "unit"), [(9, "ab", 1, "subject"), (3, "abc", 2, "recording")]
 )
+@pytest.mark.slow
 def test_null_cohorts_are_rejected_about_one_time_in_twenty(n_subjects, classes, takes, unit):
     rng = np.random.default_rng(0)
     p = [statistics.against_chance(cohort(rng, n_subjects, classes, takes=takes), unit) for _ in range(300)]

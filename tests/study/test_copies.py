@@ -98,6 +98,7 @@ def test_any_shared_stretch_of_eight_seconds_is_found_among_strangers(seed):
 
 
 @pytest.mark.parametrize("name", ["muse_mental_state", "eegmat", "muse_p300"])
+@pytest.mark.slow
 def test_real_studies_hold_no_false_copies(name, real):
     with mne.use_log_level("error"):
         assert plan(real / name, f"data={name}", "model=riemann", "split=recording_kfold").study.copies == []

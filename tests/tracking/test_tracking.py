@@ -3,6 +3,7 @@
 import json
 import struct
 
+import pytest
 from helpers import SMALL_NET, command
 from wandb.proto.wandb_internal_pb2 import Record
 
@@ -27,6 +28,7 @@ def values(items):
     return {item.key or ".".join(item.nested_key): json.loads(item.value_json) for item in items}
 
 
+@pytest.mark.slow
 def test_each_job_is_one_finished_run_with_its_scores_and_no_signal(tmp_path):
     small = [
         "data.simulate.n_subjects=3",

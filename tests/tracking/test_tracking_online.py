@@ -97,6 +97,7 @@ def complete_run(server, run):
     return stored
 
 
+@pytest.mark.slow
 def test_a_run_arrives_with_its_names_and_report_and_no_signal(server, root, tmp_path):
     named = ["logger.name=first try", "logger.group=pilot", "logger.tags=[muse]", "logger.notes=dry electrodes"]
     named += ["report.html=true", "permute_labels=true"]
@@ -114,6 +115,7 @@ def test_a_run_arrives_with_its_names_and_report_and_no_signal(server, root, tmp
     assert stored.exit_codes == [0]  # a finished run that has arrived is not opened again
 
 
+@pytest.mark.slow
 def test_a_resumed_job_goes_on_with_its_run(server, root, tmp_path):
     with pytest.raises(RuntimeError, match="interrupted"):
         train(tmp_path / "run", root, *NET, callbacks=[at_epoch(3, interrupt)])
@@ -122,6 +124,7 @@ def test_a_resumed_job_goes_on_with_its_run(server, root, tmp_path):
     assert stored.fields["displayName"] == "run"
 
 
+@pytest.mark.slow
 def test_what_a_killed_job_had_not_uploaded_is_sent_by_the_next(server, root, tmp_path):
     train(tmp_path / "run", root, *NET, "fold=0")
     (stored,) = server.runs.values()
@@ -141,6 +144,7 @@ def test_another_folder_is_another_run_and_an_untracked_run_can_be_sent_later(se
     assert all("test/balanced_accuracy" in stored.summary for stored in server.runs.values())
 
 
+@pytest.mark.slow
 def test_a_fold_job_beside_the_one_that_logs_does_not_wait_for_it(server, root, tmp_path):
     def other_job():
         assert train(tmp_path / "run", root, *NET, "fold=1").fold(1).exists()
@@ -149,6 +153,7 @@ def test_a_fold_job_beside_the_one_that_logs_does_not_wait_for_it(server, root, 
     assert complete_run(server, run).exit_codes == [0]
 
 
+@pytest.mark.slow
 def test_the_job_that_merges_waits_for_the_one_that_logs(server, root, tmp_path):
     run = Run(tmp_path / "run")
     train(run.path, root, *NET, "fold=0")
@@ -171,6 +176,7 @@ def test_the_job_that_merges_waits_for_the_one_that_logs(server, root, tmp_path)
     assert "fold" not in stored.config
 
 
+@pytest.mark.slow
 def test_with_a_refused_key_jobs_log_offline_and_sync_makes_one_run(server, root, tmp_path):
     server.key = "another"
     for fold in range(2):
@@ -182,6 +188,7 @@ def test_with_a_refused_key_jobs_log_offline_and_sync_makes_one_run(server, root
     complete_run(server, run)
 
 
+@pytest.mark.slow
 def test_offline_logs_that_a_later_job_made_needless_are_not_synced(server, root, tmp_path):
     train(tmp_path / "run", root, *NET, "logger.offline=true")
     assert not server.runs
@@ -190,6 +197,7 @@ def test_offline_logs_that_a_later_job_made_needless_are_not_synced(server, root
     assert complete_run(server, run).exit_codes == [0]
 
 
+@pytest.mark.slow
 def test_with_the_server_down_the_command_logs_offline_and_exits(server, root, tmp_path):
     server.stop()
     arguments = ["data=custom", f"data.root={root}", *KNN, "report.html=false", f"out={tmp_path}/run"]
@@ -202,6 +210,7 @@ def test_with_the_server_down_the_command_logs_offline_and_exits(server, root, t
 
 
 @pytest.mark.parametrize("trouble", ["dies", "revokes the key"])
+@pytest.mark.slow
 def test_a_server_lost_in_mid_run_costs_no_fold_and_gets_the_rest_later(trouble, server, root, tmp_path, monkeypatch):
     def lose():
         wait_for_rows(server)
@@ -230,6 +239,7 @@ def test_a_name_that_wandb_refuses_is_an_error_before_training(setting, server, 
     assert not (tmp_path / "run/folds").exists()
 
 
+@pytest.mark.slow
 def test_a_run_that_the_user_has_open_outlives_a_refusal(server, root, tmp_path):
     server.key = "another"
     with wandb.init(mode="offline", settings=wandb.Settings(silent=True, console="off", x_disable_stats=True)) as own:
@@ -247,6 +257,7 @@ def test_disabled_mode_sends_and_writes_nothing(server, root, tmp_path, monkeypa
     assert not (tmp_path / "run/wandb").exists()
 
 
+@pytest.mark.slow
 def test_the_real_agent_runs_the_example_sweep(server, tmp_path):
     sweep = yaml.safe_load((REPO / "examples/wandb_sweep.yaml").read_text())
     chosen = {"trainer.lr": 0.002, "model.dropout": 0.3}

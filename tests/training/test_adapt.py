@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from helpers import SMALL_NET, START, plan, train, weights, write_study
+from helpers import SMALL_NET, START, plan, slow, slow_except, train, weights, write_study
 from pyriemann.geometry.mean import mean_riemann
 
 from mindstate import load, read_raw
@@ -13,6 +13,7 @@ from mindstate.features.raw import Raw
 from mindstate.results.predictions import read_table
 from mindstate.simulate.mind_monitor import write_mind_monitor
 
+ADAPTATIONS = ["baseline", "recenter", "finetune"]
 SETTINGS = ["window.seconds=0.5", "split=loso", "adapt.seconds=3"]
 
 
@@ -40,7 +41,7 @@ def test_alignment_moves_a_persons_mean_to_the_identity():
     np.testing.assert_allclose(mean_riemann(band, tol=1e-5), np.eye(4), atol=0.02)
 
 
-@pytest.mark.parametrize("model", [["model=riemann"], SMALL_NET])
+@pytest.mark.parametrize("model", [["model=riemann"], slow(SMALL_NET)])
 def test_each_adaptation_rescues_an_unusual_person(model, odd_one, tmp_path):
     found = {
         name: accuracy(train(tmp_path / name, odd_one, *SETTINGS, *model, f"adapt={name}", "fold=0"))
@@ -49,7 +50,7 @@ def test_each_adaptation_rescues_an_unusual_person(model, odd_one, tmp_path):
     assert found.pop("none") < 0.7 < min(found.values()), found
 
 
-@pytest.mark.parametrize("name", ["baseline", "recenter", "finetune"])
+@pytest.mark.parametrize("name", slow_except(["finetune"], ADAPTATIONS))
 def test_the_groups_weights_know_nothing_of_the_test_person(name, odd_one, tmp_path):
     study = write_study(tmp_path / "study", effect=0.5)
     a, b = (
@@ -59,7 +60,7 @@ def test_the_groups_weights_know_nothing_of_the_test_person(name, odd_one, tmp_p
     torch.testing.assert_close(weights(a), weights(b), rtol=0, atol=0)
 
 
-@pytest.mark.parametrize("name", ["baseline", "recenter", "finetune"])
+@pytest.mark.parametrize("name", slow_except(["recenter"], ADAPTATIONS))
 def test_an_adapted_run_is_marked_scores_nothing_set_aside_and_can_be_used_again(name, study, tmp_path):
     run = train(
         tmp_path / "run", study, *SETTINGS, "model=riemann", f"adapt={name}", f"report.html={name == 'finetune'}"
@@ -84,7 +85,7 @@ def test_an_adapted_run_is_marked_scores_nothing_set_aside_and_can_be_used_again
         assert "Accuracy against calibration time" in (run.path / "report.html").read_text()
 
 
-@pytest.mark.parametrize("name", ["baseline", "finetune"])
+@pytest.mark.parametrize("name", ["baseline", slow("finetune")])
 def test_calibration_on_a_recording_of_its_own_is_sound_and_gives_verdicts(name, tmp_path):
     study = write_study(tmp_path / "study", takes=2, seconds=8)
     run = train(tmp_path / "run", study, *SETTINGS, "model=riemann", f"adapt={name}", "adapt.whole_recording=true")
