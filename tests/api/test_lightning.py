@@ -156,6 +156,7 @@ def test_each_kind_of_network_loads_from_its_checkpoint(model, study, tmp_path):
     assert expected.std(0).min() > 0
 
 
+@pytest.mark.slow
 def test_one_fit_trains_both_stages_and_no_label_reaches_the_autoencoder(study, tmp_path):
     settings = [
         "model=autoencoder_mlp",

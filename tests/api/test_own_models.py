@@ -165,6 +165,7 @@ def test_a_run_keeps_its_class_and_never_mixes_with_a_changed_one(study, tmp_pat
         train(tmp_path / "c", study, riemannian(LogisticRegression(C=2)))
 
 
+@pytest.mark.slow
 def test_lightnings_callbacks_start_afresh_in_each_fold(study, tmp_path):
     best = ModelCheckpoint(monitor="val/loss")
     callbacks = [EarlyStopping("val/loss", min_delta=99, patience=2), best, LearningRateMonitor()]

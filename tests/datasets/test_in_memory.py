@@ -145,6 +145,7 @@ def test_without_labels_the_annotations_serve(duration, starts):
     assert data.shape.ch_names == MUSE
 
 
+@pytest.mark.slow
 def test_evoked_epochs_are_read_as_such_and_the_run_predicts_on_epochs_and_raws(tmp_path, capsys):
     *epochs, new = (mne.Epochs(oddball(seed), tmin=-0.1, tmax=0.7, verbose="error") for seed in range(6))
     run = mindstate.train("model=riemann", data=from_mne(epochs, subjects=list("abcde")), out=tmp_path / "run")

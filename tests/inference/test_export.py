@@ -3,7 +3,7 @@ import json
 import numpy as np
 import onnxruntime
 import pytest
-from helpers import slow_except, train
+from helpers import train
 from scipy.signal import sosfilt
 
 from mindstate import load, read_raw
@@ -17,7 +17,8 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", slow_except(["resnet1d"], MODELS))
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_onnxruntime_and_the_metadata_alone_repeat_predict(name, study, tmp_path):
     settings = [
         "window.seconds=0.125",

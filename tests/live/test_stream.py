@@ -117,6 +117,7 @@ def test_a_replay_with_artefacts_and_a_gap_matches_predict_and_can_be_recorded(f
     assert notes(again) == notes(read_raw(path))
 
 
+@pytest.mark.slow
 def test_bursts_losses_silence_and_garbage_give_no_confident_answer(run, study):
     messages = list(replay("a", read_raw(study / "p0_c0_0.csv"), 0))
 

@@ -73,6 +73,7 @@ def test_the_examples_are_true(name):
     assert not failed
 
 
+@pytest.mark.slow
 def test_a_network_imports_neither_pyriemann_nor_scikit_learn():
     code = "import sys; from mindstate.models import CnnLstmAtt; assert not {'pyriemann', 'sklearn'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -173,6 +173,7 @@ AUTOENCODER = ["model=autoencoder_mlp", "features.n_freqs=4", "features.max_colu
     ],
     ids=["aligned, with insights", "staged, with a vote, fine-tuned"],
 )
+@pytest.mark.slow
 def test_a_fold_is_trained_scored_and_saved(settings, moved, study, tmp_path):
     with simulated_mps():
         run = train(tmp_path, study, *settings, *FEW)

@@ -119,6 +119,7 @@ def test_the_last_fit_reads_the_validation_people_and_no_test_person(study, tmp_
     assert not run.predictions.equals(without.predictions)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_killed_in_its_last_fit_ends_as_an_unbroken_one(study, tmp_path, monkeypatch):
     overrides = [*ONE_FOLD, "trainer.last_fit=1"]
     unbroken = train(tmp_path / "unbroken", study, *overrides)
