@@ -350,7 +350,13 @@ def _check_module_overrides(overrides: Sequence[str], datamodule: EEGDataModule)
     for override in overrides:
         key = key_of(override)
         group = key.partition(".")[0]
-        if override in datamodule.overrides or group in _MODULE_GROUPS or key in _MODULE_KEYS:
+        if override in datamodule.overrides:
+            continue
+        if group in ("experiment", "recipe") and not _is_served(override, datamodule):
+            warn(
+                f"{override!r} gives the module only its model and optimiser. For the rest, pass it to make_datamodule."
+            )
+        if group in _MODULE_GROUPS or key in _MODULE_KEYS:
             continue
         if group in ("search", "callbacks"):
             raise MindstateError(f"{override!r} is a setting of mindstate.train.\nUse that, or your own Trainer.")
@@ -370,8 +376,10 @@ def _is_served(override: str, datamodule: EEGDataModule) -> bool:
         return True
     study = datamodule.recordings if isinstance(datamodule, InMemory) else None
     earlier = _for_any_model(datamodule.overrides)
-    without, with_it = (_settings(each, study, None)[0].replace(out="") for each in (earlier, [*earlier, override]))
-    return with_it == without
+    without, with_it = (
+        flatten(_settings(each, study, None)[0].model_dump()) for each in (earlier, [*earlier, override])
+    )
+    return all(without.get(key) == with_it.get(key) for key in {*without, *with_it} if _is_of_data(key))
 
 
 def _module_settings(overrides: Sequence[str], earlier: Sequence[str], served: Config) -> Config:

@@ -32,6 +32,7 @@ GROUPS = "data model split trainer experiment optimizer scheduler callbacks logg
 
 
 @pytest.mark.parametrize("override", [f"{group}={name}" for group in GROUPS for name in names(group)])
+@pytest.mark.slow
 def test_every_choice_composes_and_survives_being_saved(override):
     config = compose_config([override])
     assert Config.model_validate(config.model_dump(mode="json")) == config
@@ -82,6 +83,7 @@ def test_help_and_mistakes_import_nothing_heavy(argument, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_training_prints_one_table_and_says_simulated(tmp_path):
     small = ["data.simulate.n_subjects=3", "data.simulate.n_trials=1", "features=raw", "trainer.max_epochs=1"]
     done = command(*small, "out=my run (1)", "logger=wandb", cwd=tmp_path, stdin=subprocess.DEVNULL)

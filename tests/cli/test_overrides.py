@@ -1,18 +1,19 @@
 """Every override takes effect or is refused, on a fresh config and on a saved one."""
 
 import random
+import shutil
 import sys
 from typing import get_args, get_origin
 
 import pytest
 import yaml
-from helpers import SMALL_NET
+from helpers import SMALL_NET, plan, slow_except
 
 import mindstate
 from mindstate import MindstateError, MindstateWarning
 from mindstate.cli import main
 from mindstate.config import Config, Data, Search
-from mindstate.config._compose import compose_config
+from mindstate.config._compose import compose_config, conf_dir
 from mindstate.config._compose.overrides import MAPPINGS
 from mindstate.config._compose.sources import choices_of, take_config_flags
 
@@ -84,7 +85,7 @@ def value_of(config, key):
     return value
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", slow_except([0], range(4)))
 def test_a_drawn_override_takes_effect_or_is_refused(seed, saved):
     rng, n_accepted = random.Random(seed), 0
     for _ in range(8):
@@ -110,7 +111,7 @@ def test_a_drawn_override_takes_effect_or_is_refused(seed, saved):
     assert n_accepted >= 4
 
 
-@pytest.mark.parametrize("group", OF_GROUP)
+@pytest.mark.parametrize("group", slow_except(["recipe", "model", "split"], list(OF_GROUP)))
 def test_a_choice_replaces_the_saved_one_and_no_other_group(group, saved):
     before = compose_config(["out=a"], saved[0])
     choice = "plain" if group == "recipe" else next(c for c in choices_of(group) if c not in ("auto", "none", "custom"))
@@ -174,3 +175,29 @@ def test_a_module_takes_only_what_its_datamodule_serves(study):
         mindstate.make_module("search=optuna", datamodule=data)
     with pytest.warns(MindstateWarning, match="for your Trainer to set"):
         mindstate.make_module("trainer.max_epochs=50", datamodule=data)
+
+
+def test_a_copy_of_our_folder_composes_every_dataset_and_preset_as_ours_does(tmp_path):
+    own, _ = take_config_flags(["--config-dir", str(shutil.copytree(conf_dir(), tmp_path / "copy"))])
+    for choice in ("data=muse_p300", "experiment=bablani2018", "experiment=delorenzo2021_general"):
+        overrides = [choice, "recipe=across_people", "augment=people", "features=raw", "out=a"]
+        assert compose_config(overrides, own) == compose_config(overrides)
+
+
+def test_the_command_line_overrides_a_choice_in_the_users_file(tmp_path):
+    (tmp_path / "tune").mkdir()
+    (tmp_path / "tune/riemann.yaml").write_text("# @package _global_\nseed: 4")
+    defaults = "defaults: [{model: riemann}, {split: loso}, {optional tune: '${model}'}, {experiment: bablani2018}]\n"
+    (tmp_path / "config.yaml").write_text(defaults + "trainer: {accelerator: cpu}\nsplit: {name: loso, n_folds: 3}")
+    own, _ = take_config_flags(["--config-dir", str(tmp_path)])
+    config = compose_config(["trainer=gpu", "split=within_subject", "experiment=null"], own)
+    assert (config.trainer.accelerator, config.split.name, config.split.n_folds) == ("gpu", "within_subject", 3)
+    assert (config.seed, config.data.name) == (4, "muse_sabotage")
+
+
+def test_a_setting_that_plays_no_part_is_named(study):
+    unused = plan(study, "model=riemann", "optimizer=sgd", "adapt.seconds=3", "trainer.refit=true").warnings
+    assert [text.rpartition(": ")[2] for text in unused if "Without effect" in text] == [
+        "optimizer.name, optimizer.momentum, optimizer.nesterov.",
+        "adapt.seconds.",
+    ]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import torch
 import yaml
-from helpers import weights, write_own_parts
+from helpers import slow_except, weights, write_own_parts
 
 from mindstate import load
 from mindstate.cli import main
@@ -162,6 +162,7 @@ def test_a_folder_without_configs_trains_nothing(tmp_path, capsys):
     assert "holds no config.yaml" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_every_part_can_be_ones_own(mine, study, tmp_path, capsys):
     parts = ["data=lab", "features=power", "model=tiny", "split=last", "optimizer=lion", "scheduler=decay"]
     parts += ["callbacks=notes", "callbacks.notes.path=notes.txt", "logger=own", "trainer.gradient_clip_val=2"]
@@ -217,7 +218,10 @@ def test_an_estimator_named_in_a_config(mine, study):
 
 
 @pytest.mark.parametrize(
-    "group", ["model", "features", "data", "split", "optimizer", "scheduler", "logger", "callbacks"]
+    "group",
+    slow_except(
+        ["data", "callbacks"], ["model", "features", "data", "split", "optimizer", "scheduler", "logger", "callbacks"]
+    ),
 )
 def test_a_stored_run_imports_nothing_without_trust(group, run, study, mine, tmp_path, capsys):
     (tmp_path / "nets.py").write_text("open('imported', 'w').close()\nTiny = print")

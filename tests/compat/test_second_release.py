@@ -8,6 +8,7 @@ import inspect
 import json
 import sys
 import zipfile
+from dataclasses import replace
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -260,3 +261,25 @@ def test_a_lightning_checkpoint_gives_the_logits_that_it_did(runs):
     features, _ = next(iter(data.test_dataloader()))
     with np.load("expected/module.npz") as stored, torch.no_grad():
         np.testing.assert_allclose(module(features), stored["logits"], rtol=0, atol=TOLERANCE)
+
+
+def test_a_dataset_that_overrides_the_former_jobs_of_a_datamodule_is_obeyed(study, monkeypatch):
+    from mindstate.datasets import custom
+
+    class Picky(custom.Custom):
+        def load_study(self):
+            loaded = super().load_study()
+            self.study = replace(loaded, table=loaded.table.query("subject != '01'").reset_index(drop=True))
+            return self.study
+
+        def split_study(self):
+            self.folds = super().split_study()[:2]
+            return self.folds
+
+        def for_fold(self, config, study, fold, seed):
+            return super().for_fold(config.with_values({"trainer.batch_size": 7}), study, fold, seed)
+
+    monkeypatch.setattr(custom, "PART", Picky)
+    data = mindstate.make_datamodule("data=custom", f"data.root={study}", "features=raw")
+    assert (data.study.table["subject"].nunique(), len(data.folds), data.batch_size) == (5, 2, 7)
+    assert mindstate.io.table.column_key("A b") == mindstate.io.table.key("A b")

@@ -42,6 +42,7 @@ def test_features_that_no_fold_changes_serve_every_fold_and_seed(computed, study
     assert computed == [len(run.predictions)]
 
 
+@pytest.mark.slow
 def test_cached_features_equal_fresh_ones_whatever_was_cached_before(computed, study):
     changes = ["seed=0", "window.overlap=0", "window.seconds=1.5", "clean.h_freq=30", "clean.normalize=global"]
     changes += ["features=hjorth", "adapt=recenter", "data.channels=[AF7,AF8]", "features.bands=[[8,13]]"]

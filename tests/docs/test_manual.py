@@ -38,6 +38,7 @@ def score(run):
     return run.results["statistics"]["balanced_accuracy"]
 
 
+@pytest.mark.slow
 def test_the_notebook_tutorial_shows_what_it_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = run_page("notebook.md")
@@ -47,6 +48,7 @@ def test_the_notebook_tutorial_shows_what_it_says(tmp_path, monkeypatch):
     assert page["prediction"].verdict == "rest"
 
 
+@pytest.mark.slow
 def test_the_tutorial_of_ones_own_model_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert score(run_page("own_model.md")["run"]) > 0.65

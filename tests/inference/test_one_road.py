@@ -115,6 +115,25 @@ def test_names_in_order_are_matched_by_name_in_a_file_of_another_order(mirrored,
     assert load(run).predict(tmp_path / "a.csv").probabilities == load(run).predict(file).probabilities
 
 
+def test_a_header_that_is_right_already_is_kept_and_an_evaluation_reads_as_its_run(mirrored, tmp_path):
+    run, file = mirrored
+    fixed = write_sided_study(tmp_path / "fixed", MUSE, 1e-3)
+    assert load(run).predict(fixed / "0_left.csv").verdict == "left"
+    assert load(run).predict(read_raw(fixed / "0_left.csv", 128, unit="mV")).verdict == "left"
+    for out, names in {"inherited": [], "cleared": ["data.ch_names=null"]}.items():
+        line = [
+            "evaluate",
+            f"run={run.path}",
+            f"data.root={fixed}",
+            *names,
+            f"out={tmp_path / out}",
+            "report.html=false",
+        ]
+        assert main(line) == 0
+        assert mindstate.open_run(tmp_path / out).results["metrics"]["balanced_accuracy"] > 0.95
+    assert load(tmp_path / "cleared").predict(file) == load(run).predict(file)
+
+
 def test_a_setting_that_does_not_fit_a_new_file_is_left_out_with_a_note(tmp_path, capsys):
     root = write_sided_study(tmp_path / "study", None, 1e-6)
     run = train(tmp_path / "run", root, *ONE_FOLD, "data.sfreq=128", "data.unit=V", "data.ch_names=[TP9,AF7,AF8,TP10]")
@@ -191,6 +210,7 @@ def test_a_datasets_own_reader_goes_with_the_run_and_needs_trust(tmp_path, monke
         load(run).predict(root / name)
     np.testing.assert_allclose(load(run, trust=True).predict(root / name).windows["p_left"], expected, atol=1e-4)
     np.testing.assert_allclose(list(streamed(capsys, run, root / name, "--trust").values()), expected, atol=1e-4)
+    assert "without the dataset's own reader" in load(run).predict(read_raw(root / "0_left.csv", 128)).notes[0]
     in_folder = load(run, trust=True, sfreq=128).predict(root)
     assert "own reader has not used the given sfreq=128" in in_folder[str(root / name)].notes[0]
     assert "the usual reader has read it" in in_folder[str(root / "0_left.csv")].notes[0]

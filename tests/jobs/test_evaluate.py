@@ -75,9 +75,9 @@ def test_an_evaluation_is_a_run_like_any_other(on_other_data, run, study, tmp_pa
     assert ranked["ranked_within"].nunique() == 1 + on_other_data
 
     file = study / "p0_c0_0.csv"
-    assert load(evaluation).predict(file).probabilities == load(run).predict(file).probabilities
-    assert main(["evaluate", f"run={evaluation.path}", f"out={tmp_path}/c", "report.html=false"]) == on_other_data
-    assert ("is an evaluation" in capsys.readouterr().err) == on_other_data
+    assert load(evaluation).predict(file) == load(run).predict(file)
+    assert main(["evaluate", f"run={evaluation.path}", f"out={tmp_path}/c", "report.html=false"]) == 0
+    pd.testing.assert_frame_equal(open_run(tmp_path / "c").predictions, evaluation.predictions)
 
 
 def test_open_run_refuses_a_folder_that_holds_no_run(tmp_path):

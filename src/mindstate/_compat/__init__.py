@@ -20,6 +20,9 @@ _ROWS_OF_MODULE: dict[str, dict[str, str]] = defaultdict(dict)  # the name "" st
 for _old, _new in OLD_NAMES.items():
     _module, _, _name = _old.partition(":")
     _ROWS_OF_MODULE[f"mindstate.{_module}"][_name] = _new
+    _package, _, _leaf = _module.rpartition(".")
+    if _package and not _name:  # a package had its loaded modules as attributes
+        _ROWS_OF_MODULE[f"mindstate.{_package}"].setdefault(_leaf, f"{_module}:")
 
 
 class _OldPaths:

@@ -90,6 +90,56 @@ class _FormerJobs:
         self.compute_features = _as_it_is
 
 
+def _overrides(dataset: Any, name: str) -> bool:
+    return getattr(type(dataset), name) is not getattr(_FormerJobs, name)
+
+
+def with_own_loading(load: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a plan call the `configure` and the `load_study` of a dataset that overrides them."""
+
+    def load_as_the_dataset_does(config: Any, recordings: Any) -> Any:
+        loaded = load(config, recordings)
+        if _overrides(loaded.dataset, "configure"):
+            loaded.dataset.configure(config)
+        return (
+            loaded._replace(study=loaded.dataset.load_study()) if _overrides(loaded.dataset, "load_study") else loaded
+        )
+
+    return load_as_the_dataset_does
+
+
+def with_own_splitting(split: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a plan call the `split_study` of a dataset that overrides it."""
+
+    def split_as_the_dataset_does(*arguments: Any) -> Any:
+        plan = split(*arguments)
+        dataset = plan.dataset
+        if _overrides(dataset, "split_study") or _overrides(dataset, "audit_folds"):
+            dataset.study, dataset.context = plan.study, plan.context
+            plan.folds = dataset.split_study()
+            dataset.audit_folds()
+        return plan
+
+    return split_as_the_dataset_does
+
+
+def with_own_folds(plan_class: Any) -> Any:
+    """Let a plan call the `for_fold` of a dataset that overrides it."""
+    usual = plan_class.datamodule
+
+    @wraps(usual)
+    def datamodule(self: Any, number: int, fold: Any = None) -> Any:
+        if self.dataset is None or not _overrides(self.dataset, "for_fold"):
+            return usual(self, number, fold)
+        from mindstate.splits.folds import fold_seed
+
+        seed = fold_seed(self.config.seed, number)
+        return self.dataset.for_fold(self.config, self.study, fold or self.folds[number], seed)
+
+    plan_class.datamodule = datamodule
+    return plan_class
+
+
 def _noting_warnings(datamodule: Any, job: Callable[[], Any]) -> Any:
     with collect_warnings() as messages:
         result = job()

@@ -21,9 +21,8 @@ from omegaconf import DictConfig
 from mindstate import api
 from mindstate.cli import explain, printing
 from mindstate.config import Config
-from mindstate.config._compose import Composer, OwnConfigs, composed, key_of, typed
+from mindstate.config._compose import Composer, OwnConfigs, composed, typed
 from mindstate.config._compose.overrides import quote
-from mindstate.config._compose.own_config import SLOTS
 from mindstate.errors import MindstateError
 from mindstate.storage import digest, write_json
 
@@ -58,7 +57,7 @@ def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
     """Train one job of a sweep. A failure is written to its status file and not raised, so that the others go on."""
     hydra = HydraConfig.get()
     own = own or OwnConfigs()
-    all_overrides = [override for override in hydra.overrides.task if key_of(override) not in SLOTS]
+    all_overrides = list(hydra.overrides.task)
     overrides = [override for override in all_overrides if not override.startswith(("out=", "data.root="))]
     status_path = Path(hydra.runtime.output_dir, "status.json")
     status = {"job": " ".join(overrides), "state": "interrupted"}

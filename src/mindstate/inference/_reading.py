@@ -55,16 +55,16 @@ class RunReader:
 
     def read(self, path: Path) -> tuple[mne.io.BaseRaw, Notes]:
         """Read a file. Also give the notes on the run's settings that were applied, and on those that were not."""
-        raw, left_out, notes = self.read_as_far_as_fits(path)
+        raw, left_out, notes = self._read_as_far_as_fits(path)
         used = reading_details(raw).get("options", {})
         for key in set_corrections(self.preprocessing):
             if key in self.inherited and key in used and key not in (*left_out, *_OF_LABELS):
-                notes = [*notes, self._applied(key)]
+                notes = [*notes, self._applied(key, used[key])]
             elif key not in self.inherited and key not in used:
                 notes = [*notes, f"The dataset's own reader has not used {self._spelt(key)}."]
         return raw, notes
 
-    def read_as_far_as_fits(self, path: Path) -> tuple[mne.io.BaseRaw, list[str], Notes]:
+    def _read_as_far_as_fits(self, path: Path) -> tuple[mne.io.BaseRaw, list[str], Notes]:
         """Read a file. Also give the inherited keys that were left out, and a note on each thing that was."""
         dataset, notes = self._dataset
         try:
@@ -123,7 +123,8 @@ class RunReader:
         if "ch_names" in self.inherited:
             in_training = {name: name for name in needed} | self.preprocessing.renamed
             here = reading_details(raw).get("renamed", {}) if self.preprocessing.renamed else {}
-            if any(in_training.get(old, new) != new for old, new in here.items()) or set(needed) - set(raw.ch_names):
+            is_misnamed = any(new not in (old, in_training.get(old, new)) for old, new in here.items())
+            if is_misnamed or set(needed) - set(raw.ch_names):
                 return False
         if "unit" in self.inherited and set(needed) <= set(raw.ch_names):
             return is_plausible(1e6 * raw.get_data(needed or None), raw.info["sfreq"])
@@ -143,6 +144,10 @@ class RunReader:
             unapplied.remove("ch_names")
         for key in unapplied:
             notes.append(f"This object is taken as it is, without {self._spelt(key)}, which corrects files.")
+        if self.preprocessing.has_own_reader:
+            notes.append(
+                "This object is taken as it is, without the dataset's own reader. Give the file's path for that."
+            )
         if names == recording.ch_names:
             return recording, notes
         renamed = recording.copy().rename_channels(dict(zip(recording.ch_names, names, strict=True)), verbose="error")
@@ -151,7 +156,7 @@ class RunReader:
     def run_names(self, names: Sequence[str]) -> tuple[list[str], Notes]:
         """Correct the names of an object's or a stream's channels as those of the run's files were, if that fits."""
         given = self.preprocessing.read_options().ch_names
-        if given is None:
+        if given is None or given == list(names):
             return list(names), []
         if "ch_names" in self.inherited and self.preprocessing.renamed:
             given = self.preprocessing.renamed
@@ -160,19 +165,21 @@ class RunReader:
         corrected = [new_name.get(normalize(name), name) for name in names]
         has_each_once = all(corrected.count(name) == 1 for name in self.preprocessing.data.channels or ())
         if has_each_once and (isinstance(given, Mapping) or len(given) == len(names)):
-            return corrected, [self._applied("ch_names")] if corrected != list(names) else []
+            return corrected, [self._applied("ch_names", _changed(names, corrected))] if corrected != list(
+                names
+            ) else []
         return list(names), [self.left_out("ch_names")]
 
-    def _applied(self, key: str) -> str:
-        return f"Read with {self._spelt(key)}. --{key.replace('_', '-')} replaces that, or {key}= in Python."
+    def _applied(self, key: str, value: Any) -> str:
+        return f"Read with {self._spelt(key, value)}. --{key.replace('_', '-')} replaces that, or {key}= in Python."
 
     def left_out(self, key: str) -> str:
         """Say that one of the run's settings was not applied."""
         return f"This recording does not fit {self._spelt(key)}, and was read without it."
 
-    def _spelt(self, key: str) -> str:
-        value = str(getattr(self.preprocessing.data, key)).replace("'", "")
-        return f"the run's data.{key}={value}" if key in self.inherited else f"the given {key}={value}"
+    def _spelt(self, key: str, value: Any = None) -> str:
+        text = str(value or getattr(self.preprocessing.data, key)).replace("'", "")
+        return f"the run's data.{key}={text}" if key in self.inherited else f"the given {key}={text}"
 
 
 def set_corrections(preprocessing: Preprocessing) -> list[str]:
@@ -216,3 +223,7 @@ def _standard_names(names: list[str]) -> list[str]:
     """Spell electrodes as the file readers do, unless two would then be the same."""
     standard = [normalize(name) for name in names]
     return standard if len(set(standard)) == len(names) else list(names)
+
+
+def _changed(names: Sequence[str], new_names: Sequence[str]) -> dict[str, str]:
+    return {old: new for old, new in zip(names, new_names, strict=True) if old != new}

@@ -159,6 +159,7 @@ class Predictor:
         baseline: Baseline | None = None,
         reading: Mapping[str, Any] | None = None,
     ) -> None:
+        run = run._trained
         self.config = run.config
         self.ensemble = Ensemble.of(run, subject)
         self.shape = self.ensemble.shape

@@ -18,7 +18,6 @@ from mindstate.inference._reading import RunReader, set_corrections
 from mindstate.inference.ensemble import Ensemble, own_subjects, shape_of
 from mindstate.jobs._fold_folder import footprint_spans
 from mindstate.jobs.checks import with_code_fingerprints
-from mindstate.jobs.merge import _found_reading
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.models._user.stored_classes import open_own_class
 from mindstate.results.predictions import prediction_table
@@ -78,7 +77,7 @@ def evaluate_other_data(run: Run, data: Data, subject: str | None) -> Evaluation
         description["verdicts"]["n_known_people"] = len(known_people)
     if data.items:
         description["items"] = item_results(study, predictions, config.replace(data=data))
-    description |= {"evaluated_on_other_data": True, "reading": _found_reading(dataset, study)}
+    description |= {"evaluated_on_other_data": True}
     splits = footprint_spans(study, 0, _NO_FOLD, {"test": fold.test})
     return Evaluation(config.replace(data=dataset.data), predictions, study, description, splits)
 
@@ -97,7 +96,7 @@ def _open_source(run: Run, data: Data) -> tuple[EEGDataModule, Source, list[str]
     reader = RunReader(replace(trained, data=data), inherited, lambda: (dataset, []))
 
     def read(path: Path) -> mne.io.BaseRaw:
-        raw, _, notes = reader.read_as_far_as_fits(path)
+        raw, _, notes = reader._read_as_far_as_fits(path)
         for note in notes:
             warn(f"{path.name}: {note}")
         return raw
@@ -106,13 +105,16 @@ def _open_source(run: Run, data: Data) -> tuple[EEGDataModule, Source, list[str]
         source = replace(source, read=read, reader_settings=[source.reader_settings, inherited, trained.renamed])
     dropped = [f"data.{key}" for key in set_corrections(trained) if getattr(data, key) is None]
     dropped += ["its dataset's own reader"] if trained.has_own_reader and not dataset._has_own_reader else []
-    if not dropped or data.name == trained.data.name:
-        return dataset, source, []
-    return (
-        dataset,
-        source,
-        [f"The run's files were read with {listing(dropped)}, but data={data.name} reads in its own way."],
-    )
+    warnings = []
+    if dropped and data.name != trained.data.name:
+        warnings.append(
+            f"The run's files were read with {listing(dropped)}, but data={data.name} reads in its own way."
+        )
+    if "ch_names" in inherited:
+        warnings.append(
+            f"These files are read with {reader._spelt('ch_names')}. data.ch_names=null keeps their own names."
+        )
+    return dataset, source, warnings
 
 
 def _confound_by_training(run: Run, study: Study) -> str | None:

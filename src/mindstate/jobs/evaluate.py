@@ -1,6 +1,7 @@
 """Score a finished run again, or on other recordings. The run's own folder is never changed."""
 
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,17 @@ from mindstate.jobs._other_data import Evaluation, evaluate_other_data
 from mindstate.jobs.merge import _write_item_files
 from mindstate.jobs.plan import make_plan
 from mindstate.jobs.scoring import predictions_of, score_fold
-from mindstate.models._user.stored_classes import open_own_class, save_own_class
+from mindstate.models._user.stored_classes import open_own_class
 from mindstate.results import summary
 from mindstate.results.predictions import write_table
-from mindstate.results.run import Run
+from mindstate.results.run import _TRAINED_RUN, Run
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import atomic, write_json
 from mindstate.training.pipeline import PipelineRunner
 
 # The files that an evaluation takes over from the run.
-_OF_THE_MODELS = ("*_class.pkl", "folds/*/model.pt", "folds/*/choice.json", "recordings.json", "validation.csv")
-_OF_THE_TEST_WINDOWS = ("folds/*/*", "splits.csv", "overview.json", "item*", "*electrode*.csv")
+_OF_THE_MODELS = ("*_class.pkl", "folds/*/*", "recordings.json", "validation.csv", "splits.csv")
+_OF_THE_FOLDS = ("overview.json", "item*", "*electrode*.csv")
 _GROUPS_OF_TRAINING = ("optimizer", "scheduler", "callbacks", "logger", "search")
 
 
@@ -36,11 +37,11 @@ def evaluate(
     The new run has a copy of the models. If the run's own recordings are gone or have changed, its stored predictions
     are scored instead, with a warning.
     """
-    if run.results.get("evaluated_on_other_data"):
-        raise MindstateError(
-            f"{run.path} is an evaluation, and does not hold all that is known of the models' training.\n"
-            f"Name the run that it evaluated: run={run.results.get('evaluated_run')}."
-        )
+    if run._trained is not run:
+        data = data or run.config.data
+        run.require_trust(run.config.data, "dataset")
+    evaluated_run = run.results.get("evaluated_run", str(run.path.resolve()))
+    run = run._trained
     if out.is_file() or any(out.glob("[!.]*")):
         raise MindstateError(f"{out} is not an empty folder.\nNothing was changed. Name another with out=DIR.")
     evaluation = _evaluate_test_windows(run) if data is None else evaluate_other_data(run, data, subject)
@@ -48,7 +49,7 @@ def evaluate(
     results = run.results | evaluation.results
     results |= summary.scores(evaluation.predictions, results["classes"], per_subject=bool(own_subjects(run)))
     results["statistics"] = summary.claimed_statistics(results)
-    results["evaluated_run"] = str(run.path.resolve())
+    results["evaluated_run"] = evaluated_run
     results["versions"] = summary.versions()
     written = _write_run(run, evaluation, results, out)
     if with_report:
@@ -63,14 +64,14 @@ def _write_run(trained: Run, evaluation: Evaluation, results: dict[str, Any], ou
     config = evaluation.config.replace(out=str(out))
     identity = {"settings": flatten(config.defining_settings()), "data": results["data_fingerprint"]}
     run.claim(config, identity | {"evaluates": trained.results["data_fingerprint"]}, results["simulated"])
-    if evaluation.results.get("reading", {}).get("has_own_reader"):
-        save_own_class(config.data, "data", out)
-    patterns = _OF_THE_MODELS if evaluation.splits is not None else _OF_THE_MODELS + _OF_THE_TEST_WINDOWS
-    for path in {path for pattern in patterns for path in trained.path.glob(pattern) if path.is_file()}:
-        copy = out / path.relative_to(trained.path)
-        if not copy.exists():
-            with atomic(copy) as scratch:
-                shutil.copyfile(path, scratch)
+    # On other data, the folds and their tables are not the evaluation's own, so they go into a folder apart.
+    if evaluation.splits is None:
+        _copy_files(trained.path, out, _OF_THE_MODELS + _OF_THE_FOLDS)
+    else:
+        _copy_files(
+            trained.path, out / _TRAINED_RUN, (*_OF_THE_MODELS, "config.yaml", "results.json", "predictions.csv")
+        )
+        _copy_files(trained.path, out, ["validation.csv"])
     if evaluation.splits is not None and evaluation.study:
         write_table(out / "splits.csv", evaluation.splits)
         if config.data.items:
@@ -79,6 +80,12 @@ def _write_run(trained: Run, evaluation: Evaluation, results: dict[str, Any], ou
     write_spreadsheet(out / "subjects.csv", summary.subject_table(results))
     write_json(out / "results.json", results)  # last: it marks the run as finished
     return run
+
+
+def _copy_files(source: Path, target: Path, patterns: Sequence[str]) -> None:
+    for path in {path for pattern in patterns for path in source.glob(pattern) if path.is_file()}:
+        with atomic(target / path.relative_to(source)) as scratch:
+            shutil.copyfile(path, scratch)
 
 
 def _evaluate_test_windows(run: Run) -> Evaluation:

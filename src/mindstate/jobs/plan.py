@@ -15,6 +15,7 @@ from mindstate.datasets.base import EEGDataModule
 from mindstate.datasets.in_memory import StudyInMemory
 from mindstate.errors import collect_warnings
 from mindstate.features.extractor import FeatureExtractor
+from mindstate.jobs._unused import unused_settings
 from mindstate.jobs.checks import _check_trainable, check_model, check_settings, debug_warnings, with_code_fingerprints
 from mindstate.jobs.space import check_space
 from mindstate.models._user.code import describe, without_addresses
@@ -101,7 +102,7 @@ def make_plan(
     config = _with_users_model(config, model, user_model)
     if config.search.name != "none":
         context = check_space(config, loaded.study.shape, model, user_model)
-    loaded.warnings.extend(debug_warnings(config))
+    loaded.warnings.extend(debug_warnings(config) + unused_settings(config, model))
     return replace(_split(config, loaded, context), user_model=user_model)
 
 

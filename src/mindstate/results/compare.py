@@ -59,7 +59,7 @@ def find_runs(folders: Sequence[Path]) -> list[Run]:
     for folder in folders:
         run_folders = sorted(path.parent for path in folder.rglob("identity.json"))
         if not run_folders and (folder / "results.json").exists():
-            raise MindstateError(f"{folder} holds scores without their run.\nRun `mindstate evaluate` again.")
+            _ = Run(folder).results  # it says what such a folder lacks
         if not run_folders:
             raise MindstateError(f"{folder} holds no run.\nName a run's folder, or a sweep's.")
         for run_folder in run_folders:

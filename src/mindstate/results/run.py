@@ -32,6 +32,7 @@ _REQUIRED_RESULTS: dict[str, type] = {
     "uses_test_signals": bool,
 }
 _REQUIRED_COLUMNS = ["fold", "subject", "recording", "trial", "label", "predicted"]
+_TRAINED_RUN = "trained"  # the folder in which an evaluation on other data keeps the run that it evaluated
 _MOST_CHANGES_SHOWN = 3
 
 
@@ -115,6 +116,8 @@ class Run:
                 f"{self.path} is a run of format version {version}, from a newer release; this one reads up to "
                 f"version {FORMAT_VERSION}.\nUpgrade mindstate."
             )
+        if "evaluated_run" in results and "folds" not in results:
+            raise MindstateError(f"{self.path} holds an evaluation's scores alone.\nRun `mindstate evaluate` again.")
         for key, expected_type in _REQUIRED_RESULTS.items():
             if not isinstance(results.get(key), expected_type):
                 raise self.damaged("results.json", f"it lacks {key}")
@@ -156,6 +159,11 @@ class Run:
             return parse_config(with_stored_defaults(yaml.safe_load(text)))
         except (OSError, ValueError, yaml.YAMLError, RecursionError) as error:
             raise self.damaged("config.yaml", error) from None
+
+    @cached_property
+    def _trained(self) -> "Run":
+        """The run that holds the models: this one, or the copy that an evaluation on other data keeps."""
+        return Run(self.path / _TRAINED_RUN, self.trust) if self.results.get("evaluated_on_other_data") else self
 
     @cached_property
     def _preprocessing(self) -> Preprocessing:

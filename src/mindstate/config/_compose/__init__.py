@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hydra import compose, initialize_config_dir, version
-from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.utils import JobRuntime
 from omegaconf import DictConfig, OmegaConf
@@ -14,14 +13,13 @@ from omegaconf import DictConfig, OmegaConf
 from mindstate.config import TARGET, Config, flatten, parse_config
 from mindstate.config._compose.errors import worded_errors
 from mindstate.config._compose.overrides import for_hydra, key_of, named_values
-from mindstate.config._compose.own_config import PART_GROUPS, store_own_config
+from mindstate.config._compose.own_config import PART_GROUPS, register_primary
 from mindstate.config._compose.sources import (
     OwnConfigs,
     choices_of,
     conf_dir,
     default_space,
     group_names,
-    load_yaml,
     settings_of_choice,
 )
 from mindstate.errors import MindstateError
@@ -29,7 +27,6 @@ from mindstate.errors import MindstateError
 __all__ = ["OwnConfigs", "compose_config", "conf_dir", "key_of", "typed", "with_default_space", "worded_errors"]
 
 _NO_OWN_CONFIGS = OwnConfigs()
-_OUR_PRIMARY = "mindstate"  # conf/config.yaml in Hydra's store, where a user's config.yaml cannot hide it
 
 
 class Composer(NamedTuple):
@@ -59,18 +56,10 @@ def initialized(
 ) -> Iterator[Composer]:
     """Initialise Hydra for a block, in which its errors are put into our words. The user's folders come first."""
     with worded_errors(overrides, own.folders), _callers_hydra_set_aside():
-        name = "config"
-        choosing: list[str] = []
-        search_path: list[str] = []
-        if own.primary or default_choices:
-            choosing, search_path = store_own_config(own, overrides, default_choices or {})
-        folders = [*own.folders, conf_dir()]
-        if own.folders:
-            name, primary = _OUR_PRIMARY, load_yaml(conf_dir() / "config.yaml")
-            primary["hydra"]["searchpath"] = [*search_path, *(f"file://{folder}" for folder in folders[1:])]
-            ConfigStore.instance().store(name, primary)
-        with initialize_config_dir(str(folders[0]), job_name="mindstate", version_base="1.3"):
-            yield Composer(GlobalHydra.instance().hydra, name, [*choosing, *for_hydra(overrides)])
+        is_ours = not (own.folders or default_choices)
+        name = "config" if is_ours else register_primary("own_config", own, overrides, default_choices)
+        with initialize_config_dir(str([*own.folders, conf_dir()][0]), job_name="mindstate", version_base="1.3"):
+            yield Composer(GlobalHydra.instance().hydra, name, for_hydra(overrides))
 
 
 @contextmanager

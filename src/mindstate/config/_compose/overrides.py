@@ -11,7 +11,7 @@ _PATHS = ("out", "run", "data.root", "data.pattern")
 # Hydra takes no null for a group on the command line.
 _NOTHING_CHOSEN = {
     f"{group}=null": [f"{group}=none"] for group in ("logger", "callbacks", "scheduler", "search", "adapt", "augment")
-}
+} | {"experiment=null": [], "debug=null": []}
 _LIGHTNINGS_KEYS = {f"trainer.{name}" for name in (*PASSED_ON, *REFUSED)}
 
 

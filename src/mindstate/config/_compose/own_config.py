@@ -1,9 +1,8 @@
 """Lay a user's primary config, or a saved run's, over ours.
 
-Hydra takes one primary config, and that is always `conf/config.yaml`. The user's file joins its defaults list as an
-experiment does: as the choice of the group `own_config`, with an `override` for each group that it chooses. A part that
-the file spells out, such as its model, becomes a choice of that part's group. It then replaces our default instead of
-mixing with it, and `model=riemann` on the command line replaces it in turn.
+Hydra takes one primary config, and that is always `conf/config.yaml`. The user's file and its choices are entered into
+that config's defaults list. A part that the file spells out, such as its model, becomes a choice of that part's group.
+It then replaces our default instead of mixing with it, and `model=riemann` on the command line replaces it in turn.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,6 +19,7 @@ from mindstate.config._compose.overrides import named_values
 from mindstate.config._compose.sources import (
     OwnConfigs,
     choices_of,
+    conf_dir,
     default_space,
     group_names,
     load_yaml,
@@ -27,7 +27,6 @@ from mindstate.config._compose.sources import (
 )
 
 PART_GROUPS = ("data", "model", "features", "split", "optimizer", "scheduler")
-SLOTS = ("own_defaults", "own_config")  # the two groups in our defaults list that this module fills
 _OWN = "_from_own_config"  # the name of every choice that is made here, which no file of the user's has
 _WHOLE_SECTIONS = ("data", "model", "features", "optimizer", "scheduler", "callbacks", "augment", "search")
 _SHARED_SECTIONS = ("split", "adapt", "logger", "trainer", "recipe")  # a choice sets only some keys of these
@@ -39,39 +38,45 @@ _OUR_PRIMARY = ("config", "/config", "config.yaml")
 @dataclass
 class _UsersFile:
     body: dict[str, Any] = field(default_factory=dict)
-    choices: dict[str, Any] = field(default_factory=dict)  # of our groups and of Hydra's
-    includes: list[Any] = field(default_factory=lambda: ["_self_"])  # the rest of its defaults list
+    choices: dict[str, Any] = field(default_factory=dict)  # of our groups, and of Hydra's as "override GROUP"
+    includes: list[Any] = field(default_factory=list)  # the rest of its defaults list, with its own place
+    after_body: list[str] = field(default_factory=list)  # the groups that it lists after itself, which override it
     search_path: list[str] = field(default_factory=list)
     is_saved_run: bool = False
 
 
-def store_own_config(
-    own: OwnConfigs, overrides: Sequence[str], default_choices: Mapping[str, str | None]
-) -> tuple[list[str], list[str]]:
-    """Put the user's file into Hydra's store. Give the overrides that choose it, and the file's search path.
+def register_primary(
+    name: str, own: OwnConfigs, overrides: Sequence[str] = (), default_choices: Mapping[str, str | None] | None = None
+) -> str:
+    """Put our primary config into Hydra's store, with the user's file entered, and give the name that it has there.
 
-    `default_choices` replace those of our defaults list, unless something else chooses for the same group.
+    `default_choices` replace ours, unless something else chooses for the same group.
     """
     named = named_values(overrides)
     file = _read_users_file(own, named) if own.primary else _UsersFile()
     if file.is_saved_run and "model" in named:  # the saved features were those of another model
         file.choices.pop("features", None)
-    choices = {**default_choices, **file.choices}
-    last_choices = {group: choices.pop(group, None) for group in _LAST_GROUPS}
+    for group in _LAST_GROUPS:
+        if named.get(group) == "null":
+            del named[group]
+            file.choices[group] = None
+    primary = load_yaml(conf_dir() / "config.yaml")
+    choices = {group: choice for entry in primary["defaults"][1:] for group, choice in entry.items()}
+    choices |= {**(default_choices or {}), **file.choices}
+    entries = [{group: choices[group]} for group in choices if group not in file.after_body]
 
+    place = entries.index({_LAST_GROUPS[0]: choices[_LAST_GROUPS[0]]})
+    entries[place:place] = [*file.includes, *({group: choices[group]} for group in choices if group in file.after_body)]
     # What a model brings does not replace what the same file names. Only the features must suit another model.
-    kept = set() if "experiment" in named else set(file.choices) - ({"features"} if "model" in named else set())
-    left_to_the_model = {group: choices.pop(group) for group in _OF_A_MODEL if group in choices and group not in kept}
-    _store("own_defaults", {}, left_to_the_model)
-    _store("own_config", file.body, choices, file.includes)
+    kept = set() if "experiment" in named else set(_OF_A_MODEL) - ({"features"} if "model" in named else set())
+    entries += [{f"override {group}": choice} for group, choice in file.choices.items() if group in kept and choice]
 
-    chosen = dict.fromkeys(SLOTS, _OWN) | {group: choice for group, choice in last_choices.items() if choice}
-    return [f"{group}={choice}" for group, choice in chosen.items() if group not in named], file.search_path
-
-
-def _store(group: str, body: dict[str, Any], choices: Mapping[str, Any], includes: Sequence[Any] = ("_self_",)) -> None:
-    defaults = [*includes, *({f"override /{name}": choice} for name, choice in choices.items())]
-    ConfigStore.instance().store(_OWN, {"defaults": defaults, **body}, group=group, package="_global_")
+    primary["defaults"][1:] = entries
+    further_folders = [*own.folders, conf_dir()][1:]
+    primary["hydra"]["searchpath"] = [*file.search_path, *(f"file://{folder}" for folder in further_folders)]
+    ConfigStore.instance().store(_OWN, file.body, package="_global_")
+    ConfigStore.instance().store(name, primary)
+    return name
 
 
 def _read_users_file(own: OwnConfigs, named: Mapping[str, str]) -> _UsersFile:
@@ -88,40 +93,40 @@ def _read_users_file(own: OwnConfigs, named: Mapping[str, str]) -> _UsersFile:
 
     file = _UsersFile(values, is_saved_run=is_saved_run)
     file.search_path = values.get("hydra", {}).pop("searchpath", None) or []
-    for group in _read_defaults_list(file, values.pop("defaults", None) or []):
-        _take(values, settings_of_choice(group, named.get(group, file.choices[group]), own.folders))
-    for group in ("augment", "callbacks"):  # their choice `none` sets no key, so it must take the file's away
-        if named.get(group) in ("none", "null"):
-            values.pop(group, None)
+    _read_defaults_list(file, values.pop("defaults", None) or [])
     _read_sections(file, own.folders)
     if is_saved_run:
         _deal_out_saved_run(file, named, own.folders)
+    _drop_what_is_replaced(values, named, own.folders)
     return file
 
 
-def _read_defaults_list(file: _UsersFile, entries: list[Any]) -> list[str]:
-    """Sort the file's defaults list into `file`. Give the groups that it lists after itself, which override it."""
-    includes: list[Any] = []
-    after_body = []
+def _read_defaults_list(file: _UsersFile, entries: list[Any]) -> None:
     for entry in entries:
         if isinstance(entry, dict) and len(entry) == 1:
             ((key, choice),) = entry.items()
             *words, group = key.split()
             group = group.lstrip("/")
-            if "override" in words or (group in group_names() and not words):
+            if group in group_names() and "optional" not in words:
                 file.choices[group] = choice
-                after_body += [group] if "_self_" in includes and not words else []
-            elif group not in SLOTS:
-                includes.append({" ".join([*words, _from_top(group)]): choice})
+                file.after_body += [group] if _OWN in file.includes and not words and group not in _LAST_GROUPS else []
+            elif "override" in words:
+                file.choices[f"override {group}"] = choice
+            else:
+                file.includes.append(entry)
         elif entry not in _OUR_PRIMARY:
-            includes.append(entry if entry == "_self_" else _from_top(str(entry)))
-    file.includes = includes if "_self_" in includes else [*includes, "_self_"]
-    return [group for group in after_body if group not in _OF_A_MODEL]
+            file.includes.append(_OWN if entry == "_self_" else entry)
+    if _OWN not in file.includes:
+        file.includes.append(_OWN)
+    if "model" not in file.after_body:  # Hydra lets a model choose only for a group that stands before it
+        file.after_body = [group for group in file.after_body if group not in _OF_A_MODEL]
 
 
-def _from_top(path: str) -> str:
-    """Spell an entry of a primary config's defaults list for a config that lies in a group."""
-    return f"/{path.lstrip('/')}"
+def _drop_what_is_replaced(body: dict[str, Any], named: Mapping[str, str], folders: Sequence[Path]) -> None:
+    """Take out the keys by which the file would undo a choice of the command line."""
+    _take(body, [f"{group}.name" for group in ("split", "adapt", "search") if group in named])
+    _take(body, settings_of_choice("trainer", named.get("trainer"), folders))
+    _take(body, [group for group in ("augment", "callbacks", "search") if named.get(group) in ("none", "null")])
 
 
 def _read_sections(file: _UsersFile, folders: Sequence[Path]) -> None:
@@ -155,7 +160,9 @@ def _deal_out_saved_run(file: _UsersFile, named: Mapping[str, str], folders: Seq
 
 
 def _choose_own(file: _UsersFile, group: str, body: dict[str, Any], brings: Mapping[str, Any] | None = None) -> None:
-    _store(group, body, brings or {})
+    """Make some of the file's settings a choice of their group. It also chooses for the groups of `brings`."""
+    defaults = ["_self_", *({f"override /{other}": choice} for other, choice in (brings or {}).items())]
+    ConfigStore.instance().store(_OWN, {"defaults": defaults, **body}, group=group, package="_global_")
     file.choices[group] = _OWN
 
 

@@ -1,0 +1,23 @@
+"""Name the settings that a run was given, and that play no part in it."""
+
+from torch import nn
+
+from mindstate.config import Config, flatten
+from mindstate.errors import listing
+from mindstate.models._shared.base import Classical
+
+_OF_GRADIENT_DESCENT = ("trainer.", "optimizer.", "scheduler.", "augment.")
+_OF_ANY_MODEL = ("trainer.refit", "trainer.precision")
+
+
+def unused_settings(config: Config, model: nn.Module) -> list[str]:
+    """Warn of them. They are not refused, since one sweep may give the same settings to several models."""
+    changed = list(flatten(config.defining_settings()))
+    of_networks = [key for key in changed if key.startswith(_OF_GRADIENT_DESCENT) and key not in _OF_ANY_MODEL]
+    of_adaptation = [key for key in changed if key.startswith("adapt.")]
+    warnings = []
+    if of_networks and isinstance(model, Classical):
+        warnings.append(f"Without effect, since model={config.model.name} is fitted in one go: {listing(of_networks)}.")
+    if of_adaptation and config.adapt.name == "none":
+        warnings.append(f"Without effect, since there is no adapt=NAME: {listing(of_adaptation)}.")
+    return warnings
