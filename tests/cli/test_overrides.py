@@ -201,3 +201,12 @@ def test_a_setting_that_plays_no_part_is_named(study):
         "optimizer.name, optimizer.momentum, optimizer.nesterov.",
         "adapt.seconds.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("flags", "shown"),
+    [("--hydra-help", "hydra/launcher: basic"), ("--info defaults", "model/cnn"), ("-c job -p model", "n_frames: 4")],
+)
+def test_hydra_answers_its_own_flags(flags, shown, capsys):
+    assert main(["train", *flags.split()]) == 0
+    assert shown in capsys.readouterr().out

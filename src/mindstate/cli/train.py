@@ -99,7 +99,7 @@ def _show(options: argparse.Namespace, own: OwnConfigs) -> None:
         elif options.info:
             hydra.show_info(options.info, config_name, overrides)
         elif options.hydra_help:
-            hydra.hydra_help(config_name, overrides, _parser(), options)
+            hydra.hydra_help(config_name, _parser(), options)
         else:
             hydra.shell_completion(config_name, overrides)
 
