@@ -12,6 +12,7 @@ from mindstate.datasets._opening import open_dataset
 from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import MindstateError, listing
 from mindstate.inference import signal_check
+from mindstate.jobs._training_data import write_recordings
 from mindstate.jobs.nuisances import nuisance_scores
 from mindstate.jobs.permutations import _stored_scores
 from mindstate.jobs.plan import Plan
@@ -46,7 +47,7 @@ def merge(plan: Plan, run: Run) -> None:
     if plan.config.data.items:
         results["items"] = item_results(plan.study, tables["predictions.csv"], plan.config)
         _write_item_files(plan.study, run, tables["predictions.csv"], results)
-    _write_recordings(plan, run)
+    write_recordings(plan, run)
     _write_electrode_tables(plan, run)
     write_spreadsheet(run.path / "subjects.csv", summary.subject_table(results))
     write_json(run.path / "results.json", results)  # last: it marks the run as finished
@@ -133,14 +134,6 @@ def _unscored_subjects(plan: Plan, predictions: pd.DataFrame) -> list[str]:
     for fold in plan.folds:
         tested.update(subjects.iloc[fold.test].unique())
     return sorted(tested - set(predictions["subject"]))
-
-
-def _write_recordings(plan: Plan, run: Run) -> None:
-    """Store the fingerprints by which an evaluation recognises the run's training data."""
-    fingerprints = {}
-    for name, digest in plan.source.digests.items():
-        fingerprints[name] = {"digest": digest, "landmarks": plan.study.qualities[name].landmarks}
-    write_text(run.path / "recordings.json", json.dumps(fingerprints))
 
 
 def _write_item_files(study: Study, run: Run, predictions: pd.DataFrame, results: dict[str, Any]) -> None:

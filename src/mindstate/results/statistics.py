@@ -85,7 +85,9 @@ def bootstrap_interval(recall: np.ndarray) -> list[float] | None:
     return np.nanquantile(result.bootstrap_distribution, [ALPHA / 2, 1 - ALPHA / 2]).tolist()
 
 
-def summarise(predictions: pd.DataFrame, per_subject: bool = False) -> dict[str, Any]:
+def summarise(
+    predictions: pd.DataFrame, per_subject: bool = False, splits: pd.DataFrame | None = None
+) -> dict[str, Any]:
     """Compute the balanced accuracy over units, its 95% interval, and the one-sided p-value against chance.
 
     Both allow for shared training data (see `intervals.py`). With `per_subject`, people have their own models.

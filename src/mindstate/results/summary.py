@@ -9,7 +9,7 @@ import pandas as pd
 from mindstate.results import metrics, statistics
 
 _PACKAGES = ["mindstate", "torch", "lightning", "mne", "numpy", "scipy", "scikit-learn"]
-_PLURALS = {"subject": "people", "recording": "recordings", "trial": "trials"}
+_PLURALS = {"subject": "people", "recording": "recordings", "trial": "trials", "block": "blocks"}
 _MARKS = [
     "simulated",
     "leaky",
@@ -21,7 +21,9 @@ _MARKS = [
 ]
 
 
-def scores(predictions: pd.DataFrame, classes: list[str], per_subject: bool = False) -> dict[str, Any]:
+def scores(
+    predictions: pd.DataFrame, classes: list[str], per_subject: bool = False, splits: pd.DataFrame | None = None
+) -> dict[str, Any]:
     """Compute the part of results.json that derives from the test predictions, as `Run.results` describes it."""
     subjects = metrics.by_subject(predictions, classes)
     return {
@@ -29,7 +31,7 @@ def scores(predictions: pd.DataFrame, classes: list[str], per_subject: bool = Fa
         "metrics": metrics.score(predictions, classes),
         "subject_mean": metrics.subject_mean(subjects),
         "chance": metrics.chance(predictions),
-        "statistics": statistics.summarise(predictions, per_subject),
+        "statistics": statistics.summarise(predictions, per_subject, splits),
         "subjects": subjects,
     }
 

@@ -12,6 +12,7 @@ from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import Shape
 from mindstate.preprocess.quality import Quality
 from mindstate.study import cache, checks, items
+from mindstate.study._one_label import check_one_label_a_person
 from mindstate.study._preprocessing import Preprocessing
 from mindstate.study.copies import find_copies
 from mindstate.study.labels import FILE_LABEL
@@ -89,6 +90,7 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         table, reasons = table[is_chosen].reset_index(drop=True), reasons[is_chosen]
         kept = table[reasons == ""].reset_index(drop=True)
         checks.check_study(table, kept, cached.qualities, source.digests, cached.copies)
+        check_one_label_a_person(table, cached)
         if data.items and len(kept):
             items.check_repetitions(kept, source.entries, data, window.seconds)
 
