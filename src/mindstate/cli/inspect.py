@@ -168,12 +168,13 @@ def _study_config(root: Path, options: argparse.Namespace) -> "Config":
 
 def _inspect_study(config: "Config") -> None:
     from mindstate.datasets._opening import open_dataset
-    from mindstate.jobs.inspect import usable_minutes
+    from mindstate.jobs.inspect import _study_faults, _warn_of_faults, usable_minutes
     from mindstate.study.study import load_study
 
     source = open_dataset(config).source()
     study = load_study(source, config.data, config.window, config.clean)
     printing.print_warnings(study.warnings)
+    _warn_of_faults(_study_faults(study))
 
     shape = study.shape
     minutes = usable_minutes(study)
@@ -190,12 +191,14 @@ def _inspect_study(config: "Config") -> None:
 def _inspect_loose_files(root: Path, names: list[str], options: argparse.Namespace) -> None:
     """List the files of a folder that does not say who and what they record."""
     from mindstate.io import read_raw
+    from mindstate.jobs.inspect import _file_faults, _warn_of_faults
     from mindstate.preprocess.quality import assess_quality
     from mindstate.storage import file_digest
     from mindstate.study.checks import check_channels, check_copies
 
     rows: list[list[object]] = []
     qualities = {}
+    faults = {}
     for name in names:
         try:
             raw = read_raw(root / name, **reading_settings(options))
@@ -204,10 +207,12 @@ def _inspect_loose_files(root: Path, names: list[str], options: argparse.Namespa
             rows.append([name, "refused", None, None, None])
             continue
         qualities[name] = assess_quality(raw, raw.ch_names)
+        faults[name] = _file_faults(name, raw, qualities[name])
         rows.append([name, raw.info["description"], len(raw.ch_names), f"{raw.info['sfreq']:g}", round(raw.duration)])
 
     digests = {name: file_digest(root / name) for name in qualities}
     check_copies(qualities, digests)
     check_channels(qualities)
+    _warn_of_faults(faults)
     print(printing.table(["file", "format", "channels", "Hz", "seconds"], rows))
     print(f"\nThis folder has no recordings.csv. For a draft: mindstate inspect {root} --write-manifest")

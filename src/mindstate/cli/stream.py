@@ -172,6 +172,7 @@ def _open_replay(predictor: "Predictor", options: argparse.Namespace, stack: Exi
 
     raw, notes = predictor._reader.read(options.replay)
     _say_notes(notes)
+    bads = list(raw.info["bads"])  # before any channel is renamed
     may_skip = options.speed == 1
     answers: Iterable[list[Answer]]
     if options.record:  # as Mind Monitor would have sent it
@@ -183,6 +184,7 @@ def _open_replay(predictor: "Predictor", options: argparse.Namespace, stack: Exi
     else:
         classifier = LiveClassifier(predictor, raw.info["sfreq"], raw.ch_names, may_skip=may_skip)
         answers = play(raw, classifier, options.speed)
+    classifier._windows.recent.bads = bads
     began = time.monotonic()
     speed = options.speed
     return _Source(classifier, answers, lambda seconds: time.monotonic() - began - seconds / speed if speed else 0.0)

@@ -15,7 +15,7 @@ from mindstate.concealed._amplitude_difference import amplitude_difference, p300
 from mindstate.concealed._responses import item_responses
 from mindstate.config import Data
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
-from mindstate.inference import signal_check
+from mindstate.inference import _limits, signal_check
 from mindstate.inference._objects import UNNAMED, array_as_epochs, join_epochs, with_trigger_markers
 from mindstate.inference._reading import RunReader
 from mindstate.inference.ensemble import Ensemble
@@ -24,6 +24,7 @@ from mindstate.inference.verdict import (
     WINDOW_DECIMALS,
     DecisionRule,
     Prediction,
+    _windows_to_check,
     classifies_single_epochs,
 )
 from mindstate.io.binary._other_formats import FOLDER_SUFFIXES
@@ -34,7 +35,6 @@ from mindstate.study import bids
 from mindstate.study._preprocessing import reading_details
 from mindstate.study.checks import share_landmarks
 from mindstate.study.folders import recordings_in
-from mindstate.study.reader import sample_evenly
 from mindstate.study.signals import Signals
 from mindstate.study.source import Entry
 from mindstate.study.study import Study, covered_seconds
@@ -43,6 +43,7 @@ from mindstate.study.windows import NoWindowError
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | np.ndarray | str | PathLike[str]
 Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
 
+_ODD = 4.0  # times the amplitude of the median channel
 _TRAINED_ON = (
     "The run was trained on this recording, so its evidence is inflated and its p-value does not hold. "
     "The run's report has its test by a model that had not seen it."
@@ -163,7 +164,7 @@ class Predictor:
         self.config = run.config
         self.ensemble = Ensemble.of(run, subject)
         self.shape = self.ensemble.shape
-        self.decision_rule = DecisionRule(run, subject)
+        self.decision_rule = DecisionRule(run, subject, _odd_channels(self.ensemble))
         self._reader = RunReader.of(run, self.shape.ch_names, reading or {})
         needs_recordings = self.config.data.items or self._reader.preprocessing.has_own_reader
         self._training_recordings = run.read_json("recordings.json") if needs_recordings else {}
@@ -222,7 +223,7 @@ class Predictor:
 
     def _predict_one(self, recording: Recording) -> Prediction:
         ensemble = self.ensemble
-        study, dropped, notes = self._cut_windows(recording)
+        study, dropped, notes, trouble = self._cut_windows(recording)
         clean_rows = np.flatnonzero(dropped == "")
         if len(clean_rows):
             too_variable = ensemble.over(study, clean_rows, ensemble.too_variable)
@@ -230,20 +231,25 @@ class Predictor:
 
         usable_rows = np.flatnonzero(dropped == "")
         probabilities = np.full((len(dropped), len(self.shape.classes)), np.nan)
-        signal_sample = np.empty(0)
         if len(usable_rows):
             probabilities[usable_rows] = ensemble.over(study, usable_rows, ensemble.probabilities)
-            signal_sample = study.gather(sample_evenly(usable_rows, signal_check.WINDOWS))
 
         fraction = len(usable_rows) / max(1, len(dropped))
-        if self.config.data.items:
+        profile = _profile(study, dropped)
+        if self.config.data.items:  # the test holds for any signal
             prediction = self._name_item(study, usable_rows, probabilities[usable_rows], fraction)
+            notes += self._doubts(profile, trouble)
         else:
             seconds = covered_seconds(study.table.iloc[usable_rows], self.shape.sfreq).sum()
-            trouble = self._why_no_verdict()
-            prediction = self.decision_rule(probabilities[usable_rows], signal_sample, fraction, seconds, trouble)
+            trouble = "; ".join(filter(None, [self._why_no_verdict(), trouble])) or None
+            prediction = self.decision_rule._judge(probabilities[usable_rows], profile, fraction, seconds, trouble)
         windows = self._window_table(study, probabilities, dropped)
         return replace(prediction, windows=windows, notes=[*notes, *prediction.notes])
+
+    def _doubts(self, profile: signal_check._Profile, trouble: str | None) -> list[str]:
+        """Word as notes what is wrong with a signal that gets no verdict of its own."""
+        problems = [trouble, self.decision_rule._check.channels.describe(profile.scores)]
+        return [f"Check the signal: {problem}." for problem in problems if problem]
 
     def _name_item(self, study: Study, rows: np.ndarray, probabilities: np.ndarray, fraction: float) -> Prediction:
         shown = study.table["item"].to_numpy()[rows]
@@ -295,10 +301,15 @@ class Predictor:
         table = times.assign(**columns, dropped=dropped)
         return table.assign(item=study.table["item"]) if self.config.data.items else table
 
-    def _cut_windows(self, recording: Recording) -> tuple[Study, np.ndarray, list[str]]:
-        """Clean a recording and cut all its windows. Also give the rule that drops each, or "", and the notes."""
+    def _cut_windows(self, recording: Recording) -> tuple[Study, np.ndarray, list[str], str | None]:
+        """Clean a recording and cut all its windows.
+
+        Also give the rule that drops each, or "", the notes, and why its rate allows no verdict, if so.
+        """
         shape = self.shape
         name, raw, entries, notes = self._as_raw(recording)
+        trouble, rate_notes = _limits.low_rate(raw.info["sfreq"], shape.sfreq, self.config)
+        notes = [*notes, *rate_notes]
         data = self.config.data
         if data.crop != (None, None):
             notes.append(f"The run used data.crop={list(data.crop)} of each file, but here all signal is classified.")
@@ -308,6 +319,7 @@ class Predictor:
 
         signal, layout = clean_raw(name, raw, shape.ch_names, shape.sfreq, preprocessing.clean)
         signals = Signals(signal, len(shape.ch_names))
+        qualities = {name: assess_quality(raw, shape.ch_names)}
         try:
             with collect_warnings():
                 table, dropped = preprocessing.cut(entries or [Entry(name, "")], {name: layout}, signals, shape.sfreq)
@@ -317,9 +329,8 @@ class Predictor:
             else:
                 warn(f"{name} holds no window of {preprocessing.window.seconds:g} s.")
             no_windows = pd.DataFrame(columns=["start", "stop", "first", "item"], dtype=int)
-            return Study(no_windows, signals, shape), np.empty(0, object), notes
-        qualities = {name: assess_quality(raw, shape.ch_names)} if data.items else {}
-        return Study(table, signals, shape, qualities=qualities), dropped, notes
+            return Study(no_windows, signals, shape, qualities=qualities), np.empty(0, object), notes, trouble
+        return Study(table, signals, shape, qualities=qualities), dropped, notes, trouble
 
     def _as_raw(self, recording: Any) -> tuple[str, mne.io.BaseRaw, list[Entry], list[str]]:
         """Give a recording's name, its signal, an entry for each of any epochs, and the notes on its reading."""
@@ -330,7 +341,7 @@ class Predictor:
         if isinstance(recording, mne.io.BaseRaw):
             name = reading_details(recording).get("name", UNNAMED)
             raw, notes = reader.adopt(recording)
-            return name, with_trigger_markers(name, raw, self.shape.ch_names), [], notes
+            return name, _with_bads(with_trigger_markers(name, raw, self.shape.ch_names), raw.info), [], notes
         if self.config.data.items:
             raise MindstateError(
                 "A concealed-item test cuts its own epochs, after filtering the whole recording as in training.\n"
@@ -345,13 +356,15 @@ class Predictor:
                 notes.append(
                     f"The array is taken to have the run's rate, {self.shape.sfreq:g} Hz. sfreq= gives another."
                 )
-        return UNNAMED, *join_epochs(epochs, self.shape), notes
+        raw, entries = join_epochs(epochs, self.shape)
+        return UNNAMED, _with_bads(raw, epochs.info), entries, notes
 
     def _adapted_ensemble(self, baseline: Baseline) -> Ensemble:
         calibration = []
         all_notes = []
         for recording in _list_recordings(baseline, self.shape.classes):
-            study, dropped, notes = self._cut_windows(recording)
+            study, dropped, notes, trouble = self._cut_windows(recording)
+            notes += self._doubts(_profile(study, dropped), trouble)
             all_notes += [f"A baseline: {note}" for note in notes]
             calibration.append((study, np.flatnonzero(dropped == "")))
         self.decision_rule.notes[:0] = dict.fromkeys(all_notes)
@@ -365,6 +378,27 @@ class Predictor:
         if isinstance(baseline, Mapping):
             labels = np.repeat(np.arange(len(calibration)), n_usable)
         return self.ensemble.adapted(calibration, labels)
+
+
+def _profile(study: Study, dropped: np.ndarray) -> signal_check._Profile:
+    """Measure the one recording of a study for the check of the signal."""
+    (name,) = study.qualities
+    checked = _windows_to_check(dropped == "", covered_seconds(study.table, study.shape.sfreq).sum())
+    return signal_check._profile_of(study, name, np.flatnonzero(checked))
+
+
+def _with_bads(raw: mne.io.BaseRaw, source: mne.Info) -> mne.io.BaseRaw:
+    """Mark the channels as bad that were so in the object from which a Raw was made."""
+    if raw.info is not source:
+        raw.info["bads"] = [ch for ch in source["bads"] if ch in raw.ch_names]
+    return raw
+
+
+def _odd_channels(ensemble: Ensemble) -> list[str]:
+    """Name the channels that were flat or of quite another size in training, as far as the fitted scaling shows."""
+    gains = np.linalg.norm(ensemble.pipelines[0].spatial.cpu().numpy(), axis=1)
+    ratios = gains / np.median(gains)
+    return [ch for ch, ratio in zip(ensemble.shape.ch_names, ratios, strict=True) if not 1 / _ODD < ratio < _ODD]
 
 
 def _check_baseline(run: Run, baseline: Baseline | None) -> None:

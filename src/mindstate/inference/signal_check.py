@@ -1,7 +1,8 @@
 """Check whether a signal is like those that a run was trained on.
 
 A classifier gives probabilities for anything, even for noise or for a file in the wrong unit, and often confident
-ones. So a recording is first summed up in three statistics that need no model:
+ones. So each channel is checked first, by `_channel_check`. The recording as a whole is then summed up in three
+statistics that need no model:
 
 - The **level** is its log power. A wrong unit or a dead headset moves it far.
 - The **tilt** is how much the log power falls from 4-12 Hz to 18-28 Hz. It is clearly positive for EEG, and near 0
@@ -14,27 +15,26 @@ lies well outside those ranges, because people differ a lot. The check is theref
 is no usable EEG, but not another population or another task.
 """
 
-from functools import lru_cache
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 
-from mindstate.features.bandpower import BandPower
+from mindstate.inference._channel_check import ChannelCheck, usual_scores
+from mindstate.inference._channel_measures import Measures, Scores, fault_scores, measure, unfiltered_scores
 from mindstate.study.reader import sample_evenly
 from mindstate.study.study import Study
 
 WINDOWS = 128  # an even sample of so many windows stands for a recording
 Ranges = dict[str, list[float]]  # statistic -> [least, greatest]
 
-_BANDS = ((4, 12), (18, 28))  # Hz
-_EPSILON = 1e-12  # spares a flat channel the division by zero
 _STORED_DECIMALS = 4
 
 # Levels and tilts are natural logarithms of power.
 _LEVEL_MARGIN = np.log(3.0**2)  # three times the amplitude
 _TILT_MARGIN = 2.0
 _WHITE_TILT = 0.5  # a smaller tilt is a nearly flat spectrum
-_WHITE_MARGIN = 0.25  # by which that must also be flatter than every training recording
+_WHITE_MARGIN = 0.5  # by which that must also be flatter than every training recording
 _NOISE_COUPLING = 0.06  # below this, the channels are as good as independent
 
 
@@ -43,42 +43,54 @@ def signal_statistics(windows: np.ndarray, sfreq: float) -> dict[str, float]:
 
     Level and tilt are natural logarithms of power. Coupling runs from 0 to 1, and is 0 for a single channel.
     """
-    _, n_chans, n_times = windows.shape
-    log_power = _band_power(n_times, sfreq)(torch.from_numpy(windows)).unflatten(1, (n_chans, -1))
-    median_log_power = log_power.median(0).values.numpy()  # (n_chans, n_bands)
-    tilts = median_log_power[:, 0] - median_log_power[:, -1]
-    return {"level": float(median_log_power.mean()), "tilt": float(tilts.mean()), "coupling": _coupling(windows)}
+    return _statistics(measure(windows, sfreq))
 
 
-@lru_cache(maxsize=8)  # a live stream asks at every step
-def _band_power(n_times: int, sfreq: float) -> BandPower:
-    return BandPower(n_times, sfreq, bands=_BANDS)
+def _statistics(measures: Measures) -> dict[str, float]:
+    median_log_power = np.median(measures.bands, axis=0)  # (n_chans, 2)
+    tilts = median_log_power[:, 0] - median_log_power[:, 1]
+    n_chans = len(tilts)
+    correlations = measures.correlations.mean(0)[~np.eye(n_chans, dtype=bool)]
+    coupling = float(np.abs(correlations).mean()) if n_chans > 1 else 0.0
+    return {"level": float(median_log_power.mean()), "tilt": float(tilts.mean()), "coupling": coupling}
 
 
-def _coupling(windows: np.ndarray) -> float:
-    """Correlate each pair of channels, average over windows, and take the mean size over pairs."""
-    n_chans = windows.shape[1]
-    if n_chans < 2:
-        return 0.0
-    centred = windows - windows.mean(-1, keepdims=True)
-    normalised = centred / (np.linalg.norm(centred, axis=-1, keepdims=True) + _EPSILON)
-    correlations = (normalised @ normalised.swapaxes(1, 2)).mean(0)
-    off_diagonal = ~np.eye(n_chans, dtype=bool)
-    return float(np.abs(correlations)[off_diagonal].mean())
+class _Profile(NamedTuple):
+    """All that the check knows of one recording."""
+
+    statistics: dict[str, float] | None  # None if it has no usable window
+    scores: Scores
 
 
-def training_ranges(study: Study) -> Ranges:
-    """Find the least and the greatest level, tilt and coupling among a study's recordings."""
-    return ranges_of(list(statistics_by_recording(study).values()))
+def _profile(measures: Measures | None, unfiltered: Scores) -> _Profile:
+    if measures is None:
+        return _Profile(None, unfiltered)
+    return _Profile(_statistics(measures), unfiltered | fault_scores(measures))
+
+
+def _profile_of(study: Study, name: str, rows: np.ndarray) -> _Profile:
+    """Profile a study's recording by some of its rows, which may be none."""
+    measures = measure(study.gather(sample_evenly(rows, WINDOWS)), study.shape.sfreq) if len(rows) else None
+    return _profile(measures, unfiltered_scores(study.qualities.get(name), study.shape.ch_names))
+
+
+def _profiles(study: Study) -> dict[str, _Profile]:
+    return {name: _profile_of(study, name, rows) for name, rows in study.table.groupby("recording").indices.items()}
+
+
+def _traits(profiles: Sequence[_Profile]) -> dict[str, Any]:
+    ranges = ranges_of([profile.statistics for profile in profiles if profile.statistics])
+    return {**ranges, "channels": usual_scores([profile.scores for profile in profiles])}
+
+
+def training_ranges(study: Study) -> dict[str, Any]:
+    """Find the ranges of level, tilt and coupling among a study's recordings, and what is usual for its `channels`."""
+    return _traits(list(_profiles(study).values()))
 
 
 def statistics_by_recording(study: Study) -> dict[str, dict[str, float]]:
     """Compute the `signal_statistics` of each of a study's recordings, by its name."""
-    by_recording = {}
-    for name, rows in study.table.groupby("recording").indices.items():
-        windows = study.gather(sample_evenly(rows, WINDOWS))
-        by_recording[name] = signal_statistics(windows, study.shape.sfreq)
-    return by_recording
+    return {name: profile.statistics for name, profile in _profiles(study).items() if profile.statistics}
 
 
 def ranges_of(by_recording: list[dict[str, float]]) -> Ranges:
@@ -95,8 +107,27 @@ def describe_mismatch(windows: np.ndarray, sfreq: float, known: Ranges) -> str |
 
     `windows` are as for `signal_statistics`, and `known` is what `training_ranges` gave for the run's study.
     """
-    statistics = signal_statistics(windows, sfreq)
+    n_chans = windows.shape[1]
+    check = _SignalCheck(known, [f"channel {number + 1}" for number in range(n_chans)])
+    return check.mismatch(_profile(measure(windows, sfreq), {}))
 
+
+class _SignalCheck:
+    """The whole check, from the `traits` of a run's results. `odd_channels` is as for `ChannelCheck.of_run`."""
+
+    def __init__(self, traits: dict[str, Any], ch_names: Sequence[str], odd_channels: Sequence[str] = ()) -> None:
+        self._ranges = {
+            name: [float(traits[name][0]), float(traits[name][1])] for name in ("level", "tilt", "coupling")
+        }
+        self.channels = ChannelCheck.of_run(traits, ch_names, odd_channels)
+
+    def mismatch(self, profile: _Profile) -> str | None:
+        """Name a recording's broken channels, or else what is wrong with it as a whole, or give None."""
+        faults = self.channels.describe(profile.scores)
+        return faults or (_mismatch_as_a_whole(profile.statistics, self._ranges) if profile.statistics else None)
+
+
+def _mismatch_as_a_whole(statistics: dict[str, float], known: Ranges) -> str | None:
     level = statistics["level"]
     weakest, strongest = known["level"]
     if not weakest - _LEVEL_MARGIN < level < strongest + _LEVEL_MARGIN:

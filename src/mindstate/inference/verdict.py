@@ -6,15 +6,15 @@ windows overlap and all come from one head: a long recording is no more certain 
 The likeliest class becomes the verdict only if all of these hold. Otherwise the verdict is "inconclusive".
 
 1. Enough signal is usable: at least 40% of the windows, and at least 3 s.
-2. The signal is like the training data, by `mindstate.inference.signal_check`.
+2. No channel is broken and the signal is like the training data, by `mindstate.inference.signal_check`.
 3. That class leads both chance and the runner-up by at least 0.1.
 4. The model beat chance in a design that is not confounded, and was not trained on permuted labels.
 5. The caller knows of no other trouble, such as a stream that broke off.
 
-Each of the first three means something only if the one before it holds, so only the first of them to fail is
-reported. The last two are reported whenever they fail.
+Each is reported whenever it fails, except the third, which means something only if the first two hold.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -22,11 +22,11 @@ import numpy as np
 import pandas as pd
 
 from mindstate.concealed._amplitude_difference import AmplitudeDifference
-from mindstate.concealed._item_test import NOT_GUILT, ItemTest, name_item
+from mindstate.concealed._item_test import ItemTest, name_item
 from mindstate.concealed._responses import ItemResponses
 from mindstate.config import Data
-from mindstate.errors import listing
-from mindstate.inference import signal_check
+from mindstate.inference import _limits, signal_check
+from mindstate.inference._channel_measures import measure
 from mindstate.results import statistics
 from mindstate.results.run import Run
 from mindstate.study.labels import FILE_LABEL, PROBE
@@ -60,11 +60,11 @@ class Prediction:
     usable_fraction : float
         The share of the windows that no cleaning rule dropped, from 0 to 1.
     reason : str or None
-        Why the verdict is inconclusive, such as too little usable signal, a signal unlike the training data, low
-        confidence, or a model that did not beat chance. Several reasons are joined by semicolons. None if the
-        verdict is a class.
+        Why the verdict is inconclusive, such as too little usable signal, a broken channel, low confidence, or a
+        model that did not beat chance. Several reasons are joined by semicolons. None if the verdict is a class.
     notes : list of str
-        Cautions to show with any verdict of this run, for example that it was trained on simulated data.
+        The limits to show with the verdict: how the recording was read, the run's marks, any nuisance that came
+        close, and the measured rate of wrong verdicts.
     windows : pandas.DataFrame or None
         One row for each window, dropped ones included. `start` and `stop` are in seconds. `p_<class>` holds the
         probability of each class, or NaN for a dropped window. `dropped` names the cleaning rule that dropped the
@@ -131,19 +131,22 @@ class DecisionRule:
     """The rule that gives a run's verdicts, from what its training signal was like and whether it beat chance.
 
     With `subject`, that person's own test result counts. `notes` are the cautions that go with every prediction.
+    `odd_channels` were far weaker or stronger than the others in training.
     """
 
-    def __init__(self, run: Run, subject: str | None) -> None:
+    def __init__(self, run: Run, subject: str | None, odd_channels: Sequence[str] = ()) -> None:
         results = run.results
         self.classes = results["classes"]
         self._sfreq = results["signal"]["sfreq"]
         try:
-            self._training_ranges = _stored_ranges(results)
+            self._check = signal_check._SignalCheck(results["traits"], results["signal"]["ch_names"], odd_channels)
             p_value = results["statistics"]["p_value"] if subject is None else _subject_p_value(run, subject)
             self._model_weakness = model_weakness(results, p_value)
-        except (KeyError, IndexError, TypeError):
+            gives_verdicts = not (self._model_weakness or classifies_single_epochs(run.config.data))
+            self.notes = [*_limits.cautions(results, gives_verdicts), DISCLAIMER]
+            self._measured_seconds = _limits.measured_seconds(results, run.config) if gives_verdicts else None
+        except (KeyError, IndexError, TypeError, ValueError):
             raise run.damaged("results.json", "its statistics or traits are incomplete") from None
-        self.notes = _cautions(results)
         self._items = run.config.data.candidates
         self._item_error_rate = run.config.statistics.item_error_rate
 
@@ -154,8 +157,19 @@ class DecisionRule:
 
         A `trouble` of the caller's own makes it inconclusive. The other arguments are as for `evidence_weakness`.
         """
+        profile = signal_check._profile(measure(sample, self._sfreq) if seconds >= LEAST_SECONDS else None, {})
+        return self._judge(probabilities, profile, fraction, seconds, trouble)
+
+    def _judge(
+        self,
+        probabilities: np.ndarray,
+        profile: signal_check._Profile,
+        fraction: float,
+        seconds: float,
+        trouble: str | None,
+    ) -> Prediction:
         mean = self._mean(probabilities)
-        weakness = evidence_weakness(mean, sample, fraction, seconds, self._sfreq, self._training_ranges)
+        weakness = _weakness(mean, self._check.mismatch(profile), fraction, seconds)
         objections = [trouble, weakness, self._model_weakness]
         reasons = [objection for objection in objections if objection]
         return Prediction(
@@ -163,7 +177,7 @@ class DecisionRule:
             probabilities=self._by_class(mean),
             usable_fraction=round(fraction, _FRACTION_DECIMALS),
             reason="; ".join(reasons) if reasons else None,
-            notes=list(self.notes),
+            notes=[*_limits.shortness(seconds, self._measured_seconds), *self.notes],
         )
 
     def on_items(
@@ -207,11 +221,28 @@ def evidence_weakness(
 
     `mean` is their mean probabilities, and `sample` some of them, filtered, as (n_sampled, n_chans, n_times) in µV.
     """
+    mismatch = signal_check.describe_mismatch(sample, sfreq, ranges) if seconds >= LEAST_SECONDS else None
+    return _weakness(mean, mismatch, fraction, seconds)
+
+
+def _windows_to_check(is_usable: np.ndarray, seconds: float) -> np.ndarray:
+    """Mark the windows that the check of the signal reads, among some that cover `seconds` together.
+
+    These are the usable ones. Where too few are, they are all, to find the channel that spoilt them.
+    """
+    if seconds < LEAST_SECONDS:
+        return np.zeros_like(is_usable)
+    return is_usable if is_usable.mean() >= LEAST_USABLE else np.ones_like(is_usable)
+
+
+def _weakness(mean: np.ndarray, mismatch: str | None, fraction: float, seconds: float) -> str | None:
+    reasons = []
     if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
-        return f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)"
-    mismatch = signal_check.describe_mismatch(sample, sfreq, ranges)
+        reasons.append(f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)")
     if mismatch:
-        return f"the signal is unlike the training data: {mismatch}"
+        reasons.append(f"the signal is unlike the training data: {mismatch}")
+    if reasons:
+        return "; ".join(reasons)
     chance = 1 / len(mean)
     runner_up, best = np.sort(mean)[-2:]
     confident = best >= max(chance, runner_up) + MARGIN
@@ -224,14 +255,6 @@ def classifies_single_epochs(data: Data) -> bool:
     """Tell whether classes come from markers, so that a recording has no one class."""
     marker_classes = set((data.events or {}).values()) - {FILE_LABEL}
     return len(marker_classes) > 1 or bool(data.items)
-
-
-def _stored_ranges(results: dict[str, Any]) -> signal_check.Ranges:
-    ranges = {}
-    for name in ("level", "tilt", "coupling"):
-        stored = results["traits"][name]
-        ranges[name] = [float(stored[0]), float(stored[1])]
-    return ranges
 
 
 def _subject_p_value(run: Run, subject: str) -> float | None:
@@ -259,20 +282,3 @@ def model_weakness(results: dict[str, Any], p_value: float | None) -> str | None
         return None
     cause = "it was tested on too little data" if p_value is None else f"p = {p_value:.2g}"
     return f"the model did not beat chance ({cause})"
-
-
-def _cautions(results: dict[str, Any]) -> list[str]:
-    cautions = []
-    if results.get("trained_on_simulated", results["simulated"]):
-        cautions.append("The model was trained on simulated data, and says nothing about real people.")
-    if results["leaky"]:
-        cautions.append("The model was scored under a leaky split, so its accuracy and its confidence are inflated.")
-    if results.get("confounded"):
-        cautions.append(f"The run is confounded, so its probabilities may mean nothing. {results['confound']}")
-    baseline_classes = results.get("baseline_classes")
-    if baseline_classes:
-        cautions.append(f"The answer holds only if the baseline was recorded during {listing(baseline_classes)}.")
-    if results.get("items"):
-        cautions.append(NOT_GUILT)
-    cautions.append(DISCLAIMER)
-    return cautions

@@ -8,13 +8,22 @@ import numpy as np
 import pandas as pd
 
 from mindstate.config import Clean
+from mindstate.errors import listing, warn
+from mindstate.inference import signal_check
+from mindstate.inference._channel_check import ChannelCheck
+from mindstate.inference._channel_measures import fault_scores, measure, unfiltered_scores
+from mindstate.inference.verdict import LEAST_SECONDS
 from mindstate.io.annotations import annotations_of, is_break, is_marker
 from mindstate.preprocess.cleaning import clean_raw
-from mindstate.preprocess.quality import assess_quality
+from mindstate.preprocess.quality import Quality, assess_quality
 from mindstate.study.checks import check_channels
+from mindstate.study.reader import sample_evenly
 from mindstate.study.study import Study, covered_seconds
 
 _RMS_H_FREQ = 40  # Hz; keeps mains hum out of a channel's amplitude
+_WINDOW_SECONDS = 1.0  # of the windows in which a file's channels are checked
+_LEAST_SFREQ = 60  # Hz; a slower signal lacks the bands that the check reads
+_MOST_FILES = 8  # whose broken channels are named
 
 
 def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
@@ -26,6 +35,7 @@ def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
     annotations = annotations_of(raw)
     quality = assess_quality(raw, raw.ch_names)
     check_channels({name: quality})
+    _warn_of_faults({name: _file_faults(name, raw, quality)})
 
     filtered, _ = clean_raw(name, raw, raw.ch_names, sfreq, Clean(h_freq=_RMS_H_FREQ, causal=False))
     channels = {}
@@ -49,6 +59,34 @@ def describe_file(name: str, raw: mne.io.BaseRaw) -> dict[str, Any]:
         "artefacts": Counter(text for text in descriptions if not is_marker(text) and not is_break(text)),
         "channels": channels,
     }
+
+
+def _file_faults(name: str, raw: mne.io.BaseRaw, quality: Quality) -> str | None:
+    """Name a file's broken channels, by the limits that need no run and after the default filters."""
+    sfreq = raw.info["sfreq"]
+    scores = unfiltered_scores(quality, raw.ch_names)
+    if raw.duration >= LEAST_SECONDS and sfreq >= _LEAST_SFREQ:
+        filtered, _ = clean_raw(name, raw, raw.ch_names, sfreq, Clean())
+        n_times = round(_WINDOW_SECONDS * sfreq)
+        starts = sample_evenly(np.arange(0, len(filtered) - n_times + 1, n_times // 2), signal_check.WINDOWS)
+        scores |= fault_scores(measure(np.stack([filtered[start : start + n_times].T for start in starts]), sfreq))
+    return ChannelCheck(raw.ch_names).describe(scores)
+
+
+def _study_faults(study: Study) -> dict[str, str | None]:
+    """Name the broken channels of each of a study's recordings, by the limits that need no run."""
+    check = ChannelCheck(study.shape.ch_names)
+    rows = study.table.groupby("recording").indices
+    profiles = {name: signal_check._profile_of(study, name, rows.get(name, np.empty(0))) for name in study.qualities}
+    return {name: check.describe(profile.scores) for name, profile in profiles.items()}
+
+
+def _warn_of_faults(faults: dict[str, str | None]) -> None:
+    broken = [name for name, fault in faults.items() if fault]
+    for name in broken[:_MOST_FILES]:
+        warn(f"In {name}, {faults[name]}.")
+    if broken[_MOST_FILES:]:
+        warn(f"Channels also look broken in {listing(broken[_MOST_FILES:])}. Inspect each of these files.")
 
 
 def usable_minutes(study: Study) -> pd.DataFrame:

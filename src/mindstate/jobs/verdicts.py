@@ -12,11 +12,10 @@ import pandas as pd
 
 from mindstate.config import Data
 from mindstate.inference import signal_check
-from mindstate.inference.verdict import classifies_single_epochs, evidence_weakness, model_weakness
+from mindstate.inference.verdict import _weakness, classifies_single_epochs, model_weakness
 from mindstate.results.intervals import rate_interval
 from mindstate.results.predictions import probability_columns
 from mindstate.splits.base import Fold
-from mindstate.study.reader import sample_evenly
 from mindstate.study.study import Study
 
 
@@ -29,35 +28,38 @@ def verdict_rates(
 ) -> dict[str, Any] | None:
     """Work out, for each class, how often a recording gets a verdict (`given`) and a `wrong` one.
 
-    Every person weighs the same. A run that classifies single epochs gives None.
+    Every person weighs the same, and `seconds` is the usable signal of the median recording. A run that classifies
+    single epochs gives None.
     """
     # `folds` go by their number in `predictions`, and one without training rows stands for a whole stored run.
     # `results` are those of the run whose models predicted, and say whether its verdicts are `withheld` altogether.
     if classifies_single_epochs(data):
         return None
     withheld = model_weakness(results, results["statistics"]["p_value"])
-    statistics_by_recording = signal_check.statistics_by_recording(study)
+    profiles = signal_check._profiles(study)
     outcomes = []
     for number, fold in folds.items():
         trained_on = study.table["recording"].iloc[np.concatenate([fold.train, fold.val])].unique()
-        ranges = results["traits"]
-        if len(trained_on):
-            ranges = signal_check.ranges_of([statistics_by_recording[name] for name in trained_on])
-        outcomes += _fold_verdicts(study, fold, predictions[predictions["fold"] == number], results["classes"], ranges)
+        traits = signal_check._traits([profiles[name] for name in trained_on]) if len(trained_on) else results["traits"]
+        check = signal_check._SignalCheck(traits, study.shape.ch_names)
+        outcomes += _fold_verdicts(study, fold, predictions[predictions["fold"] == number], results["classes"], check)
 
-    table = pd.DataFrame(outcomes, columns=["subject", "recording", "label", "verdict"])
+    table = pd.DataFrame(outcomes, columns=["subject", "recording", "label", "verdict", "seconds"])
     table["given"] = table["verdict"].notna() & (withheld is None)
     table["wrong"] = table["given"] & (table["verdict"] != table["label"])
     by_class = {
         name: _rates(table[table["label"] == name]) for name in results["classes"] if name in set(table["label"])
     }
-    return {"withheld": withheld, "classes": by_class}
+    return {"withheld": withheld, "classes": by_class, "seconds": round(float(table["seconds"].median()), 1)}
 
 
 def _fold_verdicts(
-    study: Study, fold: Fold, predictions: pd.DataFrame, classes: list[str], ranges: signal_check.Ranges
-) -> list[tuple[str, str, str, str | None]]:
-    """Judge each class of each recording of the fold's test people. None stands for an inconclusive one."""
+    study: Study, fold: Fold, predictions: pd.DataFrame, classes: list[str], check: signal_check._SignalCheck
+) -> list[tuple[str, str, str, str | None, float]]:
+    """Judge each class of each recording of the fold's test people, and give its usable seconds.
+
+    None stands for an inconclusive verdict.
+    """
     keys = ["subject", "recording", "label"]
     n_kept = study.table.groupby(keys).size()
     offered_rows = study.table.iloc[fold.test].groupby(keys).indices
@@ -71,15 +73,16 @@ def _fold_verdicts(
         is_all_calibration = n_set_aside > 0 and not len(offered)
         if key[0] not in tested_people or is_all_calibration:
             continue
-        verdict = None
+        verdict, seconds = None, 0.0
         if key in scored_rows:
             scored = predictions.iloc[scored_rows[key]]
             mean = scored[probability_columns(classes)].mean().to_numpy()
-            sample = study.gather(sample_evenly(offered, signal_check.WINDOWS))
+            mismatch = check.mismatch(signal_check._profile_of(study, key[1], offered))
             fraction = len(scored) / max(len(scored), n_cut - n_set_aside)
-            if not evidence_weakness(mean, sample, fraction, _covered_seconds(scored), study.shape.sfreq, ranges):
+            seconds = _covered_seconds(scored)
+            if not _weakness(mean, mismatch, fraction, seconds):
                 verdict = classes[mean.argmax()]
-        outcomes.append((*key, verdict))
+        outcomes.append((*key, verdict, seconds))
     return outcomes
 
 

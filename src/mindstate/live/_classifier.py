@@ -99,7 +99,7 @@ class LiveClassifier:
         *,
         may_skip: bool = True,
     ) -> None:
-        self._notes: list[str] = []  # on how the stream is read
+        self._notes: list[str] = []  # on how the stream is read, and on its verdicts
         if ch_names is None:
             muse_names, self._notes = predictor._reader.run_names(CHANNELS)
             ch_names = None if muse_names == list(CHANNELS) else muse_names
@@ -113,6 +113,7 @@ class LiveClassifier:
         self._gaps = GapFinder(len(self._picks), sfreq)
         self._windows = LiveWindows(predictor, sfreq, may_skip)
         self.delay = self._windows.delay
+        self._notes = [*self._notes, *self._windows.recent.notes]
 
         self._n_pushed = 0  # samples, the missing ones too
         self._n_received = 0

@@ -12,6 +12,7 @@ from mindstate.config import Clean
 from mindstate.io.clock._marker_times import sampling_times
 from mindstate.preprocess import artefacts
 from mindstate.preprocess.filters import CausalFilter
+from mindstate.preprocess.quality import _piece_length, _plateau_shares
 from mindstate.preprocess.resampler import Resampler
 
 _SECONDS_AROUND_MARKER = 5.0  # of timestamps, from which the jitter is smoothed
@@ -119,6 +120,18 @@ class Stretch:
             if artefacts.overlaps_any(spans, np.array([start]), np.array([stop]))[0]:
                 flat.append(int(channel))
         return flat
+
+    def unfiltered_shares(self, start: int, stop: int) -> np.ndarray:
+        """Measure the share of a window in which each channel is flat, and clipped, as (2, n_chans)."""
+        raw_stop = int(stop / self._ratio)
+        length = _piece_length(self._raw_sfreq)
+        n_pieces = max(1, (raw_stop - int(start / self._ratio)) // length)
+        values = self._raw.cut(raw_stop - n_pieces * length, raw_stop)
+        if values.shape[1] < length:
+            return np.zeros((2, len(values)))
+        shares = _plateau_shares(values, self._raw_sfreq)
+        is_flat = np.ptp(values[:, : shares.shape[1] * length].reshape(*shares.shape, length), axis=-1) == 0
+        return np.array([is_flat, shares * ~is_flat]).mean(-1)
 
     @property
     def last_timestamp(self) -> float:

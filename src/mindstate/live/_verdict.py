@@ -8,17 +8,20 @@ evidence is only shown. The last answer makes the test, once.
 """
 
 from collections import deque
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from mindstate.inference import _limits, signal_check
+from mindstate.inference._channel_measures import Measures, join, measure
 from mindstate.inference.predictor import Predictor
-from mindstate.inference.verdict import SINGLE_EPOCHS, Prediction, classifies_single_epochs
+from mindstate.inference.verdict import SINGLE_EPOCHS, Prediction, _windows_to_check, classifies_single_epochs
 from mindstate.study.windows import window_size
 
 _VERDICT_SECONDS = 8.0
 _MOST_EPOCHS = 5000
-_MOST_SIGNALS = 64  # the latest usable windows, which the signal check reads
+_MOST_SIGNALS = 64  # the latest windows, which the signal check reads
 _NOT_YET = "the items are tested once, when the stream is stopped"
 
 
@@ -28,31 +31,47 @@ class _Window(NamedTuple):
     marker: str | None
 
 
-class RecentWindows:
-    """The windows that a stream's verdict rests on."""
+class _Signal(NamedTuple):
+    start: int
+    is_usable: bool
+    measures: Measures
+    shares: np.ndarray  # (2, n_chans): of the time flat, and clipped
 
-    def __init__(self, predictor: Predictor) -> None:
+
+class RecentWindows:
+    """The windows that the verdict rests on, of a stream at `raw_sfreq`."""
+
+    def __init__(self, predictor: Predictor, raw_sfreq: float) -> None:
         self._predictor = predictor
         shape = predictor.shape
         n_times, hop = window_size(predictor.config.window, shape.sfreq)
         self._n_kept = max(1, round((_VERDICT_SECONDS * shape.sfreq - n_times) / hop) + 1)
         self._has_epochs = shape.tmin is not None
         self._windows: deque[_Window] = deque(maxlen=_MOST_EPOCHS if self._has_epochs else self._n_kept)
-        self._signals: deque[np.ndarray] = deque(
-            maxlen=_MOST_SIGNALS if self._has_epochs else min(self._n_kept, _MOST_SIGNALS)
-        )
+        self._signals: deque[_Signal] = deque(maxlen=_MOST_SIGNALS)
+        self._signal_step = 0 if self._has_epochs else self._n_kept * hop / _MOST_SIGNALS
         self._span = np.inf if self._has_epochs else self._n_kept * hop
+        self._rate_trouble, self.notes = _limits.low_rate(raw_sfreq, shape.sfreq, predictor.config)
+        if predictor.decision_rule._measured_seconds is not None and not self._has_epochs:
+            self.notes.append(_limits.LIVE_RATE_UNKNOWN)
+        self.bads: list[str] = []  # the channels that a replayed file marks as bad
 
-    def add(self, start: int, probabilities: np.ndarray | None, signal: np.ndarray, marker: str | None) -> None:
-        """Note the next window, with its first sample and its filtered signal in µV, of shape (n_chans, n_times).
-
-        `probabilities` is None if a cleaning rule dropped it, or if it is an epoch that was skipped.
-        """
+    def add(self, start: int, probabilities: np.ndarray | None, marker: str | None) -> None:
+        """Note the next window by its first sample. One that was dropped or skipped has no `probabilities`."""
         self._windows.append(_Window(start, probabilities, marker))
         while start - self._windows[0].start >= self._span:  # where windows were skipped
             self._windows.popleft()
-        if probabilities is not None:
-            self._signals.append(signal)
+
+    def add_signal(self, signal: np.ndarray, shares: np.ndarray) -> None:
+        """Measure the latest window, from its filtered signal (n_chans, n_times) in µV and its `unfiltered_shares`."""
+        start, probabilities, _ = self._windows[-1]
+        # Where windows come fast, some stand for the rest, so that the check covers all that the verdict does.
+        if self._signals and start - self._signals[-1].start < self._signal_step:
+            return
+        measures = measure(signal[np.newaxis], self._predictor.shape.sfreq)
+        self._signals.append(_Signal(start, probabilities is not None, measures, shares))
+        while self._signals[0].start < self._windows[0].start:
+            self._signals.popleft()
 
     def note_break(self) -> None:
         """Forget the windows of continuous signal. Epochs still count."""
@@ -69,11 +88,29 @@ class RecentWindows:
         if predictor.config.data.items:
             shown = np.array([window.marker for window in usable])
             reason = trouble if is_last else trouble or _NOT_YET
-            return predictor.decision_rule.on_items(probabilities, shown, fraction, reason)
+            prediction = predictor.decision_rule.on_items(probabilities, shown, fraction, reason)
+            prediction.notes[:0] = [*self.notes, *predictor._doubts(self._profile(), self._rate_trouble)]
+            return prediction
 
-        steps = np.diff([window.start for window in usable], prepend=-np.inf)
-        seconds = np.clip(steps, 0, predictor.shape.n_times).sum() / predictor.shape.sfreq
         if classifies_single_epochs(predictor.config.data):
             trouble = trouble or SINGLE_EPOCHS
-        signals = np.array(list(self._signals)[-len(usable) :])
-        return predictor.decision_rule(probabilities, signals, fraction, seconds, trouble)
+        seconds = self._seconds([window.start for window in usable])
+        trouble = trouble or self._rate_trouble
+        prediction = predictor.decision_rule._judge(probabilities, self._profile(), fraction, seconds, trouble)
+        prediction.notes[:0] = self.notes
+        return prediction
+
+    def _seconds(self, starts: list[int]) -> float:
+        """Measure the time that windows cover, overlaps counted once."""
+        shape = self._predictor.shape
+        return np.clip(np.diff(starts, prepend=-np.inf), 0, shape.n_times).sum() / shape.sfreq
+
+    def _profile(self) -> signal_check._Profile:
+        signals = self._signals
+        unfiltered = {"marked": np.array([ch in self.bads for ch in self._predictor.shape.ch_names], float)}
+        is_usable = np.array([signal.is_usable for signal in signals], bool)
+        checked = _windows_to_check(is_usable, self._seconds([signal.start for signal in signals]))
+        if not checked.any():
+            return signal_check._profile(None, unfiltered)
+        unfiltered["flat"], unfiltered["clipped"] = np.mean([signal.shares for signal in signals], axis=0)
+        return signal_check._profile(join([signal.measures for signal in compress(signals, checked)]), unfiltered)

@@ -92,7 +92,7 @@ class LiveWindows:
         artefact_seconds = max(artefacts.MARGIN[0], artefacts.FLAT_SECONDS)
         self._lookahead = max(self._context, int(artefact_seconds * self._sfreq) + 1)
 
-        self._recent = RecentWindows(predictor)
+        self.recent = RecentWindows(predictor, raw_sfreq)
         self._artefacts: deque[Annotation] = deque(maxlen=_MOST_WAITING)
         self._stamped: deque[tuple[float, str, float]] = deque(maxlen=_MOST_WAITING)  # not yet placed
         self._epochs: list[_Due] = []
@@ -102,7 +102,7 @@ class LiveWindows:
         self._debt = 0.0
         self._last_start = 0
         self._next_start = 0
-        self._last_verdict = self._recent.verdict(None)
+        self._last_verdict = self.recent.verdict(None)
         self._warned: set[str] = set()
         self._begin_stretch(0)
         # The seconds from a window's end to its answer, not counting the computation.
@@ -156,13 +156,13 @@ class LiveWindows:
         """Answer the windows that still wait, and start afresh, so that no window or filter spans a break."""
         answers = self.answer_due(trouble, waits=False)
         self._begin_stretch(self._stretch.raw_stop)
-        self._recent.note_break()
+        self.recent.note_break()
         return answers
 
     def report(self, dropped: str, trouble: str | None) -> Answer:
         """Give an answer without a window. `dropped` is "no signal", or "end" when the stream is over."""
         now = self._stretch.raw_stop / self._raw_sfreq
-        recent = self._recent.verdict(trouble, is_last=dropped == "end")
+        recent = self.recent.verdict(trouble, is_last=dropped == "end")
         if _TOO_SLOW in self._warned:
             recent.notes.append(_TOO_SLOW)
         return Answer(now, now, None, dropped, recent, None)
@@ -214,7 +214,7 @@ class LiveWindows:
         if self._may_skip and self._debt > _MOST_DEBT:
             self._warn_once(_TOO_SLOW)
             if self._has_epochs:  # no later window makes up for it
-                self._recent.add(start, None, np.empty(0), due.marker)
+                self.recent.add(start, None, due.marker)
             recent = replace(self._last_verdict, notes=[*self._last_verdict.notes, _TOO_SLOW])
             return Answer(*seconds, None, SKIPPED, recent, None, due.marker, timestamp)
 
@@ -222,13 +222,16 @@ class LiveWindows:
         shape = self._predictor.shape
         batch = stretch.window(start - self._context, stop + self._context)[np.newaxis]
         signal = batch[0, :, self._context : self._context + self._n_times]
-        flat = [shape.ch_names[channel] for channel in stretch.flat_channels(start, stop)]
-        dropped = self._drop_reason(start, batch, signal, bool(flat))
+        flat_channels = stretch.flat_channels(start, stop)
+        dropped = self._drop_reason(start, batch, signal, bool(flat_channels))
         probabilities = None if dropped else self._predictor.ensemble.probabilities(batch)[0]
-        self._recent.add(start, probabilities, signal, due.marker)
+        self.recent.add(start, probabilities, due.marker)
+        self.recent.add_signal(signal, stretch.unfiltered_shares(start, stop))
+        check = self._predictor.decision_rule._check.channels
+        flat = [shape.ch_names[channel] for channel in flat_channels if not check.was_flat(channel)]
         if flat and not trouble:
             trouble = f"the signal is flat at {listing(flat)}"
-        self._last_verdict = self._recent.verdict(trouble)
+        self._last_verdict = self.recent.verdict(trouble)
         by_class = None
         if probabilities is not None:
             by_class = dict(zip(shape.classes, probabilities.round(WINDOW_DECIMALS).tolist(), strict=True))

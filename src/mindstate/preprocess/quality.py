@@ -1,6 +1,6 @@
 """The quality of an unfiltered recording, and landmarks by which a copy of it is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import mne
 import numpy as np
@@ -10,6 +10,10 @@ from scipy.ndimage import maximum_filter1d
 from mindstate.preprocess.artefacts import flat_spans
 
 _MAX_CHANCE_EXTREMES = 4  # samples; more than this at a channel's minimum or maximum means clipping
+_PIECE_SECONDS = 0.5  # each such piece is searched for a rail of its own
+_CHANCE_PLATEAUS = 0.12  # of a piece's samples; rounding puts up to so many on a plateau
+_STRAIGHT = 0.05  # of a piece's mean bend; a plateau that a high-pass has tilted bends less
+_COARSE_STEPS = 6  # where the mean bend is fewer of the amplifier's steps, rounding alone makes straight lines
 _PEAK_SECONDS = 0.5  # a peak is the steepest rise in this much signal around it
 _MIN_DISTANCE_SECONDS = 0.2  # closer peaks are ties, as in a clipped or periodic signal
 _DISTANCES_PER_LANDMARK = 6
@@ -24,6 +28,7 @@ class Quality:
     clipped: dict[str, float]  # for each channel, the share of the time in which it is at its rail
     landmarks: list[int]  # digests of short runs of the signal; recordings that share many of them share signal
     started: str | None  # the ISO date and time at which the recording began, if the file says
+    bads: list[str] = field(default_factory=list)  # the channels that the file marks as bad
 
 
 def assess_quality(raw: mne.io.BaseRaw, ch_names: list[str]) -> Quality:
@@ -34,14 +39,18 @@ def assess_quality(raw: mne.io.BaseRaw, ch_names: list[str]) -> Quality:
     channel_sum = np.zeros(raw.n_times)
     for name in ch_names:
         channel = raw.get_data([raw.ch_names.index(name)])[0]
-        flat_seconds = sum(stop - start for start, stop in flat_spans(channel, sfreq))
+        spans = flat_spans(channel, sfreq)
+        flat_seconds = sum(stop - start for start, stop in spans)
         flat[name] = min(1.0, flat_seconds * sfreq / raw.n_times)
-        n_clipped = _count_clipped(channel)
-        clipped[name] = n_clipped / raw.n_times if n_clipped else 0.0
+        plateaus = _plateau_shares(channel, sfreq)
+        for start, stop in spans:  # these count as flat
+            plateaus[int(start * sfreq) // _piece_length(sfreq) : int(stop * sfreq) // _piece_length(sfreq) + 1] = 0
+        clipped[name] = float(max(_count_clipped(channel) / raw.n_times, plateaus.sum() / max(1, len(plateaus))))
         channel_sum += channel
     date = raw.info["meas_date"]
     started = date.isoformat() if date else None
-    return Quality(flat, clipped, _landmarks(channel_sum, sfreq), started)
+    bads = [name for name in ch_names if name in raw.info["bads"]]
+    return Quality(flat, clipped, _landmarks(channel_sum, sfreq), started, bads)
 
 
 def _count_clipped(channel: np.ndarray) -> int:
@@ -51,6 +60,31 @@ def _count_clipped(channel: np.ndarray) -> int:
     if highest > lowest and n_extremes > _MAX_CHANCE_EXTREMES:
         return n_extremes
     return 0
+
+
+def _piece_length(sfreq: float) -> int:
+    return max(32, round(_PIECE_SECONDS * sfreq))
+
+
+def _plateau_shares(values: np.ndarray, sfreq: float) -> np.ndarray:
+    """Measure how much of each piece of (..., n_times) is clipped, as (..., n_pieces).
+
+    This also finds a rail that holds for a while only, or that the headset's own high-pass has tilted.
+    """
+    length = _piece_length(sfreq)
+    n_pieces = values.shape[-1] // length
+    pieces = values[..., : n_pieces * length].reshape(*values.shape[:-1], n_pieces, length)
+    at_rail = (pieces == pieces.min(-1, keepdims=True)) | (pieces == pieces.max(-1, keepdims=True))
+
+    slopes = np.diff(pieces)
+    bends = np.abs(np.diff(slopes))
+    mean_bend = bends.mean(-1, keepdims=True)
+    step = np.where(slopes == 0, np.inf, np.abs(slopes)).min(-1, keepdims=True)
+    is_straight = (bends < _STRAIGHT * mean_bend) & (mean_bend > _COARSE_STEPS * step)
+    stays_straight = is_straight[..., 1:] & is_straight[..., :-1]
+
+    shares = np.maximum(at_rail.mean(-1), stays_straight.mean(-1))
+    return np.where(shares > _CHANCE_PLATEAUS, shares, 0.0)
 
 
 # A copy of a recording may be cropped, rescaled or rounded, so its values do not give it away. But its steepest rises
