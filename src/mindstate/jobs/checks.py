@@ -8,11 +8,13 @@ from torch import nn
 from mindstate.config import CODE, Clean, Config, Optimizer, Scheduler
 from mindstate.config._parts import registry, targets
 from mindstate.errors import MindstateError, listing
-from mindstate.features.extractor import FeatureExtractor, Shape
+from mindstate.features.extractor import FeatureExtractor, Shape, build_features
 from mindstate.models._shared.build import build_model
+from mindstate.models._user.carry_over import check_estimator, check_features, check_network
 from mindstate.models._user.code import describe
-from mindstate.models._user.configured import configured_model
+from mindstate.models._user.configured import configured_model, was_passed_in_python
 from mindstate.models._user.model import UserModel
+from mindstate.models._user.source import source_of_settings
 from mindstate.preprocess.ica import eye_channels
 from mindstate.process import seeded_random
 from mindstate.splits.folds import open_protocol
@@ -67,8 +69,9 @@ def with_code_fingerprints(config: Config) -> Config:
     fingerprints = {}
     for group in ("data", "features", "split"):
         part = getattr(config, group)
-        if part.target:
+        if part.target and targets.stored_class(part.options) is None:  # a run's copy keeps the run's fingerprints
             fingerprints[f"{group}.{CODE}"] = digest(describe(targets.import_target(part.options, group)))[:8]
+            fingerprints[f"{group}.{targets.SOURCE}"] = source_of_settings(part.options, group)
     return config.with_values(fingerprints) if fingerprints else config
 
 
@@ -79,11 +82,15 @@ def check_model(
 
     Also give the user's model: the one that was passed, or else the one that the config names by `_target_`.
     """
+    # A stored run and a search's trial bring a model that was checked when the run was planned.
+    was_checked = user_model is not None and (CODE in config.model.options or was_passed_in_python(config.model))
     with seeded_random(config.seed):
         extractor = FeatureExtractor(config.features, shape)
         if user_model is None and config.model.target:
             user_model = configured_model(config.model, extractor.model_arguments)
         model = build_model(config, extractor, user_model)
+        if not was_checked:
+            _check_fresh_start(config, extractor, user_model)
     if isinstance(model, LightningModule):
         name = type(model).__name__
         for hook in ("training_step", "configure_optimizers"):
@@ -98,6 +105,16 @@ def check_model(
                 "Leave out the groups optimizer and scheduler, or subclass nn.Module."
             )
     return model, user_model
+
+
+def _check_fresh_start(config: Config, extractor: FeatureExtractor, user_model: UserModel | None) -> None:
+    """Refuse a user's model that would bring into a fold what it has learnt elsewhere, or warn that it may."""
+    if config.features.target:
+        check_features(lambda: build_features(config.features, extractor.shape), config.features.name)
+    if user_model and user_model.is_estimator:
+        check_estimator(user_model.blueprint, user_model.name)
+    elif user_model:
+        check_network(lambda: user_model.build(extractor), user_model.blueprint, user_model.name)
 
 
 def _names_an_optimizer(config: Config) -> bool:

@@ -13,8 +13,9 @@ from typing import Any
 from mindstate.errors import MindstateError, listing
 
 _TARGET = "_target_"
-_NOT_ARGUMENTS = (_TARGET, "_code_", "_partial_", "_convert_", "_recursive_", "_args_")
-_stored_classes: dict[tuple[str, str], Any] = {}  # by import path and fingerprint
+SOURCE = "_source_"  # beside `_code_`, a deeper fingerprint, which older runs lack
+_NOT_ARGUMENTS = (_TARGET, "_code_", SOURCE, "_partial_", "_convert_", "_recursive_", "_args_")
+_stored_classes: dict[tuple[Any, ...], Any] = {}  # by import path and fingerprints
 
 
 def add_import_folder(folder: Path) -> None:
@@ -24,8 +25,17 @@ def add_import_folder(folder: Path) -> None:
 
 
 def use_stored_class(settings: Mapping[str, Any], stored: Any) -> None:
-    """Let the copy of a class that a run has kept stand in for the `_target_` and `_code_` of `settings`."""
-    _stored_classes[settings[_TARGET], settings["_code_"]] = stored
+    """Let the copy of a class that a run has kept stand in for the `_target_` and fingerprints of `settings`."""
+    _stored_classes[_stored_key(settings)] = stored
+
+
+def stored_class(settings: Mapping[str, Any]) -> Any:
+    """Give the copy that stands in for these settings, or None."""
+    return _stored_classes.get(_stored_key(settings))
+
+
+def _stored_key(settings: Mapping[str, Any]) -> tuple[Any, ...]:
+    return settings[_TARGET], settings.get("_code_"), settings.get(SOURCE)
 
 
 def has_target(value: Any) -> bool:
@@ -38,7 +48,7 @@ def has_target(value: Any) -> bool:
 def import_target(settings: Mapping[str, Any], group: str) -> Any:
     """Import the class or function that `_target_` names, from the installed packages or the working folder."""
     path = settings[_TARGET]
-    stored = _stored_classes.get((path, settings.get("_code_", "")))
+    stored = stored_class(settings)
     if stored is not None:
         return stored
     add_import_folder(Path.cwd())
@@ -53,6 +63,16 @@ def import_target(settings: Mapping[str, Any], group: str) -> Any:
     if not callable(target):
         raise MindstateError(f"{group}._target_={path} is no class or function.\nName one, as in {path}.MyClass.")
     return target
+
+
+def import_all(value: Any, key: str) -> list[Any]:
+    """Import whatever a `_target_` names within a value. `key` is the value's dotted key, for messages."""
+    if isinstance(value, list | tuple):
+        return [target for item in value for target in import_all(item, key)]
+    if not isinstance(value, Mapping):
+        return []
+    found = [import_target(value, key)] if _TARGET in value else []
+    return found + [target for name in sorted(value, key=str) for target in import_all(value[name], f"{key}.{name}")]
 
 
 def arguments_of(settings: Mapping[str, Any]) -> dict[str, Any]:

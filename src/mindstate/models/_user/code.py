@@ -1,19 +1,17 @@
-"""Fingerprint and pickle objects of a user's own code."""
+"""Tell a user's code from installed code, and describe it for the fingerprints `_code_`, `digest` and `layers`."""
 
 import inspect
 import re
 import sys
 import sysconfig
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import is_dataclass
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from torch import Tensor
 
@@ -88,31 +86,3 @@ def _class_body(cls: type) -> dict[str, Any]:
         for name, value in members
         if isinstance(value, FunctionType) or (_is_setting(value) and not name.startswith("_"))
     }
-
-
-def _parts(value: Any) -> Iterator[Any]:
-    """Yield a value, and the classes and functions that it is made of."""
-    if isinstance(value, partial):
-        yield from _parts(value.func)
-    elif isinstance(value, type):
-        yield from value.__mro__
-    else:
-        yield value
-        if hasattr(value, "get_params"):
-            yield from value.get_params(deep=True).values()
-
-
-def pickle_with_code(value: Any) -> bytes:
-    """Pickle an object together with the user's code that defines it, so that it opens without their files."""
-    modules = {sys.modules.get(getattr(part, "__module__", None) or "") for part in _parts(value)}
-    registered = cloudpickle.list_registry_pickle_by_value()
-    loose_files = [m for m in modules if m and is_users(m) and m.__name__ not in {"__main__", *registered}]
-    for module in loose_files:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        with suppress(Exception):  # the file holds something that cannot be pickled, so it is only named
-            return cloudpickle.dumps(value)
-    finally:
-        for module in loose_files:
-            cloudpickle.unregister_pickle_by_value(module)
-    return cloudpickle.dumps(value)

@@ -10,13 +10,14 @@ from mindstate.config._parts import targets
 from mindstate.errors import MindstateError
 from mindstate.models._user.code import describe
 from mindstate.models._user.model import ConfiguredClass, UserModel
+from mindstate.models._user.source import source_of_settings
 from mindstate.storage import digest
 
 ESTIMATOR = "estimator"
 
 
 def configured_model(settings: Part, sizes: dict[str, Any]) -> UserModel:
-    """Import the model that the group `model` names by `_target_`, and add its code's fingerprint to the settings.
+    """Import the model that the group `model` names by `_target_`, and add its code's fingerprints to the settings.
 
     `sizes` are what its constructor may ask for, as in `FeatureExtractor.model_arguments`.
     """
@@ -24,7 +25,7 @@ def configured_model(settings: Part, sizes: dict[str, Any]) -> UserModel:
     target = targets.import_target(options, "model")
     if was_passed_in_python(settings):
         user_model = UserModel(target)
-        if options["type"] == ESTIMATOR or user_model.settings.options["digest"] != options["digest"]:
+        if options["type"] == ESTIMATOR or not user_model._matches(settings):
             raise MindstateError(
                 f"The model {settings.name} was passed to mindstate.train, and its arguments or its code are not "
                 "those that can be imported now.\nRepeat the run from Python, or name another model with model=NAME."
@@ -32,13 +33,15 @@ def configured_model(settings: Part, sizes: dict[str, Any]) -> UserModel:
         return user_model
 
     targets.check_arguments(target, options, "model")
+    source = source_of_settings(options, "model")
     blueprint: Any = ConfiguredClass.of(target, settings)
     kind = "network"
     if not (inspect.isclass(target) and issubclass(target, nn.Module)):
         example = blueprint(**UserModel(blueprint).arguments(sizes))
         if not isinstance(example, nn.Module):
             blueprint, kind = UserModel.of(example).blueprint, ESTIMATOR
-    return UserModel(blueprint, settings.replace(**{CODE: f"{kind}-{digest(describe(target))[:8]}"}))
+    fingerprints = {CODE: f"{kind}-{digest(describe(target))[:8]}", targets.SOURCE: source}
+    return UserModel(blueprint, settings.replace(**fingerprints))
 
 
 def reopened(stored: UserModel, settings: Part) -> UserModel:

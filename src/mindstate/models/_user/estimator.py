@@ -1,6 +1,5 @@
 """A user's scikit-learn estimator, in the shape of our classical models."""
 
-import pickle
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from torch import Tensor
 
 from mindstate.errors import MindstateError
 from mindstate.models._shared.base import Classical
-from mindstate.models._user.code import pickle_with_code
+from mindstate.models._user.pickling import pickle_with_code, unpickle
 
 _LEAST_PROBABILITY = 1e-7
 
@@ -76,7 +75,7 @@ class Estimator(Classical):
     def _fitted(self) -> Any:
         if "fitted" not in self._estimators:
             try:
-                self._estimators["fitted"] = pickle.loads(self.pickled.numpy().tobytes())
+                self._estimators["fitted"] = unpickle(self.pickled.numpy().tobytes())
             except Exception as error:  # a pickle fails in any way that its classes do
                 raise MindstateError(
                     f"The run's estimator does not open here ({type(error).__name__}: {error}).\n"

@@ -1,7 +1,6 @@
 """A model of the user's own: the class of a network or of a LightningModule, or a scikit-learn estimator."""
 
 import inspect
-import pickle
 import pkgutil
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,8 +16,10 @@ from mindstate.config._parts import targets
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.models._shared.base import Classical
-from mindstate.models._user.code import describe, pickle_with_code
+from mindstate.models._user.code import describe
 from mindstate.models._user.estimator import Estimator
+from mindstate.models._user.pickling import pickle_with_code, unpickle
+from mindstate.models._user.source import source_of
 from mindstate.storage import atomic, digest
 
 CLASS_FILE = "model_class.pkl"
@@ -115,13 +116,19 @@ class UserModel:
 
     @cached_property
     def settings(self) -> Part:
-        """What `config.yaml` says of the model. Its digest tells it from other code and other arguments."""
+        """What `config.yaml` says of the model. Its fingerprints tell it from other code and other arguments."""
         if self.configured:
             return self.configured
         settings = {"name": self.name, "_target_": f"{self._definition.__module__}.{self._definition.__qualname__}"}
         settings["type"] = "estimator" if self.is_estimator else "network"
         settings["digest"] = digest(describe(self.blueprint))[:8]
+        settings[targets.SOURCE] = source_of(self.blueprint)
         return Part.model_validate(settings)
+
+    def _matches(self, noted: Part) -> bool:
+        """Say whether this is the model that a run was passed, by those fingerprints that the run has."""
+        keys = ["digest", *({targets.SOURCE} & set(noted.options))]
+        return all(self.settings.options[key] == noted.options.get(key) for key in keys)
 
     def build(self, extractor: FeatureExtractor) -> nn.Module:
         """Make an untrained model for these features, and check that it gives one logit for each class."""
@@ -209,15 +216,16 @@ class UserModel:
             return cls(None)
         with suppress(Exception):  # the class is out of reach, or has changed since: its stored copy serves
             imported = None if code else cls(pkgutil.resolve_name(str(settings.target)))
-            if imported and imported.settings.options["digest"] == settings.options.get("digest"):
+            if imported and imported._matches(settings):
                 return imported
         try:
-            return cls(pickle.loads((folder / CLASS_FILE).read_bytes()), settings if code else None)
+            return cls(unpickle((folder / CLASS_FILE).read_bytes()), settings if code else None)
         except Exception as error:  # a pickle fails in any way that its classes do
             with suppress(MindstateError):
                 if code:
                     return cls(ConfiguredClass.of(targets.import_target(settings.options, "model"), settings), settings)
             raise MindstateError(
                 f"{folder / CLASS_FILE} does not open here ({type(error).__name__}: {error}).\n"
-                f"Use the Python version and the packages that trained the run, or make {settings.target} importable."
+                f"Use the Python version and the packages that trained the run, or make {settings.target} importable "
+                "as it was."
             ) from error

@@ -1,13 +1,12 @@
 """Keep the class of a user's own features or dataset in a run's folder, so that it opens without the user's files."""
 
-import pickle
 from contextlib import suppress
 from pathlib import Path
 
 from mindstate.config import CODE, Part
 from mindstate.config._parts import targets
 from mindstate.errors import warn
-from mindstate.models._user.code import pickle_with_code
+from mindstate.models._user.pickling import pickle_with_code, unpickle
 from mindstate.storage import atomic
 
 
@@ -29,7 +28,7 @@ def open_own_class(part: Part, group: str, folder: Path) -> None:
     """Let the stored class stand in for the import path. This runs the run's code, so the caller must trust the run."""
     if part.target is not None and CODE in part.options:
         with suppress(Exception):  # the copy is missing or of another Python, so the class is imported
-            targets.use_stored_class(part.options, pickle.loads(_class_file(group, folder).read_bytes()))
+            targets.use_stored_class(part.options, unpickle(_class_file(group, folder).read_bytes()))
 
 
 def _class_file(group: str, folder: Path) -> Path:
