@@ -21,6 +21,8 @@ _SUFFIX = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[\s_(\[]([uµμmn]?V|(micro|milli|nano)?volts?)[)\]]?$", re.IGNORECASE)
+_REFERENCED = re.compile(r"(.+?)[\s_:-]+([a-z]+\d*(?:[a-z]\d)?)", re.IGNORECASE)
+_AVERAGE = ("AV", "AVG", "AR", "CAR")
 
 # Other sensors, the device's bookkeeping, references, and electrodes beside the eyes.
 _NOT_SCALP = re.compile(
@@ -88,6 +90,16 @@ def without_shared_reference(names: list[str]) -> list[str]:
             is_reference = normalize(active) == normalize(reference)
             bare_names[position] = "Reference" if is_reference else _PREFIX.sub("", active.strip())
     return bare_names
+
+
+def _stated_reference(names: list[str]) -> str:
+    """Give the reference that titles such as `EEG Fp1-LE` or `P3-Pz` agree on, or else nothing."""
+    endings = set()
+    for name in names:
+        match = _REFERENCED.fullmatch(_UNIT.sub("", name.strip()).strip())
+        if match and electrode(match[1]):
+            endings.add("average" if match[2].upper() in _AVERAGE else electrode(match[2]) or match[2].upper())
+    return " and ".join(sorted(endings)) if len(endings) <= 2 else ""  # two for the ears, more for bipolar pairs
 
 
 def scalp_channels(file: str, names: list[str], unnamed: bool = False) -> dict[int, str]:

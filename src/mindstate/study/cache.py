@@ -22,6 +22,7 @@ from mindstate.io.channels import normalize
 from mindstate.preprocess.cleaning import Layout, clean_raw
 from mindstate.preprocess.nuisances import COLUMNS, measure_nuisances
 from mindstate.preprocess.quality import Quality, assess_quality
+from mindstate.study._origin import describe_origin
 from mindstate.study._preprocessing import READING_KEYS, reading_details
 from mindstate.study.copies import find_copies
 from mindstate.study.signals import Signals
@@ -45,6 +46,7 @@ class Cached:
     nuisances: np.ndarray | None = None  # of `measure_nuisances`, with the blocks' centres in samples of `signals`
     copies: list[tuple[str, str]] = field(default_factory=list)  # pairs of recordings that share signal
     renamed: dict[str, str] = field(default_factory=dict)  # from each name in the files' headers to that in use
+    origins: dict[str, dict[str, str]] = field(default_factory=dict)  # each recording's rate, reference and format
 
 
 def load(source: Source, data: Data, clean: Clean) -> Cached:
@@ -73,6 +75,7 @@ def _open(folder: Path) -> Cached:
         nuisances=np.load(folder / _NUISANCES_FILE),
         copies=[(first, second) for first, second in meta["copies"]],
         renamed=meta["renamed"],
+        origins=meta["origins"],
     )
 
 
@@ -88,6 +91,7 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
     first_recording = ""
     layouts = {}
     qualities = {}
+    origins = {}
     lengths: dict[str, int] = {}
     nuisances = []
     bads = {}
@@ -119,6 +123,7 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
             lengths[name] = len(signal)
             layouts[name] = asdict(layout)
             qualities[name] = asdict(assess_quality(raw, ch_names))
+            origins[name] = describe_origin(name, raw)
     raise_all(problems, f"The study in {source.place}")
 
     # The lowest rate is known only now. If the first recording had a higher one, the work starts over.
@@ -135,6 +140,7 @@ def _fill(path: Path, source: Source, data: Data, clean: Clean, sfreq: float | N
         "sfreq": sfreq,
         "layouts": layouts,
         "qualities": qualities,
+        "origins": origins,
         "warnings": warnings,
         "copies": _copies(path, lengths, len(ch_names), sfreq, source.digests),
         "renamed": dict(sorted(renamed)) if len(dict(renamed)) == len(renamed) else {},  # unless the files disagree

@@ -6,7 +6,7 @@ import numpy as np
 from mindstate.errors import MindstateError, listing
 from mindstate.io import limits
 from mindstate.io.annotations import EPOCH_BORDER, MARKER, Annotation, annotations_of, is_marker
-from mindstate.io.channels import is_marker_name, normalize, scalp_channels, without_shared_reference
+from mindstate.io.channels import _stated_reference, is_marker_name, normalize, scalp_channels, without_shared_reference
 from mindstate.io.clock._sample_clock import Clock
 from mindstate.io.options import DEFAULTS, ReadOptions, how_to_set
 from mindstate.io.recording import Recording
@@ -68,6 +68,7 @@ def recording_of(
         unit=unit,
         ignored=[ch_name for position, ch_name in enumerate(raw.ch_names) if position not in [*picks, *trigger_picks]],
         bads=_bads(raw.info, scalp),
+        reference=_stated_reference(raw.ch_names),
     )
 
 
@@ -99,6 +100,7 @@ def recording_of_epochs(name: str, kind: str, epochs: mne.BaseEpochs, unit: str,
         unit=unit,
         ignored=[ch_name for position, ch_name in enumerate(epochs.ch_names) if position not in scalp],
         bads=_bads(epochs.info, scalp),
+        reference=_stated_reference(epochs.ch_names),
     )
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from mindstate.io.channels import electrode, is_marker_name, scalp_channels, without_shared_reference
+from mindstate.io.channels import _stated_reference, electrode, is_marker_name, scalp_channels, without_shared_reference
 from mindstate.io.options import ReadOptions
 from mindstate.io.recording import Recording
 from mindstate.io.text._columns import read_table
@@ -64,7 +64,7 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
     )
     if layout.time is None:  # nothing else shows where one trial ends and the next begins
         layout.side += [EpochBorders(column) for column in table.columns(_EPOCH_TITLES)[:1]]
-    return read_table(table, layout, options)
+    return replace(read_table(table, layout, options), reference=_stated_reference(table.header))
 
 
 def _with_title_for_row_numbers(table: Table) -> Table:
