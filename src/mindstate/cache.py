@@ -5,11 +5,12 @@ take an entry's lock builds it, under another name until it is complete, and the
 do not match is built again. Past the limit, the entries that were used least recently go.
 """
 
+import errno
 import json
 import os
 import time
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
@@ -30,6 +31,36 @@ _CHECKSUMS_FILE = "checksums.json"
 _LIBRARIES = ("mne", "numpy", "scipy")  # whose releases may read or filter otherwise
 _DEFAULT_LIMIT_GB = 20.0
 _BYTES_PER_GB = 1e9
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EPERM)
+_FULL_WITHOUT_ERRNO = ("(os error 28)", "(os error 122)", "(os error 27)", " requested and ")  # by Polars and NumPy
+
+
+class _UnwritableCacheError(MindstateError):
+    """The cache is full, read-only, or no folder."""
+
+
+@contextmanager
+def _writing_to_cache() -> Iterator[None]:
+    """Name the cache and the remedy if a block cannot write there, also where it has wrapped that error in another."""
+    try:
+        yield
+    except Exception as error:
+        cause = error if isinstance(error, OSError) else error.__context__
+        if not isinstance(cause, OSError) or not _is_fault_of_cache(cause):
+            raise
+        raise _UnwritableCacheError(
+            f"The cache in {cache_dir()} cannot be written ({cause.strerror or 'the disk is full'}).\n"
+            "Set MINDSTATE_CACHE to a folder that you can write to and that has room. If the disk is full, "
+            "`mindstate cache --clear` may free enough."
+        ) from None
+
+
+def _is_fault_of_cache(error: OSError) -> bool:
+    if not isinstance(error.filename, str | Path):  # writing to an open file names none
+        return error.errno in _UNWRITABLE or any(words in str(error) for words in _FULL_WITHOUT_ERRNO)
+    path, cache = Path(error.filename).absolute(), cache_dir().absolute()
+    is_inside = path.is_relative_to(cache) and error.errno in (*_UNWRITABLE, errno.ENOTDIR, errno.EEXIST)
+    return is_inside or cache.is_relative_to(path) or (path.parent == cache and not cache.is_dir())
 
 
 def _open_entry(
@@ -44,13 +75,14 @@ def _open_entry(
     `depends_on` holds plain values, to which mindstate's own code is added. No entry of `spared` goes to make room.
     """
     folder = cache_dir() / kind / digest([depends_on, _code_version()])
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with _lock(folder):
-        is_new = not _is_intact(folder)
-        if is_new:
-            _build(folder, build)
-        os.utime(folder)  # notes the use
-        loaded = load(folder)
+    with _writing_to_cache():
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with _lock(folder):
+            is_new = not _is_intact(folder)
+            if is_new:
+                _build(folder, build)
+            os.utime(folder)  # notes the use
+            loaded = load(folder)
     if is_new:
         trim(size_limit(), folder, spared)  # outside the lock, which an older entry may share
     return loaded

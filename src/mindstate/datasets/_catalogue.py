@@ -7,6 +7,7 @@ from typing import ClassVar
 import mne
 from filelock import FileLock
 
+from mindstate.cache import _writing_to_cache
 from mindstate.config import Clean, Data, Simulation, Window
 from mindstate.errors import MindstateError, listing
 from mindstate.io import read_with
@@ -134,7 +135,8 @@ class Catalogue:
         MindstateError
             If `data.root` is not a folder, or holds no recordings in this dataset's layout.
         """
-        root = self.fetch() if self.data.root is None else Path(self.data.root).expanduser()
+        with _writing_to_cache():
+            root = self.fetch() if self.data.root is None else Path(self.data.root).expanduser()
         if self.data.root == "" or not root.is_dir():
             problem = "is not a folder" if root.exists() else "does not exist"
             raise MindstateError(f"data.root={self.data.root} {problem}.\nName the folder that holds the recordings.")

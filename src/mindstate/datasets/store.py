@@ -17,7 +17,7 @@ import xxhash
 from torch import Tensor
 
 from mindstate import features
-from mindstate.cache import _open_entry, size_limit
+from mindstate.cache import _open_entry, _UnwritableCacheError, size_limit
 from mindstate.config import Config
 from mindstate.storage import cache_dir, digest
 from mindstate.study.reader import WindowReader
@@ -92,7 +92,7 @@ def open_store(
         return None
     try:
         return FeatureStore(reader, rows, key)
-    except OSError:  # a quota is full, or the cache has just been cleared
+    except (OSError, _UnwritableCacheError):  # a quota is full, or the cache has just been cleared
         return None
 
 

@@ -71,19 +71,24 @@ def window_nuisances(study: Study) -> pd.DataFrame:
 
 
 def _time_in_session(study: Study) -> np.ndarray:
-    """Place each window from 0 to 1 in its session, or in its recording if the recordings' order is unknown."""
+    """Place each window from 0 to 1 in its session, or in its recording if the recordings' order is unknown.
+
+    Only the span of a recording's windows counts, or else a crop from the end would give away the file's length.
+    """
     table = study.table
     time = np.zeros(len(table))
     for rows in table.groupby(["subject", "session"]).indices.values():
         windows = table.iloc[rows]
-        lengths = windows.groupby("recording")["stop"].max()
+        by_recording = windows.groupby("recording")
+        lengths = by_recording["stop"].max() - by_recording["start"].min()
+        centres = (windows["start"] + windows["stop"]) / 2 - by_recording["start"].transform("min")
         dates = [study.qualities[name].started for name in lengths.index]
-        if all(dates) and len(set(dates)) == len(dates):
-            in_order = lengths.iloc[np.argsort(np.array(dates))]
+        if windows["visit"].nunique() == 1 or (all(dates) and len(set(dates)) == len(dates)):
+            in_order = lengths[windows.sort_values(["visit", "moment"])["recording"].unique()]
             offsets = in_order.cumsum() - in_order
-            time[rows] = (windows["recording"].map(offsets) + windows["start"]) / lengths.sum()
+            time[rows] = (windows["recording"].map(offsets) + centres) / lengths.sum()
         else:
-            time[rows] = windows["start"] / windows["recording"].map(lengths)
+            time[rows] = centres / windows["recording"].map(lengths)
     return time
 
 

@@ -4,13 +4,14 @@ from typing import Any
 
 from mindstate.concealed._summary import item_sentence
 from mindstate.results.side_figures import nuisance_warning
-from mindstate.results.summary import describe_score
+from mindstate.results.summary import _is_above_chance, describe_score
 
 
 def headline(results: dict[str, Any]) -> str:
     """Say in a few sentences what was tested on whom, and give the score, its interval and chance."""
     *other_classes, last_class = results["classes"]
-    action = "was scored on" if results.get("confounded") else "told apart"
+    is_shown = _is_above_chance(results["statistics"], results) and not results.get("permuted_labels")
+    action = "told apart" if is_shown else "was scored on"
     text = (
         f"{results['model']} {action} {', '.join(other_classes)} and {last_class} in {_count_people(results)}, "
         f"tested on {results['tested_on']}, with {describe_score(results['statistics'], results)}"

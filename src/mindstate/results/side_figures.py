@@ -55,6 +55,11 @@ def verdict_sentence(results: dict[str, Any]) -> str | None:
     verdicts = results.get("verdicts")
     if not verdicts:
         return None
+    if verdicts["withheld"] and results.get("evaluated_on_other_data"):
+        return (
+            "With this run, predict gives no verdict. That goes by the run's own test in training, and not by these "
+            f"recordings: {verdicts['withheld']}."
+        )
     if verdicts["withheld"]:
         return f"With this run, predict gives no verdict: {verdicts['withheld']}."
     whose = "unseen people's recordings"

@@ -85,6 +85,16 @@ def caveats(results: dict[str, Any]) -> list[str]:
         "trained_on_simulated": "The model was trained on simulated data.",
     }
     cautions = [texts[mark] for mark in tags(results)]
+    if results.get("known_people") and not results.get("includes_training_data"):
+        cautions.append(
+            f"The run was trained on people with the names of {len(results['known_people'])} of these. If they are the "
+            "same people, the score says nothing about unseen ones."
+        )
+    if results.get("from_stored_predictions"):
+        cautions.append(
+            "These are the run's stored predictions. Its models were not run, since its recordings could not be read "
+            "as they were in training."
+        )
     return [*cautions, results["items"]["caution"]] if results.get("items") else cautions
 
 
@@ -103,13 +113,20 @@ def describe_score(estimate: dict[str, Any], results: dict[str, Any]) -> str:
 
     low, high = estimate["interval"]
     text += f" (95% interval {low:.3f} to {high:.3f}) averaged over {units}; {chance}."
-    if not results["leaky"]:
-        p_value = estimate["p_value"]
-        verdict = "above" if p_value <= statistics.ALPHA else "not clearly above"
-        text += f" That is {verdict} chance (p = {p_value:.2g})."
+    if not results["leaky"] and estimate["p_value"] is not None:
+        verdict = "above" if _is_above_chance(estimate, results) else "not clearly above"
+        whose = " on these recordings" if results.get("evaluated_on_other_data") else ""
+        text += f" That is {verdict} chance (p = {estimate['p_value']:.2g}{whose})."
     if estimate["unit"] != "subject":
         text += " There are too few people to conclude anything about other people."
     return text
+
+
+def _is_above_chance(estimate: dict[str, Any], results: dict[str, Any]) -> bool:
+    """Tell whether the test shows a score to be above chance, in a design that can carry that claim."""
+    if results.get("confounded") or results["leaky"] or estimate["interval"] is None or estimate["p_value"] is None:
+        return False
+    return bool(estimate["p_value"] <= statistics.ALPHA)
 
 
 def _count_units(n_units: int, unit: str) -> str:

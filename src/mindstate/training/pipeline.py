@@ -58,7 +58,8 @@ class Pipeline(FeatureExtractor, PlainLayoutOnMps):
         except Exception as error:  # a damaged file fails in many ways
             raise MindstateError(
                 f"{path} is missing, damaged, or not the weights of this run ({type(error).__name__}).\n"
-                "Copy the run folder again, or train again."
+                f"Copy the run folder again. Or delete the folder {path.parent} and the run's results.json, and repeat "
+                "the training command with the same out=, which then trains only that fold."
             ) from None
         return self.eval()
 
