@@ -12,11 +12,12 @@ from mindstate.concealed._scoring import item_results
 from mindstate.config import Config, Data
 from mindstate.datasets._opening import open_dataset
 from mindstate.datasets.base import EEGDataModule
-from mindstate.errors import MindstateError, listing, warn
+from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import Shape
 from mindstate.inference._reading import RunReader, set_corrections
 from mindstate.inference.ensemble import Ensemble, own_subjects, shape_of
 from mindstate.jobs._fold_folder import footprint_spans
+from mindstate.jobs._training_data import known_people, training_recordings
 from mindstate.jobs.checks import with_code_fingerprints
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.models._user.stored_classes import open_own_class
@@ -26,7 +27,6 @@ from mindstate.splits.audit._confounds import find_confound
 from mindstate.splits.base import Fold
 from mindstate.splits.calibration import baseline_classes, calibration_windows, check_recentring, reference_groups
 from mindstate.splits.footprints import purge_overlapping
-from mindstate.study.checks import share_landmarks
 from mindstate.study.source import Source
 from mindstate.study.study import Study, count_classes, load_study
 
@@ -73,8 +73,7 @@ def evaluate_other_data(run: Run, data: Data, subject: str | None) -> Evaluation
     if not (confound or description["leaky"] or own_subjects(run)):
         description["verdicts"] = verdict_rates(study, {_NO_FOLD: fold}, predictions, run.results, data)
     if description["verdicts"]:
-        known_people = set(run.table("splits.csv")["subject"]) & set(study.table["subject"])
-        description["verdicts"]["n_known_people"] = len(known_people)
+        description["verdicts"]["n_known_people"] = len(description["known_people"])
     if data.items:
         description["items"] = item_results(study, predictions, config.replace(data=data))
     description |= {"evaluated_on_other_data": True}
@@ -224,10 +223,14 @@ def _describe_data(run: Run, data: Data, source: Source, study: Study, variable_
     dropped = dict(study.dropped)
     if variable_rows:
         dropped["variance"] = count_classes(study.table["label"].iloc[variable_rows], study.shape.classes)
-    seen_in_training = _training_recordings(run, source, study)
-    warnings = list(study.warnings)
+    with collect_warnings() as unchecked:
+        seen_in_training = training_recordings(run, source, study)
+    warnings = study.warnings + unchecked
     if seen_in_training:
         warnings.append(f"The run was trained on {listing(seen_in_training)}, or on copies.")
+    people = known_people(run, study)
+    if people:
+        warnings.append(f"The run was trained on people of the same names: {listing(people)}.")
     return {
         "data": data.name,
         "tested_on": "recordings given to evaluate",
@@ -235,19 +238,9 @@ def _describe_data(run: Run, data: Data, source: Source, study: Study, variable_
         "trained_on_simulated": run.results["simulated"],
         "leaky": bool(seen_in_training),
         "includes_training_data": seen_in_training,
+        "known_people": people,
         "cleaning": {"windows": study.n_cut, "dropped": dropped},
         "warnings": warnings,
         "data_fingerprint": source.fingerprint,
         "credit": source.credit,
     }
-
-
-def _training_recordings(run: Run, source: Source, study: Study) -> list[str]:
-    """List the recordings that the run knows by their content, under whatever name."""
-    stored = run.read_json("recordings.json").values()
-    seen = []
-    for name in study.table["recording"].unique():
-        landmarks = study.qualities[name].landmarks
-        if any(own["digest"] == source.digests[name] or share_landmarks(landmarks, own["landmarks"]) for own in stored):
-            seen.append(name)
-    return seen

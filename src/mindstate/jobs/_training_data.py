@@ -1,15 +1,112 @@
-"""What a run keeps of its training recordings, so that it knows them again."""
+"""What a run keeps of its training recordings, and how it knows them and their people again."""
 
 import json
+import re
+from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
+
+from mindstate.datasets._opening import open_dataset
+from mindstate.errors import MindstateError, collect_warnings, warn
 from mindstate.jobs.plan import Plan
+from mindstate.models._user.stored_classes import open_own_class
 from mindstate.results.run import Run
-from mindstate.storage import write_text
+from mindstate.storage import cache_dir, write_text
+from mindstate.study._fingerprints import KnownSignals, fingerprint
+from mindstate.study.checks import share_landmarks
+from mindstate.study.source import Source
+from mindstate.study.study import Study, load_study
+
+_MOST_EPOCHS = 200  # of a recording, that are laid end to end
 
 
 def write_recordings(plan: Plan, run: Run) -> None:
     """Store the fingerprints by which an evaluation recognises the run's training data."""
-    fingerprints = {}
+    fingerprints = _fingerprints(plan.study)
+    recordings = {}
     for name, digest in plan.source.digests.items():
-        fingerprints[name] = {"digest": digest, "landmarks": plan.study.qualities[name].landmarks}
-    write_text(run.path / "recordings.json", json.dumps(fingerprints))
+        landmarks = plan.study.qualities[name].landmarks
+        recordings[name] = {"digest": digest, "landmarks": landmarks, "fingerprint": fingerprints.get(name, "")}
+    write_text(run.path / "recordings.json", json.dumps(recordings))
+
+
+def training_recordings(run: Run, source: Source, study: Study) -> list[str]:
+    """List the recordings of a study that the run knows by their content, under whatever name."""
+    stored = run.read_json("recordings.json")
+    try:
+        digests = {own["digest"] for own in stored.values()}
+        landmarks = [set(own["landmarks"]) for own in stored.values()]
+        fingerprints = [own["fingerprint"] for own in stored.values() if "fingerprint" in own]
+        known = KnownSignals(fingerprints or _from_files(run, stored), study.signals.n_chans, study.shape.sfreq)
+    except (KeyError, TypeError, ValueError):
+        raise run.damaged("recordings.json", "its fingerprints are incomplete") from None
+
+    seen = []
+    for name, windows in study.table.groupby("recording", sort=False):
+        if (
+            source.digests[name] in digests
+            or any(share_landmarks(study.qualities[name].landmarks, own) for own in landmarks)
+            or any(known.include(signal) for signal in _scored_signals(study, windows["first"].to_numpy()))
+        ):
+            seen.append(name)
+    return seen
+
+
+def known_people(run: Run, study: Study) -> list[str]:
+    """List the people of a study whose names the run was trained on. Capitals and leading zeros do not count."""
+    trained = set(run.results["subjects"])
+    if (run.path / "splits.csv").exists():  # it also has those who were never tested
+        trained.update(run.table("splits.csv")["subject"])
+    spellings = {_plain_spelling(name) for name in trained}
+    return [name for name in study.table["subject"].unique() if _plain_spelling(name) in spellings]
+
+
+def _plain_spelling(name: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name.casefold().removeprefix("sub-"))
+
+
+def _fingerprints(study: Study) -> dict[str, str]:
+    """Fingerprint each recording that has a window."""
+    limits = study.table.groupby("recording").agg({"low": "min", "high": "max"})
+    values = study.signals.values
+    return {name: fingerprint(values[low:high], study.shape.sfreq) for name, low, high in limits.itertuples()}
+
+
+def _scored_signals(study: Study, firsts: np.ndarray) -> Iterator[np.ndarray]:
+    """Give the signal that these windows span. Epochs also come end to end, as a run may have had them in an array."""
+    values, n_times = study.signals.values, study.shape.n_times
+    yield values[firsts.min() : firsts.max() + n_times]
+    if study.shape.tmin is not None:
+        yield np.concatenate([values[first : first + n_times] for first in firsts[:_MOST_EPOCHS]])
+
+
+def _from_files(run: Run, stored: dict[str, Any]) -> list[str]:
+    """For a run that stored no fingerprints, make those of the training files that are still there, unchanged."""
+    try:
+        with collect_warnings():  # training has given them
+            fingerprints = _of_unchanged_files(run, {own["digest"] for own in stored.values()})
+    except MindstateError:
+        fingerprints = []
+    if len(fingerprints) < len(stored):
+        warn(
+            f"This run is from an earlier release, and {len(stored) - len(fingerprints)} of its {len(stored)} training "
+            "recordings cannot be read as they were. A filtered, resampled or re-referenced copy of those would go "
+            "unnoticed. Put them back, or train into a new folder."
+        )
+    return fingerprints
+
+
+def _of_unchanged_files(run: Run, digests: set[str]) -> list[str]:
+    config = run.config
+    needs_download = config.data.root is None and not run.results["simulated"]
+    if needs_download and not (cache_dir() / "downloads" / config.data.name).is_dir():
+        return []
+    run.require_trust(config.data, "dataset")
+    open_own_class(config.data, "data", run.path)
+    signal = run.results["signal"]
+    dataset = open_dataset(config)
+    source = dataset.source()
+    data = dataset.data.replace(channels=signal["ch_names"], resample=signal["sfreq"])
+    fingerprints = _fingerprints(load_study(source, data, config.window, config.clean))
+    return [fingerprints.get(name, "") for name, digest in source.digests.items() if digest in digests]

@@ -35,7 +35,7 @@ def evaluate(
     """Score a run on its own test windows, or on the recordings of `data`. Write that as a run, and give its results.
 
     The new run has a copy of the models. If the run's own recordings are gone or have changed, its stored predictions
-    are scored instead, with a warning.
+    are scored instead, with a warning, and the results have `from_stored_predictions`.
     """
     if run._trained is not run:
         data = data or run.config.data
@@ -47,8 +47,12 @@ def evaluate(
     evaluation = _evaluate_test_windows(run) if data is None else evaluate_other_data(run, data, subject)
 
     results = run.results | evaluation.results
-    results |= summary.scores(evaluation.predictions, results["classes"], per_subject=bool(own_subjects(run)))
-    results["statistics"] = summary.claimed_statistics(results)
+    splits = run.table("splits.csv") if data is None and evaluation.study else None
+    results |= summary.scores(evaluation.predictions, results["classes"], bool(own_subjects(run)), splits)
+    results["statistics"] = summary.claimed_statistics(results) if evaluation.study else run.results["statistics"]
+    results["from_stored_predictions"] = evaluation.study is None
+    if evaluation.splits is not None:
+        results["n_rows"] = {"splits.csv": len(evaluation.splits)}
     results["evaluated_run"] = evaluated_run
     results["versions"] = summary.versions()
     written = _write_run(run, evaluation, results, out)
