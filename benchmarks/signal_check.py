@@ -82,12 +82,17 @@ def _measure_study(name: str, root: Path, overrides: list[str]) -> dict[str, str
     profiles = signal_check._profiles(study)
     tables = dict(iter(study.table.groupby("recording")))
     person_of = {recording: table["subject"].iloc[0] for recording, table in tables.items()}
+    variances = {
+        recording: study.gather(sample_evenly(table.index.to_numpy(), signal_check.WINDOWS)).var(axis=(0, 2))
+        for recording, table in tables.items()
+    }
 
     checks = {}
     for person in set(person_of.values()):
         traits = signal_check._traits([own for key, own in profiles.items() if person_of[key] != person])
+        amplitudes = np.sqrt(np.mean([own for key, own in variances.items() if person_of[key] != person], axis=0))
         ranges_alone = {key: value for key, value in traits.items() if key != "channels"}
-        checks[person] = [signal_check._SignalCheck(each, shape.ch_names) for each in (traits, ranges_alone)]
+        checks[person] = [signal_check._SignalCheck(own, shape.ch_names, amplitudes) for own in (traits, ranges_alone)]
 
     outcomes = defaultdict(list)  # a pair for each case: by a new run, and by one that stored no channels
     passed = []

@@ -162,7 +162,9 @@ def test_a_short_file_and_a_run_without_rates_say_so(trained, raw, tmp_path):
 )
 @pytest.mark.filterwarnings("ignore::mindstate.errors.MindstateWarning")
 def test_faults_planted_in_real_recordings(folder, settings, file, channels, real, tmp_path):
-    run = train(tmp_path, real / folder, f"data={folder}", "model=riemann", "window.seconds=2", "split=loso", *settings)
+    run = train(
+        tmp_path, real / folder, f"data={folder}", "model=hjorth_knn", "window.seconds=2", "split=loso", *settings
+    )
     predictor, raw = load(run.path), read_raw(real / folder / file).crop(0, 30)
     assert "unlike" not in (predictor.predict(raw).reason or "")
     for fault in FAULTS:

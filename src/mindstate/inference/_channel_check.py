@@ -13,11 +13,12 @@ import numpy as np
 from mindstate.errors import listing
 from mindstate.inference._channel_measures import Scores
 
-_USUAL_QUANTILE = 0.9  # of the training recordings, so that a few broken ones excuse nothing
+_LEFT_OUT = 0.1  # the worst training recordings of each channel, so that a few broken ones excuse nothing
 _FEWEST_TO_LEAVE_ONE = 4  # recordings; with fewer, the worst counts as usual
 _STORED_DECIMALS = 3
 _DENSE_CAP = 16  # channels, from which each has a near neighbour
 _UNRELATED_IN_A_CAP = 2.0  # a correlation of 0.14 with the most alike channel
+_DEAD_RATIO = 0.1  # of the median channel's amplitude; a weaker one in training was a reference, or not connected
 _MOST_NAMED = 8  # channels
 
 _REFIT = "refit the electrode and record again"
@@ -45,19 +46,19 @@ _FAULTS = {
     "white": _Fault("too flat in spectrum, like noise or muscle", _REFIT, 2.4, least=-0.4),
     "steep": _Fault("ruled by slow waves, like a loose electrode", _REFIT, 2.2),
     "weaker": _Fault("far weaker than the other channels", _CONNECT, 1.6, 4.0, 3.0, is_relative=True),
-    "stronger": _Fault("far stronger than the other channels", _REFIT, 2.6, 4.6, is_relative=True),
+    "stronger": _Fault("far stronger than the other channels", _REFIT, 3.6, 4.6, is_relative=True),
     "unrelated": _Fault("unrelated to the other channels", _REFIT, 0.9, least=1.6, is_relative=True),
 }
 
 
 def usual_scores(recordings: Sequence[Scores]) -> dict[str, list[float]]:
     """Find, for each kind of fault and each channel, the score that nine training recordings in ten stay within."""
-    quantile = _USUAL_QUANTILE if len(recordings) >= _FEWEST_TO_LEAVE_ONE else 1.0
     usual = {}
     for kind in _FAULTS:
         values = np.array([scores[kind] for scores in recordings if kind in scores], float)
         if len(values):
-            usual[kind] = np.quantile(values, quantile, axis=0, method="lower").round(_STORED_DECIMALS).tolist()
+            n_left_out = max(1, int(_LEFT_OUT * len(values))) if len(values) >= _FEWEST_TO_LEAVE_ONE else 0
+            usual[kind] = np.sort(values, axis=0)[-1 - n_left_out].round(_STORED_DECIMALS).tolist()
     return usual
 
 
@@ -77,8 +78,8 @@ class ChannelCheck:
                 self._limits[kind] = np.clip(scores + fault.margin, fault.least, most)
 
     @classmethod
-    def of_run(cls, traits: Mapping[str, Any], ch_names: Sequence[str], odd_channels: Sequence[str] = ()) -> Self:
-        """Make a run's check. One that stored nothing by channel excuses its `odd_channels`, such as a reference."""
+    def of_run(cls, traits: Mapping[str, Any], ch_names: Sequence[str], amplitudes: np.ndarray | None = None) -> Self:
+        """Make a run's check. One that stored nothing by channel goes by its channels' `amplitudes` in training."""
         check = cls(ch_names, traits.get("channels"))
         if "channels" in traits:
             return check
@@ -92,10 +93,13 @@ class ChannelCheck:
             limits["noise"][:] = np.inf
         if traits["coupling"][0] > 1 - np.exp(-_FAULTS["bridged"].least):
             limits["bridged"][:] = np.inf
-        for kind, limit in limits.items():
-            limit[np.isin(ch_names, odd_channels)] = np.inf
-            if _FAULTS[kind].is_relative and len(ch_names) <= 2 * len(odd_channels):
-                limit[:] = np.inf
+        if amplitudes is not None:
+            ratios = amplitudes / np.median(amplitudes)
+            limits["stronger"] += 2 * np.log(np.maximum(ratios, 1))
+            was_dead = ratios < _DEAD_RATIO
+            for kind, limit in limits.items():
+                has_no_others = _FAULTS[kind].is_relative and was_dead.mean() >= 0.5
+                limit[was_dead | has_no_others] = np.inf
         return check
 
     def was_flat(self, channel: int) -> bool:

@@ -43,7 +43,6 @@ from mindstate.study.windows import NoWindowError
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | np.ndarray | str | PathLike[str]
 Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
 
-_ODD = 4.0  # times the amplitude of the median channel
 _TRAINED_ON = (
     "The run was trained on this recording, so its evidence is inflated and its p-value does not hold. "
     "The run's report has its test by a model that had not seen it."
@@ -164,7 +163,7 @@ class Predictor:
         self.config = run.config
         self.ensemble = Ensemble.of(run, subject)
         self.shape = self.ensemble.shape
-        self.decision_rule = DecisionRule(run, subject, _odd_channels(self.ensemble))
+        self.decision_rule = DecisionRule(run, subject, _training_amplitudes(self.ensemble))
         self._reader = RunReader.of(run, self.shape.ch_names, reading or {})
         needs_recordings = self.config.data.items or self._reader.preprocessing.has_own_reader
         self._training_recordings = run.read_json("recordings.json") if needs_recordings else {}
@@ -394,11 +393,10 @@ def _with_bads(raw: mne.io.BaseRaw, source: mne.Info) -> mne.io.BaseRaw:
     return raw
 
 
-def _odd_channels(ensemble: Ensemble) -> list[str]:
-    """Name the channels that were flat or of quite another size in training, as far as the fitted scaling shows."""
+def _training_amplitudes(ensemble: Ensemble) -> np.ndarray:
+    """Read each channel's amplitude off the fitted scaling. They are all alike unless `clean.normalize=channel`."""
     gains = np.linalg.norm(ensemble.pipelines[0].spatial.cpu().numpy(), axis=1)
-    ratios = gains / np.median(gains)
-    return [ch for ch, ratio in zip(ensemble.shape.ch_names, ratios, strict=True) if not 1 / _ODD < ratio < _ODD]
+    return 1 / np.maximum(gains, np.finfo(gains.dtype).tiny)
 
 
 def _check_baseline(run: Run, baseline: Baseline | None) -> None:

@@ -113,13 +113,13 @@ def describe_mismatch(windows: np.ndarray, sfreq: float, known: Ranges) -> str |
 
 
 class _SignalCheck:
-    """The whole check, from the `traits` of a run's results. `odd_channels` is as for `ChannelCheck.of_run`."""
+    """The whole check, from the `traits` of a run's results. `amplitudes` are as for `ChannelCheck.of_run`."""
 
-    def __init__(self, traits: dict[str, Any], ch_names: Sequence[str], odd_channels: Sequence[str] = ()) -> None:
+    def __init__(self, traits: dict[str, Any], ch_names: Sequence[str], amplitudes: np.ndarray | None = None) -> None:
         self._ranges = {
             name: [float(traits[name][0]), float(traits[name][1])] for name in ("level", "tilt", "coupling")
         }
-        self.channels = ChannelCheck.of_run(traits, ch_names, odd_channels)
+        self.channels = ChannelCheck.of_run(traits, ch_names, amplitudes)
 
     def mismatch(self, profile: _Profile) -> str | None:
         """Name a recording's broken channels, or else what is wrong with it as a whole, or give None."""

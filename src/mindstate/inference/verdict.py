@@ -14,7 +14,6 @@ The likeliest class becomes the verdict only if all of these hold. Otherwise the
 Each is reported whenever it fails, except the third, which means something only if the first two hold.
 """
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -131,15 +130,15 @@ class DecisionRule:
     """The rule that gives a run's verdicts, from what its training signal was like and whether it beat chance.
 
     With `subject`, that person's own test result counts. `notes` are the cautions that go with every prediction.
-    `odd_channels` were far weaker or stronger than the others in training.
+    The channels' `amplitudes` in training serve a run that stored nothing else about them.
     """
 
-    def __init__(self, run: Run, subject: str | None, odd_channels: Sequence[str] = ()) -> None:
+    def __init__(self, run: Run, subject: str | None, amplitudes: np.ndarray | None = None) -> None:
         results = run.results
         self.classes = results["classes"]
         self._sfreq = results["signal"]["sfreq"]
         try:
-            self._check = signal_check._SignalCheck(results["traits"], results["signal"]["ch_names"], odd_channels)
+            self._check = signal_check._SignalCheck(results["traits"], results["signal"]["ch_names"], amplitudes)
             p_value = results["statistics"]["p_value"] if subject is None else _subject_p_value(run, subject)
             self._model_weakness = model_weakness(results, p_value)
             gives_verdicts = not (self._model_weakness or classifies_single_epochs(run.config.data))

@@ -11,7 +11,8 @@ from mindstate.preprocess.artefacts import flat_spans
 
 _MAX_CHANCE_EXTREMES = 4  # samples; more than this at a channel's minimum or maximum means clipping
 _PIECE_SECONDS = 0.5  # each such piece is searched for a rail of its own
-_CHANCE_PLATEAUS = 0.12  # of a piece's samples; rounding puts up to so many on a plateau
+_CHANCE_STEPS = 2.5  # rounding puts on a plateau up to the samples of so many of the amplifier's steps
+_CHANCE_PLATEAUS = (0.12, 0.6)  # the least and the most of a piece's samples that are put down to rounding
 _STRAIGHT = 0.05  # of a piece's mean bend; a plateau that a high-pass has tilted bends less
 _COARSE_STEPS = 6  # where the mean bend is fewer of the amplifier's steps, rounding alone makes straight lines
 _PEAK_SECONDS = 0.5  # a peak is the steepest rise in this much signal around it
@@ -83,8 +84,10 @@ def _plateau_shares(values: np.ndarray, sfreq: float) -> np.ndarray:
     is_straight = (bends < _STRAIGHT * mean_bend) & (mean_bend > _COARSE_STEPS * step)
     stays_straight = is_straight[..., 1:] & is_straight[..., :-1]
 
+    n_steps = np.maximum(np.ptp(pieces, axis=-1) / step[..., 0], 1)
+    by_chance = np.clip(_CHANCE_STEPS / n_steps, *_CHANCE_PLATEAUS)
     shares = np.maximum(at_rail.mean(-1), stays_straight.mean(-1))
-    return np.where(shares > _CHANCE_PLATEAUS, shares, 0.0)
+    return np.where(shares > by_chance, shares, 0.0)
 
 
 # A copy of a recording may be cropped, rescaled or rounded, so its values do not give it away. But its steepest rises
