@@ -11,23 +11,27 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 
 from mindstate.config import Config
 from mindstate.config._compose import compose_config
-from mindstate.datasets import StudyInMemory, from_mne
+from mindstate.datasets import StudyInMemory, from_arrays, from_mne
 from mindstate.errors import MindstateError
+from mindstate.jobs._fold_folder import footprint_spans
 from mindstate.jobs.permutations import cross_validate
 from mindstate.jobs.plan import Plan, make_plan
 from mindstate.results import statistics
 from mindstate.results.intervals import corrected_paired_test, variance_inflation
 from mindstate.results.permutation import against_chance
 from mindstate.results.selection import choose_in_folds
-from mindstate.simulate.noise import noise_cohort
+from mindstate.simulate._sequences import noise_epochs
+from mindstate.simulate.noise import CHANNELS, SFREQ, noise_cohort
 
 CHANCE = 0.5
 _SECONDS = 20  # of each recording
+_EPOCHS = 48  # of a second each, of a person whose classes come in a given order
 _COMMON = ("data=custom", "window.seconds=1", "window.overlap=0", "trainer.threads=1")
 _SWEEP = [
     *(f"model=bandpower_knn model.n_neighbors={count}" for count in (1, 3, 9, 27, 81)),
@@ -47,14 +51,26 @@ def _cohort(n_subjects: int, seed: int, n_sessions: int = 1, effect: float = 0) 
     """Simulate a cohort, with a cache that lasts no longer than it does."""
     cohort = noise_cohort(n_subjects, seed, n_sessions, _SECONDS, effect)
     sessions = cohort.sessions if n_sessions > 1 else None
+    with _own_cache():
+        yield from_mne(cohort.raws, labels=cohort.labels, subjects=cohort.subjects, sessions=sessions)
+
+
+@contextmanager
+def _own_cache() -> Iterator[None]:
     with TemporaryDirectory() as folder, redirect_stderr(StringIO()):
         os.environ["MINDSTATE_CACHE"] = folder
-        yield from_mne(cohort.raws, labels=cohort.labels, subjects=cohort.subjects, sessions=sessions)
+        yield
 
 
 def _predict(plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:
     with TemporaryDirectory() as folder:
         return cross_validate(plan, Path(folder, "scratch"))
+
+
+def _splits(plan: Plan) -> pd.DataFrame:
+    """Give the table that a run writes as splits.csv."""
+    roles = [{"train": fold.train, "val": fold.val, "test": fold.test} for fold in plan.folds]
+    return pd.concat([footprint_spans(plan.study, plan.context, *each) for each in enumerate(roles)], ignore_index=True)
 
 
 def _score(predictions: pd.DataFrame) -> float:
@@ -77,9 +93,10 @@ def _claims(summary: dict[str, Any]) -> dict[str, Any]:
 def unseen_people(overrides: str, n_subjects: int, effect: float, seed: int) -> dict[str, Any]:
     """Give a run's claims, and those of the methods that take people's scores as independent."""
     with _cohort(n_subjects, seed, effect=effect) as study:
-        predictions, _ = _predict(make_plan(_config(f"{overrides} seed={seed}"), study))
+        plan = make_plan(_config(f"{overrides} seed={seed}"), study)
+        predictions, _ = _predict(plan)
     recalls = statistics.recalls(predictions, "subject").to_numpy()
-    return _claims(statistics.summarise(predictions)) | {
+    return _claims(statistics.summarise(predictions, splits=_splits(plan))) | {
         "bootstrap_holds_chance": _holds_chance(statistics.bootstrap_interval(recalls)),
         "plain_above_chance": bool(against_chance(predictions, "subject") <= statistics.ALPHA),
     }
@@ -113,6 +130,49 @@ def design(overrides: str, n_subjects: int, n_sessions: int, seed: int) -> dict[
             plan = make_plan(config, study)
         except MindstateError:  # such as cross_session with one session
             return {"refused": True}
-        predictions, _ = _predict(plan)
-    summary = statistics.summarise(predictions, per_subject=plan.folds[0].subject is not None)
+        return _marked_claims(plan)
+
+
+def _marked_claims(plan: Plan) -> dict[str, Any]:
+    predictions, _ = _predict(plan)
+    summary = statistics.summarise(predictions, plan.folds[0].subject is not None, _splits(plan))
     return _claims(summary) | {"refused": False, "marked": plan.flags["confounded"] or plan.flags["leaky"]}
+
+
+def sequence(
+    kind: str, order: str, drifts: bool, sizes: list[int], overrides: str, effect: float, seed: int
+) -> dict[str, Any]:
+    """Give the mark and the claims on people whose classes come in an order such as "abab", or at "random".
+
+    `kind` says how the epochs reach mindstate: see `_as_study`. Half of the people begin with the other class.
+    """
+    n_subjects = sizes[seed % len(sizes)]
+    rng = np.random.default_rng([seed, n_subjects])
+    people = []
+    for subject in range(n_subjects):
+        labels = np.repeat(list(order.replace("random", "ab")), _EPOCHS // len(order.replace("random", "ab")))
+        labels = rng.permutation(labels) if order == "random" else labels[:: 1 if subject % 2 else -1]
+        people.append((noise_epochs(labels, rng, drifts, effect), labels))
+    study = _as_study(kind, people, len(order), rng)
+    config = _config(f"model=riemann {overrides}").replace(seed=seed)
+    with _own_cache():
+        return _marked_claims(make_plan(study.settings(config, {"window.seconds"}), study))
+
+
+def _as_study(
+    kind: str, people: list[tuple[np.ndarray, np.ndarray]], n_parts: int, rng: np.random.Generator
+) -> StudyInMemory:
+    """Make an "array", a "shuffled array", an "array with recordings", or a dated file of each letter of the order."""
+    X, y = map(np.concatenate, zip(*people, strict=True))
+    subjects = np.repeat(range(len(people)), len(X) // len(people))
+    if kind != "dated files":
+        rows = rng.permutation(len(X)) if kind == "shuffled array" else slice(None)
+        recordings = subjects if kind == "array with recordings" else None
+        return from_arrays(X[rows], y[rows], subjects=subjects[rows], sfreq=SFREQ, recordings=recordings)
+    info = mne.create_info(CHANNELS, SFREQ, "eeg")
+    raws = []
+    for epochs in np.split(X, len(people) * n_parts):
+        raw = mne.io.RawArray(1e-6 * np.hstack(epochs), info, verbose="error")
+        raws.append(raw.set_meas_date(1e9 + len(raws) * raw.duration))
+    step = len(X) // len(raws)
+    return from_mne(raws, subjects=subjects[::step], labels=y[::step])

@@ -30,6 +30,23 @@ NETWORK = (
     "model=resnet1d recipe=plain model.filter_lengths=[7,3] model.n_filters=8 trainer.max_epochs=4 trainer.lr=0.01"
 )
 CLEAR_EFFECT = 1.0  # twice the amplitude at 10 Hz
+FEW = [2, 3, 4]  # by turns
+EACH_PERSON = "recording_kfold split.per_subject=true split.n_folds=4"
+# How the data come, the order of the classes, whether the noise drifts or changes by block, the people, and the split.
+SEQUENCES = [
+    ("array", "ab", False, FEW, "loso"),
+    ("array", "random", True, [1], "within_subject"),
+    ("array", "random", True, [3], "trial_kfold split.n_folds=3"),
+    ("array", "ab", False, [12], "subject_kfold split.test_fraction=0.5 split.n_repeats=2"),
+    ("array with recordings", "ababab", False, FEW, "loso"),
+    ("array with recordings", "random", True, FEW, "loso"),
+    ("shuffled array", "ab", False, FEW, "loso"),
+    ("dated files", "abababab", True, [2], EACH_PERSON),
+    ("dated files", "aaaabbbb", True, [3], EACH_PERSON),
+    ("array", "ab", True, [3], "within_subject"),
+    ("array", "abab", True, [3], "within_subject"),
+    ("array", "ababab", False, [6], "trial_kfold"),
+]
 
 
 class Trials:
@@ -147,8 +164,40 @@ def designs(trials: Trials) -> None:
     report("unmarked designs above chance", n_above, 0, at_least=False, detail=detail)
 
 
+def blocks(trials: Trials) -> None:
+    """Count the false alarms on arrays, few people, blocks, drift and repeated hold-outs. Only a marked design may."""
+    rows = []
+    rates = []
+    for kind, order, drifts, n_subjects, split in SEQUENCES:
+        arguments = (kind, order, drifts, n_subjects, f"split={split}", 0)
+        found = trials.run(noise_trials.sequence, *arguments, n_cohorts=10)
+        if not found.marked.all():
+            found = trials.run(noise_trials.sequence, *arguments, n_cohorts=200)
+            rates.append((found.above_chance & ~found.marked).mean())
+        rows.append(
+            {
+                "data": kind,
+                "order": order,
+                "noise": "drifts" if drifts else "by block",
+                "people": ", ".join(map(str, n_subjects)),
+                "split": split,
+                "cohorts": len(found),
+                "marked": f"{found.marked.mean():.1%}",
+                "mean score": f"{found.score.mean():.3f}",
+                "false alarms": "" if found.marked.all() else f"{rates[-1]:.1%}",
+            }
+        )
+    print_table(rows)
+    report("false alarms in an unmarked design, most", max(rates), 0.07, at_least=False)
+    for order in ("ab", "random"):
+        arguments = ("array", order, True, [12], "split=subject_kfold", CLEAR_EFFECT)
+        mean = trials.run(noise_trials.sequence, *arguments, n_cohorts=50).mean()
+        name = f"a clear effect is found in arrays of 12 people, order {order}"
+        report(name, mean.above_chance, 0.8, detail=f"mean score {mean.score:.3f}")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (designs, levels, power, sweeps)}
+    parts = {part.__name__: part for part in (blocks, designs, levels, power, sweeps)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts), help="the parts to run")
     parser.add_argument("--out", type=Path, default=REPO / "runs" / "soundness", help="where the trials are kept")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from mindstate.config import Config, flatten
 from mindstate.config._compose import compose_config, key_of, with_default_space
+from mindstate.config._parts import targets
 from mindstate.errors import MindstateError, warn
 from mindstate.process import restored_library_state, seeded_random
 
@@ -124,6 +125,7 @@ def plan_run(config: Config, data: StudyInMemory | None = None, model: UserModel
     from mindstate.jobs.plan import make_plan
     from mindstate.results.upgrade import _on_the_stored_cohort
 
+    targets._stored_classes.clear()  # training takes a class as it is now, and not as an opened run had it
     return make_plan(_on_the_stored_cohort(config), data, model)
 
 

@@ -333,6 +333,7 @@ OLD_NAMES = {
     "jobs.train:write_table": "results.predictions",
     "live._lsl_source:lsl": "live._lsl:",
     "models._shared.base:Classical.keep": "_compat._members:keep",
+    "models._user.code:pickle_with_code": "models._user.pickling",
     "models._user.model:UserModel": "@_compat._members:with_recipe",
     "models._user.stored_classes:FEATURES_FILE": "_compat._stored",
     "models._user.stored_classes:open_own_features": "_compat._stored",

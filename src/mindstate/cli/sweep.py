@@ -89,21 +89,24 @@ def _train(config: Config, sweep: Path, overrides: list[str], launcher: str) -> 
     if "LocalLauncher" in launcher and not config.trainer.threads:  # it starts all jobs at once
         config = config.replace(trainer=config.trainer.replace(threads=1))
     plan = api.plan_run(config)
-    folder = _run_folder(sweep, overrides, digest(plan.identity)[:_DIGEST_LENGTH])
+    from mindstate.results.run import _without_sources
+
+    digests = [digest(identity)[:_DIGEST_LENGTH] for identity in (plan.identity, _without_sources(plan.identity))]
+    folder = _run_folder(sweep, overrides, digests)
     run = api.execute_plan(plan, folder, group=sweep.resolve().name)
     return run.path
 
 
-def _run_folder(sweep: Path, overrides: list[str], run_digest: str) -> Path:
+def _run_folder(sweep: Path, overrides: list[str], digests: list[str]) -> Path:
     """Find the folder in which the same run was begun before, or name a new one after the job's settings."""
-    existing = next(sweep.glob(f"*-{run_digest}"), None)
+    existing = next((path for each in digests for path in sweep.glob(f"*-{each}")), None)
     if existing is not None:
         return existing
     naming_overrides = [override for override in overrides if not _LEFT_OUT_OF_NAME.match(override)]
     values = "_".join(override.partition("=")[2] for override in naming_overrides)
     safe_characters = re.sub(r"[^\w.-]+", "", values)
     name = safe_characters[:_LONGEST_NAME].strip(".") or "run"
-    return sweep / f"{name}-{run_digest}"
+    return sweep / f"{name}-{digests[0]}"
 
 
 def summarise(folder: Path) -> int:

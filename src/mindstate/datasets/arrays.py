@@ -52,7 +52,8 @@ def from_arrays(
     sessions : array-like, shape (n_epochs,), or None
         Each epoch's session, which `split=cross_session` needs.
     recordings : array-like, shape (n_epochs,), or None
-        The recording that each epoch was cut from. By default, each session of each person is one recording.
+        The recording that each epoch was cut from. By default, each session of each person is one recording. Keep
+        the epochs of a recording in their order: neighbours of one class count as one block of evidence.
     unit : {"uV", "V", "mV", "nV"}
         The unit of `X`. MNE's `get_data` gives "V".
     tmin : float or None
@@ -103,7 +104,8 @@ def from_arrays(
     if tmin is not None:
         defaults |= {"events": {label: label for label in sorted(set(labels))}, "tmin": float(tmin)}
     copies = shared_between(recording_names, volts.shape[1:], overlaps)
-    return StudyInMemory(raws, entries, defaults, n_times, warnings, copies)
+    may_be_shuffled = recordings is None and onsets is None and tmin is None
+    return StudyInMemory(raws, entries, defaults, n_times, warnings, copies, may_be_shuffled)
 
 
 def _channel_names(ch_names: Sequence[str] | None, shape: tuple[int, ...]) -> list[str]:

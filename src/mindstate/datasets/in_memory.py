@@ -51,6 +51,8 @@ class StudyInMemory:
         What the user should know of the objects.
     copies : list of tuple of str
         Pairs of recordings whose epochs share signal.
+    may_be_shuffled : bool
+        Whether nothing says which recording each epoch came from, or when.
     """
 
     raws: dict[str, mne.io.BaseRaw]
@@ -59,6 +61,7 @@ class StudyInMemory:
     n_times: int | None = None
     warnings: list[str] = field(default_factory=list)
     copies: list[tuple[str, str]] = field(default_factory=list)
+    may_be_shuffled: bool = False
 
     def __repr__(self) -> str:
         n_subjects = len({entry.subject for entry in self.entries})
@@ -121,10 +124,13 @@ class StudyInMemory:
 
 
 class _MemorySource(Source):
+    _has_files = False
+
     def __init__(self, study: StudyInMemory, entries: list[Entry]) -> None:
         self.root = Path()
         self.entries = entries
         self.copies = study.copies
+        self._may_be_shuffled = study.may_be_shuffled
         self._study = study
 
     @property

@@ -20,6 +20,7 @@ from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import electrodes, statistics, summary
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
+from mindstate.results.upgrade import _STATISTICS_VERSION
 from mindstate.splits.calibration import TEST_SIGNAL_USED, baseline_classes
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
@@ -32,11 +33,12 @@ def merge(plan: Plan, run: Run) -> None:
     fold_folders = [Path("folds", str(number)) for number in range(len(plan.folds))]
     tables = {}
     for name in ("predictions.csv", "validation.csv", "splits.csv"):
-        tables[name] = _join_tables(run, fold_folders, name)
+        tables[name] = _join_tables(plan.study, run, fold_folders, name)
         write_table(run.path / name, tables[name])
 
     fold_records = [run.read_json(folder / "fold.json") for folder in fold_folders]
-    results = _results(plan, fold_records, tables["predictions.csv"], tables["validation.csv"])
+    results = _results(plan, fold_records, tables)
+    results["n_rows"] = {"splits.csv": len(tables["splits.csv"])}  # by which a table that was cut short is known
     results["permuted_scores"] = _stored_scores(plan, run)
     results["statistics"] = summary.claimed_statistics(results)
     results["nuisances"] = nuisance_scores(plan, tables["predictions.csv"], results["statistics"]["unit"])
@@ -53,18 +55,22 @@ def merge(plan: Plan, run: Run) -> None:
     write_json(run.path / "results.json", results)  # last: it marks the run as finished
 
 
-def _join_tables(run: Run, fold_folders: list[Path], name: str) -> pd.DataFrame:
+def _join_tables(study: Study, run: Run, fold_folders: list[Path], name: str) -> pd.DataFrame:
     tables = [run.table(folder / name) for folder in fold_folders]
     with_rows = [table for table in tables if len(table) > 0]
     if not with_rows:
         raise MindstateError("The variance rule dropped every test window.\nUse clean.variance_sd=null.")
-    return pd.concat(with_rows, ignore_index=True)
+    joined = pd.concat(with_rows, ignore_index=True)
+    if "label" in joined and not all("block" in table for table in with_rows):  # an earlier release began the run
+        keys = ["recording", "trial", "start"]
+        windows = joined[keys].assign(start=(joined["start"] * study.shape.sfreq).round().astype(int))
+        joined["block"] = windows.merge(study.table[[*keys, "block"]], how="left")["block"]
+    return joined
 
 
-def _results(
-    plan: Plan, fold_records: list[dict[str, Any]], predictions: pd.DataFrame, validation: pd.DataFrame
-) -> dict[str, Any]:
+def _results(plan: Plan, fold_records: list[dict[str, Any]], tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     """Gather the content of results.json."""
+    predictions, validation = tables["predictions.csv"], tables["validation.csv"]
     config = plan.config
     study = plan.study
     classes = study.shape.classes
@@ -82,6 +88,7 @@ def _results(
     validation_recalls = statistics.recalls(validation, "subject").to_numpy()
     results: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
+        "statistics_version": _STATISTICS_VERSION,
         **plan.flags,
         "confound": plan.confound,
         "adaptation": config.adapt.name,
@@ -89,7 +96,7 @@ def _results(
         "data": config.data.name,
         "model": config.model.name,
         "tested_on": plan.protocol.tested_on,
-        **summary.scores(predictions, classes, plan.protocol.per_subject),
+        **summary.scores(predictions, classes, plan.protocol.per_subject, tables["splits.csv"]),
         "validation": {"balanced_accuracy": float(statistics.balanced(validation_recalls))},
         "cleaning": {"windows": study.n_cut, "dropped": dropped},
         "warnings": warnings,

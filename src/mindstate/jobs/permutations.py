@@ -15,9 +15,11 @@ from mindstate.jobs._fold import run_fold
 from mindstate.jobs.plan import Plan
 from mindstate.results import statistics
 from mindstate.results.run import Run
+from mindstate.splits.audit._lasting_blocks import lasting_blocks
 from mindstate.splits.folds import make_folds
 from mindstate.splits.groups import permuted_labels
 from mindstate.storage import remove, write_json
+from mindstate.study._blocks import runs_of
 from mindstate.training.network import FitOptions
 
 _SEED_STREAM = 2  # part of a seed, which marks the random numbers of this test
@@ -42,7 +44,12 @@ def permuted_score(plan: Plan, number: int, scratch: Path) -> float:
     Labels that the protocol cannot split score 1, which counts against the run.
     """
     seed = int(np.random.SeedSequence([plan.config.seed, number, _SEED_STREAM]).generate_state(1)[0])
-    study = plan.study.relabelled(permuted_labels(plan.study.table, seed))
+    table = plan.study.table
+    # A block keeps one label. So do recordings of unknown order, where the statistics count them as one.
+    is_joined = table.assign(run=runs_of(table, ["label"])).groupby("block")["run"].transform("nunique") > 1
+    counts_blocks = is_joined & (table["subject"].nunique() < statistics.FEWEST_UNITS)
+    blocks = np.where(counts_blocks, 2 * len(table) + table["block"], lasting_blocks(table))
+    study = plan.study.relabelled(permuted_labels(table, seed, blocks))
     with collect_warnings():  # the run has given them already
         try:
             folds = make_folds(study, plan.config, plan.context)

@@ -21,10 +21,12 @@ from mindstate.jobs.space import check_space
 from mindstate.models._user.code import describe, without_addresses
 from mindstate.models._user.model import UserModel
 from mindstate.splits.audit._confounds import find_confound
+from mindstate.splits.audit._unknowns import shuffled_epochs, undated_files
 from mindstate.splits.base import Fold, Protocol
 from mindstate.splits.folds import _audited_folds, fold_seed, open_protocol
 from mindstate.splits.groups import permuted_labels
 from mindstate.storage import digest
+from mindstate.study._blocks import with_joined_blocks
 from mindstate.study.source import Source
 from mindstate.study.study import Study, load_study
 
@@ -98,7 +100,9 @@ def make_plan(
     check_settings(config, user_model)
     config = with_code_fingerprints(config)
     loaded = _load(config, recordings)
-    model, user_model = check_model(config, loaded.study.shape, user_model)
+    with collect_warnings() as doubts:
+        model, user_model = check_model(config, loaded.study.shape, user_model)
+    loaded.warnings.extend(doubts)
     config = _with_users_model(config, model, user_model)
     if config.search.name != "none":
         context = check_space(config, loaded.study.shape, model, user_model)
@@ -139,6 +143,12 @@ def _split(config: Config, loaded: _Loaded, context: int | None = None) -> Plan:
         context = FeatureExtractor(config.features, study.shape).context
     with collect_warnings() as split_warnings:
         folds = _audited_folds(study, config, context)
+    if source._may_be_shuffled:
+        tests_known_people = any(fold.unit != "subject" for fold in folds)
+        warnings = warnings + shuffled_epochs(study.table, tests_known_people)
+        study = study if tests_known_people else replace(study, table=with_joined_blocks(study.table))
+    else:
+        warnings = warnings + undated_files(study.table, folds)
     if config.data.root is not None:
         config = config.replace(data=config.data.replace(root=str(source.root.resolve())))
     return Plan(config, source, study, open_protocol(config), folds, context, warnings + split_warnings, dataset)

@@ -35,9 +35,9 @@ def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[C
     run.claim(plan.config.replace(out=str(out)), plan.identity, plan.source.simulated)
     if plan.user_model:
         plan.user_model.save(run.path)
-    save_own_class(plan.config.features, "features", run.path)
-    if plan.dataset and plan.dataset._has_own_reader:
-        save_own_class(plan.config.data, "data", run.path)
+    if not run.finished:
+        for group in ("features", "data", "split"):
+            save_own_class(getattr(plan.config, group), group, run.path)
     with torch_threads(plan.config.trainer.threads):
         if not run.finished or awaits_results(plan.config, run.path):
             _finish_run(plan, run, group)

@@ -66,6 +66,8 @@ def find_runs(folders: Sequence[Path]) -> list[Run]:
             run = Run(run_folder)
             try:
                 _ = run.config, run.predictions  # reading them checks them
+                for name in ("validation.csv", "splits.csv"):
+                    run.table(name)
             except MindstateError as error:
                 warn(f"Left out: {str(error).splitlines()[0]}")
             else:
@@ -82,7 +84,9 @@ def settings_of(run: Run) -> dict[str, Any]:
     """
     settings = flatten(run.config.model_dump(mode="json"))
     return {
-        key: value for key, value in settings.items() if not key.startswith(_NOT_SETTINGS) and not key.endswith(CODE)
+        key: value
+        for key, value in settings.items()
+        if not key.startswith(_NOT_SETTINGS) and not key.endswith((CODE, "._source_"))
     }
 
 
@@ -194,7 +198,7 @@ def _select(runs: list[Run]) -> Selection | None:
     order = sorted(range(len(runs)), key=lambda position: digest(settings_of(runs[position])))
     validations = [runs[position].table("validation.csv") for position in order]
     predictions = [runs[position].predictions for position in order]
-    selection = choose_in_folds(validations, predictions, _is_per_subject(runs[0]))
+    selection = choose_in_folds(validations, predictions, _is_per_subject(runs[0]), runs[0].table("splits.csv"))
     choices = {fold: order[choice] for fold, choice in selection.choices.items()}
     marked = {"confounded": runs[0].results["confounded"], "statistics": selection.statistics}
     return replace(selection, choices=choices, statistics=summary.claimed_statistics(marked))
@@ -235,7 +239,7 @@ def _test_against_best(runs: list[Run]) -> tuple[list[float] | None, str]:
         return None, f"The runs share {n_units} {unit}s: too few to conclude that any two differ."
 
     recalls = [recalls.loc[shared_units].to_numpy() for recalls in all_recalls]
-    inflation = variance_inflation(runs[0].predictions, unit, _is_per_subject(runs[0]))
+    inflation = variance_inflation(runs[0].predictions, unit, _is_per_subject(runs[0]), runs[0].table("splits.csv"))
     # Any run could have come first, so the correction counts all pairs. Those with the first run are listed first.
     all_pairs = [corrected_paired_test(a, b, inflation) for a, b in combinations(recalls, 2)]
     p_values = statistics.holm(all_pairs)[: len(runs) - 1]

@@ -37,13 +37,20 @@ class Estimate:
         return float(stats.t.sf(self.mean - value, self.n_units - 1, scale=self.standard_error))
 
 
-def variance_inflation(predictions: pd.DataFrame, unit: str, per_subject: bool = False) -> float:
+def variance_inflation(
+    predictions: pd.DataFrame, unit: str, per_subject: bool = False, splits: pd.DataFrame | None = None
+) -> float:
     """Give the factor 1 + n / n_train by which shared training data raise the variance. For five folds it is 2.25.
 
-    It nears 2 for many. It is 1 for a single test set, and for people who each have their own models (`per_subject`).
+    It is 1 for a single test set, and for people who each have their own models (`per_subject`). The sizes come from
+    `splits`, the run's splits.csv. Without it, each fold is taken to have trained on what only the others tested.
     """
     if "fold" not in predictions or (per_subject and unit == "subject"):
         return 1.0
+    if splits is not None:
+        splits = splits[splits["fold"].isin(predictions["fold"].unique())]
+        parts = [rows for _, rows in splits.groupby("subject")] if per_subject else [splits]
+        return 1 + float(np.mean([_tested_over_trained(rows) for rows in parts]))
     cross_validations = [rows for _, rows in predictions.groupby("subject")] if per_subject else [predictions]
     test_shares = []
     for rows in cross_validations:
@@ -51,6 +58,28 @@ def variance_inflation(predictions: pd.DataFrame, unit: str, per_subject: bool =
         test_shares.append(len(rows) / rows["fold"].nunique() / n_distinct)
     test_share = float(np.mean(test_shares))
     return 1.0 if test_share >= _ONE_TEST_SET else 1 + 1 / (1 - test_share)
+
+
+def _tested_over_trained(splits: pd.DataFrame) -> float:
+    """Divide all that is tested by a fold's mean training side: in people if those are kept apart, else in seconds."""
+    is_tested = splits["role"] == "test"
+    tested, trained = splits[is_tested], splits[~is_tested]
+    keeps_people_apart = tested[["fold", "subject"]].drop_duplicates().merge(trained, on=["fold", "subject"]).empty
+
+    def size(footprints: pd.DataFrame) -> float:
+        return footprints["subject"].nunique() if keeps_people_apart else _covered_seconds(footprints)
+
+    all_tested = size(tested)
+    is_one_test_set = all(np.isclose(size(rows), all_tested) for _, rows in tested.groupby("fold"))
+    if is_one_test_set or trained.empty:
+        return 0.0
+    return all_tested / float(np.mean([size(rows) for _, rows in trained.groupby("fold")]))
+
+
+def _covered_seconds(footprints: pd.DataFrame) -> float:
+    in_order = footprints.sort_values(["recording", "start"])
+    reached = in_order.groupby("recording")["stop"].cummax().groupby(in_order["recording"]).shift().fillna(-np.inf)
+    return float((in_order["stop"] - np.maximum(in_order["start"], reached)).clip(lower=0).sum())
 
 
 def _mean_and_variance(recall: np.ndarray) -> tuple[float, float]:

@@ -5,8 +5,15 @@ from itertools import permutations, product
 import numpy as np
 import pandas as pd
 
+from mindstate.study._blocks import with_blocks
+
 # The columns that tell one unit from another, from the largest kind of unit to the smallest.
-UNITS = {"subject": ["subject"], "recording": ["subject", "recording"], "trial": ["subject", "recording", "trial"]}
+UNITS = {
+    "subject": ["subject"],
+    "recording": ["subject", "recording"],
+    "block": ["subject", "block"],
+    "trial": ["subject", "recording", "trial"],
+}
 
 _N_RESAMPLES = 4999  # with the observed labels, 5,000 permutations
 _CELLS_PER_BATCH = 500  # a pool's permutations are drawn in one more batch for each so many cells, which bounds memory
@@ -14,11 +21,22 @@ _MOST_POOLS_TO_ENUMERATE = 20
 _TIE_TOLERANCE = 1e-12
 
 
+def _with_block_column(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Find the blocks of a table that was stored without them. Nothing is then known of its files' dates."""
+    if "block" in predictions:
+        return predictions
+    if not {"session", "start", "stop"} <= set(predictions):
+        return predictions.assign(block=predictions.groupby(UNITS["trial"]).ngroup())
+    return with_blocks(predictions, sfreq=1.0)
+
+
 def predicted_shares(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
     """Give the share of windows predicted as each class (columns), for each unit and true class (rows).
 
     `unit` is a key of `UNITS`. Classes are numbered in the order of their names.
     """
+    if unit == "block":
+        predictions = _with_block_column(predictions)
     classes = sorted(predictions["label"].unique())
     is_predicted = pd.DataFrame({k: predictions["predicted"] == name for k, name in enumerate(classes)})
     class_numbers = pd.Index(classes).get_indexer(predictions["label"])

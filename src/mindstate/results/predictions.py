@@ -40,8 +40,9 @@ def prediction_table(
     for k, column in enumerate(probability_columns(classes)):
         columns[column] = probabilities[:, k].astype(float).round(_PROBABILITY_DECIMALS)
     columns["trial"] = windows["trial"].to_numpy()
-    if "item" in windows:
-        columns["item"] = windows["item"].to_numpy()
+    for name in ("item", "block"):
+        if name in windows:
+            columns[name] = windows[name].to_numpy()
     return pd.DataFrame(columns)
 
 

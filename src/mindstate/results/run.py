@@ -33,6 +33,7 @@ _REQUIRED_RESULTS: dict[str, type] = {
 }
 _REQUIRED_COLUMNS = ["fold", "subject", "recording", "trial", "label", "predicted"]
 _TRAINED_RUN = "trained"  # the folder in which an evaluation on other data keeps the run that it evaluated
+_RESTORE = "Copy the run again, or train it again into a new folder: --config-dir RUN out=NEW."
 _MOST_CHANGES_SHOWN = 3
 
 
@@ -81,8 +82,8 @@ class Run:
         These are the main keys:
 
         - `statistics`: the score to quote. It holds the `balanced_accuracy` on test, its 95% `interval`, and the
-          `p_value` against chance, over `n_units` of one `unit` ("subject", "recording" or "trial"), each of which
-          weighs the same. With too few units, the interval and the p-value are None.
+          `p_value` against chance, over `n_units` of one `unit` ("subject", "recording", "block" or "trial"), each
+          of which weighs the same. With too few units, the interval and the p-value are None.
         - `metrics`: `accuracy`, `balanced_accuracy`, `precision`, `recall`, `specificity`, `f1`, `g_measure`, `auc`,
           `confusion_matrix` and `n_windows`, pooled over all test windows. An undefined score is None.
         - `subjects`: the same for each person, by name. `subject_mean` has the means over people.
@@ -123,7 +124,7 @@ class Run:
                 raise self.damaged("results.json", f"it lacks {key}")
         if not results["folds"]:
             raise self.damaged("results.json", "it lists no fold")
-        if "confounded" not in results:
+        if not {"confounded", "statistics_version"} <= set(results):
             return upgrade_results(results, self._read_config(), self.path)
         return results
 
@@ -139,6 +140,7 @@ class Run:
         - `label` and `predicted`: the names of the true and of the likeliest class.
         - `p_<class>`: the probability of each class.
         - `trial`: the trial within the recording. Like `session`, it is empty text if the study has none.
+        - `block`: the number of the stretch, in which one class lasts, that the window lies in.
 
         `table("validation.csv")` gives the same for the validation windows.
         """
@@ -230,7 +232,24 @@ class Run:
             has_columns = set(required) <= set(table.columns)
             if not has_columns or table[required].isna().any(axis=None):
                 raise self.damaged(name, "columns or values are missing")
+        n_expected = self._n_rows(Path(name))
+        if n_expected is not None and len(table) != n_expected:
+            raise self.damaged(name, f"it has {len(table)} rows in place of {n_expected}")
         return table
+
+    def _n_rows(self, name: Path) -> int | None:
+        """Look up how many rows a table of the run or of a fold was written with, where that is noted."""
+        role = {"predictions.csv": "test", "validation.csv": "val"}.get(name.name)
+        try:
+            if name.parent != Path():
+                return self.read_json(name.with_name("fold.json"))["n_windows"][role] if role else None
+            if role == "val":
+                return sum(fold["n_windows"][role] for fold in self.results["folds"])
+            if role or self.results.get("evaluated_on_other_data"):
+                return self.results["metrics"]["n_windows"] if role else None
+            return self.results["n_rows"][name.name]
+        except (KeyError, TypeError):
+            return None
 
     def read_json(self, name: str | Path) -> dict[str, Any]:
         """Read one of the run's JSON files, such as "folds/0/fold.json". A missing or damaged one is refused."""
@@ -247,9 +266,7 @@ class Run:
         reason = str(cause).partition("\n")[0]
         if isinstance(cause, OSError) and cause.strerror:
             reason = cause.strerror  # without the path, which the message already has
-        return MindstateError(
-            f"{self.path / name} is missing or damaged ({reason}).\nCopy the run again, or train again."
-        )
+        return MindstateError(f"{self.path / name} is missing or damaged ({reason}).\n{_RESTORE}")
 
     def fold(self, number: int | str) -> Path:
         """Name the folder of a finished fold's model and tables.
@@ -308,7 +325,7 @@ class Run:
                 raise MindstateError(f"{self.path} holds other files, such as {contents[0].name}.\n{remedy}")
             return
         stored = self.read_json("identity.json")
-        if stored != identity:
+        if stored != identity and stored != _without_sources(identity):
             difference = _describe_difference(stored.get("settings", {}), identity["settings"])
             raise MindstateError(f"{self.path} holds a run with {difference}.\n{remedy}")
 
@@ -316,9 +333,15 @@ class Run:
 def _describe_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
     """Say how two different runs differ, given their settings."""
     changes = []
-    for key in sorted({*stored, *wanted}):
+    for key in sorted({*stored, *wanted}, key=lambda key: (key.endswith("._source_"), key)):
         if stored.get(key) != wanted.get(key):
             changes.append(f"{key}={stored.get(key, 'default')} there, {wanted.get(key, 'default')} here")
     if not changes:
         return "other data"
     return f"other settings ({'; '.join(changes[:_MOST_CHANGES_SHOWN])})"
+
+
+def _without_sources(identity: dict[str, Any]) -> dict[str, Any]:
+    """Give the identity that a run was stored with before the fingerprint `_source_` of a user's code was noted."""
+    settings = {key: value for key, value in identity["settings"].items() if not key.endswith("._source_")}
+    return identity | {"settings": settings}

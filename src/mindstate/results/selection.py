@@ -30,7 +30,10 @@ class Selection:
 
 
 def choose_in_folds(
-    validations: Sequence[pd.DataFrame], predictions: Sequence[pd.DataFrame], per_subject: bool = False
+    validations: Sequence[pd.DataFrame],
+    predictions: Sequence[pd.DataFrame],
+    per_subject: bool = False,
+    splits: pd.DataFrame | None = None,
 ) -> Selection:
     """Let each fold choose the run that did best on its validation windows. The runs must share their folds.
 
@@ -47,7 +50,9 @@ def choose_in_folds(
         choices[fold] = -max(merits)[-1]
         table = predictions[choices[fold]]
         chosen_predictions.append(table[table["fold"] == fold])
-    return Selection(choices, statistics.summarise(pd.concat(chosen_predictions, ignore_index=True), per_subject))
+    return Selection(
+        choices, statistics.summarise(pd.concat(chosen_predictions, ignore_index=True), per_subject, splits)
+    )
 
 
 def _merit(validation: pd.DataFrame) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """Intervals and tests.
 
 Windows overlap, and those of one head are alike, so they are not independent evidence. Everything here therefore
-counts *units*: a unit is a person, a recording or a trial, and it counts once however many windows it has.
+counts *units*: a unit is a person, a recording or a block of one class, and it counts once however many windows it has.
 """
 
 import math
@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import stats
 
 from mindstate.results.intervals import estimate_score, variance_inflation
-from mindstate.results.permutation import UNITS, against_chance, predicted_shares
+from mindstate.results.permutation import UNITS, _with_block_column, against_chance, predicted_shares
 
 ALPHA = 0.05
 FEWEST_UNITS = 5  # with fewer, no outcome of a paired test reaches ALPHA
@@ -25,15 +25,24 @@ _TIE_DECIMALS = 12  # scores that agree this far differ by rounding alone
 
 
 def choose_unit(predictions: pd.DataFrame) -> str:
-    """Choose what counts once: "subject" if there are enough people, else "recording", else "trial".
+    """Choose what counts once: "subject" if there are enough people, else "recording", else "block".
 
-    If there are fewer than `FEWEST_UNITS` of each, the most numerous is chosen.
+    If there are fewer than `FEWEST_UNITS` of each, the most numerous is chosen. Blocks of one trial are called "trial".
     """
+    if predictions["subject"].nunique() >= FEWEST_UNITS:
+        return "subject"
+    predictions = _with_block_column(predictions)
     counts = {unit: predictions.groupby(columns).ngroups for unit, columns in UNITS.items()}
-    for unit, count in counts.items():
-        if count >= FEWEST_UNITS:
-            return unit
-    return max(counts, key=lambda unit: counts[unit])
+    has_one_class = predictions.groupby(UNITS["recording"])["label"].transform("nunique") == 1
+    shares_its_block = predictions.groupby(UNITS["block"])["recording"].transform("nunique") > 1
+    if (has_one_class & shares_its_block).any():  # such recordings are the pieces of one
+        del counts["recording"]
+    blocks_are_trials = (
+        counts.pop("trial") == counts["block"] == predictions.groupby([*UNITS["trial"], "block"]).ngroups
+    )
+    enough = [unit for unit, count in counts.items() if count >= FEWEST_UNITS]
+    unit = enough[0] if enough else max(counts, key=counts.__getitem__)
+    return "trial" if unit == "block" and blocks_are_trials else unit
 
 
 def recalls(predictions: pd.DataFrame, unit: str) -> pd.DataFrame:
@@ -91,6 +100,7 @@ def summarise(
     """Compute the balanced accuracy over units, its 95% interval, and the one-sided p-value against chance.
 
     Both allow for shared training data (see `intervals.py`). With `per_subject`, people have their own models.
+    `splits` is the run's splits.csv.
     """
     unit = choose_unit(predictions)
     recall = recalls(predictions, unit).to_numpy()
@@ -98,7 +108,7 @@ def summarise(
     interval = None
     p_value = None
     if n_units >= FEWEST_UNITS and n_classes > 1:
-        estimate = estimate_score(recall, variance_inflation(predictions, unit, per_subject), len(predictions))
+        estimate = estimate_score(recall, variance_inflation(predictions, unit, per_subject, splits), len(predictions))
         interval = estimate.interval(1 - ALPHA)
         # A t-test can give a tiny p-value to a few units that score alike, so the permutation test is a lower limit.
         p_value = max(estimate.p_above(1 / n_classes), against_chance(predictions, unit))

@@ -15,6 +15,7 @@ from mindstate.splits.calibration import calibration_windows, check_baselines, c
 from mindstate.splits.footprints import purge_overlapping
 from mindstate.study.study import Study
 
+_MOST_LEVELS = 3  # more labels than this, all numbers, are probably ratings
 _SOUND_SPLITS = ["subject_kfold", "recording_kfold", "within_subject"]
 
 
@@ -109,6 +110,7 @@ def _split(table: pd.DataFrame, sfreq: float, config: Config, context: int) -> l
     try:
         return protocol.folds(table, context, sfreq)
     except MindstateError as refusal:
+        fault = _fault_of_the_labels(table)
         for name in _SOUND_SPLITS:
             common = config.split.model_dump(include=set(Split.model_fields))
             other = config.replace(split=Split(**common).replace(name=name, per_subject=False))
@@ -117,5 +119,30 @@ def _split(table: pd.DataFrame, sfreq: float, config: Config, context: int) -> l
             except MindstateError:
                 continue
             one_model = " split.per_subject=false" if config.split.per_subject else ""
-            raise MindstateError(f"{refusal}\nsplit={name}{one_model} works with this study.") from None
-        raise MindstateError(f"{refusal}\nAdd recordings, or use a smaller window.seconds and features=raw.") from None
+            raise MindstateError(
+                "\n".join([str(refusal), *fault, f"split={name}{one_model} works with this study."])
+            ) from None
+        remedy = fault or ["Add recordings, or use a smaller window.seconds and features=raw."]
+        raise MindstateError("\n".join([str(refusal), *remedy])) from None
+
+
+def _fault_of_the_labels(table: pd.DataFrame) -> list[str]:
+    """Name the classes that only one person has, which no split on unseen people can both train and test."""
+    n_people = table.groupby("label")["subject"].nunique()
+    rare = n_people.index[n_people == 1]
+    if not len(rare):
+        return []
+    are_numbers = pd.to_numeric(n_people.index.to_series(), errors="coerce").notna().all()
+    if are_numbers and len(rare) > 1 and len(n_people) > _MOST_LEVELS:
+        return [
+            f"The {len(n_people)} labels look continuous, like ratings ({listing(n_people.index, 4)}), but mindstate "
+            "predicts no score. Group them into two or three classes, such as low and high."
+        ]
+    if table["subject"].nunique() == 1:
+        return []
+    owners = table[table["label"].isin(rare)].drop_duplicates("label")
+    whose = listing(f"{label} ({subject})" for label, subject in zip(owners["label"], owners["subject"], strict=True))
+    return [
+        f"Only one person has the class {whose}. Check its spelling, leave it out with data.classes, or record it from "
+        "more people."
+    ]

@@ -94,10 +94,11 @@ def hold_out(
     return is_held_out[groups]
 
 
-def permuted_labels(table: pd.DataFrame, seed: int) -> np.ndarray:
+def permuted_labels(table: pd.DataFrame, seed: int, blocks: np.ndarray | None = None) -> np.ndarray:
     """Give each row a new label, shuffled among whole groups, so that a sound pipeline scores at chance.
 
     The groups are one person's recordings, or their trials if recordings mix classes, or people if each has one class.
+    Rows that share a number of 0 or more in `blocks` stay together too.
     """
     rng = np.random.default_rng([seed, _PERMUTATION_STREAM])
     between_subjects = table.groupby("subject")["label"].nunique().max() == 1
@@ -110,6 +111,8 @@ def permuted_labels(table: pd.DataFrame, seed: int) -> np.ndarray:
         group_columns = ["recording"]
 
     groups = table.groupby(group_columns, sort=False).ngroup().to_numpy()
+    if blocks is not None and not between_subjects:
+        groups = pd.factorize(np.where(blocks >= 0, -1 - blocks, groups))[0]
     _, first_rows = np.unique(groups, return_index=True)
     first_windows = table.iloc[first_rows]
     group_labels = first_windows["label"].to_numpy().copy()

@@ -1,13 +1,15 @@
 """Warn of what ruins a study: copies, dead channels, and classes that differ in something other than the state."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations, groupby
+from typing import Any
 
 import pandas as pd
 
 from mindstate.errors import listing, warn
 from mindstate.preprocess.quality import Quality
+from mindstate.study._blocks import Timing, places_in_time
 
 _FLAT_SHARE = 0.1  # of a recording's time
 _CLIPPED_SHARE = 0.005  # of a recording's time
@@ -28,6 +30,7 @@ def check_study(
     qualities: dict[str, Quality],
     digests: dict[str, str],
     copies: Sequence[tuple[str, str]] = (),
+    timings: Mapping[str, Timing] | None = None,
 ) -> None:
     """Warn of copies, poor channels, lost recordings, missing classes, and confounds with day or order.
 
@@ -38,7 +41,7 @@ def check_study(
     _check_lost_recordings(cut, kept)
     if "item" not in cut:  # in a concealed-item test, someone who knows no item has no probe by design
         _check_missing_classes(cut, kept)
-        _check_confounds(cut, qualities)
+        _check_confounds(cut, timings or {name: Timing(0, quality.started) for name, quality in qualities.items()})
 
 
 def check_channels(qualities: dict[str, Quality]) -> None:
@@ -120,11 +123,14 @@ def _check_missing_classes(cut: pd.DataFrame, kept: pd.DataFrame) -> None:
         warn(f"Some people lack a class, so a model can tell the class by the person: {listing(people)}.")
 
 
-def _check_confounds(table: pd.DataFrame, qualities: dict[str, Quality]) -> None:
+def _check_confounds(table: pd.DataFrame, timings: Mapping[str, Timing]) -> None:
     """Warn if the class goes with the day of recording, or with the order within a visit."""
     # One row for each class in each recording: where its first and last windows start, and when the recording did.
-    spans = table.groupby(["subject", "recording", "label"], sort=False)["start"].agg(["min", "max"]).reset_index()
-    spans["started"] = [qualities[name].started or "" for name in spans["recording"]]
+    spans = table.groupby(["subject", "recording", "label"], sort=False).agg(
+        session=("session", "first"), min=("start", "min"), max=("start", "max")
+    )
+    spans = spans.reset_index()
+    spans["started"] = [timings[name].started or "" for name in spans["recording"]]
 
     confounded_with_day = []
     orders = set()
@@ -132,7 +138,7 @@ def _check_confounds(table: pd.DataFrame, qualities: dict[str, Quality]) -> None
         if subject_spans["label"].nunique() > 1:
             if _has_class_on_separate_day(subject_spans):
                 confounded_with_day.append(subject)
-            orders.add(_class_order(subject_spans))
+            orders.add(_class_order(subject_spans, timings))
 
     if confounded_with_day:
         warn(
@@ -144,6 +150,18 @@ def _check_confounds(table: pd.DataFrame, qualities: dict[str, Quality]) -> None
         warn(
             f"Class is confounded with order: everyone was recorded in the order {', '.join(common_order)}, so a "
             "model may learn fatigue or drift. Vary the order between people."
+        )
+
+
+def _check_order_is_known(table: pd.DataFrame, timings: Mapping[str, Timing]) -> None:
+    """Warn if each class has files of its own, and nobody's can be put in order."""
+    holdings = table.drop_duplicates(["recording", "label"])
+    people = [own for _, own in holdings.groupby("subject") if own["label"].nunique() > 1]
+    has_class_files = [own.groupby("recording").size().min() < own["label"].nunique() for own in people]
+    if people and all(has_class_files) and not any(places_in_time(own, timings) for own in people):
+        warn(
+            "The files have no dates, so nothing shows whether the classes came in a fixed order. If they did, a model "
+            "may learn fatigue or drift. To have that checked, give each file's place in a manifest's column order."
         )
 
 
@@ -159,25 +177,25 @@ def _has_class_on_separate_day(spans: pd.DataFrame) -> bool:
     return False
 
 
-def _class_order(spans: pd.DataFrame) -> tuple[str, ...]:
+def _class_order(spans: pd.DataFrame, timings: Mapping[str, Timing]) -> tuple[str, ...]:
     """Give the order of one person's classes, or nothing if they have none or it cannot be known."""
-    all_dated = spans["started"].all()
-    if all_dated and spans["started"].nunique() == spans["recording"].nunique():
-        return _order_in_time(spans)
+    places = places_in_time(spans, timings)
+    if places:
+        return _order_in_time(spans, places)
 
     # The recordings cannot be put in order, but each of them may hold all the classes.
     by_recording = spans.groupby("recording")
     if by_recording.size().min() == spans["label"].nunique():
-        return _only_order({_order_in_time(recording_spans) for _, recording_spans in by_recording})
+        return _only_order({_order_in_time(own, {name: 0}) for name, own in by_recording})
     return ()
 
 
-def _order_in_time(spans: pd.DataFrame) -> tuple[str, ...]:
+def _order_in_time(spans: pd.DataFrame, places: Mapping[str, Any]) -> tuple[str, ...]:
     """Give the order of the classes if each is over before the next begins, and else nothing."""
     moments = []
     for _, span in spans.iterrows():
-        moments.append((span["started"], span["min"], span["label"]))
-        moments.append((span["started"], span["max"], span["label"]))
+        moments.append((places[span["recording"]], span["min"], span["label"]))
+        moments.append((places[span["recording"]], span["max"], span["label"]))
     labels_in_time = [label for _, _, label in sorted(moments)]
     order = tuple(label for label, _ in groupby(labels_in_time))
     a_class_returns = len(order) > len(set(order))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import mne
 
@@ -41,6 +41,9 @@ class Entry:
         None is the file's end.
     probe : str
         With `data.items`, the item that the person knows. It is empty for someone who knows none.
+    order : float or None
+        The file's place among those of its person and session, such as 1 for the first. It stands in for the
+        dates of files that have none.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Entry:
     start: float | str | None = None
     stop: float | str | None = None
     probe: str = field(default="", kw_only=True)
+    order: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,8 @@ class Source:
     _shared_file: dict[str, mne.io.BaseRaw] = field(default_factory=dict, repr=False, compare=False)
     reader_settings: Any = None  # whatever `read` depends on beyond the usual keys of `data`, for the cache's key
     copies: Sequence[tuple[str, str]] = ()  # pairs of recordings that are known beforehand to share signal
+    _has_files: ClassVar[bool] = True
+    _may_be_shuffled: bool = False  # whether nothing says that its epochs lie in the order of their recording
 
     @property
     def place(self) -> str:
@@ -136,6 +142,7 @@ class Source:
         described = []
         for entry in self.entries:
             values = asdict(entry)
+            del values["order"]  # it changes no window
             if not entry.probe:  # the entries of stored runs had no such field
                 del values["probe"]
             described.append(list(values.values()))

@@ -12,6 +12,7 @@ from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import Shape
 from mindstate.preprocess.quality import Quality
 from mindstate.study import cache, checks, items
+from mindstate.study._blocks import Timing, with_blocks
 from mindstate.study._one_label import check_one_label_a_person
 from mindstate.study._preprocessing import Preprocessing
 from mindstate.study.copies import find_copies
@@ -88,8 +89,12 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         classes = _choose_classes(table, data)
         is_chosen = table["label"].isin(classes).to_numpy()
         table, reasons = table[is_chosen].reset_index(drop=True), reasons[is_chosen]
+        timings = _timings(source, cached)
+        table = with_blocks(table, cached.sfreq, timings)
         kept = table[reasons == ""].reset_index(drop=True)
-        checks.check_study(table, kept, cached.qualities, source.digests, cached.copies)
+        checks.check_study(table, kept, cached.qualities, source.digests, cached.copies, timings)
+        if source._has_files:
+            checks._check_order_is_known(table, timings)
         check_one_label_a_person(table, cached)
         if data.items and len(kept):
             items.check_repetitions(kept, source.entries, data, window.seconds)
@@ -120,6 +125,14 @@ def load_study(source: Source, data: Data, window: Window, clean: Clean) -> Stud
         list(dict.fromkeys([*_copies_in_use(cached, kept, n_times), *source.copies])),
         cached.renamed,
     )
+
+
+def _timings(source: Source, cached: cache.Cached) -> dict[str, Timing]:
+    orders = {entry.path: entry.order for entry in reversed(source.entries) if entry.order is not None}
+    return {
+        name: Timing(layout.borders[-1] / cached.sfreq, cached.qualities[name].started, orders.get(name))
+        for name, layout in cached.layouts.items()
+    }
 
 
 def _copies_in_use(cached: cache.Cached, table: pd.DataFrame, n_times: int) -> list[tuple[str, str]]:

@@ -10,6 +10,8 @@ The table is sorted by `first`, and has these columns:
     Texts that say whose the window is and what it holds. `recording` is the file's path. What is unknown is empty.
 `item`
     The item that was shown. Only a study with `data.items` has this column.
+`visit`, `moment`, `block`
+    When the window was recorded, and in which stretch of its class. `load_study` adds these, as `_blocks.py` explains.
 `start`, `stop`
     The window's first sample and the one after its last, counted in its recording.
 `first`

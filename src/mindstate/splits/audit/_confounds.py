@@ -9,6 +9,9 @@ The rule reads only the window table and the folds. A recording, a session or a 
 class, or holds far more of one than the study does. A design is confounded if knowing the telling groups that a fold
 has met, in training, validation or calibration, is worth a noticeable part of its test score. Classes that alternate
 within recordings tell nothing, and neither does a recording that lies on one side of the split.
+
+A signal also drifts within a recording, and from one file to the next. So a block, in which one class lasts, tells the
+class as a recording does.
 """
 
 from collections.abc import Sequence
@@ -18,6 +21,7 @@ import pandas as pd
 from scipy import stats
 
 from mindstate.config import Adapt
+from mindstate.splits.audit._lasting_blocks import lasting_blocks
 from mindstate.splits.base import Fold
 from mindstate.splits.calibration import reference_groups
 
@@ -52,12 +56,19 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
             gains = gains * (table["label"].groupby(reference_groups(table, adapt)).transform("nunique") > 1).to_numpy()
         if _mean_gain(table, groups, gains, folds, calibrated_on) >= _NOTICEABLE_GAIN:
             return _cause(kind, f"is read by adapt={adapt.name}") + _remedy_for_calibration(kind)
-    return _confound_by_recentring(table, folds, adapt) if adapt.name == "recenter" else None
+    blocks = lasting_blocks(table)
+    gains = np.where(blocks >= 0, 1 - 1 / table["label"].nunique(), 0.0)
+    if _mean_gain(table, blocks, gains, folds, trained_on) >= _NOTICEABLE_GAIN:
+        return _cause("block", "is in training") + _remedy_for_split("block")
+    if _mean_gain(table, blocks, gains, folds, calibrated_on) >= _NOTICEABLE_GAIN:
+        return _cause("block", f"is read by adapt={adapt.name}") + _remedy_for_calibration("recording")
+    return _confound_by_recentring(table, folds, adapt, blocks) if adapt.name == "recenter" else None
 
 
-def _confound_by_recentring(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> str | None:
+def _confound_by_recentring(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt, blocks: np.ndarray) -> str | None:
     """Say how a person's mean gives away the class of a test recording, which is part of that mean."""
-    recordings = table.groupby("recording").ngroup().to_numpy()
+    # Where a recording holds a block of each class, those count as recordings.
+    recordings = table.groupby([table["recording"], blocks]).ngroup().to_numpy()
     if _gain_from_knowing(table, recordings)[recordings].mean() < _NOTICEABLE_GAIN:
         return None
     references = reference_groups(table, adapt)
@@ -132,8 +143,9 @@ def _mean_gain(
 
 
 def _cause(name: str, how_met: str) -> str:
+    what = "block, a stretch in which it lasts while the signal drifts" if name == "block" else name
     return (
-        f"A class can be told by its {name}, and part of each tested {name}'s signal {how_met}, so pure noise would "
+        f"A class can be told by its {what}, and part of each tested {name}'s signal {how_met}, so pure noise would "
         "score high too."
     )
 
@@ -151,9 +163,11 @@ def _remedy_for_split(name: str) -> str:
     unseen_people = " To answer the question, test on unseen people with split=subject_kfold"
     if name == "recording":
         return (
-            f"{unseen_people}, or record each class several times and use split=recording_kfold, or alternate the "
-            "classes within each recording."
+            f"{unseen_people}, or record the classes by turns, several times each, and use split=recording_kfold, or "
+            "alternate the classes within each recording."
         )
+    if name == "block":
+        return f"{unseen_people}, or on another day with split=cross_session, or mix the classes' trials at random."
     if name == "session":
         return f"{unseen_people}, or record every class in each session and use split=cross_session."
     return f"{unseen_people}, or record every class from each person."

@@ -155,7 +155,15 @@ def _parse_row(root: Path, row: dict[str, str], seconds_per_unit: dict[str, floa
             faults.append(fault)
 
     names = {column: _single_spaced(row.get(column, "")) for column in _NAME_COLUMNS}
-    return Entry(path=path_on_disk or "", start=start, stop=stop, **names), faults
+    return Entry(
+        path=path_on_disk or "", start=start, stop=stop, order=_parse_order(row.get("order", "")), **names
+    ), faults
+
+
+def _parse_order(text: str) -> float | None:
+    """Read a place such as 2 or 2,0. A column of that name may also hold something else, such as "AB"."""
+    match = re.fullmatch(r"\d+([.,]\d+)?", text)
+    return float(text.replace(",", ".")) if match else None
 
 
 def _single_spaced(text: str) -> str:
