@@ -156,7 +156,7 @@ def test_a_short_file_and_a_run_without_rates_say_so(trained, raw, tmp_path):
 @pytest.mark.parametrize(
     ("folder", "settings", "file", "channels"),
     [
-        ("muse_mental_state", ["data.subjects=[subjectb,subjectc,subjectd]"], "subjecta-relaxed-1.csv", ["AF8", "TP9"]),
+        ("muse_mental_state", ["data.subjects=[subjecta,subjectb,subjectd]"], "subjectc-relaxed-1.csv", ["AF7", "TP9"]),
         ("eegmat", ["data.subjects=[Subject03,Subject05,Subject06,Subject07]"], "Subject08_2.edf", ["C3", "O2"]),
     ],
 )

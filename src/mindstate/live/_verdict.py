@@ -41,7 +41,7 @@ class _Signal(NamedTuple):
 class RecentWindows:
     """The windows that the verdict rests on, of a stream at `raw_sfreq`."""
 
-    def __init__(self, predictor: Predictor, raw_sfreq: float) -> None:
+    def __init__(self, predictor: Predictor, raw_sfreq: float | None = None) -> None:
         self._predictor = predictor
         shape = predictor.shape
         n_times, hop = window_size(predictor.config.window, shape.sfreq)
@@ -51,24 +51,31 @@ class RecentWindows:
         self._signals: deque[_Signal] = deque(maxlen=_MOST_SIGNALS)
         self._signal_step = 0 if self._has_epochs else self._n_kept * hop / _MOST_SIGNALS
         self._span = np.inf if self._has_epochs else self._n_kept * hop
-        self._rate_trouble, self.notes = _limits.low_rate(raw_sfreq, shape.sfreq, predictor.config)
+        self._rate_trouble, self.notes = _limits.low_rate(raw_sfreq or shape.sfreq, shape.sfreq, predictor.config)
         if predictor.decision_rule._measured_seconds is not None and not self._has_epochs:
             self.notes.append(_limits.LIVE_RATE_UNKNOWN)
         self.bads: list[str] = []  # the channels that a replayed file marks as bad
 
-    def add(self, start: int, probabilities: np.ndarray | None, marker: str | None) -> None:
-        """Note the next window by its first sample. One that was dropped or skipped has no `probabilities`."""
+    def add(
+        self,
+        start: int,
+        probabilities: np.ndarray | None,
+        signal: np.ndarray,
+        marker: str | None,
+        shares: np.ndarray | None = None,
+    ) -> None:
+        """Note the next window: its first sample, its filtered signal (n_chans, n_times) in µV, its unfiltered shares.
+
+        `probabilities` is None if a cleaning rule dropped it, or if it is a skipped epoch, whose signal is empty.
+        """
         self._windows.append(_Window(start, probabilities, marker))
         while start - self._windows[0].start >= self._span:  # where windows were skipped
             self._windows.popleft()
-
-    def add_signal(self, signal: np.ndarray, shares: np.ndarray) -> None:
-        """Measure the latest window, from its filtered signal (n_chans, n_times) in µV and its `unfiltered_shares`."""
-        start, probabilities, _ = self._windows[-1]
         # Where windows come fast, some stand for the rest, so that the check covers all that the verdict does.
-        if self._signals and start - self._signals[-1].start < self._signal_step:
+        if not signal.size or (self._signals and start - self._signals[-1].start < self._signal_step):
             return
         measures = measure(signal[np.newaxis], self._predictor.shape.sfreq)
+        shares = np.zeros((2, len(signal))) if shares is None else shares
         self._signals.append(_Signal(start, probabilities is not None, measures, shares))
         while self._signals[0].start < self._windows[0].start:
             self._signals.popleft()

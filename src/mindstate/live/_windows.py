@@ -214,7 +214,7 @@ class LiveWindows:
         if self._may_skip and self._debt > _MOST_DEBT:
             self._warn_once(_TOO_SLOW)
             if self._has_epochs:  # no later window makes up for it
-                self.recent.add(start, None, due.marker)
+                self.recent.add(start, None, np.empty(0), due.marker)
             recent = replace(self._last_verdict, notes=[*self._last_verdict.notes, _TOO_SLOW])
             return Answer(*seconds, None, SKIPPED, recent, None, due.marker, timestamp)
 
@@ -225,8 +225,7 @@ class LiveWindows:
         flat_channels = stretch.flat_channels(start, stop)
         dropped = self._drop_reason(start, batch, signal, bool(flat_channels))
         probabilities = None if dropped else self._predictor.ensemble.probabilities(batch)[0]
-        self.recent.add(start, probabilities, due.marker)
-        self.recent.add_signal(signal, stretch.unfiltered_shares(start, stop))
+        self.recent.add(start, probabilities, signal, due.marker, stretch.unfiltered_shares(start, stop))
         check = self._predictor.decision_rule._check.channels
         flat = [shape.ch_names[channel] for channel in flat_channels if not check.was_flat(channel)]
         if flat and not trouble:
