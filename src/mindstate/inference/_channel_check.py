@@ -18,6 +18,7 @@ _FEWEST_TO_LEAVE_ONE = 4  # recordings; with fewer, the worst counts as usual
 _STORED_DECIMALS = 3
 _DENSE_CAP = 16  # channels, from which each has a near neighbour
 _UNRELATED_IN_A_CAP = 2.0  # a correlation of 0.14 with the most alike channel
+_INDEPENDENT = 2.5  # a correlation of 0.08; below that, only chance tells two recordings apart
 _DEAD_RATIO = 0.1  # of the median channel's amplitude; a weaker one in training was a reference, or not connected
 _MOST_NAMED = 8  # channels
 
@@ -76,6 +77,8 @@ class ChannelCheck:
                 # The limit for any EEG holds too, unless the training recordings come near it.
                 most = np.maximum(self._limits[kind], scores + fault.margin / 2)
                 self._limits[kind] = np.clip(scores + fault.margin, fault.least, most)
+                if kind in ("noise", "unrelated"):
+                    self._limits[kind][scores > _INDEPENDENT] = np.inf
 
     @classmethod
     def of_run(cls, traits: Mapping[str, Any], ch_names: Sequence[str], amplitudes: np.ndarray | None = None) -> Self:
