@@ -13,11 +13,10 @@ import pandas as pd
 
 from mindstate.concealed._amplitude_difference import amplitude_difference, p300_epochs
 from mindstate.concealed._responses import item_responses
-from mindstate.config import Data
-from mindstate.errors import MindstateError, collect_warnings, listing, warn
-from mindstate.inference import _limits, signal_check
-from mindstate.inference._objects import UNNAMED, array_as_epochs, join_epochs, with_trigger_markers
+from mindstate.errors import MindstateError, listing, warn
+from mindstate.inference import signal_check
 from mindstate.inference._reading import RunReader
+from mindstate.inference._windows import cut_recording
 from mindstate.inference.ensemble import Ensemble
 from mindstate.inference.verdict import (
     SINGLE_EPOCHS,
@@ -28,17 +27,11 @@ from mindstate.inference.verdict import (
     classifies_single_epochs,
 )
 from mindstate.io.binary._other_formats import FOLDER_SUFFIXES
-from mindstate.preprocess.cleaning import clean_raw
-from mindstate.preprocess.quality import assess_quality
 from mindstate.results.run import Run
 from mindstate.study import bids
-from mindstate.study._preprocessing import reading_details
 from mindstate.study.checks import share_landmarks
 from mindstate.study.folders import recordings_in
-from mindstate.study.signals import Signals
-from mindstate.study.source import Entry
 from mindstate.study.study import Study, covered_seconds
-from mindstate.study.windows import NoWindowError
 
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | np.ndarray | str | PathLike[str]
 Baseline: TypeAlias = Recording | Sequence[Recording] | Mapping[str, Recording]
@@ -222,7 +215,7 @@ class Predictor:
 
     def _predict_one(self, recording: Recording) -> Prediction:
         ensemble = self.ensemble
-        study, dropped, notes, trouble = self._cut_windows(recording)
+        study, dropped, notes, trouble = cut_recording(recording, self._reader, self.config, self.shape)
         clean_rows = np.flatnonzero(dropped == "")
         if len(clean_rows):
             too_variable = ensemble.over(study, clean_rows, ensemble.too_variable)
@@ -300,69 +293,11 @@ class Predictor:
         table = times.assign(**columns, dropped=dropped)
         return table.assign(item=study.table["item"]) if self.config.data.items else table
 
-    def _cut_windows(self, recording: Recording) -> tuple[Study, np.ndarray, list[str], str | None]:
-        """Clean a recording and cut all its windows.
-
-        Also give the rule that drops each, or "", the notes, and why its rate allows no verdict, if so.
-        """
-        shape = self.shape
-        name, raw, entries, notes = self._as_raw(recording)
-        trouble, rate_notes = _limits.low_rate(raw.info["sfreq"], shape.sfreq, self.config)
-        notes = [*notes, *rate_notes]
-        data = self.config.data
-        if data.crop != (None, None):
-            notes.append(f"The run used data.crop={list(data.crop)} of each file, but here all signal is classified.")
-        # A new recording has no labels, so only the keys that place windows apply.
-        unlabelled = Data(**data.model_dump(include={"events", "items", "target_item", "tmin"}))
-        preprocessing = replace(self._reader.preprocessing, data=unlabelled)
-
-        signal, layout = clean_raw(name, raw, shape.ch_names, shape.sfreq, preprocessing.clean)
-        signals = Signals(signal, len(shape.ch_names))
-        qualities = {name: assess_quality(raw, shape.ch_names)}
-        try:
-            with collect_warnings():
-                table, dropped = preprocessing.cut(entries or [Entry(name, "")], {name: layout}, signals, shape.sfreq)
-        except NoWindowError:
-            if data.epoch_markers:
-                warn(f"{name} holds no epoch at the markers {listing(data.epoch_markers)}.")
-            else:
-                warn(f"{name} holds no window of {preprocessing.window.seconds:g} s.")
-            no_windows = pd.DataFrame(columns=["start", "stop", "first", "item"], dtype=int)
-            return Study(no_windows, signals, shape, qualities=qualities), np.empty(0, object), notes, trouble
-        return Study(table, signals, shape, qualities=qualities), dropped, notes, trouble
-
-    def _as_raw(self, recording: Any) -> tuple[str, mne.io.BaseRaw, list[Entry], list[str]]:
-        """Give a recording's name, its signal, an entry for each of any epochs, and the notes on its reading."""
-        reader = self._reader
-        if isinstance(recording, str | PathLike):
-            raw, notes = reader.read(Path(recording))
-            return Path(recording).name, raw, [], notes
-        if isinstance(recording, mne.io.BaseRaw):
-            name = reading_details(recording).get("name", UNNAMED)
-            raw, notes = reader.adopt(recording)
-            return name, _with_bads(with_trigger_markers(name, raw, self.shape.ch_names), raw.info), [], notes
-        if self.config.data.items:
-            raise MindstateError(
-                "A concealed-item test cuts its own epochs, after filtering the whole recording as in training.\n"
-                "Give the Raw, with the items as its annotations."
-            )
-        if isinstance(recording, mne.BaseEpochs):
-            epochs, notes = reader.adopt(recording)
-        else:
-            given = reader.preprocessing.data.model_dump(exclude=set(reader.inherited))
-            epochs, notes = array_as_epochs(recording, self.shape, given), []
-            if self.config.data.resample and not given.get("sfreq"):
-                notes.append(
-                    f"The array is taken to have the run's rate, {self.shape.sfreq:g} Hz. sfreq= gives another."
-                )
-        raw, entries = join_epochs(epochs, self.shape)
-        return UNNAMED, _with_bads(raw, epochs.info), entries, notes
-
     def _adapted_ensemble(self, baseline: Baseline) -> Ensemble:
         calibration = []
         all_notes = []
         for recording in _list_recordings(baseline, self.shape.classes):
-            study, dropped, notes, trouble = self._cut_windows(recording)
+            study, dropped, notes, trouble = cut_recording(recording, self._reader, self.config, self.shape)
             notes += self._doubts(_profile(study, dropped), trouble)
             all_notes += [f"A baseline: {note}" for note in notes]
             calibration.append((study, np.flatnonzero(dropped == "")))
@@ -384,13 +319,6 @@ def _profile(study: Study, dropped: np.ndarray) -> signal_check._Profile:
     (name,) = study.qualities
     checked = _windows_to_check(dropped == "", covered_seconds(study.table, study.shape.sfreq).sum())
     return signal_check._profile_of(study, name, np.flatnonzero(checked))
-
-
-def _with_bads(raw: mne.io.BaseRaw, source: mne.Info) -> mne.io.BaseRaw:
-    """Mark the channels as bad that were so in the object from which a Raw was made."""
-    if raw.info is not source:
-        raw.info["bads"] = [ch for ch in source["bads"] if ch in raw.ch_names]
-    return raw
 
 
 def _training_amplitudes(ensemble: Ensemble) -> np.ndarray:

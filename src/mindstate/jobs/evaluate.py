@@ -96,7 +96,8 @@ def _evaluate_test_windows(run: Run) -> Evaluation:
     """Run each fold's saved model on its own test windows."""
     for group, kind in {"model": "model", "features": "features", "data": "dataset", "split": "protocol"}.items():
         run.require_trust(getattr(run.config, group), kind)
-    open_own_class(run.config.data, "data", run.path)
+    for group in ("data", "split"):
+        open_own_class(getattr(run.config, group), group, run.path)
     n_folds = len(run.results["folds"])
     pipelines = [load_pipeline(run, number) for number in range(n_folds)]
     # What only training needs is left out, since it may name code.

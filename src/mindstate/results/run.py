@@ -245,9 +245,7 @@ class Run:
                 return self.read_json(name.with_name("fold.json"))["n_windows"][role] if role else None
             if role == "val":
                 return sum(fold["n_windows"][role] for fold in self.results["folds"])
-            if role or self.results.get("evaluated_on_other_data"):
-                return self.results["metrics"]["n_windows"] if role else None
-            return self.results["n_rows"][name.name]
+            return self.results["metrics"]["n_windows"] if role else self.results["n_rows"][name.name]
         except (KeyError, TypeError):
             return None
 

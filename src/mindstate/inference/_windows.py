@@ -1,0 +1,95 @@
+"""From a new recording, in whatever form it comes, to its windows."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mindstate.config import Config, Data
+from mindstate.errors import MindstateError, collect_warnings, listing, warn
+from mindstate.features.extractor import Shape
+from mindstate.inference import _limits
+from mindstate.inference._objects import UNNAMED, array_as_epochs, join_epochs, with_trigger_markers
+from mindstate.inference._reading import RunReader
+from mindstate.preprocess.cleaning import clean_raw
+from mindstate.preprocess.quality import assess_quality
+from mindstate.study._preprocessing import reading_details
+from mindstate.study.signals import Signals
+from mindstate.study.source import Entry
+from mindstate.study.study import Study
+from mindstate.study.windows import NoWindowError
+
+
+class Windows(NamedTuple):
+    """All windows of one recording."""
+
+    study: Study
+    dropped: np.ndarray  # for each window, the rule that drops it, or ""
+    notes: list[str]  # on how it was read
+    trouble: str | None  # why its rate allows no verdict
+
+
+def cut_recording(recording: Any, reader: RunReader, config: Config, shape: Shape) -> Windows:
+    """Read a file or take in an object, clean it as the run's own recordings were, and cut all its windows."""
+    name, raw, entries, notes = _as_raw(recording, reader, config, shape)
+    trouble, rate_notes = _limits.low_rate(raw.info["sfreq"], shape.sfreq, config)
+    notes = [*notes, *rate_notes]
+    data = config.data
+    if data.crop != (None, None):
+        notes.append(f"The run used data.crop={list(data.crop)} of each file, but here all signal is classified.")
+    # A new recording has no labels, so only the keys that place windows apply.
+    unlabelled = Data(**data.model_dump(include={"events", "items", "target_item", "tmin"}))
+    preprocessing = replace(reader.preprocessing, data=unlabelled)
+
+    signal, layout = clean_raw(name, raw, shape.ch_names, shape.sfreq, preprocessing.clean)
+    signals = Signals(signal, len(shape.ch_names))
+    qualities = {name: assess_quality(raw, shape.ch_names)}
+    try:
+        with collect_warnings():
+            table, dropped = preprocessing.cut(entries or [Entry(name, "")], {name: layout}, signals, shape.sfreq)
+    except NoWindowError:
+        if data.epoch_markers:
+            warn(f"{name} holds no epoch at the markers {listing(data.epoch_markers)}.")
+        else:
+            warn(f"{name} holds no window of {preprocessing.window.seconds:g} s.")
+        no_windows = pd.DataFrame(columns=["start", "stop", "first", "item"], dtype=int)
+        return Windows(Study(no_windows, signals, shape, qualities=qualities), np.empty(0, object), notes, trouble)
+    return Windows(Study(table, signals, shape, qualities=qualities), dropped, notes, trouble)
+
+
+def _as_raw(
+    recording: Any, reader: RunReader, config: Config, shape: Shape
+) -> tuple[str, mne.io.BaseRaw, list[Entry], list[str]]:
+    """Give a recording's name, its signal, an entry for each of any epochs, and the notes on its reading."""
+    if isinstance(recording, str | PathLike):
+        raw, notes = reader.read(Path(recording))
+        return Path(recording).name, raw, [], notes
+    if isinstance(recording, mne.io.BaseRaw):
+        name = reading_details(recording).get("name", UNNAMED)
+        raw, notes = reader.adopt(recording)
+        return name, _with_bads(with_trigger_markers(name, raw, shape.ch_names), raw.info), [], notes
+    if config.data.items:
+        raise MindstateError(
+            "A concealed-item test cuts its own epochs, after filtering the whole recording as in training.\n"
+            "Give the Raw, with the items as its annotations."
+        )
+    if isinstance(recording, mne.BaseEpochs):
+        epochs, notes = reader.adopt(recording)
+    else:
+        given = reader.preprocessing.data.model_dump(exclude=set(reader.inherited))
+        epochs, notes = array_as_epochs(recording, shape, given), []
+        if config.data.resample and not given.get("sfreq"):
+            notes.append(f"The array is taken to have the run's rate, {shape.sfreq:g} Hz. sfreq= gives another.")
+    raw, entries = join_epochs(epochs, shape)
+    return UNNAMED, _with_bads(raw, epochs.info), entries, notes
+
+
+def _with_bads(raw: mne.io.BaseRaw, source: mne.Info) -> mne.io.BaseRaw:
+    """Mark the channels as bad that were so in the object from which a Raw was made."""
+    if raw.info is not source:
+        raw.info["bads"] = [ch for ch in source["bads"] if ch in raw.ch_names]
+    return raw
