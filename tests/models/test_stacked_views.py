@@ -1,4 +1,4 @@
-"""The recipe of `model=recommended features=views`."""
+"""The variant of `model=recommended features=views`."""
 
 import numpy as np
 import pytest

@@ -30,7 +30,7 @@ def with_blocks(table: pd.DataFrame, sfreq: float, timings: Mapping[str, Timing]
     """
     if timings is None:
         timings = {name: Timing(stop / sfreq) for name, stop in table.groupby("recording")["stop"].max().items()}
-    places = {}  # of each recording: its visit, and the moment at which it begins
+    places: dict[str, tuple[int, float]] = {}  # of each recording: its visit, and the moment at which it begins
     unordered = []
     n_visits = 0
     for _, recordings in table.drop_duplicates("recording").groupby("subject", sort=False):

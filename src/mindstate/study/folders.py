@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.io.binary._other_formats import FOLDER_SUFFIXES
@@ -96,7 +97,8 @@ def by_pattern(root: Path, pattern: str) -> list[Entry]:
     for path in recordings_in(root):
         match = re.search(expression, path, re.IGNORECASE)
         if match:
-            entries.append(Entry(path, **match.groupdict()))
+            fields: dict[str, Any] = match.groupdict()
+            entries.append(Entry(path, **fields))
         else:
             unmatched.append(path)
 

@@ -9,7 +9,7 @@ from mindstate.config.training import PASSED_ON, REFUSED
 MAPPINGS = ("data.ch_names", "data.events", "data.records", "data.spans", "model.arguments", "search.space")
 _PATHS = ("out", "run", "data.root", "data.pattern")
 # Hydra takes no null for a group on the command line.
-_NOTHING_CHOSEN = {
+_NOTHING_CHOSEN: dict[str, list[str]] = {
     f"{group}=null": [f"{group}=none"] for group in ("logger", "callbacks", "scheduler", "search", "adapt", "augment")
 } | {"experiment=null": [], "debug=null": []}
 _LIGHTNINGS_KEYS = {f"trainer.{name}" for name in (*PASSED_ON, *REFUSED)}

@@ -3,6 +3,7 @@
 import unicodedata
 from collections import Counter, defaultdict
 from dataclasses import replace
+from typing import Any
 
 from mindstate.errors import listing, warn
 from mindstate.study.source import Entry
@@ -21,9 +22,8 @@ def with_one_spelling(entries: list[Entry], place: str) -> list[Entry]:
         warn(f"In {place} {column} column, {_DIFFERENCES} is disregarded: {groups}.")
         usual = {name: _commonest(counts) for counts in mixed for name in counts}
         names = [getattr(entry, column) for entry in entries]
-        entries = [
-            replace(entry, **{column: usual.get(name, name)}) for entry, name in zip(entries, names, strict=True)
-        ]
+        changes: list[dict[str, Any]] = [{column: usual.get(name, name)} for name in names]
+        entries = [replace(entry, **change) for entry, change in zip(entries, changes, strict=True)]
     return entries
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -111,7 +112,7 @@ def _parts(entry: Entry, annotations: list[Annotation], sfreq: float, n_times: i
             name = ", ".join(filter(None, [subject, session]))
             n_named[name] += 1
             name += f", part {n_named[name]}" if n_named[name] > 1 else ""
-            fields = asdict(part) | {"path": f"{entry.path} ({name})"}
+            fields: dict[str, Any] = asdict(part) | {"path": f"{entry.path} ({name})"}
             parts.append(PartEntry(**fields, file=entry.path, samples=(int(first), int(last))))
     return parts
 
