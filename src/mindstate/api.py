@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from mindstate.config import Config, flatten
 from mindstate.config._compose import compose_config, key_of, with_default_space
 from mindstate.config._parts import targets
-from mindstate.errors import MindstateError, warn
+from mindstate.errors import _WITHOUT_EFFECT, MindstateError, warn
 from mindstate.process import restored_library_state, seeded_random
 
 if TYPE_CHECKING:
@@ -83,7 +84,10 @@ def train(
         checked_callbacks = _as_callbacks(callbacks)
         plan = plan_run(config, recordings, user_model)
         for message in plan.warnings:
-            warn(message)
+            if message.startswith(_WITHOUT_EFFECT):  # harmless, so it must not stop a program under `-W error`
+                print(message, file=sys.stderr)
+            else:
+                warn(message)
         if plan.confound:
             warn(f"The run is marked as confounded. {plan.confound}")
         run = execute_plan(plan, callbacks=checked_callbacks)

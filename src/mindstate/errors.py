@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+_WITHOUT_EFFECT = "Without effect"  # opens the message about a setting that plays no part in a run
+
 
 class MindstateError(ValueError):
     """A mistake that the user can put right. The command line prints it without a traceback."""

@@ -91,9 +91,13 @@ def test_blocks_on_both_sides_are_marked_and_interleaved_trials_are_not(order, s
         assert "adapt=recenter" in settings, error  # noqa: PT017 unequal classes may be refused outright
 
 
-def test_blocks_in_one_file_are_marked(study):
-    spans = "data.spans={first:[0,6],second:[6,12]}"
-    assert "block" in plan(study, "model=riemann", spans, "split=within_subject", "split.purge_seconds=0").confound
+def test_blocks_in_one_file_are_marked():
+    rng = np.random.default_rng(0)
+    raws = [mne.io.RawArray(1e-5 * rng.standard_normal((4, 128 * 80)), INFO, verbose="error") for _ in range(2)]
+    blocks = mne.Annotations([0, 40], 40, ["first", "second"])
+    study = from_mne([raw.set_annotations(blocks) for raw in raws], subjects=[0, 1])
+    assert "block" in planned(study, "split=within_subject", "window.seconds=1").confound
+    assert planned(study, "split=loso", "window.seconds=1").confound is None
 
 
 def test_interleaved_trials_of_one_person_can_show_an_effect(tmp_path):

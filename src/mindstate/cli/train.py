@@ -77,7 +77,7 @@ def main(arguments: list[str]) -> int:
 def _parser() -> argparse.ArgumentParser:
     """Take Hydra's flags, but for those that name configs. `_HELP` explains the usual ones."""
     parser = argparse.ArgumentParser("mindstate train", usage="%(prog)s [-m] [KEY=VALUE ...]", add_help=False)
-    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("overrides", nargs="*", help="any KEY=VALUE")
     parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"])
     parser.add_argument("-p", "--package")
     topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]

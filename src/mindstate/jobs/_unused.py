@@ -3,7 +3,7 @@
 from torch import nn
 
 from mindstate.config import Config, flatten
-from mindstate.errors import listing
+from mindstate.errors import _WITHOUT_EFFECT, listing
 from mindstate.models._shared.base import Classical
 
 _OF_GRADIENT_DESCENT = ("trainer.", "optimizer.", "scheduler.", "augment.")
@@ -17,7 +17,9 @@ def unused_settings(config: Config, model: nn.Module) -> list[str]:
     of_adaptation = [key for key in changed if key.startswith("adapt.")]
     warnings = []
     if of_networks and isinstance(model, Classical):
-        warnings.append(f"Without effect, since model={config.model.name} is fitted in one go: {listing(of_networks)}.")
+        warnings.append(
+            f"{_WITHOUT_EFFECT}, since model={config.model.name} is fitted in one go: {listing(of_networks)}."
+        )
     if of_adaptation and config.adapt.name == "none":
-        warnings.append(f"Without effect, since there is no adapt=NAME: {listing(of_adaptation)}.")
+        warnings.append(f"{_WITHOUT_EFFECT}, since there is no adapt=NAME: {listing(of_adaptation)}.")
     return warnings

@@ -96,12 +96,21 @@ def _stored_confound(
             is_inside[rows] = overlaps_any(own[["start", "stop"]].to_numpy(), centres[rows], centres[rows])
         return np.flatnonzero(is_inside)
 
+    def rows_beside(spans: pd.DataFrame) -> np.ndarray:
+        """Find the windows nearest to some footprints, which were not scored themselves."""
+        nearest = [
+            rows[np.abs(centres[rows] - (span.start + span.stop) / 2).argmin()]
+            for span in spans.itertuples()
+            if (rows := rows_of_recording.get(span.recording)) is not None
+        ]
+        return np.unique(nearest).astype(int)
+
     folds = []
     for number, spans in splits.groupby("fold"):
         trained_on = rows_of(spans[spans["role"] != "test"])
         tested = rows_of(spans[spans["role"] == "test"])
         calibration_file = folder / "folds" / str(number) / "set_aside.csv"
-        calibration = rows_of(read_table(calibration_file)) if calibration_file.exists() else tested[:0]
+        calibration = rows_beside(read_table(calibration_file)) if calibration_file.exists() else tested[:0]
         folds.append(Fold(trained_on, tested[:0], tested, unit, unit, calibration=calibration))
     return find_confound(table, folds, config.adapt)
 
