@@ -162,7 +162,7 @@ def _parse_row(root: Path, row: dict[str, str], seconds_per_unit: dict[str, floa
 
 def _parse_order(text: str) -> float | None:
     """Read a place such as 2 or 2,0. A column of that name may also hold something else, such as "AB"."""
-    match = re.fullmatch(r"\d+([.,]\d+)?", text)
+    match = re.fullmatch(r"\d+([.,]\d+)?([eE][+-]?\d+)?", text)
     return float(text.replace(",", ".")) if match else None
 
 
