@@ -14,8 +14,7 @@ from helpers import REPO, SMALL_NET, plan, train
 from lightning import Callback
 
 from mindstate.errors import MindstateWarning, warn
-from mindstate.jobs import cores
-from mindstate.jobs import train as training
+from mindstate.jobs import _fold, cores
 from mindstate.jobs.cores import share_cores
 from mindstate.jobs.workers import workers
 
@@ -38,14 +37,14 @@ def is_alive(process):
 
 @pytest.mark.slow
 def test_a_workers_folds_equal_those_of_one_process(run, study, tmp_path, monkeypatch):
-    fitted_here, fit = [], training.fit_pipeline
+    fitted_here, fit = [], _fold.fit_pipeline
 
     def fit_after_the_worker(*arguments):
         wait_until((tmp_path / "run/folds/2").exists)
         fitted_here.append(arguments)
         return fit(*arguments)
 
-    monkeypatch.setattr(training, "fit_pipeline", fit_after_the_worker)
+    monkeypatch.setattr(_fold, "fit_pipeline", fit_after_the_worker)
     own = train(tmp_path / "run", study, *SIDE_BY_SIDE)
     assert len(fitted_here) == 1
     assert own.predictions.equals(run.predictions)
@@ -53,17 +52,17 @@ def test_a_workers_folds_equal_those_of_one_process(run, study, tmp_path, monkey
 
 @pytest.mark.slow
 def test_the_fold_of_a_killed_worker_is_finished_by_the_job(run, study, tmp_path, monkeypatch):
-    fit, before = training.fit_pipeline, set(psutil.Process().children())
+    fit, before = _fold.fit_pipeline, set(psutil.Process().children())
 
     def kill_the_worker(*arguments):
         wait_until((tmp_path / "run/.work/1").exists)
         for child in set(psutil.Process().children()) - before:
             if "popen_loky" in " ".join(child.cmdline()):
                 child.kill()
-        monkeypatch.setattr(training, "fit_pipeline", fit)
+        monkeypatch.setattr(_fold, "fit_pipeline", fit)
         return fit(*arguments)
 
-    monkeypatch.setattr(training, "fit_pipeline", kill_the_worker)
+    monkeypatch.setattr(_fold, "fit_pipeline", kill_the_worker)
     assert train(tmp_path / "run", study, *SIDE_BY_SIDE).predictions.equals(run.predictions)
 
 
