@@ -186,6 +186,10 @@ def test_a_training_recording_gets_a_caution(item_run, people):
         prediction = mindstate.load(item_run.path).predict(people / "simulated_sim01.vhdr")
     assert "p-value does not hold" in prediction.notes[0]
 
+    filtered = mindstate.read_raw(people / "simulated_sim01.vhdr").filter(1, 20, verbose="error")
+    with pytest.warns(MindstateWarning, match="The run was trained on this recording"):
+        mindstate.load(item_run.path).predict(filtered)
+
 
 def test_evaluate_scores_other_people(item_run, others, tmp_path):
     results = evaluate(item_run, tmp_path, item_run.config.data.replace(root=str(others)))

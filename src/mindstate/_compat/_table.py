@@ -231,6 +231,7 @@ OLD_NAMES = {
     "inference.predictor:read_with": "io",
     "inference.predictor:renamed_attribute": "_compat._renamed",
     "inference.predictor:sample_evenly": "study.reader",
+    "inference.predictor:share_landmarks": "study.checks",
     "inference.signal_check:BandPower": "features.bandpower",
     "inference.signal_check:ranges": "inference.signal_check:training_ranges",
     "inference.signal_check:traits": "inference.signal_check:signal_statistics",

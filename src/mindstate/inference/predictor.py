@@ -29,7 +29,7 @@ from mindstate.inference.verdict import (
 from mindstate.io.binary._other_formats import FOLDER_SUFFIXES
 from mindstate.results.run import Run
 from mindstate.study import bids
-from mindstate.study.checks import share_landmarks
+from mindstate.study._known import known_recordings
 from mindstate.study.folders import recordings_in
 from mindstate.study.study import Study, covered_seconds
 
@@ -252,8 +252,7 @@ class Predictor:
         name = study.table["recording"].iloc[0]
         if absent:
             warn(f"{name} has no usable epoch of the item {listing(absent)}, which therefore cannot be named.")
-        landmarks = study.qualities[name].landmarks
-        if any(share_landmarks(landmarks, own["landmarks"]) for own in self._training_recordings.values()):
+        if known_recordings(study, self._training_recordings):
             warn(f"{name}: {_TRAINED_ON}")
             prediction.notes.insert(0, _TRAINED_ON)
         epochs = p300_epochs(study, rows)

@@ -2,10 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from mindstate.datasets._opening import open_dataset
 from mindstate.errors import MindstateError, collect_warnings, warn
@@ -13,12 +10,10 @@ from mindstate.jobs.plan import Plan
 from mindstate.models._user.stored_classes import open_own_class
 from mindstate.results.run import Run
 from mindstate.storage import cache_dir, write_text
-from mindstate.study._fingerprints import KnownSignals, fingerprint
-from mindstate.study.checks import share_landmarks
+from mindstate.study._fingerprints import fingerprint
+from mindstate.study._known import known_recordings
 from mindstate.study.source import Source
 from mindstate.study.study import Study, load_study
-
-_MOST_EPOCHS = 200  # of a recording, that are laid end to end
 
 
 def write_recordings(plan: Plan, run: Run) -> None:
@@ -36,21 +31,11 @@ def training_recordings(run: Run, source: Source, study: Study) -> list[str]:
     stored = run.read_json("recordings.json")
     try:
         digests = {own["digest"] for own in stored.values()}
-        landmarks = [set(own["landmarks"]) for own in stored.values()]
-        fingerprints = [own["fingerprint"] for own in stored.values() if "fingerprint" in own]
-        known = KnownSignals(fingerprints or _from_files(run, stored), study.signals.n_chans, study.shape.sfreq)
+        has_fingerprints = any("fingerprint" in own for own in stored.values())
+        known = known_recordings(study, stored, [] if has_fingerprints else _from_files(run, stored))
     except (KeyError, TypeError, ValueError):
         raise run.damaged("recordings.json", "its fingerprints are incomplete") from None
-
-    seen = []
-    for name, windows in study.table.groupby("recording", sort=False):
-        if (
-            source.digests[name] in digests
-            or any(share_landmarks(study.qualities[name].landmarks, own) for own in landmarks)
-            or any(known.include(signal) for signal in _scored_signals(study, windows["first"].to_numpy()))
-        ):
-            seen.append(name)
-    return seen
+    return [name for name in study.table["recording"].unique() if name in known or source.digests[name] in digests]
 
 
 def known_people(run: Run, study: Study) -> list[str]:
@@ -71,14 +56,6 @@ def _fingerprints(study: Study) -> dict[str, str]:
     limits = study.table.groupby("recording").agg({"low": "min", "high": "max"})
     values = study.signals.values
     return {name: fingerprint(values[low:high], study.shape.sfreq) for name, low, high in limits.itertuples()}
-
-
-def _scored_signals(study: Study, firsts: np.ndarray) -> Iterator[np.ndarray]:
-    """Give the signal that these windows span. Epochs also come end to end, as a run may have had them in an array."""
-    values, n_times = study.signals.values, study.shape.n_times
-    yield values[firsts.min() : firsts.max() + n_times]
-    if study.shape.tmin is not None:
-        yield np.concatenate([values[first : first + n_times] for first in firsts[:_MOST_EPOCHS]])
 
 
 def _from_files(run: Run, stored: dict[str, Any]) -> list[str]:
