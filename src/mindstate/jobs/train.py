@@ -36,8 +36,8 @@ def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[C
     if plan.user_model:
         plan.user_model.save(run.path)
     if not run.finished:
-        for group in ("features", "data", "split"):
-            save_own_class(getattr(plan.config, group), group, run.path)
+        for part in ("features", "data", "split"):
+            save_own_class(getattr(plan.config, part), part, run.path)
     with torch_threads(plan.config.trainer.threads):
         if not run.finished or awaits_results(plan.config, run.path):
             _finish_run(plan, run, group)
