@@ -272,12 +272,11 @@ def _subject_p_value(run: Run, subject: str) -> float | None:
 
 def model_weakness(results: dict[str, Any], p_value: float | None) -> str | None:
     """Say why the model supports no verdict on any signal, or give None. `p_value` is its test against chance."""
-    beat_chance = p_value is not None and p_value <= statistics.ALPHA
     if results.get("permuted_labels"):
         return "the model was trained on permuted labels"
     if results.get("confounded"):
         return "the run's design is confounded, so nothing shows that the model reads the mental state"
-    if beat_chance:
+    if statistics._beats_chance(p_value):
         return None
     cause = "it was tested on too little data" if p_value is None else f"p = {p_value:.2g}"
     return f"the model did not beat chance ({cause})"

@@ -15,9 +15,9 @@ from scipy import stats
 
 from mindstate.results.intervals import estimate_score, variance_inflation
 from mindstate.results.permutation import UNITS, _with_block_column, against_chance, predicted_shares
+from mindstate.study._blocks import FEWEST_UNITS
 
 ALPHA = 0.05
-FEWEST_UNITS = 5  # with fewer, no outcome of a paired test reaches ALPHA
 
 _N_RESAMPLES = 4999
 _UNITS_PER_BATCH = 100_000  # how many units the bootstrap draws at once, which bounds its memory
@@ -119,6 +119,11 @@ def summarise(
         "interval": interval,
         "p_value": p_value,
     }
+
+
+def _beats_chance(p_value: float | None) -> bool:
+    """Tell whether a test against chance was made, and passed."""
+    return p_value is not None and bool(p_value <= ALPHA)
 
 
 def refitted_p_value(score: float, permuted_scores: Sequence[float]) -> float:

@@ -124,9 +124,9 @@ def describe_score(estimate: dict[str, Any], results: dict[str, Any]) -> str:
 
 def _is_above_chance(estimate: dict[str, Any], results: dict[str, Any]) -> bool:
     """Tell whether the test shows a score to be above chance, in a design that can carry that claim."""
-    if results.get("confounded") or results["leaky"] or estimate["interval"] is None or estimate["p_value"] is None:
+    if results.get("confounded") or results["leaky"] or estimate["interval"] is None:
         return False
-    return bool(estimate["p_value"] <= statistics.ALPHA)
+    return statistics._beats_chance(estimate["p_value"])
 
 
 def _count_units(n_units: int, unit: str) -> str:

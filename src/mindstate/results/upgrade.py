@@ -54,7 +54,7 @@ def upgrade_results(results: dict[str, Any], config: Config, folder: Path) -> di
     if confound:
         estimate = estimate | {"p_value": None}
     corrected = {"confounded": confound is not None, "confound": confound, "statistics": estimate}
-    is_above_chance = estimate["p_value"] is not None and estimate["p_value"] <= statistics.ALPHA
+    is_above_chance = statistics._beats_chance(estimate["p_value"])
     if results.get("verdicts") and not results["verdicts"]["withheld"] and not is_above_chance:
         corrected["verdicts"] = results["verdicts"] | {"withheld": "by today's statistics, it did not beat chance"}
     return results | corrected | {"statistics_version": _STATISTICS_VERSION}

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+FEWEST_UNITS = 5  # people, recordings or blocks; with fewer, no outcome of a paired test reaches p = 0.05
+
 _LONGEST_PAUSE = 1800.0  # seconds between two files of one visit
 _OF_A_CLASS = ["subject", "session", "label"]
 

@@ -7,8 +7,7 @@ import pandas as pd
 
 from mindstate.errors import listing
 from mindstate.splits.base import Fold
-
-_FEWEST_PEOPLE = 5  # with fewer, the statistics count recordings or blocks
+from mindstate.study._blocks import FEWEST_UNITS
 
 
 def undated_files(table: pd.DataFrame, folds: Sequence[Fold]) -> list[str]:
@@ -23,7 +22,7 @@ def undated_files(table: pd.DataFrame, folds: Sequence[Fold]) -> list[str]:
     )
     if is_split:
         consequence = "If they do, the design is confounded, and pure noise would score high too."
-    elif table["subject"].nunique() < _FEWEST_PEOPLE:
+    elif table["subject"].nunique() < FEWEST_UNITS:
         consequence = "The statistics therefore count them as one block."
     else:
         return []
@@ -37,7 +36,7 @@ def undated_files(table: pd.DataFrame, folds: Sequence[Fold]) -> list[str]:
 def shuffled_epochs(table: pd.DataFrame, tests_known_people: bool) -> list[str]:
     """Caution where classes alternate in an array that does not say which recording each epoch is from."""
     alternates = table.groupby(["subject", "session", "label"])["block"].nunique().max() > 1
-    if not alternates or (table["subject"].nunique() >= _FEWEST_PEOPLE and not tests_known_people):
+    if not alternates or (table["subject"].nunique() >= FEWEST_UNITS and not tests_known_people):
         return []
     consequence = "The statistics therefore count each person's epochs of a class as one block."
     if tests_known_people:
