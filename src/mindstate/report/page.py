@@ -9,6 +9,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mindstate.report._plot import Plot
 from mindstate.report.style import data_uri
 from mindstate.storage import write_text
 
@@ -19,7 +20,7 @@ class Section:
 
     title: str
     text: str = ""  # a paragraph
-    figure: Figure | None = None
+    figure: Plot | Figure | None = None
     table: pd.DataFrame | None = None  # shown without its index
     items: list[str] = field(default_factory=list)  # a bulleted list
     code: str = ""  # lines in a fixed-width font
@@ -41,7 +42,9 @@ def write_page(path: Path, title: str, lead: str, caveats: list[str], sections: 
     """
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["cell"] = cell_text
-    environment.filters["picture"] = lambda figure: data_uri(figure, stamp)
+    environment.filters["picture"] = lambda figure: data_uri(
+        figure.draw() if isinstance(figure, Plot) else figure, stamp
+    )
     source = files("mindstate.report").joinpath("page.html").read_text(encoding="utf-8")
     template = environment.from_string(source)
     write_text(path, template.render(title=title, lead=lead, caveats=caveats, sections=sections))
