@@ -1,9 +1,11 @@
 """Self-contained HTML pages. Everything put into one is escaped."""
 
+import re
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 import pandas as pd
@@ -13,13 +15,26 @@ from mindstate.report._plot import Plot
 from mindstate.report.style import data_uri
 from mindstate.storage import write_text
 
+_FEWEST_FOR_CONTENTS = 4  # a page of fewer sections needs no table of contents
+
+
+@dataclass(frozen=True)
+class Link:
+    """A table's cell that leads to another file. Anywhere but on a page, it is its text."""
+
+    text: str
+    href: str  # a path from the page's folder, with forward slashes; the page quotes it
+
+    def __str__(self) -> str:
+        return self.text
+
 
 @dataclass
 class Section:
     """A heading of a page, and what stands under it. Whatever is empty is left out."""
 
     title: str
-    text: str = ""  # a paragraph
+    text: str = ""  # paragraphs, with a blank line between them
     figure: Plot | Figure | None = None
     table: pd.DataFrame | None = None  # shown without its index
     items: list[str] = field(default_factory=list)  # a bulleted list
@@ -35,16 +50,36 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
-def write_page(path: Path, title: str, lead: str, caveats: list[str], sections: list[Section], stamp: str = "") -> None:
+def _paragraphs(text: str) -> list[str]:
+    return [paragraph for paragraph in re.split(r"\n\s*\n", text) if paragraph.strip()]
+
+
+def write_page(
+    path: Path,
+    title: str,
+    lead: str,
+    caveats: list[str],
+    sections: list[Section],
+    stamp: str = "",
+    facts: dict[str, str] | None = None,
+) -> None:
     """Write a page as one file that makes no request. The figures are rendered here, so call it inside `styled()`.
 
     `lead` is the finding that heads it, and `caveats` stand out below. `stamp`, such as "simulated", marks each figure.
+    With `facts`, such as {"Window": "2 s"}, the page opens with its title and these.
     """
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["cell"] = cell_text
+    environment.filters["paragraphs"] = _paragraphs
+    environment.filters["quoted"] = lambda href: quote(href, errors="surrogateescape")
+    environment.tests["link"] = lambda value: isinstance(value, Link)
     environment.filters["picture"] = lambda figure: data_uri(
         figure.draw() if isinstance(figure, Plot) else figure, stamp
     )
     source = files("mindstate.report").joinpath("page.html").read_text(encoding="utf-8")
     template = environment.from_string(source)
-    write_text(path, template.render(title=title, lead=lead, caveats=caveats, sections=sections))
+    has_contents = len(sections) >= _FEWEST_FOR_CONTENTS
+    page = template.render(
+        title=title, facts=facts, lead=lead, caveats=caveats, sections=sections, has_contents=has_contents
+    )
+    write_text(path, page)
