@@ -266,14 +266,19 @@ def _windows_to_check(is_usable: np.ndarray, seconds: float) -> np.ndarray:
     return is_usable if is_usable.mean() >= LEAST_USABLE else np.ones_like(is_usable)
 
 
-def _weakness(mean: np.ndarray, mismatch: str | None, fraction: float, seconds: float) -> str | None:
+def _signal_weakness(mismatch: str | None, fraction: float, seconds: float) -> str | None:
     reasons = []
     if fraction < LEAST_USABLE or seconds < LEAST_SECONDS:
         reasons.append(f"too little signal is usable ({fraction:.0%} of the windows, {seconds:.1f} s)")
     if mismatch:
         reasons.append(f"the signal is unlike the training data: {mismatch}")
-    if reasons:
-        return "; ".join(reasons)
+    return "; ".join(reasons) or None
+
+
+def _weakness(mean: np.ndarray, mismatch: str | None, fraction: float, seconds: float) -> str | None:
+    of_the_signal = _signal_weakness(mismatch, fraction, seconds)
+    if of_the_signal:
+        return of_the_signal
     chance = 1 / len(mean)
     runner_up, best = np.sort(mean)[-2:]
     confident = best >= max(chance, runner_up) + MARGIN

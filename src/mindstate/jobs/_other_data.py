@@ -16,6 +16,7 @@ from mindstate.datasets._opening import open_dataset
 from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import MindstateError, collect_warnings, listing, warn
 from mindstate.features.extractor import Shape
+from mindstate.inference import signal_check
 from mindstate.inference._aligner import ALL_FOLDS, Aligner
 from mindstate.inference._limits import other_reference
 from mindstate.inference._reading import RunReader, set_corrections
@@ -23,6 +24,7 @@ from mindstate.inference.ensemble import Ensemble, own_subjects, shape_of
 from mindstate.jobs._alignment import aligned
 from mindstate.jobs._fold_folder import footprint_spans
 from mindstate.jobs._training_data import known_people, names_in_run, training_recordings
+from mindstate.jobs._unlike import signals_by_person
 from mindstate.jobs.checks import with_code_fingerprints
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.models._user.stored_classes import open_own_class
@@ -85,8 +87,10 @@ def evaluate_other_data(run: Run, data: Data, subject: str | None) -> Evaluation
     description = _describe_data(run, data, source, study, variable_rows)
     description |= {"confounded": confound is not None, "confound": confound}
     description |= {"permuted_scores": [], "nuisances": {}, "verdicts": None}  # the run's own were of other data
+    profiles = signal_check._profiles(study)
+    description["signals"] = signals_by_person(study, profiles, run.results["traits"])
     if not (confound or description["leaky"] or own_subjects(run)):
-        description["verdicts"] = verdict_rates(study, {ALL_FOLDS: fold}, predictions, run.results, data)
+        description["verdicts"] = verdict_rates(study, {ALL_FOLDS: fold}, predictions, run.results, data, profiles)
     if description["verdicts"]:
         description["verdicts"]["n_known_people"] = len(description["known_people"])
     if data.items:

@@ -14,6 +14,7 @@ from mindstate.inference._aligner import Aligner
 from mindstate.inference.ensemble import load_pipeline, open_user_model, own_subjects
 from mindstate.jobs._alignment import aligned, scores_by_share
 from mindstate.jobs._other_data import Evaluation, evaluate_other_data
+from mindstate.jobs._seconds import write_seconds
 from mindstate.jobs.merge import _write_item_files
 from mindstate.jobs.plan import make_plan
 from mindstate.jobs.scoring import predictions_of, score_fold
@@ -60,6 +61,7 @@ def evaluate(
     results["evaluated_run"] = evaluated_run
     results["versions"] = summary.versions()
     written = _write_run(run, evaluation, results, out)
+    write_seconds(written)
     if with_report:
         from mindstate.jobs.overview import _write_report
 

@@ -14,6 +14,7 @@ from mindstate.errors import MindstateError, listing
 from mindstate.inference import signal_check
 from mindstate.jobs._alignment import scores_by_share
 from mindstate.jobs._training_data import write_recordings
+from mindstate.jobs._unlike import signals_by_person
 from mindstate.jobs.nuisances import nuisance_scores
 from mindstate.jobs.permutations import _stored_scores
 from mindstate.jobs.plan import Plan
@@ -44,10 +45,14 @@ def merge(plan: Plan, run: Run) -> None:
     results["statistics"] = summary.claimed_statistics(results)
     results["nuisances"] = nuisance_scores(plan, tables["predictions.csv"], results["statistics"]["unit"])
     results |= scores_by_share(tables["predictions.csv"], results, plan.config.adapt, tables["splits.csv"])
+    profiles = signal_check._profiles(plan.study)
+    results["signals"] = signals_by_person(plan.study, profiles)
     results["verdicts"] = None
     if all(fold.unit == "subject" for fold in plan.folds):
         folds = dict(enumerate(plan.folds))
-        results["verdicts"] = verdict_rates(plan.study, folds, tables["predictions.csv"], results, plan.config.data)
+        results["verdicts"] = verdict_rates(
+            plan.study, folds, tables["predictions.csv"], results, plan.config.data, profiles
+        )
     if plan.config.data.items:
         results["items"] = item_results(plan.study, tables["predictions.csv"], plan.config)
         _write_item_files(plan.study, run, tables["predictions.csv"], results)

@@ -12,6 +12,7 @@ from lightning import Callback
 
 from mindstate.jobs._fold import run_fold
 from mindstate.jobs._fold_folder import write_fold
+from mindstate.jobs._seconds import write_seconds
 from mindstate.jobs.cores import bytes_of_fold, share_cores
 from mindstate.jobs.merge import merge
 from mindstate.jobs.permutations import permuted_scores
@@ -72,6 +73,8 @@ def _finish_run(plan: Plan, run: Run, group: str | None) -> None:
 
 def _write_missing_report(plan: Plan, run: Run) -> None:
     with run.lock("run"):
+        if run.finished and not (run.path / "curves" / "seconds.csv").exists():
+            write_seconds(run)
         if run.finished and plan.config.report.html and not (run.path / "report.html").exists():
             from mindstate.jobs.overview import _write_report
 
