@@ -15,5 +15,8 @@ def as_text(cell: object) -> object:
 
 def write_spreadsheet(path: Path, table: pd.DataFrame) -> None:
     """Write a table as CSV for people, without its index: UTF-8 that Excel recognises, in which text stays text."""
-    safe = table.map(as_text).rename(columns=as_text)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"), "utf-8-sig")
+    write_text(path, _as_csv(table), "utf-8-sig")
+
+
+def _as_csv(table: pd.DataFrame, header: bool = True) -> str:
+    return table.map(as_text).rename(columns=as_text).to_csv(index=False, header=header, lineterminator="\n")

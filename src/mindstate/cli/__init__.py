@@ -24,6 +24,7 @@ _COMMANDS = {
     "compare": "rank runs in a table and a page",
     "predict": "give a verdict for each of some recordings",
     "stream": "classify a headset live, through LSL or OSC",
+    "serve": "open a page that gives verdicts in the browser",
     "export": "write a run's networks as ONNX",
     "cache": "show the size of the cache, or clear it",
     "doctor": "show versions and devices, and check each device",

@@ -76,7 +76,7 @@ def _predict_files(predictor: "Predictor", files: list[str]) -> tuple[dict[str, 
             predictions[name] = prediction
         except MindstateError as error:  # one bad file does not stop the others
             print(printing.printable(str(error)), file=sys.stderr)
-            prediction = predictor.nothing(f"the file cannot be used: {error}")
+            prediction = predictor._unusable(error)
         json_rows.append({"file": name, **prediction.plain()})
     return predictions, json_rows
 

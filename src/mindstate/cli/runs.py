@@ -3,7 +3,7 @@
 import argparse
 from codecs import BOM_UTF8
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mindstate.cli.reading import add_reading_options, reading_settings
 from mindstate.errors import MindstateError
@@ -11,6 +11,7 @@ from mindstate.process import quick_imports
 
 if TYPE_CHECKING:
     from mindstate.inference.predictor import Predictor
+    from mindstate.results.run import Run
 
 
 def run_parser(command: str, description: str) -> argparse.ArgumentParser:
@@ -48,14 +49,22 @@ def open_run(options: argparse.Namespace) -> "Predictor":
         from mindstate.results.run import Run
 
         run = Run(options.run, options.trust)
-        needs_labels = run.config.adapt.name == "finetune"  # a wrong folder fails here, before the slow import
+        baseline = _baseline(options, run)  # a wrong folder fails here, before the slow import
         from mindstate.inference.predictor import Predictor
-    baseline = options.baseline or None
-    if baseline and needs_labels and all("=" in item for item in baseline):
-        baseline = dict(item.split("=", 1) for item in baseline)
+    return Predictor(run, options.subject, baseline, _reading_flags(options), smooth=getattr(options, "smooth", None))
+
+
+def _baseline(options: argparse.Namespace, run: "Run") -> list[str] | dict[str, str] | None:
+    needs_labels = run.config.adapt.name == "finetune"
+    if options.baseline and needs_labels and all("=" in item for item in options.baseline):
+        return dict(item.split("=", 1) for item in options.baseline)
+    return options.baseline or None
+
+
+def _reading_flags(options: argparse.Namespace) -> dict[str, Any]:
     flags = {key: value for key, value in reading_settings(options).items() if key != "channels"}
     flags["missing_channels"] = getattr(options, "missing_channels", None)  # which export does not take
-    return Predictor(run, options.subject, baseline, flags, smooth=getattr(options, "smooth", None))
+    return flags
 
 
 def check_target(path: Path | None, suffix: str | None = None, head: bytes | None = None) -> None:

@@ -146,14 +146,11 @@ def _say_notes(notes: list[str]) -> None:
 
 def _open_lsl(predictor: "Predictor", options: argparse.Namespace, stack: ExitStack) -> _Source:
     from mindstate.io.options import ReadOptions, resolve_ch_names
-    from mindstate.live._classifier import refusal
+    from mindstate.live._classifier import _check_run
     from mindstate.live._lsl_source import LslSource
     from mindstate.live._recorders import check_suffix
-    from mindstate.preprocess._channel_mix import input_channels
 
-    reason = refusal(predictor, predictor.shape.sfreq, input_channels(predictor.shape.ch_names, predictor.config.clean))
-    if reason:  # before the wait for a stream
-        raise MindstateError(f"This run cannot classify live: {reason}")
+    _check_run(predictor)  # before the wait for a stream
     if options.record:
         check_suffix(options.record)
     ch_names = resolve_ch_names(new_names(options.channels) if options.channels else options.ch_names)

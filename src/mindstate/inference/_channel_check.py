@@ -36,6 +36,11 @@ class _Fault(NamedTuple):
     least: float = -np.inf  # no limit is lower
     is_relative: bool = False  # whether another channel's fault can cause it
 
+    @property
+    def suggests_poor_contact(self) -> bool:
+        """Whether an electrode that does not touch the skin is the likeliest cause."""
+        return self.remedy in (_REFIT, _CONNECT)
+
 
 # Where a score is a logarithm of power, 2.2 is three times the amplitude. A channel is named for its first fault.
 _FAULTS = {
@@ -126,8 +131,20 @@ class ChannelCheck:
 
     def describe(self, scores: Scores) -> str | None:
         """Name the broken channels, each with its fault and the remedy, or give None."""
+        findings = []
+        for fault, names in self._broken(scores):
+            verb = "is" if len(names) == 1 else "are"
+            findings.append(f"{listing(names, _MOST_NAMED)} {verb} {fault.state} ({fault.remedy})")
+        return ", and ".join(findings) or None
+
+    def _by_channel(self, scores: Scores) -> dict[str, _Fault | None]:
+        """Give each channel's fault, or None for a sound one."""
+        faults = {name: fault for fault, names in self._broken(scores) for name in names}
+        return {name: faults.get(name) for name in self._ch_names.tolist()}
+
+    def _broken(self, scores: Scores) -> list[tuple[_Fault, list[str]]]:
         is_named = np.zeros(len(self._ch_names), bool)
-        findings: list[str] = []
+        findings: list[tuple[_Fault, list[str]]] = []
         for kind, fault in _FAULTS.items():
             if kind not in scores or (fault.is_relative and findings):
                 continue
@@ -138,7 +155,5 @@ class ChannelCheck:
                         np.isclose(scores[kind][:, None], scores[kind][is_broken], atol=0.05).any(1) & ~is_named
                     )
                 is_named |= is_broken
-                names = self._ch_names[is_broken].tolist()
-                verb = "is" if len(names) == 1 else "are"
-                findings.append(f"{listing(names, _MOST_NAMED)} {verb} {fault.state} ({fault.remedy})")
-        return ", and ".join(findings) or None
+                findings.append((fault, self._ch_names[is_broken].tolist()))
+        return findings

@@ -36,6 +36,7 @@ class Windows(NamedTuple):
     trouble: str | None  # why its rate allows no verdict
     mix: ChannelMix
     to_check: Study  # `study`, with any further electrodes from which missing channels were interpolated
+    poor_contact: dict[str, float]  # the share of the time in which the headset reported that of each electrode
 
 
 def cut_recording(recording: Any, reader: RunReader, config: Config, shape: Shape) -> Windows:
@@ -72,7 +73,7 @@ def cut_recording(recording: Any, reader: RunReader, config: Config, shape: Shap
         dropped = np.empty(0, object)
     study = Study(table, signals, shape, qualities=qualities)
     to_check = replace(study, signals=Signals(signal, len(wide.ch_names)), shape=replace(shape, ch_names=wide.ch_names))
-    return Windows(study, dropped, notes, trouble, mix, to_check)
+    return Windows(study, dropped, notes, trouble, mix, to_check, reading_details(raw).get("poor_contact", {}))
 
 
 def _as_raw(

@@ -217,7 +217,7 @@ class Predictor:
                 predictions[path] = self._predict_one(path, reader)
             except MindstateError as error:  # one bad file does not stop the others
                 warn(str(error))
-                predictions[path] = self.nothing(f"the file cannot be used: {error}")
+                predictions[path] = self._unusable(error)
         return predictions
 
     def _recordings_in(self, path: str) -> list[str]:
@@ -233,7 +233,9 @@ class Predictor:
         return [str(folder / name) for name in names]
 
     def _predict_one(self, recording: Recording, reader: RunReader) -> Prediction:
-        study, dropped, notes, trouble, mix, to_check = cut_recording(recording, reader, self.config, self.shape)
+        study, dropped, notes, trouble, mix, to_check, contact = cut_recording(
+            recording, reader, self.config, self.shape
+        )
         clean_rows = np.flatnonzero(dropped == "")
         usable_rows, answers = self._classify(study, clean_rows)
         dropped[np.setdiff1d(clean_rows, usable_rows)] = "variance"
@@ -259,6 +261,7 @@ class Predictor:
         windows = self._window_table(study, probabilities, dropped)
         delay = self._smoothing.delay if self._smoothing else None
         notes = [*notes, *prediction.notes]
+        prediction = replace(prediction, _profile=profile, _poor_contact=contact)
         return replace(prediction, windows=windows, notes=notes, interpolated=mix.estimates, smoothing_delay=delay)
 
     def _classify(self, study: Study, rows: np.ndarray) -> tuple[np.ndarray, Answers]:
@@ -311,6 +314,9 @@ class Predictor:
         without_signal = self.decision_rule(np.empty(0), np.empty(0), fraction=0.0, seconds=0.0)
         return replace(without_signal, reason=reason)
 
+    def _unusable(self, cause: object) -> Prediction:
+        return self.nothing(f"the file cannot be used: {cause}")
+
     def _why_no_verdict(self) -> str | None:
         """Tell if the run takes its classes from markers, so that a recording has no one class."""
         if classifies_single_epochs(self.config.data):
@@ -332,7 +338,7 @@ class Predictor:
         calibration = []
         all_notes = []
         for recording in list_recordings(baseline, self.shape.classes):
-            study, dropped, notes, trouble, _, to_check = cut_recording(
+            study, dropped, notes, trouble, _, to_check, _ = cut_recording(
                 recording, self._reader, self.config, self.shape
             )
             notes += self._doubts(_profile(to_check, dropped), trouble)

@@ -154,12 +154,15 @@ class _SignalCheck:
 
     def faults(self, profile: _Profile) -> str | None:
         """Name a recording's broken channels, or give None."""
+        return self._of_channels(profile).describe(profile.scores)
+
+    def _of_channels(self, profile: _Profile) -> ChannelCheck:
         if profile.electrodes is None:
-            return self.channels.describe(profile.scores)
+            return self.channels
         headset = tuple(profile.electrodes)
         if headset not in self._of_headsets:
             self._of_headsets[headset] = self.channels.for_electrodes(headset)
-        return self._of_headsets[headset].describe(profile.scores)
+        return self._of_headsets[headset]
 
     def mismatch(self, profile: _Profile) -> str | None:
         """Name a recording's broken channels, or else what is wrong with it as a whole, or give None."""

@@ -95,6 +95,8 @@ class Prediction:
     item_responses: ItemResponses | None = field(default=None, repr=False)
     interpolated: dict[str, Estimate] = field(default_factory=dict, repr=False)
     smoothing_delay: float | None = field(default=None, repr=False, compare=False)
+    _profile: signal_check._Profile | None = field(default=None, repr=False, compare=False)  # what the check measured
+    _poor_contact: dict[str, float] = field(default_factory=dict, repr=False, compare=False)  # as the headset says
 
     @property
     def item(self) -> str | None:
@@ -205,6 +207,7 @@ class DecisionRule:
             usable_fraction=round(fraction, _FRACTION_DECIMALS),
             reason="; ".join(reasons) if reasons else None,
             notes=[*shortness, *self._cautions(lacks_channels)],
+            _profile=profile,
         )
 
     def _cautions(self, lacks_channels: bool) -> list[str]:

@@ -9,6 +9,7 @@ import mne
 
 from mindstate.errors import MindstateError, MindstateWarning, warn
 from mindstate.io._companions import is_marker_list
+from mindstate.io._confinement import watched
 from mindstate.io.binary import _brainvision, _cnt, _edf, _egi, _fif, _gdf, _matlab, _npy, _other_formats, _xdf
 from mindstate.io.headsets import (
     _bitbrain,
@@ -147,7 +148,7 @@ def _read_through_library(
 ) -> Recording:
     """Call a reader, with its library's warnings silenced and its library's errors put in our words."""
     try:
-        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"), watched(path):
             warnings.simplefilter("always")
             recording = read(path, options)
     except MindstateError:

@@ -37,6 +37,7 @@ class Recording:
     channels_are_guessed: bool = False  # any column of numbers was taken, so some may hold codes or counts
     renamed: dict[str, str] = field(default_factory=dict)  # from the file's name of each channel to that in use
     reference: str = ""  # as the channels' titles or the header state it
+    poor_contact: dict[str, float] = field(default_factory=dict)  # by the headset's report, as shares of the time
 
     def to_raw(self, name: str, unit: str | None = None) -> mne.io.BaseRaw:
         """Convert a copy of the signal, as `into_raw` does. `unit` replaces the one that the file states or implies."""
@@ -68,6 +69,7 @@ class Recording:
             "dropped": dropped.tolist(),  # the start and the stop of each run of samples that lacked a value
             "renamed": recording.renamed,
             "reference": of_titles(self.reference),
+            "poor_contact": self.poor_contact,
             "options": {key: value for key, value in vars(options).items() if value is not None},
         }
         raw.set_meas_date(self.start)

@@ -7,7 +7,7 @@ and says what is wrong when no window comes.
 
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -57,6 +57,13 @@ def refusal(predictor: Predictor, sfreq: float, ch_names: Sequence[str] | None =
     if not 0 < sfreq < np.inf:
         return f"the stream's rate is {sfreq:g} Hz.\nGive its true rate with --sfreq."
     return None
+
+
+def _check_run(predictor: Predictor) -> None:
+    """Refuse a run that could not even classify a stream with its own channels and rate."""
+    reason = refusal(predictor, predictor.shape.sfreq, input_channels(predictor.shape.ch_names, predictor.config.clean))
+    if reason:
+        raise MindstateError(f"This run cannot classify live: {reason}")
 
 
 class LiveClassifier:
@@ -150,6 +157,7 @@ class LiveClassifier:
         self.delay = self._windows.delay
         self._notes = [*self._notes, *self._windows.recent.notes]
 
+        self._watcher: Callable[[np.ndarray], None] | None = None  # sees the samples of `_mix.sources` as they come
         self._n_pushed = 0  # samples, the missing ones too
         self._n_received = 0
         self._loss_reported_at = -np.inf  # in samples pushed
@@ -203,6 +211,8 @@ class LiveClassifier:
             )
 
         values = values[self._picks]
+        if self._watcher:
+            self._watcher(values)
         is_missing = ~(np.abs(values) < _LARGEST_MICROVOLTS)  # NaN fails this too
         is_lost = is_missing.any(0) | ~np.isfinite(times)
         step = max(1, round(_PIECE_SECONDS * self.sfreq))

@@ -100,7 +100,8 @@ class RecentWindows:
             shown = np.array([window.marker for window in usable])
             reason = trouble if is_last else trouble or _NOT_YET
             prediction = predictor.decision_rule.on_items(probabilities, shown, fraction, reason)
-            prediction.notes[:0] = [*self.notes, *predictor._doubts(self._profile(), self._rate_trouble)]
+            prediction._profile = self._profile()
+            prediction.notes[:0] = [*self.notes, *predictor._doubts(prediction._profile, self._rate_trouble)]
             prediction.interpolated = self._mix.estimates
             return prediction
 

@@ -47,10 +47,12 @@ def read(text: Text, options: ReadOptions) -> Recording | None:
         keeps_markers = options.takes_markers_from(table.title(event_column), by_default=True)
         layout.side.append(Events(event_column, _ANY_EVENT, keeps_markers))
         layout.other_rows = partial(_holds_only_an_event, event_column, eeg_columns[0])
-    layout.side.append(_bad_contact(table))
+    contact = _Contact(table)
+    layout.side.append(contact)
 
     recording = read_table(table, layout, options)
     recording.ignored = [title for title in recording.ignored if "aux" in title.lower()]  # the rest is no signal
+    recording.poor_contact = {name: count / recording.values.shape[1] for name, count in contact.n_poor.items()}
     return recording
 
 
@@ -123,17 +125,22 @@ def _holds_only_an_event(event_column: int, eeg_column: int, cells: Cells) -> np
     return has_event & np.isnan(cells.numbers(eeg_column, strict=False))
 
 
-def _bad_contact(table: Table) -> Flags:
-    """Flag the samples at which any electrode has bad contact, or the headband is off."""
-    hsi_columns = table.columns([f"HSI_{ch_name}" for ch_name in CHANNELS])
-    headband_columns = table.columns(["HeadBandOn"])
+class _Contact(Flags):
+    """Flag the samples at which any electrode has bad contact, or the headband is off. Count them by electrode too."""
 
-    def is_bad(cells: Cells) -> np.ndarray:
+    def __init__(self, table: Table) -> None:
+        columns = {name: table.column(f"HSI_{name}") for name in CHANNELS}
+        self._hsi_columns = {name: column for name, column in columns.items() if column is not None}
+        self._headband_columns = table.columns(["HeadBandOn"])
+        self.n_poor = dict.fromkeys(self._hsi_columns, 0)
+        super().__init__([*self._hsi_columns.values(), *self._headband_columns], self._is_bad, BAD_CONTACT)
+
+    def _is_bad(self, cells: Cells) -> np.ndarray:
         flags = np.zeros(cells.frame.height, bool)
-        for column in hsi_columns:
-            flags |= cells.numbers(column) >= BAD_HSI
-        for column in headband_columns:
+        for name, column in self._hsi_columns.items():
+            is_poor = cells.numbers(column) >= BAD_HSI
+            self.n_poor[name] += int(is_poor.sum())
+            flags |= is_poor
+        for column in self._headband_columns:
             flags |= cells.numbers(column, strict=False) == 0
         return flags
-
-    return Flags([*hsi_columns, *headband_columns], is_bad, BAD_CONTACT)
