@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mindstate.datasets._opening import Recordings
     from mindstate.jobs.plan import Plan
     from mindstate.models._user.model import UserModel
-    from mindstate.results.run import Run
+    from mindstate.report._run import Run
 
     _Study = StudyInMemory | str | PathLike[str]
     _Data = StudyInMemory | str | Sequence[_Study] | Mapping[str, _Study] | None
@@ -63,7 +63,7 @@ def train(
     Returns
     -------
     Run
-        With `results` (a dict), `predictions` (a DataFrame) and `path`.
+        With `results` (a dict), `predictions` (a DataFrame), `path`, and `plot` for its figures.
 
     Raises
     ------
@@ -118,18 +118,72 @@ def open_run(path: str | PathLike[str], *, trust: bool = False) -> Run:
     Returns
     -------
     Run
-        With `results` (a dict), `predictions` (a DataFrame), `config` and `path`.
+        With `results` (a dict), `predictions` (a DataFrame), `config`, `path`, and `plot` for its figures.
 
     Raises
     ------
     MindstateError
         If the folder holds no finished run, is damaged, or comes from a newer release.
     """
-    from mindstate.results.run import Run
+    from mindstate.report._run import Run
 
     run = Run(path, trust)
     _ = run.config  # reading it checks the run
     return run
+
+
+def curves(
+    run: Run | str | PathLike[str],
+    *overrides: str,
+    data: _Data = None,
+    people: Sequence[int] | None = None,
+    electrodes: Sequence[int] | None = None,
+    width: float | None = None,
+    trust: bool = False,
+) -> Run:
+    """Train a run's folds again with fewer people and with fewer electrodes, as `mindstate curves` does.
+
+    The tables go into the run's folder `curves/`, and the report is written again. The run's own predictions and
+    results stay as they are. Finished fits are kept, so a second call goes on where the first was stopped.
+
+    Parameters
+    ----------
+    run : Run or path-like
+        A finished run.
+    *overrides : str
+        "data.root=DIR" if the recordings have moved. Also `data.studies`, `init`, `trainer.accelerator`,
+        `trainer.threads` and `trainer.parallel_folds`.
+    data : StudyInMemory, list, dict or None
+        For a run that was trained on data in memory, the same data again.
+    people : list of int or None
+        The numbers of training people to try. By default they double. An empty list skips this curve.
+    electrodes : list of int or None
+        The same for the numbers of electrodes.
+    width : float or None
+        The width of the 95% interval that the next study should have. By default the last one given, or 0.1.
+    trust : bool, default False
+        Whether the code of a user's own classes may run. A run that was opened with trust has it already.
+
+    Returns
+    -------
+    Run
+        Its `table("curves/people.csv")` and `plot("people")` give a curve, and likewise for "electrodes".
+
+    Raises
+    ------
+    MindstateError
+        If the run's recordings cannot be found, or have changed.
+    """
+    with restored_library_state():
+        opened = open_run(run, trust=trust or getattr(run, "trust", False))
+        sizes = {"people": people, "electrodes": electrodes}
+        _arguments.check_curves(overrides, sizes, width)
+        window = f"window.seconds={opened.config.window.seconds}"
+        recordings = None if data is None else _arguments.settings_of_call([window], data, None)[1]
+        from mindstate.jobs._curves.make import make_curves
+
+        make_curves(opened, overrides, recordings, sizes, width)
+        return opened
 
 
 def plan_run(config: Config, data: Recordings = None, model: UserModel | None = None) -> Plan:
@@ -149,8 +203,9 @@ def execute_plan(
     `out` replaces the folder that the config names, and `group` names the sweep that the run belongs to.
     """
     from mindstate.jobs.train import train as train_folds
+    from mindstate.report._run import Run
 
-    return train_folds(plan, out or Path(plan.config.out).expanduser(), group, callbacks)
+    return Run(train_folds(plan, out or Path(plan.config.out).expanduser(), group, callbacks))
 
 
 def make_datamodule(*overrides: str, data: _Data = None, fold: int | None = None) -> EEGDataModule:

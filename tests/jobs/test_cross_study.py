@@ -76,7 +76,7 @@ def test_the_output_the_report_and_the_tracker_show_the_studies(run, capsys):
     assert "10 people of 2 studies, tested on unseen studies" in printed
     assert "does not show what a further study would score" in printed
     section = studies_section(run)
-    assert [label.get_text() for label in section.figure.axes[0].get_yticklabels()] == NAMES
+    assert [label.get_text() for label in section.figure.draw().axes[0].get_yticklabels()] == NAMES
     assert section.table["study"].tolist() == NAMES
     assert _scores(run.results)["studies/new lab/statistics/balanced_accuracy"] == score
 

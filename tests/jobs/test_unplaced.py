@@ -43,8 +43,9 @@ def test_a_stored_run_rebuilds_the_recommended_model_with_its_own_sides(tmp_path
 @pytest.mark.slow
 def test_the_report_draws_no_scalp(tmp_path, monkeypatch):
     monkeypatch.setattr(signals, "draw_scalp", lambda *_, **__: pytest.fail("A scalp was drawn."))
+    monkeypatch.setattr("mindstate.report.run.why_no_claim", lambda _: None)  # so small a run shows no importances
     run = train(tmp_path, None, *SMALL, "model=riemann", "report.html=true")
-    assert "What the model used" in (run.path / "report.html").read_text()
+    assert "swapped among test windows" in (run.path / "report.html").read_text()
 
 
 def test_a_datamodule_refuses_to_mirror():

@@ -7,11 +7,15 @@ import subprocess
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote
 
 import pytest
 from helpers import SMALL_NET, train, write_study
 
+from mindstate import open_run
 from mindstate.cli import main
+from mindstate.report.page import _plots_of
+from mindstate.report.run import _sections
 from mindstate.results.compare import find_runs, inflation, rank
 
 ODD = ["<b>x</b>", "=1+1", "$\\a$", "_u", "@me", "名前"]
@@ -55,7 +59,10 @@ def browse(folder, page, profile):
         server.shutdown()
     assert "Content Security Policy" not in done.stderr  # a blocked outside request would be logged so
     assert asked == [f"/{page}"]
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', done.stdout))
+    assert all(source.startswith("data:") for source in re.findall(r'src="([^"]*)"', done.stdout))
+    for link in re.findall(r'href="(?!data:)([^"]*)"', done.stdout):
+        is_anchor = link.startswith("#") and f'id="{link[1:]}"' in done.stdout
+        assert is_anchor or ((folder / page).parent / unquote(link)).exists()
     assert "<b>" not in done.stdout
     return done.stdout
 
@@ -66,7 +73,7 @@ def test_the_report_asks_for_nothing_and_shows_names_as_typed(folder, tmp_path):
     assert set(ODD) <= {html.unescape(cell) for cell in re.findall(r"<td>(.*?)</td>", page)}
     lead = re.search(r"<h1>(.*?)</h1>", page)[1]
     assert all(part in lead for part in ("6 people", "unseen people", "95% interval", "chance is 0.500"))
-    assert page.count('<img alt="') == 7
+    assert page.count('<img alt="') == len(_plots_of(_sections(open_run(folder / "net"))))
 
 
 @pytest.mark.slow

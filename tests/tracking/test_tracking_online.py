@@ -18,6 +18,8 @@ from wandb_server import ENTITY, KEY, Server
 
 from mindstate.errors import MindstateError, MindstateWarning
 from mindstate.jobs.train import train as train_plan
+from mindstate.report.page import _plots_of
+from mindstate.report.run import _sections
 from mindstate.results.run import Run
 
 NET = [*SMALL_NET, "split.n_folds=2", "logger=wandb"]
@@ -108,7 +110,12 @@ def test_a_run_arrives_with_its_names_and_report_and_no_signal(server, root, tmp
     assert fields["tags"] == ["permuted_labels", "muse"]
     assert stored.config["trainer.lr"] == 0.005
     assert server.files[stored.summary["report"]["path"]] == (run.path / "report.html").read_bytes()
-    others = {name for name in server.files if not name.endswith((".table.json", ".html"))}
+    figures = {name for name in stored.summary if name.startswith("figures/")}
+    assert figures == {f"figures/{plot.name}" for plot in _plots_of(_sections(run))} > {"figures/subjects"}
+    assert all(server.files[stored.summary[name]["path"]].startswith(b"\x89PNG") for name in figures)
+    table = json.loads(server.files[stored.summary["tables/scores_by_person"]["path"]])
+    assert [(row[0], row[-1]) for row in table["data"][:2]] == [("01", "permuted_labels"), ("02", "permuted_labels")]
+    others = {name for name in server.files if not name.endswith((".table.json", ".html", ".png"))}
     assert others <= {"config.yaml", "wandb-metadata.json", "wandb-summary.json"}
 
     train(run.path, root, *NET, *named)

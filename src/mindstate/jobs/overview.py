@@ -47,6 +47,7 @@ def overview(study: Study, ica_maps: bool, features: Part | None = None) -> dict
     summaries = {
         "freqs": scalogram.cwt.freqs.tolist(),
         "scalograms": [_for_json(mean) for mean in class_means],
+        "standard_error": _standard_error(decibels.mean(axis=(1, 3)), labels, study.table["subject"].to_numpy()[rows]),
         "pca": _principal_components(study, rows, decibels),
     }
     if ica_maps and len(shape.ch_names) >= _FEWEST_ICA_CHANNELS:
@@ -57,6 +58,22 @@ def overview(study: Study, ica_maps: bool, features: Part | None = None) -> dict
         if isinstance(built, RelativePower):
             summaries["pair"] = _pair_images(study, rows_by_class, built)
     return summaries
+
+
+def _standard_error(spectra: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> float:
+    """Give the largest standard error of a class's difference from the mean spectrum, by a jackknife over people.
+
+    `spectra` is (n_windows, n_freqs), in dB. It is 0 where a class has but one person, and nothing can be said.
+    """
+    estimates = []
+    for subject in np.unique(subjects):
+        of_others = [(labels == label) & (subjects != subject) for label in np.unique(labels)]
+        if not all(rows.any() for rows in of_others):
+            return 0.0
+        class_means = np.array([spectra[rows].mean(axis=0) for rows in of_others])
+        estimates.append(class_means - class_means.mean(axis=0))
+    variances = (len(estimates) - 1) * np.var(estimates, axis=0)
+    return round(float(np.nan_to_num(np.sqrt(variances.max()))), _DECIMALS)
 
 
 def _pair_images(study: Study, rows_by_class: list[np.ndarray], features: RelativePower) -> dict[str, Any]:

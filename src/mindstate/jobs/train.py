@@ -6,14 +6,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import psutil
 from filelock import Timeout
 from lightning import Callback
 
 from mindstate.jobs._fold import run_fold
 from mindstate.jobs._fold_folder import write_fold
 from mindstate.jobs._seconds import write_seconds
-from mindstate.jobs.cores import bytes_of_fold, share_cores
+from mindstate.jobs.cores import _count_workers, share_cores
 from mindstate.jobs.merge import merge
 from mindstate.jobs.permutations import permuted_scores
 from mindstate.jobs.plan import Plan
@@ -21,6 +20,7 @@ from mindstate.jobs.refit import refit
 from mindstate.jobs.workers import workers
 from mindstate.models._user.stored_classes import save_own_class
 from mindstate.process import torch_threads
+from mindstate.report._methods import write_methods
 from mindstate.results.run import Run
 from mindstate.storage import PARTIAL, remove
 from mindstate.tracking._base import Tracker
@@ -65,6 +65,10 @@ def _finish_run(plan: Plan, run: Run, group: str | None) -> None:
                     sends_results = True
         _write_missing_report(plan, run)
         if sends_results:
+            if config.report.html:
+                from mindstate.report.run import _exhibits
+
+                tracker.exhibits = partial(_exhibits, run)
             tracker.results(run)  # outside the lock, so that a slow server holds up no other job
         failed = False
     finally:
@@ -73,6 +77,8 @@ def _finish_run(plan: Plan, run: Run, group: str | None) -> None:
 
 def _write_missing_report(plan: Plan, run: Run) -> None:
     with run.lock("run"):
+        if run.finished and not all((run.path / name).exists() for name in ("methods.md", "references.bib")):
+            write_methods([run], run.path)
         if run.finished and not (run.path / "curves" / "seconds.csv").exists():
             write_seconds(run)
         if run.finished and plan.config.report.html and not (run.path / "report.html").exists():
@@ -86,9 +92,7 @@ def _finish_folds(plan: Plan, run: Run, tracker: Tracker) -> None:
     wanted = list(range(len(plan.folds))) if plan.config.fold is None else [plan.config.fold]
     open_folds = [number for number in wanted if not run.fold(number).exists()]
     n_processes, n_threads = share_cores(plan, bool(plan.callbacks))
-    n_workers = min(n_processes, len(open_folds)) - 1
-    if n_workers > 0 and plan.config.trainer.parallel_folds == "auto":
-        n_workers = min(n_workers, psutil.virtual_memory().available // bytes_of_fold(plan) - 1)
+    n_workers = _count_workers(plan, n_processes, len(open_folds))
     help_with_folds = partial(_help_with_folds, plan, run.path, open_folds[1:], n_threads)
 
     def finish(number: int, waits: bool) -> bool:

@@ -1,13 +1,15 @@
 """The sections of a report on a study with one label a person."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from mindstate.report import scores
+from mindstate.report._plot import Plot
 from mindstate.report.page import Section
-from mindstate.report.style import colour, panels
-from mindstate.results import metrics
+from mindstate.report.style import _shortened, colour, panels
 from mindstate.results._people import answers, people_sentence, people_table
 from mindstate.results.predictions import probability_columns
 from mindstate.results.run import Run
@@ -20,7 +22,10 @@ def people_section(run: Run) -> Section:
     classes = run.results["classes"]
     people = answers(run.predictions, classes)
     text = people_sentence(run.results) or ""
-    return Section("Scores over people", text, _answers_figure(people, classes), people_table(run.results))
+    numbers = people[["subject", "label", "predicted", *probability_columns(classes)]]
+    dots = Plot("subjects", numbers, partial(_answers_figure, people, classes))
+    plots = [dots, *scores._error_plots(people, classes, prefix="subjects_")]
+    return Section("Scores over people", text, plots, people_table(run.results))
 
 
 def answers_section(run: Run) -> Section:
@@ -35,20 +40,16 @@ def answers_section(run: Run) -> Section:
 
 
 def _answers_figure(people: pd.DataFrame, classes: list[str]) -> Figure:
-    """Draw each person's probability as a dot, and the confusion matrix and the ROC curves of people."""
-    figure, (dot_axes, matrix_axes, roc_axes) = panels(3, width=3.3, height=3.2)
+    """Draw each person's probability as a dot."""
+    figure, (axes,) = panels(width=scores._SQUARE, height=scores._SQUARE)
     has_two_classes = len(classes) == 2
     for position, name in enumerate(classes):
         shown = classes[1] if has_two_classes else name
         probabilities = people.loc[people["label"] == name, f"p_{shown}"]
         offsets = np.linspace(-_SPREAD, _SPREAD, len(probabilities) + 2)[1:-1]
-        dot_axes.scatter(position + offsets, probabilities, s=14, color=colour(position))
-    dot_axes.axhline(1 / len(classes), color="black", linestyle="--", linewidth=0.8)
-    scores._name_classes(dot_axes, classes)
-    quantity = classes[1][: scores._CLASS_CHARACTERS] if has_two_classes else "the true class"
-    dot_axes.set(xlabel="true", ylabel=f"probability of {quantity}", ylim=(0, 1), title="One dot a person")
-
-    pooled = metrics.score(people, classes)
-    scores._draw_confusion(matrix_axes, np.array(pooled["confusion_matrix"]), classes)
-    scores._draw_roc(roc_axes, people, classes, pooled["auc"])
+        axes.scatter(position + offsets, probabilities, s=14, color=colour(position), clip_on=False)
+    axes.axhline(1 / len(classes), color="black", linestyle="--", linewidth=0.8)
+    scores._name_classes(axes, classes)
+    quantity = _shortened(classes[1], scores._CLASS_CHARACTERS) if has_two_classes else "the true class"
+    axes.set(xlabel="true", ylabel=f"probability of {quantity}", ylim=(0, 1), title="One dot a person")
     return figure

@@ -1,13 +1,15 @@
 """The section of a report on pooled studies."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mindstate.report._plot import Plot
 from mindstate.report.page import Section
-from mindstate.report.style import NAME_CHARACTERS, PAGE_WIDTH, colour, legend, panels
+from mindstate.report.style import _INK, PAGE_WIDTH, _legend_above, _shortened, panels
 from mindstate.results import statistics
 from mindstate.results._studies import study_table
 from mindstate.results.run import Run
@@ -21,23 +23,31 @@ def studies_section(run: Run) -> Section:
         "Each study's test windows are scored by themselves, so recognising the study gains nothing here. A dot is one "
         "person's mean recall of the classes that they have."
     )
-    return Section("Scores by study", text, _figure(run.results, run.predictions), study_table(run.results))
+    results = run.results
+    people = statistics.recalls(run.predictions, "subject").mean(axis=1)
+    rows = []
+    for name, study in results["studies"].items():
+        estimate = study["statistics"]
+        of_study = [estimate["balanced_accuracy"], *(estimate["interval"] or (None, None))]
+        chance = study["chance"]["balanced_accuracy"]
+        rows += [(name, *of_study, chance, person, people[person]) for person in study["subjects"]]
+    columns = ["study", "balanced_accuracy", "low", "high", "chance", "subject", "subject_recall"]
+    plot = Plot("studies", pd.DataFrame(rows, columns=columns), partial(_figure, results["studies"], people))
+    return Section("Scores by study", text, plot, study_table(results))
 
 
-def _figure(results: dict[str, Any], predictions: pd.DataFrame) -> Figure:
+def _figure(studies: dict[str, Any], people: pd.Series) -> Figure:
     """Draw a row for each study, with its score, its interval, its chance and its people."""
-    studies = results["studies"]
-    figure, (axes,) = panels(width=PAGE_WIDTH, height=1.1 + 0.5 * len(studies))
-    people = statistics.recalls(predictions, "subject").mean(axis=1)
+    figure, (axes,) = panels(width=PAGE_WIDTH / 2, height=0.9 + 0.5 * len(studies))
     for row, study in enumerate(studies.values()):
         estimate = study["statistics"]
         offsets = np.linspace(*_DOT_OFFSETS, study["n_people"])
         dots = axes.scatter(people[study["subjects"]], row + offsets, s=10, color="grey", alpha=0.7)
-        (score,) = axes.plot(estimate["balanced_accuracy"], row, "D", color=colour(0))
+        (score,) = axes.plot(estimate["balanced_accuracy"], row, "D", color=_INK)
         if estimate["interval"]:
-            axes.hlines(row, *estimate["interval"], color=colour(0), linewidth=2)
+            axes.hlines(row, *estimate["interval"], color=_INK, linewidth=2)
         chance = axes.vlines(study["chance"]["balanced_accuracy"], row - 0.5, row + 0.5, color="black", linestyle="--")
-    axes.set_yticks(range(len(studies)), [name[:NAME_CHARACTERS] for name in studies])
+    axes.set_yticks(range(len(studies)), [_shortened(name, 20) for name in studies])
     axes.set(xlim=(-0.02, 1.02), ylim=(len(studies) - 0.5, -0.5), xlabel="balanced accuracy")
-    legend(figure, [score, dots, chance], ["study, with 95% interval", "person", "chance"], loc="outside right upper")
+    _legend_above(figure, [score, dots, chance], ["study, 95% CI", "person", "chance"])
     return figure

@@ -1,6 +1,7 @@
 """Self-contained HTML pages. Everything put into one is escaped."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -12,10 +13,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mindstate.report._plot import Plot
-from mindstate.report.style import data_uri
+from mindstate.report.style import DPI, data_uri
 from mindstate.storage import write_text
 
 _FEWEST_FOR_CONTENTS = 4  # a page of fewer sections needs no table of contents
+_SMALLEST_SCALE = 0.68  # to which a narrow screen shrinks a figure; below that it scrolls, and stays legible
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,21 @@ class Section:
 
     title: str
     text: str = ""  # paragraphs, with a blank line between them
-    figure: Plot | Figure | None = None
+    figure: Plot | list[Plot] | Figure | None = None  # a bare Figure is for the page alone
     table: pd.DataFrame | None = None  # shown without its index
     items: list[str] = field(default_factory=list)  # a bulleted list
     code: str = ""  # lines in a fixed-width font
+
+    @property
+    def _figures(self) -> list[Plot | Figure]:
+        if isinstance(self.figure, list):
+            return [*self.figure]
+        return [] if self.figure is None else [self.figure]
+
+
+def _plots_of(sections: Iterable[Section]) -> list[Plot]:
+    """List the figures of some sections that have a name and numbers."""
+    return [figure for section in sections for figure in section._figures if isinstance(figure, Plot)]
 
 
 def cell_text(value: Any) -> str:
@@ -52,6 +65,11 @@ def cell_text(value: Any) -> str:
 
 def _paragraphs(text: str) -> list[str]:
     return [paragraph for paragraph in re.split(r"\n\s*\n", text) if paragraph.strip()]
+
+
+def _picture(figure: Plot | Figure, stamp: str) -> dict[str, Any]:
+    drawn = figure.draw() if isinstance(figure, Plot) else figure
+    return {"source": data_uri(drawn, stamp), "least_pixels": round(_SMALLEST_SCALE * DPI * drawn.get_figwidth())}
 
 
 def write_page(
@@ -73,9 +91,7 @@ def write_page(
     environment.filters["paragraphs"] = _paragraphs
     environment.filters["quoted"] = lambda href: quote(href, errors="surrogateescape")
     environment.tests["link"] = lambda value: isinstance(value, Link)
-    environment.filters["picture"] = lambda figure: data_uri(
-        figure.draw() if isinstance(figure, Plot) else figure, stamp
-    )
+    environment.filters["picture"] = lambda figure: _picture(figure, stamp)
     source = files("mindstate.report").joinpath("page.html").read_text(encoding="utf-8")
     template = environment.from_string(source)
     has_contents = len(sections) >= _FEWEST_FOR_CONTENTS

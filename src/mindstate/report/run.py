@@ -1,49 +1,95 @@
 """report.html, made from a run's folder alone."""
 
+import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mindstate.config import flatten
 from mindstate.preprocess._missing_channels import describe_missing
 from mindstate.report import scores, signals
-from mindstate.report._headline import headline
+from mindstate.report._curves import curve_sections
+from mindstate.report._failures import failures_section
+from mindstate.report._headline import facts, headline, title, why_no_claim
+from mindstate.report._methods import methods_sections
 from mindstate.report._people import answers_section, people_section
+from mindstate.report._plot import Plot
+from mindstate.report._seconds import seconds_sections
 from mindstate.report._studies import studies_section
 from mindstate.report.items import NOT_GUILT_STAMP, item_sections
-from mindstate.report.page import Section, write_page
+from mindstate.report.page import Section, _plots_of, write_page
 from mindstate.report.scalp import has_positions
 from mindstate.report.search import search_sections
-from mindstate.report.style import styled
+from mindstate.report.style import DPI, _png, _stamp, styled
 from mindstate.results import electrodes, metrics, side_figures, summary
 from mindstate.results._reliability import by_recording
 from mindstate.results.run import Run
 
 
 def write_report(run: Run) -> None:
-    """Write report.html into the folder of a finished run that has its overview.json.
-
-    The page gives the scores, then how they were reached, then what the signal looks like, and last the settings.
-    """
+    """Write report.html into the folder of a finished run."""
     results = run.results
     with styled():
         write_page(
             run.path / "report.html",
-            title=f"{results['model']} on {results['data']}",
+            title=title(run),
+            facts=facts(run),
             lead=headline(results),
             caveats=summary.caveats(results),
-            sections=[
-                *item_sections(run),
-                *_score_sections(run),
-                *_training_sections(run),
-                *_cleaning_sections(run),
-                *_signal_sections(run),
-                _settings_section(run),
-            ],
-            stamp=", ".join([*summary.tags(results), *([NOT_GUILT_STAMP] if results.get("items") else [])]),
+            sections=[*_sections(run), *methods_sections([run])],
+            stamp=_stamp_of(results),
         )
+
+
+def _sections(run: Run) -> Iterator[Section]:
+    """Give the scores, then how they were reached, then what the signal looks like.
+
+    This is the one list of a run's figures and tables: for its page, `mindstate figures`, `Run.plot` and W&B.
+    """
+    yield from item_sections(run)
+    yield from _score_sections(run)
+    yield from curve_sections(run)
+    yield from _training_sections(run)
+    yield from _cleaning_sections(run)
+    yield from _signal_sections(run)
+    yield from _importance_sections(run)
+
+
+def _exhibits(run: Run) -> dict[str, bytes | pd.DataFrame]:
+    """Give a tracker each of the report's figures as a PNG, and each of its tables with the run's marks."""
+    stamp = _stamp_of(run.results)
+    exhibits: dict[str, bytes | pd.DataFrame] = {}
+    for section in _sections(run):
+        for plot in _plots_of([section]):
+            with styled():
+                figure = plot.draw()
+                _stamp(figure, stamp)
+                exhibits[f"figures/{plot.name}"] = _png(figure, DPI)
+        if section.table is not None:
+            name = "_".join(re.findall(r"[a-z0-9]+", section.title.lower().replace("'", "")))
+            exhibits[f"tables/{name}"] = section.table.assign(marks=stamp)
+    return exhibits
+
+
+def _stamp_of(results: dict[str, Any]) -> str:
+    """List the marks that each of a run's figures carries."""
+    return ", ".join([*summary.tags(results), *([NOT_GUILT_STAMP] if results.get("items") else [])])
+
+
+def _absent_figures(run: Run) -> list[str]:
+    """Say why a run lacks the figures of its signal or of what its model used, if it does."""
+    notes = []
+    if not (run.path / "overview.json").exists():
+        notes.append(
+            "There are no figures of the signal, because the run holds no summary of it, as with report.html=false."
+        )
+    if withheld := _importances_withheld(run.results):
+        notes.append(withheld)
+    elif not _fold_files(run, "insights.json"):
+        notes.append("There are no importances, because only training with report.html=true measures them.")
+    return notes
 
 
 def _fold_files(run: Run, name: str) -> list[Path]:
@@ -60,7 +106,8 @@ def _score_sections(run: Run) -> Iterator[Section]:
         yield people_section(run)
     else:
         text = f"The positive class is {classes[1]}." if len(classes) == 2 else "Scores of single classes are averaged."
-        yield Section("Scores by person", text, scores.subjects(results), _score_table(results))
+        yield Section("Scores by person", text, scores._subjects_plot(results), _score_table(results))
+        yield failures_section(run)
 
     alignment = side_figures._alignment_table(results)
     if alignment is not None:
@@ -82,6 +129,7 @@ def _score_sections(run: Run) -> Iterator[Section]:
     verdicts = side_figures.verdict_sentence(results)
     if verdicts:
         yield Section("Verdicts on whole recordings", verdicts, table=side_figures.verdict_table(results))
+    yield from seconds_sections(run)
 
     recordings = by_recording(run.predictions, classes)
     text = (
@@ -89,7 +137,8 @@ def _score_sections(run: Run) -> Iterator[Section]:
         f"{recordings['accuracy']:.0%} of {recordings['n']} recordings are right. "
         "One with several classes counts for each."
     )
-    yield Section("Errors and reliability", text, scores.errors(run.predictions, results))
+    plots = [*scores._error_plots(run.predictions, classes), scores._reliability_plot(run.predictions, classes)]
+    yield Section("Errors and reliability", text, plots)
 
     if results.get("people"):
         yield answers_section(run)
@@ -97,7 +146,9 @@ def _score_sections(run: Run) -> Iterator[Section]:
     fine_tuning_curves = [run.table(path) for path in _fold_files(run, "finetune.csv")]
     if fine_tuning_curves:
         text = "Each person in grey, and the mean. Every point is scored on the same windows."
-        yield Section("Accuracy against calibration time", text, scores.fine_tuning(pd.concat(fine_tuning_curves)))
+        curve = pd.concat(fine_tuning_curves, ignore_index=True)
+        plot = Plot("fine_tuning", curve, partial(scores.fine_tuning, curve))
+        yield Section("Accuracy against calibration time", text, plot)
 
     errors = run.electrode_errors()
     if errors is not None:
@@ -138,11 +189,14 @@ def _training_sections(run: Run) -> Iterator[Section]:
         text = f"One line a fold. Each keeps its {kept}."
         if run.config.trainer.last_fit and run.electrode_errors() is None:
             text += " A last fit, which is not drawn, then trains on with the validation windows too."
-        yield Section("Learning curves", text, scores.curves(curves))
+        by_fold = pd.concat(curves, keys=[fold["fold"] for fold in results["folds"]], names=["fold"])
+        plot = Plot("learning_curves", by_fold.reset_index("fold"), partial(scores.curves, curves))
+        yield Section("Learning curves", text, plot)
 
     text = "The samples that each role reads, wavelet context included. "
     text += "The roles overlap: this split is leaky." if results["leaky"] else "The audit found no sample in two roles."
-    yield Section("The split", text, scores.split(run.table("splits.csv")))
+    splits = run.table("splits.csv")
+    yield Section("The split", text, Plot("split", splits, partial(scores.split, splits)))
 
 
 def _cleaning_sections(run: Run) -> Iterator[Section]:
@@ -180,42 +234,57 @@ def _interpolation_table(results: dict[str, Any]) -> pd.DataFrame:
     return table
 
 
+def _window_span(results: dict[str, Any]) -> tuple[float, float]:
+    """Give the start and the end of a window, in seconds."""
+    signal = results["signal"]
+    tmin = signal["tmin"] or 0.0
+    return tmin, tmin + signal["n_times"] / signal["sfreq"]
+
+
 def _signal_sections(run: Run) -> Iterator[Section]:
-    if not (run.path / "overview.json").exists():  # an evaluation whose recordings were gone
+    if not (run.path / "overview.json").exists():  # trained without a report, or evaluated without recordings
         return
     overview = run.read_json("overview.json")
     classes = run.results["classes"]
-    signal = run.results["signal"]
-    tmin = signal["tmin"] or 0.0
-    span = (tmin, tmin + signal["n_times"] / signal["sfreq"])
+    ch_names = run.results["signal"]["ch_names"]
+    span = _window_span(run.results)
 
-    text = "Means over channels and over a sample of each class's windows."
-    yield Section("The classes' spectra and scalograms", text, signals.class_means(overview, classes, span))
+    text = (
+        "Means over channels and over a sample of each class's windows. The colours reach to at least 3 dB, and "
+        "further where people disagree, so that a small or uncertain difference stays pale. They are no test."
+    )
+    yield Section("The classes' spectra and scalograms", text, signals._class_plots(overview, classes, span))
 
     if "pair" in overview:
         text = (
             "Means over the same sample, with the run's own wavelets and before any ICA. The coherence is taken in a "
             "window of 3 to 6 cycles, in which unrelated signals score high too: compare the classes and the times."
         )
-        figure = signals._power_and_coherence(overview["pair"], classes, span)
-        yield Section("Wavelet power and phase coherence", text, figure)
+        yield Section("Wavelet power and phase coherence", text, signals._pair_plot(overview["pair"], classes, span))
 
     text = "One dot is one window's scalogram. Where people part more clearly than classes, a new person is hard."
-    yield Section("Principal components", text, signals.pca(overview["pca"]))
+    yield Section("Principal components", text, signals._pca_plots(overview["pca"], classes))
 
-    if "ica" in overview and has_positions(signal["ch_names"]):
-        maps = signals.ica_maps(overview["ica"], classes, signal["ch_names"])
+    if "ica" in overview and has_positions(ch_names):
+        maps = signals._ica_plot(overview["ica"], classes, ch_names)
         yield Section("ICA components", "Infomax on each class's windows; the largest components first.", maps)
 
-    insights = [run.read_json(path) for path in _fold_files(run, "insights.json")]
-    if insights:
-        text = "A band or an electrode is swapped among test windows. This shows what the model leans on, not a cause."
-        yield Section("What the model used", text, signals.importance(insights, span, run.config.data.placed))
+
+def _importances_withheld(results: dict[str, Any]) -> str | None:
+    reason = why_no_claim(results)
+    if reason is None:
+        return None
+    return f"No importances are shown, because {reason}. What such a model leans on need not be the mental state."
 
 
-def _settings_section(run: Run) -> Section:
-    # A report gets passed around, so it names no folder of the machine that made it.
-    settings = flatten(run.config.model_dump(mode="json", exclude={"out": True, "fold": True, "data": {"root"}}))
-    lines = [f"{key}: {value}" for key, value in settings.items()]
-    versions = ", ".join(f"{name} {version}" for name, version in run.results["versions"].items())
-    return Section("Settings", f"{run.results['credit']} {versions}.", code="\n".join(lines))
+def _importance_sections(run: Run) -> Iterator[Section]:
+    insights = {path.parent.name: run.read_json(path) for path in _fold_files(run, "insights.json")}
+    if not insights:
+        return
+    results = run.results
+    if withheld := _importances_withheld(results):
+        yield Section("What the model used", withheld)
+        return
+    text = "A band or an electrode is swapped among test windows. This shows what the model leans on, not a cause."
+    plots = signals._importance_plots(insights, results["classes"], _window_span(results), run.config.data.placed)
+    yield Section("What the model used", text, plots)

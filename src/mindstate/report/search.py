@@ -1,14 +1,16 @@
 """The part of a report that shows a search's trials, and each fold's choice."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from mindstate.config import Dimension
+from mindstate.report._plot import Plot
 from mindstate.report.page import Section
-from mindstate.report.style import MOST_COLUMNS, PAGE_WIDTH, colour, legend, panels
+from mindstate.report.style import _INK, MOST_COLUMNS, PAGE_WIDTH, _legend_above, panels
 from mindstate.results.run import Run
 
 _SCORE = "val_balanced_accuracy"
@@ -23,7 +25,7 @@ def search_sections(run: Run) -> Iterator[Section]:
     for fold in run.results["folds"]:
         trials = run.table(f"folds/{fold['fold']}/trials.csv")
         choice = fold["choice"]
-        tables.append(trials.assign(is_chosen=trials["trial"].astype(int) == choice["trial"]))
+        tables.append(trials.assign(fold=fold["fold"], is_chosen=trials["trial"].astype(int) == choice["trial"]))
         counts = {state: int((trials["state"] == state).sum()) for state in ("complete", "pruned", "failed")}
         values = {key: value_text(value) for key, value in choice["values"].items()}
         rows.append({"fold": fold["fold"], **values, "validation": choice[_SCORE], **counts})
@@ -33,7 +35,8 @@ def search_sections(run: Run) -> Iterator[Section]:
     )
     yield Section("Each fold's choice", text, table=pd.DataFrame(rows))
     text = "One dot is one trial of one fold. A pruned trial shows its best epoch."
-    yield Section("The trials", text, _plot_trials(pd.concat(tables, ignore_index=True), space))
+    numbers = pd.concat(tables, ignore_index=True)[["fold", "trial", *space, "state", "is_chosen", _SCORE]]
+    yield Section("The trials", text, Plot("trials", numbers, partial(_plot_trials, numbers, space)))
 
 
 def value_text(value: Any) -> str:
@@ -45,9 +48,9 @@ def _plot_trials(trials: pd.DataFrame, space: dict[str, Dimension]) -> Figure:
     keys = ["trial", *space]
     figure, all_axes = panels(len(keys), PAGE_WIDTH / min(len(keys), MOST_COLUMNS), height=2.6, sharey=True)
     kinds: dict[str, tuple[pd.Series, dict[str, Any]]] = {
-        "complete": ((trials["state"] == "complete") & ~trials["is_chosen"], {"marker": ".", "color": colour(0)}),
-        "pruned": (trials["state"] == "pruned", {"marker": "x", "color": colour(6), "s": 14}),
-        "chosen": (trials["is_chosen"], {"marker": "*", "color": colour(1), "s": 70}),
+        "complete": ((trials["state"] == "complete") & ~trials["is_chosen"], {"marker": ".", "color": "0.35"}),
+        "pruned": (trials["state"] == "pruned", {"marker": "x", "color": "0.6", "s": 14}),
+        "chosen": (trials["is_chosen"], {"marker": "*", "color": _INK, "s": 70}),
     }
     for axes, key in zip(all_axes, keys, strict=True):
         dimension = space.get(key)
@@ -65,5 +68,5 @@ def _plot_trials(trials: pd.DataFrame, space: dict[str, Dimension]) -> Figure:
         axes.set_xlabel(key)
     all_axes[0].xaxis.get_major_locator().set_params(integer=True)
     all_axes[0].set_ylabel("balanced accuracy on validation")
-    legend(figure, dots, list(kinds), loc="outside upper right", ncols=len(kinds))
+    _legend_above(figure, dots, list(kinds))
     return figure

@@ -42,8 +42,8 @@ class Run:
     """A run's folder, with its scores, predictions, settings and models.
 
     `mindstate.train` returns one, and `mindstate.open_run` opens an earlier one. Start from `results` for the scores,
-    and from `predictions` for an analysis of your own. Files are read when they are first asked for. A run can be given
-    wherever a path is expected.
+    from `plot` for the figures, and from `predictions` for an analysis of your own. Files are read when they are first
+    asked for. A run can be given wherever a path is expected.
 
     Parameters
     ----------

@@ -1,7 +1,9 @@
 """What a job tells a tracker, and the names under which trackers log."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import pandas as pd
 from lightning.pytorch.loggers import Logger
 
 from mindstate.config import flatten
@@ -10,6 +12,9 @@ from mindstate.results.run import Run
 
 class Tracker:
     """Track nothing. A subclass sends a job's progress and results somewhere."""
+
+    # The job sets this if the run has a report. It gives the report's figures, as PNG, and its tables, by name.
+    exhibits: Callable[[], Mapping[str, bytes | pd.DataFrame]] | None = None
 
     def loggers(self, fold: int, stage: str) -> list[Logger]:
         """Give the Lightning loggers for one stage of one fold."""

@@ -1,11 +1,13 @@
 """Send a run's settings, curves, scores and report to Weights & Biases. Signals are never sent."""
 
+import io
 import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from filelock import Timeout
 from lightning.pytorch.loggers import Logger, WandbLogger
 
@@ -135,8 +137,10 @@ class WandbTracker(Tracker):
                 curves = run.table(Path("folds", str(fold["fold"]), "curves.csv"))
                 for row in curves.to_dict("records"):
                     self.epoch(fold["fold"], row)
+            exhibits = self.exhibits() if self.exhibits else {}
+            media = {name: _media(exhibit) for name, exhibit in exhibits.items()}
             session.record.add_row()
-            session.run.log(_scores(results) | _panels(run))
+            session.run.log(_scores(results) | _panels(run) | media)
             if self._config.logger.log_model:
                 session.run.log_artifact(_models(run, f"model-{session.run.id}"))
             self._has_results = True
@@ -177,6 +181,17 @@ def _panels(run: Run) -> dict[str, Any]:
     if report.exists():
         panels["report"] = wandb.Html(report, inject=False)
     return panels
+
+
+def _media(exhibit: bytes | pd.DataFrame) -> Any:
+    """Wrap a figure's PNG or a table for W&B."""
+    import wandb
+    from PIL import Image
+
+    if isinstance(exhibit, bytes):
+        return wandb.Image(Image.open(io.BytesIO(exhibit)))
+    cells = exhibit.astype(object).where(exhibit.notna(), None)
+    return wandb.Table(columns=[str(name) for name in exhibit], data=cells.to_numpy().tolist(), allow_mixed_types=True)
 
 
 def _models(run: Run, name: str) -> Any:
