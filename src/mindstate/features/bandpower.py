@@ -7,7 +7,9 @@ import torch
 from pydantic import NonNegativeFloat, PositiveFloat
 from torch import Tensor
 
+from mindstate.config._phrases import Usage
 from mindstate.errors import MindstateError
+from mindstate.features._phrases import describe_bands
 from mindstate.features.base import LogFeatures
 
 Bands = tuple[tuple[NonNegativeFloat, PositiveFloat], ...]
@@ -109,6 +111,17 @@ class BandPower(LogFeatures):
         density = (spectra.real.square() + spectra.imag.square()).mean(-2)
         band_density = torch.stack([density[..., bins].mean(-1) for bins in self.bins], dim=-1)
         return (band_density + _DENSITY_FLOOR).log().flatten(1)
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        segment = min(usage["segment_seconds"], usage.signal["n_times"] / usage.signal["sfreq"])
+        step = f" every {usage['step_seconds']:g} s" if usage["step_seconds"] else " that overlap by half"
+        is_one_segment = segment * usage.signal["sfreq"] >= usage.signal["n_times"]
+        segments = "one segment" if is_one_segment else f"segments of {segment:g} s{step}"
+        return (
+            f"the log power of each channel in {describe_bands(usage)}, by Welch's method (Welch 1967) on {segments}, "
+            f"with a {usage['taper'].capitalize()} taper"
+        )
 
 
 def tapered_spectra(x: Tensor, taper: Tensor, n_fft: int) -> Tensor:

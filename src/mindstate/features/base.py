@@ -45,6 +45,7 @@ class Features(nn.Module):
     pooled: tuple[int, ...] | None = None
     context = 0
     extra_sizes: Mapping[str, int] = {}
+    _alignment = "Euclidean alignment (He and Wu 2020)"
 
     def fit(self, batches: Iterable[Tensor]) -> None:
         """Learn from training windows, if there is anything to learn.
@@ -116,6 +117,8 @@ class LogFeatures(Features):
     A person's gain multiplies their power, so it is an offset of its logarithm. A subclass is written like one of
     `Features`.
     """
+
+    _alignment = "subtracting the mean features"
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
         """Compute the features, then subtract each person's mean.

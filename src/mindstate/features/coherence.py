@@ -6,7 +6,9 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 from torch.nn import functional as F
 
+from mindstate.config._phrases import Usage
 from mindstate.errors import MindstateError
+from mindstate.features._phrases import describe_wavelets
 from mindstate.features._wavelets import Cycles, Spacing, wavelet_cycles, wavelet_frequencies
 from mindstate.features.base import LogFeatures
 from mindstate.features.cwt._morlet import MorletCWT
@@ -188,6 +190,10 @@ class Coherence(LogFeatures):
         rows, columns = torch.triu_indices(n_chans, n_chans, offset=1, device=x.device)
         matrices = phase_coherence(self.cwt, x, self.context)
         return matrices[..., rows, columns].flatten(1)
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        return f"the phase coherence of each pair of channels (Knyazeva et al. 2018), from {describe_wavelets(usage)}"
 
 
 PART = Coherence

@@ -8,6 +8,8 @@ from scipy.signal.windows import tukey
 from torch import Tensor
 
 from mindstate.config import Fraction
+from mindstate.config._phrases import Usage
+from mindstate.features._phrases import describe_bands
 from mindstate.features.bandpower import BANDS, Bands, band_bins, tapered_spectra
 from mindstate.features.base import Features, inverse_root
 
@@ -44,6 +46,7 @@ class Covariance(Features):
     """
 
     taper: Tensor
+    _alignment = "Riemannian alignment (Zanini et al. 2018)"
 
     def __init__(
         self, n_times: int, sfreq: float, tmin: float | None = None, *, bands: Bands = BANDS, shrinkage: Fraction = 0.01
@@ -54,6 +57,7 @@ class Covariance(Features):
             self.axes = ("n_bands", "n_chans", "n_chans")
         else:
             self.kind = "signal"
+            self._alignment = Features._alignment
             self.axes = ("n_chans", "n_times")
         self.shrinkage = shrinkage
         self.n_fft = max(n_times, round(sfreq))  # bins of about 1 Hz or finer
@@ -125,6 +129,13 @@ class Covariance(Features):
             return super().reference(batches)
         covariances = torch.cat([self.compute(x) for x in batches])
         return inverse_root(geometric_means(covariances)).float().to(covariances.device)
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        if usage.has_epochs:
+            return "the time course of each epoch"
+        shrinkage = usage.fill("shrunk by {shrinkage} towards a multiple of the identity")
+        return f"the covariance between the channels in {describe_bands(usage)}, {shrinkage}"
 
 
 def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:

@@ -38,6 +38,10 @@ class Emd(LogFeatures):
     kind = "vector"
     axes = ("n_features",)
     pooled = (0,)
+    _phrase = (
+        "the log power, the zero crossings, and the extremes with their times, of each channel's first {n_modes} "
+        "empirical modes (Huang et al. 1998) and of their residue"
+    )
 
     def __init__(self, *, n_modes: PositiveInt = 3) -> None:
         super().__init__()

@@ -36,6 +36,7 @@ class Hjorth(LogFeatures):
     kind = "vector"
     axes = ("n_features",)
     pooled = (0,)
+    _phrase = "each channel's {parameters} (Hjorth 1970), as in Bablani et al. 2018"
 
     def __init__(self, *, parameters: Annotated[tuple[Parameter, ...], Field(min_length=1)] = ("mobility",)) -> None:
         super().__init__()

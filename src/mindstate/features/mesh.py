@@ -13,6 +13,7 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor
 
+from mindstate.config._phrases import Usage
 from mindstate.config._places import needs_places
 from mindstate.errors import MindstateError, listing
 from mindstate.features.base import Features, average_down
@@ -157,6 +158,13 @@ class Mesh(Features):
         frames = average_down(x, self.max_frames).mT  # (batch, n_frames, n_chans)
         cells = frames @ self.placing.flatten(1)
         return cells.unflatten(-1, self.placing.shape[1:])
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        grid = " without its empty rows and columns" if usage["compact"] else ""
+        text = f"the signal laid out on a 10 × 11 mesh of the scalp{grid} (as in De Lorenzo et al. 2021)"
+        is_averaged = usage.signal["n_times"] > usage["max_frames"]
+        return text + (usage.fill(", averaged down to at most {max_frames} frames") if is_averaged else "")
 
 
 PART = Mesh

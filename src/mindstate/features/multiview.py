@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
+from mindstate.config._phrases import Usage
 from mindstate.features._side_by_side import (
     NARROW_BANDS,
     evoked_points,
@@ -55,6 +56,7 @@ class MultiView(Features):
     kind = "multiview"
     axes = ("n_chans", "n_columns")
     levels: Tensor  # (n_bands,): the geometric mean of each narrow band's power over the training windows
+    _alignment = "Riemannian alignment of the covariances (Zanini et al. 2018) and by subtracting the mean log power"
 
     def __init__(self, n_chans: int, n_times: int, sfreq: float, tmin: float | None = None) -> None:
         super().__init__()
@@ -141,6 +143,11 @@ class MultiView(Features):
     def _time_course(self, x: Tensor) -> Tensor:
         power = x.square().mean(-1, keepdim=True) + _POWER_FLOOR
         return average_down(x / power.sqrt(), self.n_points)
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        views = "the covariances between the channels in up to four bands, and the log power in up to twelve"
+        return f"the time course, {views}" if usage.has_epochs else views
 
 
 PART = MultiView

@@ -51,6 +51,10 @@ class PowerWaveletHjorth(LogFeatures):
     axes = ("n_features",)
     pooled = (0,)
     filters: Tensor
+    _phrase = (
+        "each channel's log band power, the log power at each level of a Daubechies 4 wavelet transform, and the "
+        "logarithms of the three parameters of Hjorth 1970 (after Jenke et al. 2014)"
+    )
 
     def __init__(self, n_times: int, sfreq: float) -> None:
         super().__init__()

@@ -17,6 +17,7 @@ class Raw(Features):
 
     kind = "signal"
     axes = ("n_chans", "n_times")
+    _phrase = "the cleaned signal itself"
 
     def compute(self, x: Tensor) -> Tensor:
         """Return the windows as they are.

@@ -6,6 +6,7 @@ import torch
 from scipy.signal.windows import tukey
 from torch import Tensor
 
+from mindstate.config._phrases import Usage
 from mindstate.errors import MindstateError
 from mindstate.features.base import Features
 from mindstate.features.covariance import geometric_means, shrink_covariances
@@ -26,6 +27,7 @@ class RawAndLags(Features):
 
     kind = "raw_and_lags"
     axes = ("n_chans", "n_columns")
+    _alignment = "whitening the network's covariances by their mean"
 
     def __init__(self, n_times: int, sfreq: float, *, filter_seconds: float | None = None) -> None:
         super().__init__()
@@ -68,6 +70,12 @@ class RawAndLags(Features):
 
         lagged = [torch.einsum("wit,wjt->ij", x[..., : n_times - lag], x[..., lag:]) for lag in range(self.n_lags)]
         return torch.stack(lagged, dim=-1) / n_windows
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        signal = usage.signal
+        n_lags = RawAndLags(signal["n_times"], signal["sfreq"], filter_seconds=usage["filter_seconds"]).n_lags
+        return f"the cleaned signal, for temporal filters of {n_lags} samples"
 
 
 PART = RawAndLags

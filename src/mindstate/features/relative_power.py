@@ -3,6 +3,8 @@
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
+from mindstate.config._phrases import Usage
+from mindstate.features._phrases import describe_wavelets
 from mindstate.features._wavelets import Cycles, Spacing, wavelet_cycles, wavelet_frequencies
 from mindstate.features.base import WAVELET_POWER_FLOOR, LogFeatures, average_down
 from mindstate.features.cwt._morlet import MorletCWT
@@ -82,6 +84,12 @@ class RelativePower(LogFeatures):
             return log_power
         baseline = power[..., : self.n_baseline].mean(-1, keepdim=True)
         return log_power - (baseline + WAVELET_POWER_FLOOR).log()
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        baseline = " relative to its mean before the event" if (usage.signal["tmin"] or 0) < 0 else ""
+        columns = usage.fill("in at most {max_columns} time bins")
+        return f"each channel's log power{baseline}, from {describe_wavelets(usage)}, {columns}"
 
 
 PART = RelativePower

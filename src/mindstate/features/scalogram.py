@@ -8,8 +8,10 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 from torch.nn import functional as F
 
+from mindstate.config._phrases import Usage
 from mindstate.errors import MindstateError
 from mindstate.features._coupling import Coupling
+from mindstate.features._phrases import describe_wavelets
 from mindstate.features._wavelets import Cycles, Spacing, wavelet_cycles, wavelet_frequencies
 from mindstate.features.base import WAVELET_POWER_FLOOR, LogFeatures, average_down
 from mindstate.features.cwt._morlet import MorletCWT
@@ -94,9 +96,9 @@ class Scalogram(LogFeatures):
             raise MindstateError("f_min, n_cycles or decim is None, and so follows the window.\nGive n_times too.")
         seconds = (n_times or 1) / sfreq
         if f_min is None:
-            f_min = float(np.clip(1 / seconds, _LOWEST_FREQUENCY, _HIGHEST_F_MIN))
+            f_min = _lowest_frequency(seconds)
         freqs = wavelet_frequencies(f_min, f_max, n_freqs, sfreq, spacing)
-        envelope = min(_WIDEST_ENVELOPE, seconds / _ENVELOPES_IN_A_WINDOW)
+        envelope = _envelope(seconds)
         cycles = wavelet_cycles(n_cycles, n_freqs, spacing) if n_cycles else 2 * np.pi * freqs * envelope
         if decim is None:
             shortest_envelope = np.min(cycles / (2 * np.pi * freqs))
@@ -142,6 +144,30 @@ class Scalogram(LogFeatures):
         if not self.log:
             return power
         return power.add_(WAVELET_POWER_FLOOR).log_()  # in place, which spares two copies of a large tensor
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        seconds = usage.signal["n_times"] / usage.signal["sfreq"]
+        wavelets = describe_wavelets(usage, _lowest_frequency(seconds), _envelope(seconds))
+        text = f"each channel's {'log ' if usage['log'] else ''}scalogram, from {wavelets}, in at most "
+        text += "{max_columns} time bins"
+        if (usage["decim"] or 1) > 1:
+            text += ", computed every {decim} samples"
+        text += ". The wavelets read the signal " + (
+            "on both sides of the window too" if usage["context"] else "only within the window"
+        )
+        if usage["n_coupled"]:
+            n_coupled = min(usage["n_coupled"], len(usage.signal["ch_names"]))
+            text += f". The matrix logarithms of the wavelet covariances among {n_coupled} channels gave their coupling"
+        return usage.fill(text)
+
+
+def _lowest_frequency(seconds: float) -> float:
+    return float(np.clip(1 / seconds, _LOWEST_FREQUENCY, _HIGHEST_F_MIN))
+
+
+def _envelope(seconds: float) -> float:
+    return min(_WIDEST_ENVELOPE, seconds / _ENVELOPES_IN_A_WINDOW)
 
 
 PART = Scalogram

@@ -29,6 +29,7 @@ class TimeCourse(Features):
     kind = "vector"
     axes = ("n_features",)
     pooled = (0,)
+    _phrase = "each channel's time course, as means over intervals of about {step} s"
 
     def __init__(self, n_times: int, sfreq: float, *, step: PositiveFloat = 0.04) -> None:
         super().__init__()

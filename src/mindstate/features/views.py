@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from mindstate.config._phrases import Usage
 from mindstate.features._side_by_side import (
     NARROW_BANDS,
     evoked_points,
@@ -64,6 +65,7 @@ class Views(Features):
     kind = "views"
     axes = ("n_chans", "n_columns")
     levels: Tensor  # (n_narrow,): the geometric mean of each narrow band's power over the training windows
+    _alignment = "Riemannian alignment of the covariances (Zanini et al. 2018) and by subtracting the mean log power"
 
     def __init__(self, n_chans: int, n_times: int, sfreq: float, tmin: float | None = None) -> None:
         super().__init__()
@@ -161,6 +163,14 @@ class Views(Features):
         padded = F.pad(fine, (_FINE_NEIGHBOURS // 2,) * 2, mode="replicate")
         neighbours = F.avg_pool1d(padded, _FINE_NEIGHBOURS, stride=1)
         return (fine + _NEIGHBOURS_SHARE * neighbours + _POWER_FLOOR).log()
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        views = (
+            "the covariances between the channels in up to six bands and over the whole band, log power spectra at "
+            "three resolutions (Welch 1967), and the envelope"
+        )
+        return f"the time course, {views}" if usage.has_epochs else views
 
 
 def _envelope(x: Tensor) -> Tensor:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from lightning import LightningModule
 
 from mindstate.jobs._fold import FoldOutcome
 from mindstate.results.predictions import write_table
@@ -39,6 +40,8 @@ def write_fold(outcome: FoldOutcome, path: Path) -> None:
         "offered": count_classes(labels.iloc[fold.test], classes),
         "too_variable": count_classes(labels.iloc[np.setdiff1d(fold.test, tested)], classes),
     }
+    if plan.user_model:  # such a module brings its own loss and optimiser
+        description["is_lightning_module"] = isinstance(runner.pipeline.model, LightningModule)
     if outcome.aligner:
         description["aligner"] = asdict(outcome.aligner)
     with atomic(path) as folder:

@@ -19,6 +19,7 @@ from mindstate.jobs.merge import _write_item_files
 from mindstate.jobs.plan import make_plan
 from mindstate.jobs.scoring import predictions_of, score_fold
 from mindstate.models._user.stored_classes import open_own_class
+from mindstate.report._methods import write_methods
 from mindstate.results import _studies, summary
 from mindstate.results.predictions import write_table
 from mindstate.results.run import _TRAINED_RUN, Run
@@ -62,6 +63,7 @@ def evaluate(
     results["versions"] = summary.versions()
     written = _write_run(run, evaluation, results, out)
     write_seconds(written)
+    write_methods([written], out)
     if with_report:
         from mindstate.jobs.overview import _write_report
 

@@ -56,6 +56,10 @@ class Anfis(Classical):
     centres: Tensor
     widths: Tensor
     consequents: Tensor
+    _phrase = (
+        "an adaptive neuro-fuzzy inference system (Jang 1993) with {n_rules} rules placed by k-means, fitted for "
+        "{epochs} epochs with a ridge penalty of {ridge}"
+    )
 
     def __init__(
         self, n_outputs: int, *, n_rules: PositiveInt = 4, epochs: NonNegativeInt = 10, ridge: PositiveFloat = 0.001

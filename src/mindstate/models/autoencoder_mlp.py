@@ -129,6 +129,11 @@ class AutoencoderMlp(nn.Module):
         Stage(name="autoencoder", part="autoencoder", step=_reconstruct, optimizer=torch.optim.Adamax),
         Stage(name="classifier", part="heads", step=classify_each),
     )
+    _phrase = (
+        "a {encoder} autoencoder that compressed each channel's image to {n_code} values, followed by a perceptron "
+        "with {n_hidden} hidden units for each electrode (Knyazeva et al. 2018). The two were trained in turn, the "
+        "autoencoder on its reconstruction error, and the best {n_best} electrodes on validation data voted"
+    )
 
     def __init__(
         self,

@@ -44,6 +44,10 @@ class Svm(Classical):
     points: Tensor
     weight: Tensor
     bias: Tensor
+    _phrase = (
+        "a class-weighted support vector machine ({kernel} kernel, C = {c}) that set each class against the rest, "
+        "fitted on at most about {max_windows} evenly spaced windows"
+    )
 
     def __init__(
         self,

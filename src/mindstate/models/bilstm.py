@@ -7,6 +7,7 @@ from pydantic import PositiveInt
 from torch import Tensor, nn
 
 from mindstate.config import Share
+from mindstate.config._phrases import Usage
 from mindstate.models._shared.base import Stage
 from mindstate.models._shared.electrodes import ElectrodeVote, classify_each
 from mindstate.models._shared.recurrent import Recurrent
@@ -108,6 +109,16 @@ class BiLstm(nn.Module):
             return self.vote(self.electrode_logits(x))
         steps = self._steps(x).flatten(2)
         return self.networks[0](steps)
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        text = (
+            "two bidirectional LSTM layers of {n_hidden} units in each direction (after De Lorenzo et al. 2021), "
+            "over at most {max_steps} steps, with a dropout of {dropout}"
+        )
+        if usage["per_electrode"]:
+            text += ". Each electrode had its own network, and the best {n_best} on validation data voted"
+        return usage.fill(text)
 
 
 PART = BiLstm

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 import torch
 from torch import Tensor, nn
 
+from mindstate.config._phrases import Usage, worded
 from mindstate.errors import MindstateError, listing
 from mindstate.features.cwt._morlet import full_precision
 
@@ -43,6 +44,7 @@ class Braindecode(nn.Module):
 
     accepts = ("signal",)
     fixed: str | None = None  # the architecture of a subclass
+    _source = ""  # the citation of a fixed architecture
 
     def __init__(
         self,
@@ -93,6 +95,12 @@ class Braindecode(nn.Module):
         precision = full_precision(x) if x.device.type == "cpu" else nullcontext()
         with precision:
             return self.network(x)
+
+    @classmethod
+    def _phrase(cls, usage: Usage) -> str:
+        name = f"{cls.fixed or usage['architecture']}{cls._source}"
+        arguments = worded(usage["arguments"]) if usage["arguments"] else "its default arguments"
+        return f"{name} as implemented in braindecode, with {arguments}"
 
 
 def _check_output(network: nn.Module, n_chans: int, n_times: int, n_outputs: int) -> None:

@@ -47,6 +47,11 @@ class CnnBiLstm(nn.Module):
 
     accepts = ("mesh",)
     both_ways = True
+    _phrase = (
+        "a network after De Lorenzo et al. 2021: three convolutions on each frame ({n_filters} filters, doubled "
+        "twice), a dense layer of {n_dense} units, and two bidirectional LSTM layers of {n_hidden} units in each "
+        "direction, with a dropout of {dropout}"
+    )
 
     def __init__(
         self,

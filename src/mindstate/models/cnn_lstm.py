@@ -38,6 +38,11 @@ class CnnLstm(CnnBiLstm):
     """
 
     both_ways = False
+    _phrase = (
+        "a network after De Lorenzo et al. 2021: three convolutions on each frame ({n_filters} filters, doubled "
+        "twice), a dense layer of {n_dense} units, and two LSTM layers of {n_hidden} units, with a dropout of "
+        "{dropout}"
+    )
 
 
 PART = CnnLstm

@@ -29,6 +29,7 @@ class DeepConvNet(Braindecode):
     """
 
     fixed = "Deep4Net"
+    _source = " (Schirrmeister et al. 2017)"
 
 
 PART = DeepConvNet

@@ -29,6 +29,7 @@ class EegNet(Braindecode):
     """
 
     fixed = "EEGNet"
+    _source = " (Lawhern et al. 2018)"
 
 
 PART = EegNet

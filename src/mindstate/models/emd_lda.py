@@ -34,6 +34,7 @@ class Lda(Classical):
     accepts = ("vector",)
     weight: Tensor
     bias: Tensor
+    _phrase = "linear discriminant analysis with equal priors and a shrinkage of {shrinkage}"
 
     def __init__(self, *, shrinkage: Fraction = 0.2) -> None:
         super().__init__("weight", "bias")

@@ -49,6 +49,10 @@ class Green(SpdNetwork):
     """
 
     accepts = ("signal",)
+    _phrase = (
+        "GREEN (Paillard et al. 2025) as implemented in SPD Learn, with {n_freqs} learned wavelets, covariances of "
+        "at most {n_components} components, {n_hidden} hidden units and a dropout of {dropout}"
+    )
 
     def __init__(
         self,

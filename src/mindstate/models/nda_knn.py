@@ -49,6 +49,10 @@ class NdaNeighbours(Neighbours):
     """
 
     directions: Tensor
+    _phrase = (
+        "a vote of the {n_neighbors} nearest neighbours on up to {n_components} nonparametric discriminants "
+        "(Fukunaga and Mantock 1983) with a shrinkage of {shrinkage}"
+    )
 
     def __init__(
         self, n_outputs: int, *, n_components: PositiveInt = 5, n_neighbors: PositiveInt = 5, shrinkage: Fraction = 0.2

@@ -40,6 +40,7 @@ class Qda(Classical):
     accepts = ("vector",)
     means: Tensor
     whiteners: Tensor
+    _phrase = "quadratic discriminant analysis with equal priors and a shrinkage of {shrinkage}"
 
     def __init__(self, n_outputs: int, *, shrinkage: Fraction = 0.5) -> None:
         super().__init__("means", "whiteners")

@@ -62,6 +62,10 @@ class ResNet1d(nn.Module):
     """
 
     accepts = ("signal",)
+    _phrase = (
+        "a residual network of convolutions along time (after Zhang et al. 2019), with one block for each of the "
+        "filter lengths {filter_lengths}, {n_filters} filters and a dropout of {dropout}"
+    )
 
     def __init__(
         self,

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import PositiveFloat
 from torch import Tensor
 
+from mindstate.config._phrases import Usage
 from mindstate.models._shared.linear import LinearOnEmbedding, logistic
 from mindstate.models._shared.tangent import Tangent
 
@@ -89,6 +90,16 @@ class Riemann(LinearOnEmbedding):
             The tangent vectors of all bands, side by side.
         """
         return self.tangent(features).flatten(1)
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        covariances = "the covariances"
+        if usage.has_epochs or usage.features.name != "covariance":
+            covariances += " of the xDAWN-filtered signal (Rivet et al. 2009) and the classes' mean responses"
+        return usage.fill(
+            f"a class-weighted logistic regression (L2 penalty, C = {{c}}) on {covariances}, in the tangent space at "
+            "their Riemannian mean (Barachant et al. 2012)"
+        )
 
 
 PART = Riemann

@@ -29,6 +29,7 @@ class ShallowConvNet(Braindecode):
     """
 
     fixed = "ShallowFBCSPNet"
+    _source = " (Schirrmeister et al. 2017)"
 
 
 PART = ShallowConvNet

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from mindstate.config._phrases import Usage
 from mindstate.errors import MindstateError
 from mindstate.features.covariance import shrink_covariances
 from mindstate.models._shared.spd import GAIN, SpdNetwork, spd_learn
@@ -104,6 +105,14 @@ class TsmNet(SpdNetwork):
         by_filter = torch.einsum("bijl,fgl->bfigj", lagged.unflatten(-1, (-1, n_lags)), overlaps)
         half = projection @ by_filter.flatten(3).flatten(1, 2) @ projection.T
         return half + half.mT
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        size = "{n_components}" if usage["n_components"] else "at most 20"
+        return usage.fill(
+            "TSMNet (Kobler et al. 2022), built from the layers of SPD Learn, with {n_filters} temporal filters and "
+            f"covariances of {size} components"
+        )
 
 
 PART = TsmNet

@@ -24,6 +24,7 @@ class CrossSession(Protocol):
 
     unit = "session"
     tested_on = "unseen sessions"
+    _phrase = "leaving out one session at a time"
 
     def test_masks(self, table: pd.DataFrame, unit: str) -> Iterator[np.ndarray]:
         """Choose each session's rows, in the order of their names.

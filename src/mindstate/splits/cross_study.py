@@ -28,6 +28,7 @@ class CrossStudy(Protocol):
 
     unit = "subject"  # nobody is in two studies, so all that holds for unseen people holds here
     tested_on = "unseen studies"
+    _phrase = "leaving out one study at a time"
 
     def __init__(self, settings: Split, seed: int = 0) -> None:
         if settings.per_subject:

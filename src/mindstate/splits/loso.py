@@ -53,6 +53,7 @@ class LeaveOneSubjectOut(Protocol):
 
     unit = "subject"
     tested_on = "unseen people"
+    _phrase = "leave-one-subject-out cross-validation"
 
     def test_masks(self, table: pd.DataFrame, unit: str) -> Iterator[np.ndarray]:
         """Choose each person's rows, in the order of their names.

@@ -20,6 +20,7 @@ class RandomWindows(Protocol):
     unit = "window"
     tested_on = "shuffled windows of the training recordings"
     leaky = True
+    _phrase = "a random split of single windows"
 
 
 PART = RandomWindows

@@ -18,6 +18,7 @@ class RecordingKFold(Protocol):
 
     unit = "recording"
     tested_on = "unseen recordings of known people"
+    _phrase = "a random split of whole recordings"
 
 
 PART = RecordingKFold

@@ -18,6 +18,7 @@ class SubjectKFold(Protocol):
 
     unit = "subject"
     tested_on = "unseen people"
+    _phrase = "a random split that kept all data of a person together"
 
 
 PART = SubjectKFold

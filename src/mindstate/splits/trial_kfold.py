@@ -20,6 +20,7 @@ class TrialKFold(WithinSubject):
     tested_on = "unseen trials of known people"
     personal = False
     contiguous = False
+    _phrase = "a split within each person's data, with one model for everyone"
 
 
 PART = TrialKFold

@@ -23,6 +23,7 @@ class WithinSubject(Protocol):
     tested_on = "unseen stretches of each model's own person"
     personal = True
     contiguous = True
+    _phrase = "a split within each person's data"
 
     def unit_for(self, table: pd.DataFrame) -> str:
         """Choose between whole trials and contiguous blocks.

@@ -41,6 +41,10 @@ class Neighbours(Classical):
     accepts = ("vector",)
     points: Tensor
     labels: Tensor
+    _phrase = (
+        "a vote of the {n_neighbors} nearest neighbours by Euclidean distance, with each vote divided by its "
+        "class's size"
+    )
 
     def __init__(self, n_outputs: int, *, n_neighbors: PositiveInt = 5) -> None:
         super().__init__("points", "labels")

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mindstate.config import Share
+from mindstate.config._phrases import Usage
 from mindstate.models._shared.base import Stage, classify
 from mindstate.models._shared.layout import arrange_images, arrange_steps
 
@@ -239,6 +240,21 @@ class CnnLstmAtt(nn.Module):
         weights = self.attend(states)
         summary = (weights @ states).flatten(1)  # the paper's equation 13
         return self.dense(self.dropout(summary))
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        text = (
+            "a network after Chaudhary et al. 2021: two convolutions of {n_filters} filters, two LSTM layers of "
+            "{n_hidden} units, and self-attention with {n_attention_units} hidden units and {n_attention_rows} rows, "
+            "with a dropout of {dropout}"
+        )
+        if usage["sequence"] == "scalograms":
+            text += ". The LSTM stepped through {n_frames} parts of the window, which overlapped by {frame_overlap}"
+        if usage["n_spatial"] and usage["n_spatial"] < len(usage.signal["ch_names"]):
+            text += ". A learned layer first mixed the channels down to {n_spatial}"
+        if usage.features.options.get("n_coupled"):
+            text += ". A dense layer with a loss of its own read the coupling, and the logits of both were averaged"
+        return usage.fill(text)
 
 
 def _join_branches(attended: Tensor, coupled: Tensor) -> Tensor:

@@ -22,6 +22,7 @@ from typing import cast
 import numpy as np
 from torch import Tensor
 
+from mindstate.config._phrases import Usage
 from mindstate.models._shared.linear import LinearOnEmbedding
 from mindstate.models.recommended._equal_vote import EqualVote
 from mindstate.models.recommended._stacked_views import StackedViews
@@ -120,6 +121,17 @@ class Recommended(EqualVote):
             The number of each window's person, or else of its recording or trial.
         """
         self._variant.fit(features, labels, groups)
+
+    @staticmethod
+    def _phrase(usage: Usage) -> str:
+        text = (
+            "an ensemble of shrinkage linear discriminants, each on one view of these features, with the covariances "
+            "in their tangent space (Barachant et al. 2012). Cross-validation within the training data "
+        )
+        if usage.features.name == "views":
+            return text + "weighted the discriminants"
+        choices = " and which views voted" if usage.has_epochs else ""
+        return text + f"decided whether left and right were averaged{choices}, and the votes were equal"
 
 
 PART = Recommended
