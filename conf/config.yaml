@@ -76,6 +76,7 @@ split:
   n_repeats: 1  # times that the split is drawn anew
   val_fraction: 0.2  # share of the training side's groups that validates
   val_folds: 1  # models for each test set, each with other validation groups
+  n_train_subjects: null  # each fold learns from this many people, validation included; null takes all that it does not test
   per_subject: false  # one model a person
   purge_seconds: 1.0  # gap between contiguous blocks of different roles, beyond their footprints
 

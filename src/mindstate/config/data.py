@@ -193,6 +193,7 @@ class Split(Part):
     n_repeats: PositiveInt = 1
     val_fraction: Fraction = 0.2
     val_folds: PositiveInt = 1
+    n_train_subjects: PositiveInt | None = None
     per_subject: bool = False
     purge_seconds: NonNegativeFloat = 1.0
 

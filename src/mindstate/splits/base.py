@@ -10,9 +10,10 @@ import pandas as pd
 from mindstate.config import Split
 from mindstate.errors import MindstateError, listing, warn
 from mindstate.splits.footprints import purge_overlapping
-from mindstate.splits.groups import UNITS, assign_folds, hold_out
+from mindstate.splits.groups import UNITS, _recruitment_order, assign_folds, hold_out
 
 _VALIDATION_STREAM = 1  # part of a seed, which marks the random numbers that draw validation data
+_RECRUITMENT_STREAM = 2  # and those that draw the people of `split.n_train_subjects`
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,8 @@ class Protocol:
         """Split the windows into folds of training, validation and test rows.
 
         `test_masks` chooses the test rows. The other rows are the training side, once those that share a sample
-        with a test window are purged.
+        with a test window are purged. `split.n_train_subjects` then keeps only so many people of that side, and
+        those who validate are among them.
 
         Validation data is drawn from the training side alone. It should be as new to the model as the test data
         will be, or early stopping would reward learning the person or the recording. So `split.val_fraction` of
@@ -223,6 +225,7 @@ class Protocol:
             missing = _missing_classes(table, training_side, classes)
             if missing:
                 raise UnfitError(f"a fold would train without {listing(missing)}")
+            training_side = self._of_fewer_people(table, training_side, unit, test_number)
 
             for turn in range(self.settings.val_folds):
                 for val_unit in _this_and_finer_units(unit):
@@ -235,6 +238,31 @@ class Protocol:
                 else:  # not even the finest unit served
                     raise UnfitError("too few windows are left for validation once overlapping ones are purged")
         return folds
+
+    def _of_fewer_people(self, table: pd.DataFrame, rows: np.ndarray, unit: str, test_number: int) -> np.ndarray:
+        """Keep the rows of `split.n_train_subjects` people. A larger number keeps the same people, and adds others."""
+        n_people = self.settings.n_train_subjects
+        if n_people is None:
+            return rows
+        setting = f"split.n_train_subjects={n_people}"
+        if unit != "subject" or self.per_subject:
+            raise MindstateError(
+                f"{setting} needs a test on unseen people, but split={self.settings.name} trains on the people whom "
+                "it tests.\nLeave it out, or use split=subject_kfold or split=loso."
+            )
+        rng = np.random.default_rng([self.seed, test_number, _RECRUITMENT_STREAM])
+        people, n_for_all_classes = _recruitment_order(table.iloc[rows], rng)
+        if n_people > len(people):
+            raise MindstateError(
+                f"{setting} is too many: a fold has {len(people)} people beside those whom it tests.\n"
+                "Use a smaller number, or more folds, as with split=loso."
+            )
+        if n_people < n_for_all_classes:
+            raise MindstateError(
+                f"{setting} is too few: a fold needs {n_for_all_classes} people to learn every class.\n"
+                "Use a larger number."
+            )
+        return rows[table["subject"].iloc[rows].isin(people[:n_people]).to_numpy()]
 
     def _validation_mask(self, training_side: pd.DataFrame, val_unit: str, test_number: int, turn: int) -> np.ndarray:
         """Mark the validation rows: the last blocks, the last trials of a k-fold, or else random groups."""

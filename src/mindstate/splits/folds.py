@@ -45,10 +45,21 @@ def _audited_folds(study: Study, config: Config, context: int) -> list[Fold]:
 
 def _audit_folds(study: Study, folds: list[Fold], config: Config, context: int) -> None:
     """Prove that no fold's roles share a sample or a group, unless the protocol is marked as leaky."""
+    n_people = config.split.n_train_subjects
+    if n_people and any(len(_training_people(study.table, fold)) != n_people for fold in folds):
+        raise MindstateError(
+            f"split={config.split.name} does not keep to split.n_train_subjects={n_people}.\n"
+            "Leave the setting out, or let the protocol override only test_masks."
+        )
     if not open_protocol(config).leaky:
         for fold in folds:
             audit(study.table, fold, context)
             audit_copies(study.table, fold, study.copies)
+
+
+def _training_people(table: pd.DataFrame, fold: Fold) -> set[str]:
+    """Name the people whom a fold learns from, in training or in validation."""
+    return set(table["subject"].iloc[np.concatenate([fold.train, fold.val])].unique())
 
 
 def make_folds(study: Study, config: Config, context: int) -> list[Fold]:
@@ -110,6 +121,9 @@ def _split(table: pd.DataFrame, sfreq: float, config: Config, context: int) -> l
     try:
         return protocol.folds(table, context, sfreq)
     except MindstateError as refusal:
+        if config.split.n_train_subjects:  # it is the cause, unless the study is refused without it too
+            _split(table, sfreq, config.with_values({"split.n_train_subjects": None}), context)
+            raise
         fault = _fault_of_the_labels(table)
         for name in _SOUND_SPLITS:
             common = config.split.model_dump(include=set(Split.model_fields))

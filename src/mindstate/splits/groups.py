@@ -101,6 +101,28 @@ def hold_out(
     return is_held_out[groups]
 
 
+def _recruitment_order(table: pd.DataFrame, rng: np.random.Generator) -> tuple[list[str], int]:
+    """Order people at random, so that the first few, however many, hold each stratum in about its share.
+
+    Those at the front hold every class between them. Also give their number.
+    """
+    _, all_strata = strata(table, "subject", ["label"])
+    classes_of = {name: set(labels) for name, labels in table.groupby("subject", sort=False)["label"]}
+    names = list(classes_of)
+    places = np.empty(len(names))
+    for members in all_strata:
+        places[rng.permutation(members)] = (np.arange(len(members)) + rng.random()) / len(members)
+    queue = [names[number] for number in np.argsort(places)]
+
+    front = []
+    missing = set(table["label"].unique())
+    while missing:
+        n_new_classes = [len(classes_of[name] & missing) for name in queue]
+        front.append(queue.pop(int(np.argmax(n_new_classes))))
+        missing -= classes_of[front[-1]]
+    return front + queue, len(front)
+
+
 def permuted_labels(table: pd.DataFrame, seed: int, blocks: np.ndarray | None = None) -> np.ndarray:
     """Give each row a new label, shuffled among whole groups, so that a sound pipeline scores at chance.
 
