@@ -1,4 +1,4 @@
-from .api import make_datamodule, make_module, open_run, train
+from .api import curves, make_datamodule, make_module, open_run, train
 from .errors import MindstateError, MindstateWarning
 from .inference.predictor import load
 from .io import read_raw
@@ -8,6 +8,7 @@ __all__ = [
     "LiveClassifier",
     "MindstateError",
     "MindstateWarning",
+    "curves",
     "load",
     "make_datamodule",
     "make_module",

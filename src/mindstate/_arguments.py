@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Integral
 from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
@@ -103,6 +104,17 @@ def _compose(overrides: Sequence[str], user_model: UserModel | None) -> Config:
     if user_model and has_default_space:  # it is that of our default model
         return with_default_space(config, None, overrides)
     return config
+
+
+def check_curves(overrides: Sequence[Any], sizes: Mapping[str, Any], width: Any) -> None:
+    """Check the arguments of `curves`."""
+    check_overrides(overrides)
+    for name, own in sizes.items():
+        is_list = isinstance(own, Collection) and all(isinstance(size, Integral) and int(size) > 0 for size in own)
+        if own is not None and not is_list:
+            raise MindstateError(f"{name}={own!r:.80} is not possible.\nList whole numbers of 1 or more.")
+    if width is not None and not (isinstance(width, float) and 0 < width < 1):
+        raise MindstateError(f"width={width!r:.80} is not possible.\nGive one between 0 and 1: 0.1 is ± 5 points.")
 
 
 def check_overrides(overrides: Sequence[Any]) -> None:

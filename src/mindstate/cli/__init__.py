@@ -22,6 +22,8 @@ _COMMANDS = {
     "evaluate": "score a run again, or on other recordings",
     "inspect": "show what is understood of a file or a study",
     "compare": "rank runs in a table and a page",
+    "figures": "write a run's figures and methods text for a paper",
+    "curves": "show how many people and how few electrodes it takes",
     "predict": "give a verdict for each of some recordings",
     "stream": "classify a headset live, through LSL or OSC",
     "export": "write a run's networks as ONNX",

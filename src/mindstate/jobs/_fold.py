@@ -1,4 +1,4 @@
-"""Run one fold. Training, a search's trials, permutations and the refit all go through `run_fold`."""
+"""Run one fold. Training, a search's trials, permutations, curves and the refit all go through `run_fold`."""
 
 import time
 from dataclasses import dataclass, replace

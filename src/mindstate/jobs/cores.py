@@ -65,6 +65,14 @@ def share_cores(plan: Plan, has_callbacks: bool) -> Cores:
     return Cores(n_processes, settings.threads or max(1, n_cores // n_processes))
 
 
+def _count_workers(plan: Plan, n_processes: int, n_fits: int) -> int:
+    """Count the further processes that are worth starting now, for so many fits and in the memory that is free."""
+    n_workers = min(n_processes, n_fits) - 1
+    if n_workers > 0 and plan.config.trainer.parallel_folds == "auto":
+        return min(n_workers, psutil.virtual_memory().available // bytes_of_fold(plan) - 1)
+    return n_workers
+
+
 def bytes_of_fold(plan: Plan) -> int:
     """Guess the memory that a process needs to train one fold of one of mindstate's own models."""
     feature_shape = FeatureExtractor(plan.config.features, plan.study.shape).feature_shape

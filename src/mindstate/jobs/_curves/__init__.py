@@ -1,0 +1,1 @@
+"""Train a finished run's folds again with fewer people or fewer electrodes."""
