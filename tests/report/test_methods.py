@@ -6,9 +6,12 @@ import subprocess
 import zipfile
 from importlib import import_module
 
+import lightning
 import pytest
+import torch
 from helpers import REPO, plan, slow, train, write_study
 
+import mindstate
 from mindstate.config import Config, Data, Part
 from mindstate.config._parts import registry, targets
 from mindstate.jobs.evaluate import evaluate
@@ -204,6 +207,35 @@ def test_a_sweep_says_once_what_is_common_and_names_what_was_varied(classical_ru
     assert re.search("With model = riemann: [^\n]*tangent space", text)
     assert text.count("mean of 2 repeats") == 4
     assert len(methods_sections(runs)) == 1
+
+
+def test_a_sweep_says_which_model_had_which_number(run):
+    other = with_settings(run, {"model.name": "resnet1d", "trainer.max_epochs": 9})
+    paragraphs = text_of(run, other).split("\n\n")
+    assert [text.partition(":")[0] for text in paragraphs if "for 9 epochs" in text] == ["With model = resnet1d"]
+
+
+class OwnOptimiser(lightning.LightningModule):
+    def __init__(self, n_chans, n_outputs):
+        super().__init__()
+        self.dense = torch.nn.Linear(n_chans, n_outputs)
+
+    def forward(self, x):
+        return self.dense(x.std(-1))
+
+    def training_step(self, batch):
+        return torch.nn.functional.cross_entropy(self(batch[0]), batch[1])
+
+    def configure_optimizers(self):
+        return torch.optim.SGD(self.parameters(), 0.1)
+
+
+@pytest.mark.slow
+def test_a_lightning_module_is_not_said_to_use_our_optimiser(study, tmp_path):
+    settings = ["data=custom", f"data.root={study}", "split.n_folds=2", "trainer.max_epochs=1", "report.html=false"]
+    run = mindstate.train(*settings, model=OwnOptimiser, out=tmp_path)
+    assert "The class defined its own loss and optimiser" in text_of(run)
+    assert "trainer.lr" not in played_settings(run)
 
 
 def test_stored_runs_get_a_text_from_their_folder_alone(stored, monkeypatch):

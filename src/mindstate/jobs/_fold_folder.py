@@ -41,7 +41,7 @@ def write_fold(outcome: FoldOutcome, path: Path) -> None:
         "too_variable": count_classes(labels.iloc[np.setdiff1d(fold.test, tested)], classes),
     }
     if plan.user_model:  # such a module brings its own loss and optimiser
-        description["is_lightning_module"] = isinstance(runner.pipeline.model, LightningModule)
+        description["is_lightning_module"] = any(isinstance(own, LightningModule) for own in runner.pipeline.modules())
     if outcome.aligner:
         description["aligner"] = asdict(outcome.aligner)
     with atomic(path) as folder:

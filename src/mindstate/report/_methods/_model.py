@@ -58,12 +58,12 @@ def model(run: Run, config: Config) -> Iterator[str]:
     settings = played_settings(run, config)
     if not is_classical(run):
         yield from _training(run, config, settings)
-    yield "Its probabilities were calibrated by temperature scaling (Guo et al. 2017) on the validation data."
+    yield "The predicted probabilities were calibrated by temperature scaling (Guo et al. 2017) on the validation data."
     if is_classical(run):
-        yield "Before testing, it was fitted again on the training and validation data together."
+        yield "Before testing, the model was fitted again on the training and validation data together."
     elif "trainer.last_fit" in settings:
         yield (
-            "Before testing, it was trained further on the training and validation data together, for "
+            "Before testing, the model was trained further on the training and validation data together, for "
             f"{100 * config.trainer.last_fit:.3g}% as many epochs."
         )
 
@@ -73,7 +73,7 @@ def _training(run: Run, config: Config, settings: dict[str, Any]) -> Iterator[st
     length = f"{'up to ' if trainer.patience else ''}{counted(trainer.max_epochs, 'epoch')}"
     devices = f" on each of {trainer.devices} devices" if trainer.devices > 1 else ""
     least = f", with at least {trainer.min_batches} batches an epoch" if trainer.min_batches else ""
-    yield f"It was trained for {length} in batches of {trainer.batch_size}{devices}{least}."
+    yield f"The network was trained for {length} in batches of {trainer.batch_size}{devices}{least}."
     yield _optimisation(run, config, settings)
     changes = [text.format(worded(settings[key])) for key, text in _AUGMENTATIONS.items() if key in settings]
     if changes:

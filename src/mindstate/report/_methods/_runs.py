@@ -29,9 +29,8 @@ def paragraphs(runs: Sequence[Run]) -> list[str]:
     text = [list(_design(runs, conditions))] if len(runs) > 1 else []
     for topic in zip(*map(_topics, runs), strict=True):
         text += _shared_once(topic, labels)
-    scores = _testing.score(runs[0]) if len(runs) == 1 else _scores(runs, conditions)
-    marks = _shared_once([_testing.marks(run) for run in runs], labels)
-    text.append([*scores, *chain(*marks)])
+    scores = list(_testing.score(runs[0]) if len(runs) == 1 else _scores(runs, conditions))
+    text += _shared_once([[*scores, *_testing.marks(run)] for run in runs], labels)
     seed = [f"The random seed was {runs[0].config.seed}."] if len({run.config.seed for run in runs}) == 1 else []
     text += _shared_once([[*_testing.software(run), *seed] for run in runs], labels)
     return [" ".join(" ".join(sentences).split()) for sentences in text]  # a name may hold a line break
@@ -72,19 +71,23 @@ def _shared_once(versions: Sequence[Sequence[str]], conditions: list[Condition] 
     """
     if len(versions) == 1:
         return [list(versions[0])] if versions[0] else []
-    alike: dict[tuple[str, ...], dict[int, str]] = {}
+    alike: dict[tuple[str | None, ...], dict[int, str]] = {}
     for position, sentences in enumerate(versions):
+        # Numbers are listed together only within one dataset, model and so on, or nobody could tell whose they are.
+        parts = [conditions[position].get(key) for key in _LEADING_KEYS] if conditions else []
         for sentence in sentences:
-            wording = tuple(_NUMBER.split(sentence)[::2])
-            alike.setdefault(wording, {})[position] = sentence
+            wording = _NUMBER.split(sentence)[::2]
+            alike.setdefault((*parts, *wording), {})[position] = sentence
+    holders: dict[str, set[int]] = {}
+    for by_position in alike.values():
+        holders.setdefault(_with_all_numbers(by_position.values()), set()).update(by_position)
 
     before: list[str] = []
     after: list[str] = []
     of_some: dict[frozenset[int], list[str]] = {}
-    for by_position in alike.values():
-        sentence = _with_all_numbers(by_position.values())
-        if len(by_position) < len(versions):
-            of_some.setdefault(frozenset(by_position), []).append(sentence)
+    for sentence, positions in holders.items():
+        if len(positions) < len(versions):
+            of_some.setdefault(frozenset(positions), []).append(sentence)
         else:
             (after if of_some else before).append(sentence)
     variants = [[f"{_which(positions, conditions)}:", *sentences] for positions, sentences in of_some.items()]
