@@ -66,8 +66,9 @@ def expected(name):
 
 
 def contents(folder):
-    """A run's files, without its locks."""
-    files = [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".lock"]
+    """A run's files, without its locks and what a repeated command adds to a run of that release."""
+    added = {folder / name for name in ("methods.md", "references.bib", "curves/seconds.csv")}
+    files = [path for path in set(folder.rglob("*")) - added if path.is_file() and path.suffix != ".lock"]
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
