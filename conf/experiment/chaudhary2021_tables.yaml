@@ -32,6 +32,7 @@ table:
       settings: ${table.rows.no_context_intra.settings} ${table.unseen_people}
   by_person: [raw_intra, scalogram_intra]
   differences: [[scalogram_intra, raw_intra], [no_context_intra, raw_intra]]
+  anova: [[scalogram_intra, raw_intra], [scalogram_inter, raw_inter]]  # the paper's figure 8
   notes:
     - >-
       A scalogram reads signal on both sides of its window, which a raw window lacks. The rows without context read

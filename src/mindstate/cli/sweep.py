@@ -6,7 +6,6 @@ leaves the right state behind.
 """
 
 import json
-import re
 import sys
 import traceback
 from functools import partial
@@ -14,13 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mindstate import api
 from mindstate.cli import explain, printing
+from mindstate.cli._job_names import Swept, folder_name, job_settings, swept_values
+from mindstate.cli.compare import _STATUS_FILES, _job_statuses, compare
 from mindstate.config import Config
 from mindstate.config._compose import Composer, OwnConfigs, composed, typed
 from mindstate.config._compose.overrides import key_of, quote
@@ -29,9 +29,6 @@ from mindstate.config._table import parse_table
 from mindstate.errors import MindstateError
 from mindstate.storage import digest, remove, write_json, write_text
 
-_STATUS_FILES = ".jobs/*/status.json"  # in a sweep's folder; * is the job's number
-_LEFT_OUT_OF_NAME = re.compile(r"[+~]*(out|fold|data\.root|logger|report|trainer\.(threads|parallel_folds)|hydra)\b")
-_LONGEST_NAME = 60  # characters of a run folder's name that come from its settings
 _DIGEST_LENGTH = 8  # characters
 
 
@@ -42,11 +39,13 @@ def _run_sweep(composer: Composer, own: OwnConfigs) -> int:
     values = hydra.compose_config(config_name, overrides, RunMode.MULTIRUN)
     folder = Path(values.hydra.sweep.dir)
     overrides = [*_jobs_of_table(values, overrides), *overrides]
+    of_the_preset = [f"{key}={value}" for key, value in (values.hydra.sweeper.get("params") or {}).items()]
+    job = partial(run_job, own=own, swept=swept_values([*of_the_preset, *overrides]))
     for stale in folder.glob(_STATUS_FILES):
         remove(stale)
     of_the_sweep = ["hydra.mode=MULTIRUN", f"hydra.sweep.dir={quote(str(folder))}"]
     try:
-        hydra.multirun(config_name, partial(run_job, own=own), [*overrides, *of_the_sweep])
+        hydra.multirun(config_name, job, [*overrides, *of_the_sweep])
     except (MindstateError, HydraException, OSError):
         raise
     except Exception as error:
@@ -63,27 +62,25 @@ def _jobs_of_table(values: DictConfig, overrides: list[str]) -> list[str]:
     table = table_of(values)
     if table is None:
         return []
-    swept = [
-        key_of(each.input_line or "")
-        for each in OverridesParser.create().parse_overrides(overrides)
-        if each.is_sweep_override()
-    ]
-    for key in set(swept) - {*table.swept, "fold"}:
+    for key in set(swept_values(overrides)) - {*table.swept, "fold"}:
         raise MindstateError(f"A table has one run for each figure, so {key} cannot be swept.\nGive it one value.")
     chosen = set(map(key_of, overrides))
     return [f"++{key}={','.join(names)}" for key, names in table.swept.items() if key not in chosen]
 
 
-def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
+def run_job(values: DictConfig, own: OwnConfigs | None = None, swept: Swept | None = None) -> None:
     """Train one job of a sweep. A failure is written to its status file and not raised, so that the others go on."""
     hydra = HydraConfig.get()
     own = own or OwnConfigs()
     all_overrides = list(hydra.overrides.task)
     overrides = [override for override in all_overrides if not override.startswith("out=")]
     status_path = Path(hydra.runtime.output_dir, "status.json")
-    status: dict[str, Any] = {"job": " ".join(overrides).replace("++table.", "table."), "state": "interrupted"}
+    settings = job_settings(overrides, swept or {})
+    name = " ".join(f"{key}={value}" for key, value in settings.items()) or "the only job"
+    command = " ".join(overrides).replace("++table.", "table.")
+    status: dict[str, Any] = {"job": command, "name": name, "state": "interrupted"}
     write_json(status_path, status)
-    print(f"[{hydra.job.num + 1}] {status['job']}", file=sys.stderr, flush=True)
+    print(printing.printable(f"[{hydra.job.num + 1}] {name}"), file=sys.stderr, flush=True)
     try:
         with printing.own_warnings_only():
             if own.primary:  # what is kept of the user's file depends on this job's choices
@@ -91,7 +88,7 @@ def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
             table = table_of(values)
             status["table"] = table.model_dump() if table else None
             config = typed(values, all_overrides, own)
-            folder = _train(config, Path(hydra.sweep.dir), overrides, hydra.launcher["_target_"])
+            folder = _train(config, Path(hydra.sweep.dir), folder_name(settings), hydra.launcher["_target_"])
         status |= {"state": "done", "run": str(folder.resolve())}
     except Exception as error:
         reason = explain(error)
@@ -105,7 +102,7 @@ def run_job(values: DictConfig, own: OwnConfigs | None = None) -> None:
     write_json(status_path, status)
 
 
-def _train(config: Config, sweep: Path, overrides: list[str], launcher: str) -> Path:
+def _train(config: Config, sweep: Path, name: str, launcher: str) -> Path:
     """Train a job, and give its run's folder."""
     if config.trainer.devices > 1 and "joblib" in launcher:
         raise MindstateError("DDP cannot start its processes inside a joblib worker.\nLeave out hydra/launcher=joblib.")
@@ -115,27 +112,16 @@ def _train(config: Config, sweep: Path, overrides: list[str], launcher: str) -> 
     from mindstate.results.run import _without_sources
 
     digests = [digest(identity)[:_DIGEST_LENGTH] for identity in (plan.identity, _without_sources(plan.identity))]
-    folder = _run_folder(sweep, overrides, digests)
+    # A run that was begun before is found by its digest, whatever name an earlier command or release gave it.
+    begun = (path for each in digests for path in sweep.glob(f"*-{each}"))
+    folder = next(begun, sweep / f"{name}-{digests[0]}")
     run = api.execute_plan(plan, folder, group=sweep.resolve().name)
     return run.path
 
 
-def _run_folder(sweep: Path, overrides: list[str], digests: list[str]) -> Path:
-    """Find the folder in which the same run was begun before, or name a new one after the job's settings."""
-    existing = next((path for each in digests for path in sweep.glob(f"*-{each}")), None)
-    if existing is not None:
-        return existing
-    naming_overrides = [override for override in overrides if not _LEFT_OUT_OF_NAME.match(override)]
-    values = "_".join(override.partition("=")[2] for override in naming_overrides)
-    safe_characters = re.sub(r"[^\w.-]+", "", values)
-    name = safe_characters[:_LONGEST_NAME].strip(".") or "run"
-    return sweep / f"{name}-{digests[0]}"
-
-
 def summarise(folder: Path) -> int:
     """Print what became of a sweep's jobs, and compare its runs in `folder`. Give 0 if every job is done, else 1."""
-    status_paths = sorted(folder.glob(_STATUS_FILES), key=lambda path: int(path.parent.name))
-    jobs = [_read_json(path) for path in status_paths]
+    jobs = _job_statuses(folder)
     done_jobs = [job for job in jobs if job["state"] == "done"]
     other_jobs = [job for job in jobs if job["state"] != "done"]
 
@@ -147,15 +133,13 @@ def summarise(folder: Path) -> int:
         if done_jobs[0].get("table"):
             _end_in_table([job for job in done_jobs if Path(job["run"]) in finished_runs], folder)
         else:
-            from mindstate.cli.compare import compare
-
             compare(finished_runs, folder)
 
     print(f"\n{len(done_jobs)} of {len(jobs)} jobs are done, in {folder}")
     for run in sorted(set(runs) - set(finished_runs)):
         print(f"{run.name} waits for its other folds.")
     for job in other_jobs:
-        print(printing.paragraph(f"{job['state']}: {job['job']}\n{job.get('reason', '')}"), file=sys.stderr)
+        print(printing.paragraph(f"{job['state']}: {job['name']}\n{job.get('reason', '')}"), file=sys.stderr)
     return 1 if other_jobs else 0
 
 
@@ -174,10 +158,10 @@ def _end_in_table(jobs: list[dict[str, Any]], out: Path) -> None:
 
     runs = {(job["table"]["row"], job["table"]["protocol"]): Run(job["run"]) for job in jobs}
     paper = paper_table(parse_table(jobs[0]["table"]), runs)
-    write_paper_table(out, paper)
+    write_paper_table(out, paper, list({run.path: run for run in runs.values()}.values()))
     for title, frame in reversed(paper.tables.items()):  # the paper's own comes last, where the reader looks
         print(f"\n{title}\n{printing.table(list(frame.columns), frame.itertuples(index=False))}")
-    print("\n" + printing.paragraph("\n".join([*paper.notes, *paper.caveats])))
+    print("\n" + printing.paragraph("\n".join([paper.caption, *paper.notes, *paper.caveats])))
     print(f"\nTable: {out / 'table.html'}, and the same as .csv, .md and .tex")
 
 

@@ -45,13 +45,18 @@ class Table(Settings):
     unseen_people: str = _UNSEEN_PEOPLE  # the overrides that turn a row's protocol into a test on unseen people
     by_person: list[str] = Field(default=[])  # the rows whose people are listed
     differences: list[tuple[str, str]] = Field(default=[])  # pairs of rows, of which the first is said to be better
+    anova: list[list[str]] = Field(default=[])  # sets of rows that the paper compares by a one-way ANOVA
     notes: list[str] = Field(default=[])
     row: str | None = None
     protocol: Protocol = "paper"
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        named = [*self.by_person, *(name for pair in self.differences for name in pair), *filter(None, [self.row])]
+        named = [
+            *self.by_person,
+            *(name for rows in (*self.differences, *self.anova) for name in rows),
+            *filter(None, [self.row]),
+        ]
         for name in named:
             if name not in self.rows:
                 raise ValueError(f"it has no row {name}, but {listing(self.rows, 20)}")

@@ -1,10 +1,12 @@
 """The figure and the sections on models over studies."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from mindstate.report._plot import Plot
 from mindstate.report.page import Section
 from mindstate.report.style import COLOURS, NAME_CHARACTERS, PAGE_WIDTH, colour, panels
 from mindstate.results._over_studies import OverStudies
@@ -13,10 +15,11 @@ _MARKERS = "os^vP"  # they change when the colours start over
 _SPREAD = 0.35  # of the lines around their study's row
 
 
-def over_studies_sections(comparison: OverStudies) -> list[Section]:
+def over_studies_sections(comparison: OverStudies, figure_name: str = "over_studies") -> list[Section]:
     """Show the findings and the figure with the table of scores, and then the other tables."""
-    first, *others = (Section(title, table=table) for title, table in comparison.tables().items())
-    first.items, first.figure = comparison.notes(), _figure(comparison)
+    first, *others = (Section(title, comparison.caption(), table=table) for title, table in comparison.tables().items())
+    first.items = comparison.notes()
+    first.figure = Plot(figure_name, comparison.numbers(), partial(_figure, comparison), stamp=comparison.marks)
     return [first, *others]
 
 

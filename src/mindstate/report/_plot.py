@@ -14,3 +14,4 @@ class Plot:
     name: str  # of its files, and for `Run.plot`
     numbers: pd.DataFrame  # all that it shows
     draw: Callable[[], Figure]
+    stamp: str = ""  # its own marks, where those of a sweep's figures differ

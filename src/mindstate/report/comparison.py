@@ -1,61 +1,45 @@
 """A comparison of runs as CSV, Markdown, LaTeX and a page."""
 
 import json
-import re
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from tabulate import tabulate
 
+from mindstate.errors import warn
+from mindstate.report._methods import methods_sections, write_methods
 from mindstate.report._over_studies import over_studies_sections
-from mindstate.report.page import Section, cell_text, write_page
-from mindstate.report.style import panels, styled, text_colour
+from mindstate.report._plot import Plot
+from mindstate.report._ranking_tables import INFLATION as INFLATION
+from mindstate.report._ranking_tables import inflation_tables, ranking_table, spreadsheet, study_tables
+from mindstate.report._sweep_figures import figures_across, ranking_figures
+from mindstate.report._text_tables import as_latex, as_markdown
+from mindstate.report.page import Link, Section, _plots_of, write_page
+from mindstate.report.style import styled
 from mindstate.results import summary
 from mindstate.results._over_studies import OverStudies
-from mindstate.results.compare import Ranking
+from mindstate.results._study_groups import over_studies as compare_over_studies
+from mindstate.results.compare import Ranking, find_runs, rank
+from mindstate.results.run import Run
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
 
-INFLATION = "Inflation by a leaky split"
-
-# tabulate lays the tables out, but the escaping is ours. It escapes nothing in Markdown, and in LaTeX it leaves "|",
-# which prints as a dash, and "[", which at the start of a row is read as an option of the line break.
-_MARKDOWN_SPECIALS = re.compile(
-    r"""
-    [\\`*<>|\[\]&$~]
-    | (?<![^\W_])_ | _(?![^\W_])  # an underscore is harmless only between two letters or digits
-    """,
-    re.VERBOSE,
-)
-_LATEX_ESCAPES = str.maketrans(
-    {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",
-        "²": r"\textsuperscript{2}",
-        **{character: "\\" + character for character in "&%$#_{}"},
-    }
-)
-_NARROWEST_COLOUR_SCALE = 1e-6  # for runs that all score the same
-
 
 def write_comparison(
-    folder: Path, rankings: list[Ranking], inflation: pd.DataFrame, over_studies: Sequence[OverStudies] = ()
+    folder: Path,
+    rankings: list[Ranking],
+    inflation: pd.DataFrame,
+    over_studies: Sequence[OverStudies] = (),
+    missing: Sequence[str] = (),
 ) -> None:
     """Write comparison.csv, .md, .tex, .json and .html from the `rank` and `inflation` of `results.compare`.
 
     The page leads with `over_studies`, which also go into over_studies.csv, or else with the first ranking. An empty
-    `inflation` is left out.
+    `inflation` is left out. `missing` holds sentences on the jobs that gave no run. The methods text goes beside them.
     """
-    write_spreadsheet(folder / "comparison.csv", _one_table(rankings))
+    write_spreadsheet(folder / "comparison.csv", spreadsheet(rankings))
 
     plain: dict[str, Any] = {"rankings": [_as_plain(ranking) for ranking in rankings]}
     if over_studies:
@@ -64,151 +48,114 @@ def write_comparison(
         plain["over_studies"] = json.loads(numbers.to_json(orient="records"))
     write_json(folder / "comparison.json", plain)
 
-    titled_tables = [titled for each in over_studies for titled in each.tables().items()]
-    titled_tables += [(ranking.title, ranking.table.drop(columns="run")) for ranking in rankings]
-    if not inflation.empty:
-        titled_tables.append((INFLATION, inflation))
-    leads = [f"{_escape_markdown(note)}\n" for each in over_studies for note in each.notes()]
-    leads += [f"{_escape_markdown(ranking.title)}. {_escape_markdown(ranking.notes[0])}\n" for ranking in rankings]
-    markdown_tables = [_markdown(title, table) for title, table in titled_tables]
-    write_text(folder / "comparison.md", "\n".join(leads + markdown_tables))
-    write_text(folder / "comparison.tex", "\n".join(_latex(title, table) for title, table in titled_tables))
+    before, after = study_tables(over_studies), inflation_tables(inflation)
+    leads = [note for each in over_studies for note in each.notes()]
+    leads += [f"{ranking.title}. {' '.join(ranking.notes)}" for ranking in rankings]
+    markdown = as_markdown([*before, *map(ranking_table, rankings), *after], [*leads, *missing])
+    write_text(folder / "comparison.md", markdown)
+    for_paper = [ranking_table(ranking, for_paper=True) for ranking in rankings]
+    write_text(folder / "comparison.tex", as_latex([*before, *for_paper, *after], missing))
 
-    _write_html(folder / "comparison.html", rankings, inflation, over_studies)
+    _write_methods(_runs_of(rankings), folder)
+    _write_html(folder, rankings, inflation, over_studies, missing)
+
+
+def _runs_of(rankings: list[Ranking]) -> list[Run]:
+    """List all runs, in an order that no score decides."""
+    return sorted((run for ranking in rankings for run in ranking.runs), key=lambda run: run.path)
+
+
+def _sweep_plots(folder: Path) -> list[Plot]:
+    """List the figures of the comparison of the runs in a folder. Each has its own stamp."""
+    rankings = rank(find_runs([folder]))
+    return _plots_of(_sections(folder, rankings, compare_over_studies(rankings)))
+
+
+def _write_methods(runs: Sequence[Run], folder: Path) -> None:
+    """Write the methods text of a sweep, unless that would replace a run's own or a user's files."""
+    methods = folder / "methods.md"
+    is_free = not methods.exists() and not (folder / "references.bib").exists()
+    is_ours = methods.is_file() and methods.read_bytes().startswith(b"# Methods") and not Run(folder).finished
+    if is_free or is_ours:
+        write_methods(runs, folder)
+    else:
+        warn(f"{folder} has a methods.md or references.bib of its own, which is kept. The page has the methods text.")
 
 
 def _as_plain(ranking: Ranking) -> dict[str, Any]:
     """Give a program the figure to quote, and the run that each fold chose."""
     names = [run.path.name for run in ranking.runs]
     selection = ranking.selection
+
+    def by_name(choices: dict[int, int]) -> dict[int, str]:
+        return {fold: names[choice] for fold, choice in choices.items()}
+
     return {
         "title": ranking.title,
         "marks": summary.tags(ranking.runs[0].results),
         "runs": names,
         "statistics": selection.statistics if selection else None,
-        "chosen": {fold: names[choice] for fold, choice in selection.choices.items()} if selection else None,
+        "chosen": by_name(selection.choices) if selection else None,
+        "chosen_by_seed": {seed: by_name(own.choices) for seed, own in selection.by_seed.items()}
+        if selection
+        else None,
     }
 
 
-def _one_table(rankings: list[Ranking]) -> pd.DataFrame:
-    tables = []
-    for ranking in rankings:
-        ranks = range(1, len(ranking.table) + 1)
-        tables.append(ranking.table.assign(rank=ranks, ranked_within=ranking.title))
-    return pd.concat(tables).round(4)
-
-
-def _markdown(title: str, table: pd.DataFrame) -> str:
-    body = _tabulate(table, "github", _escape_markdown)
-    return f"### {_escape_markdown(title)}\n\n{body}\n"
-
-
-def _latex(title: str, table: pd.DataFrame) -> str:
-    body = _tabulate(table, "latex_raw", _escape_latex)
-    caption = r"\caption{" + _escape_latex(title) + "}"
-    return "\n".join([r"\begin{table}", caption, body, r"\end{table}", ""])
-
-
-def _escape_markdown(text: str) -> str:
-    return _MARKDOWN_SPECIALS.sub(r"\\\g<0>", text)
-
-
-def _escape_latex(text: str) -> str:
-    return text.translate(_LATEX_ESCAPES)
-
-
-def _tabulate(table: pd.DataFrame, table_format: str, escape: Callable[[str], str]) -> str:
-    """Lay out a table in which every cell is one line of escaped text, so that a name such as 01 is no number."""
-
-    def as_text(value: object) -> str:
-        one_line = " ".join(cell_text(value).split())
-        return escape(one_line)
-
-    header = [as_text(name) for name in table.columns]
-    rows = [list(map(as_text, row)) for row in table.itertuples(index=False)]
-    return tabulate(rows, header, tablefmt=table_format, disable_numparse=True)
-
-
 def _write_html(
-    path: Path, rankings: list[Ranking], inflation: pd.DataFrame, over_studies: Sequence[OverStudies]
+    folder: Path,
+    rankings: list[Ranking],
+    inflation: pd.DataFrame,
+    over_studies: Sequence[OverStudies],
+    missing: Sequence[str],
 ) -> None:
     first = rankings[0]
     lead = f"{first.title}. {first.notes[0]}"
     caveats = summary.caveats(first.runs[0].results)
     if over_studies and over_studies[0].summaries:
         lead, caveats = f"{over_studies[0].title}. {over_studies[0].notes()[0]}", over_studies[0].caveats
-    marks_by_ranking = [set(summary.tags(ranking.runs[0].results)) for ranking in rankings]
-    shared_marks = sorted(set.intersection(*marks_by_ranking))
     with styled():
-        sections = [section for each in over_studies for section in over_studies_sections(each)]
-        for ranking in rankings:
-            sections += _sections(ranking)
-        if not inflation.empty:
-            sections.append(Section(INFLATION, "The same settings under a sound and a leaky split.", table=inflation))
-        write_page(path, "Comparison", lead, caveats, sections, stamp=", ".join(shared_marks))
+        sections = _sections(folder, rankings, over_studies)
+        sections += [Section(each.title, each.caption, table=each.table) for each in inflation_tables(inflation)]
+        sections += methods_sections(_runs_of(rankings))
+        write_page(folder / "comparison.html", "Comparison", lead, [*caveats, *missing], sections)
 
 
-def _sections(ranking: Ranking) -> list[Section]:
-    """Show a ranking's table, and the figures that its runs allow."""
-    sections = [Section(ranking.title, items=ranking.notes, table=ranking.table)]
-    grid = _grid(ranking)
-
-    window_settings = grid[["seconds", "overlap"]].drop_duplicates()
-    if len(window_settings) > 1:
-        text = "Balanced accuracy on test, with that on validation in brackets. A star marks the best on validation."
-        sections.append(Section(f"Window and overlap: {ranking.title}", text, _heat_maps(grid)))
-
-    by_features = grid.pivot(index=["model", "seconds", "overlap"], columns="features", values="test")
-    pairs = by_features.reindex(columns=["raw", "scalogram"]).dropna()
-    if len(pairs) > 0:
-        text = (
-            "One grey line for each window and overlap. "
-            f"Means: raw {pairs['raw'].mean():.3f}, scalogram {pairs['scalogram'].mean():.3f}."
-        )
-        sections.append(Section(f"Raw against scalogram: {ranking.title}", text, _paired_lines(pairs)))
-    return sections
+def _sections(folder: Path, rankings: list[Ranking], over_studies: Sequence[OverStudies]) -> list[Section]:
+    """Show each table with its figures."""
+    sections = []
+    for number, each in enumerate(over_studies, start=1):
+        sections += over_studies_sections(each, "over_studies" + (f"_{number}" if number > 1 else ""))
+    for number, ranking in enumerate(rankings, start=1):
+        shown = ranking_table(ranking)
+        table = _for_the_page(shown.table, ranking, folder)
+        sections.append(Section(ranking.title, shown.caption, items=ranking.notes[1:], table=table))
+        for section in ranking_figures(ranking, f"_table_{number}" if len(rankings) > 1 else ""):
+            section.title += f": {ranking.title}" if len(rankings) > 1 else ""
+            sections.append(section)
+    return sections + figures_across(rankings)
 
 
-def _grid(ranking: Ranking) -> pd.DataFrame:
-    """Give the scores of the best run on validation for each model, features, window and overlap."""
-    configs = [run.config for run in ranking.runs]
-    grid = ranking.table[["validation", "test"]].assign(
-        model=[config.model.name for config in configs],
-        features=[config.features.name for config in configs],
-        seconds=[config.window.seconds for config in configs],
-        overlap=[config.window.overlap for config in configs],
-    )
-    return grid.drop_duplicates(["model", "features", "seconds", "overlap"], keep="first")
+def _for_the_page(table: pd.DataFrame, ranking: Ranking, folder: Path) -> pd.DataFrame:
+    """Put the links between a row's setting and its scores, and keep each interval on one line."""
+    settings = table.filter(ranking.keys)
+    scores = table.drop(columns=settings.columns).replace(" ", "\N{NO-BREAK SPACE}", regex=True)
+    return settings.join(_links(ranking, folder)).join(scores)
 
 
-def _paired_lines(pairs: pd.DataFrame) -> Figure:
-    figure, (axes,) = panels()
-    axes.plot(["raw", "scalogram"], pairs.T, ".-", color="grey", linewidth=0.8)
-    axes.plot(["raw", "scalogram"], pairs.mean(), "o-", linewidth=2.5)
-    axes.set(ylabel="balanced accuracy on test", xlim=(-0.3, 1.3))
-    return figure
+def _links(ranking: Ranking, folder: Path) -> pd.DataFrame:
+    """Link each row to its runs, with a column for each seed."""
+    seeds = sorted({run.config.seed for run in ranking.runs})
+    headings = {seed: f"seed {seed}" if len(seeds) > 1 else "run" for seed in seeds}
+    rows = [{headings[seed]: _link(run, folder) for seed, run in each.by_seed.items()} for each in ranking.settings]
+    return pd.DataFrame(rows).reindex(columns=list(headings.values())) if rows else pd.DataFrame()
 
 
-def _heat_maps(grid: pd.DataFrame) -> Figure:
-    """Draw window length against overlap for each model and features, on one colour scale."""
-    groups = list(grid.groupby(["model", "features"]))
-    lengths = sorted(set(grid["seconds"]))
-    overlaps = sorted(set(grid["overlap"]))
-    low = grid["test"].min()
-    high = max(grid["test"].max(), low + _NARROWEST_COLOUR_SCALE)
-
-    figure, all_axes = panels(len(groups), height=3.6)
-    for axes, ((model, features), runs) in zip(all_axes, groups, strict=True):
-        scores = np.full((len(lengths), len(overlaps)), np.nan)
-        for run in runs.itertuples():
-            row = lengths.index(run.seconds)
-            column = overlaps.index(run.overlap)
-            scores[row, column] = run.test
-            star = "*" if run.Index == 0 else ""  # the index is the place in the ranking
-            label = f"{run.test:.3f}{star}\n({run.validation:.3f})"
-            axes.text(column, row, label, ha="center", va="center", color=text_colour(run.test, low, high))
-        axes.imshow(scores, cmap="Blues", vmin=low, vmax=high, aspect="auto")
-        axes.set_xticks(range(len(overlaps)), [f"{overlap:.0%}" for overlap in overlaps])
-        axes.set_yticks(range(len(lengths)), [f"{length:g}" for length in lengths])
-        axes.set(xlabel="overlap", ylabel="window, seconds", title=f"{model}, {features}")
-    return figure
+def _link(run: Run, folder: Path) -> Link | str:
+    """Lead from a page in `folder` to a run's report, or to its folder if it has none."""
+    report = run.path / "report.html"
+    text, target = ("report", report) if report.exists() else ("folder", run.path)
+    try:
+        return Link(text, Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix())
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return run.path.name

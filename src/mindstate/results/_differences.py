@@ -53,10 +53,29 @@ def is_per_subject(run: Run) -> bool:
 
 def unit_scores(run: Run, unit: str | None = None, study: str | None = None) -> UnitScores:
     """Score a run, or one study of a pooled run, by `unit` or else by its own."""
-    predictions = run.predictions if study is None else run.predictions[run.predictions["study"] == study]
-    unit = unit or (statistics.choose_unit(predictions) if study else run.results["statistics"]["unit"])
-    inflation = variance_inflation(predictions, unit, is_per_subject(run), run.table("splits.csv"))
-    return UnitScores(statistics.recalls(predictions, unit), unit, inflation, len(predictions))
+    return scores_over_seeds([run], unit, study)
+
+
+def scores_over_seeds(
+    runs: Sequence[Run],
+    unit: str | None = None,
+    study: str | None = None,
+    predictions: Sequence[pd.DataFrame] | None = None,
+) -> UnitScores:
+    """Do the same for runs that differ in their seed alone, or for other `predictions` on the folds of each."""
+    tables = list(predictions or (run.predictions for run in runs))
+    if study is not None:
+        tables = [table[table["study"] == study] for table in tables]
+    unit = unit or (statistics.choose_unit(tables[0]) if study else runs[0].results["statistics"]["unit"])
+    # Seeds that each hold out other people train on one another's test people, just as folds do.
+    splits = _as_more_folds([run.table("splits.csv") for run in runs])
+    inflation = variance_inflation(_as_more_folds(tables), unit, is_per_subject(runs[0]), splits)
+    return mean_of_repeats([UnitScores(statistics.recalls(each, unit), unit, inflation, len(each)) for each in tables])
+
+
+def _as_more_folds(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    renumbered = [table.assign(fold=table["fold"] * len(tables) + number) for number, table in enumerate(tables)]
+    return pd.concat(renumbered, ignore_index=True)
 
 
 def mean_of_repeats(repeats: Sequence[UnitScores]) -> UnitScores:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from mindstate.results._differences import Difference, UnitScores, in_points, pa
 from mindstate.results._random_effects import RandomEffects, random_effects
 
 Pair = tuple[str, str]
+CHOSEN = "chosen in each fold"  # heads the row of the figure to quote
 _MOST_MODELS_IN_ALL_PAIRS = 4  # of more, only the first is set against the others
 _ENOUGH_STUDIES = 4  # with fewer, the interval of the mean is wide whatever the models do
 _METHOD = (
@@ -34,6 +36,8 @@ class OverStudies:
     remarks: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)  # on the marks of the runs
     chosen_pairs: Sequence[Pair] | None = None  # in place of the usual ones
+    marks: str = ""
+    quoted: dict[str, dict[str, Any]] = field(default_factory=dict)  # by study, the statistics of the folds' choices
 
     @cached_property
     def pairs(self) -> list[Pair]:
@@ -75,6 +79,15 @@ class OverStudies:
         }
         return {title: table for title, table in tables.items() if not table.empty}
 
+    def caption(self) -> str:
+        """Say what each of the tables needs in order to stand alone."""
+        studies = [f"{name} has {self._units(name)}, and chance is {self.chance[name]:.3f}" for name in self.chance]
+        return f"Balanced accuracy, and its differences in points, with 95% intervals. {'; '.join(studies)}."
+
+    def _units(self, study: str) -> str:
+        scores = next(own[study] for own in self.scores.values() if study in own)
+        return summary._count_units(len(scores.recalls), scores.unit)
+
     def notes(self) -> list[str]:
         """Say whether a model is better in general, and how that was worked out."""
         findings = []
@@ -101,17 +114,19 @@ class OverStudies:
     def _score_table(self) -> pd.DataFrame:
         rows = []
         for model, by_study in self.scores.items():
-            rows.append([model, *(self._score_text(by_study.get(name)) for name in self.chance)])
+            texts = {name: self._score_text(own.mean, own.interval) for name, own in by_study.items()}
+            rows.append([model, *(texts.get(name, "") for name in self.chance)])
+        if self.quoted:
+            texts = {
+                name: self._score_text(own["balanced_accuracy"], own["interval"]) for name, own in self.quoted.items()
+            }
+            rows.append([CHOSEN, *(texts.get(name, "") for name in self.chance)])
         rows.append(["chance", *(f"{chance:.3f}" for chance in self.chance.values())])
-        examples = [next(own[name] for own in self.scores.values() if name in own) for name in self.chance]
-        rows.append(["over", *(summary._count_units(len(each.recalls), each.unit) for each in examples)])
+        rows.append(["over", *map(self._units, self.chance)])
         return pd.DataFrame(rows, columns=["model", *self.chance])
 
-    def _score_text(self, scores: UnitScores | None) -> str:
-        if scores is None:
-            return ""
-        interval = scores.interval if self.may_claim else None
-        return f"{scores.mean:.3f}" + (f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval else "")
+    def _score_text(self, score: float, interval: list[float] | None) -> str:
+        return f"{score:.3f}" + (f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval and self.may_claim else "")
 
     def _difference_table(self) -> pd.DataFrame:
         rows = []
@@ -140,9 +155,7 @@ class OverStudies:
         rows = []
         for model, by_study in self.scores.items():
             for name, scores in by_study.items():
-                rows.append(
-                    self._numbers(model, "", name, scores.mean, scores.interval) | {"chance": self.chance[name]}
-                )
+                rows.append(self._numbers(model, "", name, scores.mean, scores.interval))
         for pair in self.pairs:
             for name, lead in self.differences(pair).items():
                 rows.append(self._numbers(*pair, name, lead.mean, lead.interval))
@@ -164,4 +177,7 @@ class OverStudies:
             "value": value,
             "low": low,
             "high": high,
+            "chance": self.chance.get(study, np.nan),
+            "over": self._units(study) if study else "",
+            "figure_to_quote": self.quoted.get(study, {}).get("balanced_accuracy", np.nan),
         }

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mindstate.config._table import Measure, Protocol, Table
-from mindstate.results import electrodes, metrics, summary
+from mindstate.results import electrodes, metrics, statistics, summary
 from mindstate.results._differences import difference, in_points
 from mindstate.results.run import Run
 
 _ELECTRODE_RANKS = {"error_of_best_electrode": 0, "error_of_second_electrode": 1, "error_of_third_electrode": 2}
 _PROTOCOLS: dict[Protocol, str] = {"paper": "the paper's protocol", "unseen_people": "unseen people"}
+_ANOVA = "The paper's one-way ANOVA on accuracy, which ignores the pairing and shared training data, and is no evidence"
 _NOT_RUN = "not run"
 _METHOD = "Our figures are means over people. The paper's are as it prints them, and come from its own recordings."
 
@@ -25,6 +26,7 @@ class PaperTable:
     tables: dict[str, pd.DataFrame]  # of text, by their titles; the first is the paper's
     notes: list[str]
     caveats: list[str]
+    caption: str = ""  # on the people and chance, for each of the tables
 
 
 def paper_table(table: Table, runs: Mapping[tuple[str, Protocol], Run]) -> PaperTable:
@@ -35,6 +37,7 @@ def paper_table(table: Table, runs: Mapping[tuple[str, Protocol], Run]) -> Paper
         title: _beside_the_paper(table, runs),
         "Balanced accuracy on unseen people": _on_unseen_people(table, runs),
         "Differences in balanced accuracy, paired": _differences(table, runs),
+        _ANOVA: _anova(table, runs),
     }
     for name in table.by_person:
         if (name, "paper") in runs:
@@ -44,7 +47,17 @@ def paper_table(table: Table, runs: Mapping[tuple[str, Protocol], Run]) -> Paper
     if is_simulated:
         caveats.append("Simulated figures neither support the paper nor speak against it, so they have no intervals.")
     filled = {name: frame.loc[:, (frame != "").any()] for name, frame in tables.items() if not frame.empty}
-    return PaperTable(title, filled, [_METHOD, *table.notes], caveats)
+    return PaperTable(title, filled, [_METHOD, *table.notes], caveats, _caption(list(runs.values())))
+
+
+def _caption(runs: list[Run]) -> str:
+    counts = sorted({len(run.results["subjects"]) for run in runs})
+    chances = sorted({_percent(run.results["chance"]["balanced_accuracy"]) for run in runs})
+    people = " or ".join(summary._count_units(count, "subject") for count in counts)
+    return (
+        f"Ours are tested on {people}, and chance is a balanced accuracy of {' or '.join(chances)}. The figure to "
+        "quote for a method is its balanced accuracy on unseen people."
+    )
 
 
 def _beside_the_paper(table: Table, runs: Mapping[tuple[str, Protocol], Run]) -> pd.DataFrame:
@@ -55,9 +68,21 @@ def _beside_the_paper(table: Table, runs: Mapping[tuple[str, Protocol], Run]) ->
             cells = [row.title, word, row.paper.get(measure, "")]
             for run in own_runs:
                 cells += [_percent(measured(run, measure)), _marks(run)] if run else [_NOT_RUN, ""]
-            lines.append(cells)
+            lines.append([*cells, *_context(own_runs, measure)])
     columns = ["method", "measure", "paper", "ours", "marks", "ours on unseen people", "marks there"]
-    return pd.DataFrame(lines, columns=columns)
+    return pd.DataFrame(lines, columns=[*columns, "people", "chance"])
+
+
+def _context(runs: list[Run | None], measure: Measure) -> list[str]:
+    """Give the people tested and a measure's chance level, twice if they differ between a row's two runs."""
+    all_results = [run.results for run in runs if run]
+    people = [str(len(results["subjects"])) for results in all_results]
+    chances = []
+    if "accuracy" in measure or "error" in measure:
+        name = "balanced_accuracy" if measure == "training_accuracy" else "accuracy"
+        levels = [results["chance"][name] for results in all_results]
+        chances = [_percent(1 - level if "error" in measure else level) for level in levels]
+    return [" and ".join(dict.fromkeys(texts)) for texts in (people, chances)]
 
 
 def measured(run: Run, measure: Measure) -> float | None:
@@ -117,6 +142,19 @@ def _differences(table: Table, runs: Mapping[tuple[str, Protocol], Run]) -> pd.D
                 lines[first.path, second.path] = [*titles, *cells]
     columns = ["method", "less", "tested on", "points", "95% interval", "over", "marks"]
     return pd.DataFrame(list(lines.values()), columns=columns)
+
+
+def _anova(table: Table, runs: Mapping[tuple[str, Protocol], Run]) -> pd.DataFrame:
+    lines = []
+    for names in table.anova:
+        own_runs = [runs[name, "paper"] for name in names if (name, "paper") in runs]
+        groups = [np.array([each["accuracy"] for each in run.results["subjects"].values()]) for run in own_runs]
+        outcome = statistics.anova(groups) if len(own_runs) == len(names) else None
+        if outcome:
+            degrees = f"{len(groups) - 1}, {sum(map(len, groups)) - len(groups)}"
+            titles = " against ".join(table.rows[name].title for name in names)
+            lines.append([titles, degrees, f"{outcome[0]:.2f}", f"{outcome[1]:.2g}", _marks(*own_runs)])
+    return pd.DataFrame(lines, columns=["methods", "degrees of freedom", "F", "p", "marks"])
 
 
 def _by_person(table: Table, run: Run) -> pd.DataFrame:

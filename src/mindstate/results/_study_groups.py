@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from mindstate.results import summary
-from mindstate.results._differences import UnitScores, mean_of_repeats, unit_scores
+from mindstate.results._differences import scores_over_seeds, unit_scores
 from mindstate.results._over_studies import OverStudies
-from mindstate.results.compare import Ranking, _is_evaluation, _study_name, _validation_score, settings_of
+from mindstate.results._settings import is_evaluation, settings_of, study_name
+from mindstate.results.compare import Ranking
 from mindstate.results.run import Run
 
 _OF_A_STUDY = ("data.", "window.", "clean.", "split.")  # each study may bring its own
@@ -17,14 +20,15 @@ _POOLED = "The studies were trained together, so their differences are not quite
 
 def over_studies(rankings: Sequence[Ranking]) -> list[OverStudies]:
     """Make a table for each set of studies that have the same marks, and for each pool of studies."""
-    trained = [ranking.runs for ranking in rankings if not _is_evaluation(ranking.runs[0])]
+    trained = [ranking.runs for ranking in rankings if not is_evaluation(ranking.runs[0])]
     pools = [runs for runs in trained if "study" in runs[0].predictions]
     by_marks: dict[tuple[str, ...], list[list[Run]]] = defaultdict(list)
     for runs in trained:
         if "study" not in runs[0].predictions:
             by_marks[tuple(summary.tags(runs[0].results))].append(runs)
     groups = [group for studies in by_marks.values() for group in _each_study_once(studies) if len(group) > 1]
-    return [*map(_of_separate_studies, groups), *map(_of_a_pool, pools)]
+    chosen = {ranking.runs[0]: ranking.selection.statistics for ranking in rankings if ranking.selection}
+    return [*(_of_separate_studies(group, chosen) for group in groups), *map(_of_a_pool, pools)]
 
 
 def _each_study_once(studies: list[list[Run]]) -> list[list[list[Run]]]:
@@ -50,12 +54,14 @@ def _share_recordings(a: Run, b: Run) -> bool:
     return has_one_folder or is_one_dataset or a.results["data_fingerprint"] == b.results["data_fingerprint"]
 
 
-def _of_separate_studies(studies: list[list[Run]]) -> OverStudies:
+def _of_separate_studies(studies: list[list[Run]], chosen: dict[Run, dict[str, Any]]) -> OverStudies:
+    """`chosen` holds each study's figure to quote, by its first run."""
     runs_by_name: dict[str, list[Run]] = {}
-    for runs in sorted(studies, key=lambda runs: (_study_name(runs[0]), str(runs[0].path))):
-        name = _study_name(runs[0])
+    for runs in sorted(studies, key=lambda runs: (study_name(runs[0]), str(runs[0].path))):
+        name = study_name(runs[0])
         runs_by_name[f"{name} ({len(runs_by_name) + 1})" if name in runs_by_name else name] = runs
-    return _tabulated("Models over studies", runs_by_name, pooled=False)
+    quoted = {name: chosen[runs[0]] for name, runs in runs_by_name.items() if runs[0] in chosen}
+    return replace(_tabulated("Models over studies", runs_by_name, pooled=False), quoted=quoted)
 
 
 def _of_a_pool(runs: list[Run]) -> OverStudies:
@@ -65,19 +71,24 @@ def _of_a_pool(runs: list[Run]) -> OverStudies:
 
 def _tabulated(heading: str, studies: dict[str, list[Run]], pooled: bool) -> OverStudies:
     model_of = _model_names(list(studies.values()))
-    repeats: dict[str, dict[str, list[UnitScores]]] = defaultdict(lambda: defaultdict(list))
+    repeats: dict[str, dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
     leads_on_validation = defaultdict(list)
-    chance = {}
+    chance, units = {}, {}
     for name, runs in studies.items():
-        study = name if pooled else None
-        first = unit_scores(runs[0], study=study)
+        first = unit_scores(runs[0], study=name if pooled else None)
+        units[name] = first.unit
         chance[name] = 1 / first.recalls.shape[1]
         for run in runs:
-            repeats[model_of[run]][name].append(unit_scores(run, first.unit, study))
+            repeats[model_of[run]][name].append(run)
             leads_on_validation[model_of[run]].append(_validation_score(run) - _validation_score(runs[0]))
 
     models = sorted(repeats, key=lambda model: (-len(repeats[model]), -pd.Series(leads_on_validation[model]).mean()))
-    scores = {model: {name: mean_of_repeats(own) for name, own in repeats[model].items()} for model in models}
+    scores = {
+        model: {
+            name: scores_over_seeds(own, units[name], name if pooled else None) for name, own in repeats[model].items()
+        }
+        for model in models
+    }
     firsts = [runs[0] for runs in studies.values()]
     results = firsts[0].results
     splits = " and ".join(dict.fromkeys(run.config.split.name for run in firsts))
@@ -86,7 +97,13 @@ def _tabulated(heading: str, studies: dict[str, list[Run]], pooled: bool) -> Ove
     if any(len(own) > 1 for by_study in repeats.values() for own in by_study.values()):
         remarks.append("Runs that differ only in their seed are averaged.")
     may_claim = not (results["leaky"] or results["confounded"])
-    return OverStudies(title, scores, chance, may_claim, remarks, summary.caveats(results))
+    return OverStudies(
+        title, scores, chance, may_claim, remarks, summary.caveats(results), marks=", ".join(summary.tags(results))
+    )
+
+
+def _validation_score(run: Run) -> float:
+    return run.results["validation"]["balanced_accuracy"]
 
 
 def _model_names(studies: list[list[Run]]) -> dict[Run, str]:

@@ -1,58 +1,53 @@
-"""Rank runs.
+"""Rank the settings of some runs.
 
 Only runs on the same data under the same protocol are ranked together. They are ranked by their validation scores.
 The winner's own test score is still too high, so the figure to quote comes from `mindstate.results.selection`.
 """
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from itertools import combinations
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mindstate.config import CODE, flatten
-from mindstate.config._pool import members_of
-from mindstate.errors import MindstateError, warn
+from mindstate.errors import MindstateError, listing, warn
 from mindstate.results import statistics, summary
-from mindstate.results._differences import is_per_subject
-from mindstate.results.intervals import corrected_paired_test, variance_inflation
+from mindstate.results._comparable import Comparable, comparable_groups
+from mindstate.results._differences import in_points, paired_difference, scores_over_seeds
+from mindstate.results._repeats import Repeats, group_repeats
+from mindstate.results._settings import differing_settings, is_evaluation, settings_of, study_name
 from mindstate.results.run import Run
-from mindstate.results.selection import Selection, choose_in_folds, share_folds
+from mindstate.results.selection import Selection, _choose_among
 from mindstate.results.side_figures import nuisance_warning
-from mindstate.storage import digest
 
-# Keys that begin so say where and how a run was carried out, and not what was tried.
-_NOT_SETTINGS = (
-    "out",
-    "fold",
-    "logger.",
-    "report.",
-    "data.root",
-    "data.download",
-    "data.title",
-    "data.simulated_block",
-    "trainer.threads",
-    "trainer.parallel_folds",
-    "trainer.accelerator",
-    "statistics.",
-    "data.simulate.variability",
-)
+_BROUGHT_BY_A_MODEL = ("features", "trainer.", "augment.", "optimizer", "scheduler", "callbacks")
 
 
 @dataclass
 class Ranking:
-    """Runs that can be compared, in the order of their validation scores."""
+    """Settings that can be compared, in the order of their validation scores."""
 
     title: str  # the data, the split and the marks that the runs share
-    runs: list[Run]  # the best on validation first
-    table: pd.DataFrame  # a row a run: the settings that differ, its scores, and its test against the best
-    notes: list[str]  # on the figure to quote, the best run, the tests and the marks
-    # Each fold's own choice among `runs`, with its test score. None for one run, or if the runs share no folds.
+    runs: list[Run]  # setting by setting, with the best on validation first
+    table: pd.DataFrame  # a row a setting: what differs, its scores, and its difference from the best
+    notes: list[str]  # on the figure to quote, the best setting, the seeds, the tests and the marks
+    # Each fold's own choice among `runs`, with its test score. None for one setting, or without shared folds.
     selection: Selection | None = None
+    settings: list[Repeats] = field(default_factory=list)  # the runs of each row
+    keys: list[str] = field(default_factory=list)  # the columns that tell a reader which setting a row is
+
+    @property
+    def quoted(self) -> dict[str, Any] | None:
+        """The statistics of the figure to quote, if there is one."""
+        if self.selection:
+            return self.selection.statistics
+        # The recordings of an evaluation had no part in the ranking.
+        is_unchosen = len(self.settings) == 1 or (self.settings and is_evaluation(self.runs[0]))
+        return self.settings[0].statistics if is_unchosen else None
 
 
 def find_runs(folders: Sequence[Path]) -> list[Run]:
@@ -82,217 +77,197 @@ def find_runs(folders: Sequence[Path]) -> list[Run]:
     return list(runs.values())
 
 
-def settings_of(run: Run) -> dict[str, Any]:
-    """List the settings by which a run is compared with others, by dotted key.
-
-    Paths, logging, the report, threads and the accelerator are left out.
-    """
-    settings = flatten(run.config.model_dump(mode="json"))
-    return {
-        key: value
-        for key, value in settings.items()
-        if not key.startswith(_NOT_SETTINGS) and not key.endswith((CODE, "._source_"))
-    }
-
-
-def _differing_settings(runs: list[Run]) -> pd.DataFrame:
-    """Tabulate, as text, the model of each run and the settings in which the runs differ."""
-    rows = []
-    for run in runs:
-        rows.append({key: str(value) for key, value in settings_of(run).items()})
-    settings = pd.DataFrame(rows)
-    differing = [key for key in settings.columns.drop("model.name") if _differs(settings, key)]
-    table = settings[["model.name", *differing]].fillna("")
-    return table.rename(columns=lambda key: key.removesuffix(".name"))
-
-
-def _differs(settings: pd.DataFrame, key: str) -> bool:
-    """Tell whether a setting varies. An option of a model or of features must vary among runs that use the same."""
-    section, _, option = key.partition(".")
-    if section in ("model", "features", "optimizer", "scheduler", "search") and option != "name":
-        return settings[key].groupby(settings[f"{section}.name"]).nunique().max() > 1
-    return settings[key].nunique() > 1
-
-
 def rank(runs: list[Run]) -> list[Ranking]:
-    """Group the runs by data, classes, split and marks, and rank each group by balanced accuracy on validation.
+    """Group the runs by data, classes, split and marks, and rank each group's settings on validation.
 
-    Confounded and leaky groups come last.
+    Runs that differ in their seed alone share a row. Confounded and leaky groups come last.
     """
-    best_first = sorted(
-        runs, key=lambda run: (run.results["leaky"], run.results["confounded"], -_validation_score(run))
+    rankings = [_ranking(group) for group in comparable_groups(runs)] if runs else []
+    return sorted(
+        rankings,
+        key=lambda each: (
+            each.runs[0].results["leaky"],
+            each.runs[0].results["confounded"],
+            -each.settings[0].validation,
+        ),
     )
-    groups: dict[str, list[Run]] = defaultdict(list)
-    for run in best_first:
-        groups[_task_digest(run)].append(run)
-    return [_ranking(group) for group in groups.values()]
 
 
-def _validation_score(run: Run) -> float:
-    return run.results["validation"]["balanced_accuracy"]
-
-
-def _test_score(run: Run) -> float:
-    return run.results["statistics"]["balanced_accuracy"]
-
-
-def _task_digest(run: Run) -> str:
-    """Digest all that two runs must share to be ranked together."""
-    results = run.results
-    studies = [run.config.data, *members_of(run.config.data).values()]
-    labelling = [study.model_dump(include={"spans", "events", "crop", "label_map"}) for study in studies]
-    split = None if _is_evaluation(run) else run.config.split.model_dump()
-    return digest([results["data_fingerprint"], results["classes"], labelling, split, summary.tags(results)])
-
-
-def _ranking(runs: list[Run]) -> Ranking:
-    """Describe one group of runs, of which the first is the best."""
-    best = runs[0]
-    table = _differing_settings(runs)
-    best_settings = ", ".join(f"{key}={value}" for key, value in table.iloc[0].items() if value)
-    if _is_evaluation(best):
-        table["trained run"] = [Path(run.results["evaluated_run"]).name for run in runs]
-    table["validation"] = [_validation_score(run) for run in runs]
-    table["test"] = [_test_score(run) for run in runs]
-    table["95% interval"] = [_interval_text(run) for run in runs]
-    if any(run.results.get("nuisances") for run in runs):
-        table["best nuisance"] = [max(run.results.get("nuisances", {}).values(), default=np.nan) for run in runs]
-
-    selection = None
-    if len(runs) == 1:
-        notes = [f"{best_settings} has {summary.describe_score(best.results['statistics'], best.results)}"]
-    else:
-        if _is_evaluation(best):  # these recordings had no part in the ranking
-            score = summary.describe_score(best.results["statistics"], best.results)
-            notes = [f"{best_settings} was best on validation in training, and here has {score}"]
-        else:
-            selection = _select(runs)
-            notes = [
-                _figure_to_quote(selection, runs),
-                f"Best on all validation data, and so the one to use: {best_settings}. "
-                "Its own test score is optimistic.",
-            ]
-        if selection:
-            table["folds won"] = np.bincount(list(selection.choices.values()), minlength=len(runs))
-        p_values, explanation = _test_against_best(runs)
-        if p_values is not None:
-            table["p against best"] = [np.nan, *p_values]
-        notes.append(explanation)
-    table["run"] = [run.path.name for run in runs]
-    warning = nuisance_warning(best.results)
-    if warning:
-        notes.append(warning)
-
-    protocol = "evaluated as other recordings" if _is_evaluation(best) else f"split={best.config.split.name}"
-    title = ", ".join([_study_name(best), protocol, *summary.tags(best.results)])
-    return Ranking(title, runs, table, notes + summary.caveats(best.results), selection)
-
-
-def _study_name(run: Run) -> str:
-    """Give the name of a run's study. One that has none is called after its folder."""
-    name, root = run.results["data"], run.config.data.root
-    return PureWindowsPath(root).name or name if name == "custom" and root else name  # that class takes either slash
-
-
-def _is_evaluation(run: Run) -> bool:
-    return bool(run.results.get("evaluated_on_other_data"))
-
-
-def _select(runs: list[Run]) -> Selection | None:
-    """Let each fold choose among the runs, if they share their folds."""
-    if not share_folds(runs):
-        return None
-    # The runs come ranked by all validation data, which must not settle a fold's ties.
-    order = sorted(range(len(runs)), key=lambda position: digest(settings_of(runs[position])))
-    validations = [runs[position].table("validation.csv") for position in order]
-    predictions = [runs[position].predictions for position in order]
-    selection = choose_in_folds(validations, predictions, is_per_subject(runs[0]), runs[0].table("splits.csv"))
-    choices = {fold: order[choice] for fold, choice in selection.choices.items()}
-    marked = {"confounded": runs[0].results["confounded"], "statistics": selection.statistics}
-    return replace(selection, choices=choices, statistics=summary.claimed_statistics(marked))
-
-
-def _figure_to_quote(selection: Selection | None, runs: list[Run]) -> str:
-    if selection is None:
-        return (
-            "These runs do not share their folds, so no honest figure for the best of them exists. To get one, give "
-            "them the same seed and a split of whole people or recordings."
-        )
+def _ranking(group: Comparable) -> Ranking:
+    settings = sorted(group_repeats(group.runs), key=lambda setting: -setting.validation)
+    runs = [run for setting in settings for run in setting.runs]
     results = runs[0].results
+    table = differing_settings([setting.runs[0] for setting in settings])
+    keys = [key for key in table if not _comes_with_the_model(table, key)]
+    names = [", ".join(f"{key}={value}" for key, value in row.items() if value) for _, row in table[keys].iterrows()]
+    with_the_model = [key for key in table if key not in keys]
+    if is_evaluation(runs[0]):
+        table["trained run"] = [Path(setting.runs[0].results["evaluated_run"]).name for setting in settings]
+        keys.append("trained run")
+    table = table.join(_scores(settings))
+
+    selection = _choose_among(settings) if len(settings) > 1 and not is_evaluation(runs[0]) else None
+    if selection:
+        n_won = Counter(runs[choice] for each in selection.by_seed.values() for choice in each.choices.values())
+        table["folds won"] = [sum(n_won[run] for run in setting.runs) for setting in settings]
+    notes = _findings(settings, names[0], selection) + _on_seeds(settings, names, selection)
+    if len(settings) > 1:
+        differences, explanation = _against_best(settings)
+        table = table.join(differences)
+        notes.append(explanation)
+    if with_the_model:
+        notes.append(f"Only comparison.csv shows what differs just between models: {listing(with_the_model)}.")
+    table["run"] = [setting.runs[0].path.name for setting in settings]
+    notes += filter(None, [nuisance_warning(results), group.why_apart, *summary.caveats(results)])
+    return Ranking(group.title, runs, table, notes, selection, settings, keys)
+
+
+def _comes_with_the_model(settings: pd.DataFrame, key: str) -> bool:
+    return key.startswith(_BROUGHT_BY_A_MODEL) and settings.groupby("model")[key].nunique().max() == 1
+
+
+def _scores(settings: list[Repeats]) -> pd.DataFrame:
+    """Tabulate each setting's scores. The columns on seeds and on nuisances are there only if they say something."""
+    has_several_seeds = len({seed for setting in settings for seed in setting.by_seed}) > 1
+    rows = []
+    for setting in settings:
+        row: dict[str, Any] = {"seed": ", ".join(map(str, setting.by_seed))} if has_several_seeds else {}
+        row |= {"validation": setting.validation, "test": setting.statistics["balanced_accuracy"]}
+        if has_several_seeds:
+            row["SD over seeds"] = setting.spread
+        row |= _interval_cells(setting.statistics, setting.runs[0])
+        nuisances = pd.DataFrame([run.results.get("nuisances") or {} for run in setting.runs])
+        if not nuisances.empty:
+            row["best nuisance"] = nuisances.mean().max()
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _interval_cells(estimate: dict[str, Any], run: Run) -> dict[str, Any]:
+    """Give a score's interval as text and as numbers. A confounded design has none."""
+    if not estimate["interval"] or run.results["confounded"]:
+        return {"95% interval": "", "low": np.nan, "high": np.nan}
+    low, high = estimate["interval"]
+    return {"95% interval": f"{low:.3f} to {high:.3f}", "low": low, "high": high}
+
+
+def _findings(settings: list[Repeats], best_name: str, selection: Selection | None) -> list[str]:
+    """Word the figure to quote, and name the setting to use."""
+    best = settings[0]
+    results = best.runs[0].results
+    own_score = summary.describe_score(best.statistics, results)
+    if len(settings) == 1:
+        return [f"{best_name} has {own_score}"]
+    if is_evaluation(best.runs[0]):
+        return [f"{best_name} was best on validation in training, and here has {own_score}"]
+    advice = f"Best on all validation data, and so the one to use: {best_name}. Its own test score is optimistic."
+    if selection is None:
+        return [
+            "These runs do not share their folds, so no honest figure for the best of them exists. To get one, give "
+            "them the same seeds and a split of whole people or recordings.",
+            advice,
+        ]
     lead = "Chosen inside each fold" if results["confounded"] or results["leaky"] else "The figure to quote"
-    return (
-        f"{lead}: when each fold chooses among these {len(runs)} runs on its own validation data, the test gives "
-        f"{summary.describe_score(selection.statistics, results)}"
-    )
+    return [
+        f"{lead}: when each fold chooses among these {len(settings)} settings on its own validation data, the test "
+        f"gives {summary.describe_score(selection.statistics, results)}",
+        advice,
+    ]
 
 
-def _interval_text(run: Run) -> str:
-    interval = run.results["statistics"]["interval"]
-    if not interval or run.results["confounded"]:
-        return ""
-    low, high = interval
-    return f"{low:.3f} to {high:.3f}"
-
-
-def _test_against_best(runs: list[Run]) -> tuple[list[float] | None, str]:
-    """Test each later run against the first. Return the p-values, if the units suffice, and how they were made."""
-    if runs[0].results["confounded"]:
-        return None, "The design is confounded, so no run is tested against another."
-    unit = runs[0].results["statistics"]["unit"]
-    all_recalls = [statistics.recalls(run.predictions, unit) for run in runs]
-    shared_units = pd.concat(all_recalls, axis=1, join="inner").index
-    n_units = len(shared_units)
-    same_classes = len({recalls.shape[1] for recalls in all_recalls}) == 1
-    if n_units <= statistics.FEWEST_UNITS or not same_classes:  # a two-sided test needs one unit more than a one-sided
-        return None, f"The runs share {n_units} {unit}s: too few to conclude that any two differ."
-
-    recalls = [recalls.loc[shared_units].to_numpy() for recalls in all_recalls]
-    inflation = variance_inflation(runs[0].predictions, unit, is_per_subject(runs[0]), runs[0].table("splits.csv"))
-    # Any run could have come first, so the correction counts all pairs. Those with the first run are listed first.
-    all_pairs = [corrected_paired_test(a, b, inflation) for a, b in combinations(recalls, 2)]
-    p_values = statistics.holm(all_pairs)[: len(runs) - 1]
-    explanation = (
-        f"p: paired t-test over {n_units} {unit}s, corrected for shared training data, and by Holm's method for all "
-        "pairs."
-    )
-
-    anova = statistics.anova([np.nanmean(each, axis=1) for each in recalls])
-    if anova is not None:
-        f_value, p_value = anova
-        degrees = f"{len(runs) - 1}, {len(runs) * (n_units - 1)}"
-        explanation += (
-            " One-way ANOVA, which ignores the pairing and the shared training data, and so is no evidence: "
-            f"F({degrees}) = {f_value:.2f}, p = {p_value:.2g}."
+def _on_seeds(settings: list[Repeats], names: list[str], selection: Selection | None) -> list[str]:
+    """Say how the seeds were treated, and which settings lack some."""
+    seeds = sorted({seed for setting in settings for seed in setting.by_seed})
+    notes = []
+    if any(len(setting.runs) > 1 for setting in settings):
+        notes.append(
+            f"Seeds ({listing(map(str, seeds))}) are repeats. Each person's score is averaged over them, so they add "
+            "no people to an interval or a test. SD is the standard deviation of the seeds' test scores."
         )
+    gaps = []
+    for name, setting in zip(names, settings, strict=True):
+        if lacking := [str(seed) for seed in seeds if seed not in setting.by_seed]:
+            gaps.append(f"[{name}] lacks seed {listing(lacking)}")
+    if gaps:
+        text = f"The repeats are uneven, and each row rests on the seeds that it has: {listing(gaps)}."
+        if selection and all(seed in setting.by_seed for seed in selection.by_seed for setting in settings):
+            text += (
+                f" The folds chose only with the seeds that all settings have ({listing(map(str, selection.by_seed))})."
+            )
+        elif selection:
+            text += " The folds chose among the first run of each setting."
+        notes.append(text)
+    return notes
+
+
+def _against_best(settings: list[Repeats]) -> tuple[pd.DataFrame, str]:
+    """Tabulate each later setting's paired difference from the first, and say how it was worked out."""
+    if settings[0].runs[0].results["confounded"]:
+        return pd.DataFrame(), "The design is confounded, so no setting is tested against another."
+    unit = settings[0].statistics["unit"]
+    scores = [scores_over_seeds(setting.runs, unit) for setting in settings]
+    # Any setting could have come first, so the correction counts all pairs.
+    pairs = {(a, b): paired_difference(scores[b], scores[a]) for a, b in combinations(range(len(scores)), 2)}
+    p_values = {pair: gap.p_value for pair, gap in pairs.items() if gap and gap.p_value is not None}
+    corrected = dict(zip(p_values, statistics.holm(list(p_values.values())), strict=True))
+
+    gaps = {row: gap for (first, row), gap in pairs.items() if first == 0 and gap}
+    rows = {}
+    for row, gap in gaps.items():
+        low, high = gap.interval or (np.nan, np.nan)
+        rows[row] = {"difference": gap.mean, "difference low": low, "difference high": high}
+        if gap.interval:
+            rows[row]["p against best"] = corrected[0, row]
+    table = pd.DataFrame.from_dict(rows, orient="index")
+
+    counts = sorted({gap.n_units for gap in gaps.values() if gap.interval})
+    if not counts:
+        shared = summary._count_units(max((gap.n_units for gap in gaps.values()), default=0), unit)
+        return table, f"The settings share too few units ({shared}) to conclude that any two differ."
+    units = ("at least " if len(counts) > 1 else "") + summary._count_units(counts[0], unit)
+    explanation = (
+        f"Differences from the best are in points, paired over {units}, with 95% intervals that allow for shared "
+        "training data. A setting is no worse than the best by more than its interval's lower end. p is that of the "
+        "paired t-test, corrected for all pairs by Holm's method; the intervals are not."
+    )
     if unit != "subject":
         explanation += " There are too few people to conclude anything about other people."
-    return p_values, explanation
+    return table, explanation
 
 
 def inflation(runs: list[Run]) -> pd.DataFrame:
-    """Set each leaky run beside the sound runs that differ from it in the split alone, with one row a pair.
+    """Set each leaky setting beside the sound ones that differ from it in the split alone, with one row a pair.
 
     The column `inflation` is the difference of their balanced accuracies. Without such a pair, the table is empty.
     """
-    runs = [run for run in runs if not _is_evaluation(run)]
-    leaky_runs = [run for run in runs if run.results["leaky"]]
-    sound_runs = [run for run in runs if not (run.results["leaky"] or run.results["confounded"])]
-    pairs = []
-    for leaky in leaky_runs:
-        for sound in sound_runs:
-            if _all_but_the_split(leaky) == _all_but_the_split(sound):
-                pairs.append((leaky, sound))
+    settings = group_repeats([run for run in runs if not is_evaluation(run)])
+    leaky_ones = [each for each in settings if each.runs[0].results["leaky"]]
+    sound_ones = [each for each in settings if not (each in leaky_ones or each.runs[0].results["confounded"])]
+    pairs = [(a, b) for a in leaky_ones for b in sound_ones if _all_but_the_split(a) == _all_but_the_split(b)]
     if not pairs:
         return pd.DataFrame()
-
-    table = _differing_settings([leaky for leaky, _ in pairs])
-    table["sound split"] = [sound.config.split.name for _, sound in pairs]
-    table["sound"] = [_test_score(sound) for _, sound in pairs]
-    table["leaky"] = [_test_score(leaky) for leaky, _ in pairs]
-    table["inflation"] = table["leaky"] - table["sound"]
-    return table
+    table = differing_settings([leaky.runs[0] for leaky, _ in pairs])
+    return table.join(pd.DataFrame([_inflation_row(leaky, sound) for leaky, sound in pairs]))
 
 
-def _all_but_the_split(run: Run) -> tuple[str, dict[str, Any]]:
-    settings = {key: value for key, value in settings_of(run).items() if not key.startswith("split.")}
+def _inflation_row(leaky: Repeats, sound: Repeats) -> dict[str, Any]:
+    run, estimate = sound.runs[0], sound.statistics
+    gap = paired_difference(*(scores_over_seeds(each.runs, estimate["unit"]) for each in (leaky, sound)))
+    has_same_units = gap and gap.n_units == estimate["n_units"] == leaky.statistics["n_units"]
+    return {
+        "study": study_name(run),
+        "sound split": run.config.split.name,
+        "sound": estimate["balanced_accuracy"],
+        "leaky": leaky.statistics["balanced_accuracy"],
+        "inflation": leaky.statistics["balanced_accuracy"] - estimate["balanced_accuracy"],
+        "95% interval, points": " to ".join(map(in_points, gap.interval or ())) if gap and has_same_units else "",
+        "over": summary._count_units(estimate["n_units"], estimate["unit"]),
+        "chance": run.results["chance"]["balanced_accuracy"],
+        "marks": ", ".join(summary.tags(run.results)),
+    }
+
+
+def _all_but_the_split(setting: Repeats) -> tuple[str, dict[str, Any]]:
+    run = setting.runs[0]
+    settings = {key: value for key, value in settings_of(run).items() if not key.startswith(("split.", "seed"))}
     return run.results["data_fingerprint"], settings

@@ -7,13 +7,15 @@ of the whole procedure, "try these settings and take the best", on people who ha
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mindstate.results import statistics
+from mindstate.results import statistics, summary
+from mindstate.results._differences import is_per_subject
+from mindstate.results._repeats import Repeats, statistics_over_seeds
 from mindstate.results.run import Run
 
 _TIE_DECIMALS = 9
@@ -27,6 +29,8 @@ class Selection:
 
     choices: dict[int, int]  # for each fold, the position of the run that it chose
     statistics: dict[str, Any]  # the test score of those choices together, from `statistics.summarise`
+    # Each seed's own outcome. With several, `choices` are those of the first, and `statistics` those of all.
+    by_seed: dict[int, "Selection"] = field(default_factory=dict)
 
 
 def choose_in_folds(
@@ -44,15 +48,44 @@ def choose_in_folds(
         for fold, rows in validation.groupby("fold"):
             merits_by_fold.setdefault(int(fold), []).append((*_merit(rows), -position))
 
-    choices = {}
-    chosen_predictions = []
-    for fold, merits in merits_by_fold.items():
-        choices[fold] = -max(merits)[-1]
-        table = predictions[choices[fold]]
-        chosen_predictions.append(table[table["fold"] == fold])
-    return Selection(
-        choices, statistics.summarise(pd.concat(chosen_predictions, ignore_index=True), per_subject, splits)
-    )
+    choices = {fold: -max(merits)[-1] for fold, merits in merits_by_fold.items()}
+    return Selection(choices, statistics.summarise(_chosen_predictions(predictions, choices), per_subject, splits))
+
+
+def _chosen_predictions(predictions: Sequence[pd.DataFrame], choices: dict[int, int]) -> pd.DataFrame:
+    chosen = [predictions[choice][predictions[choice]["fold"] == fold] for fold, choice in choices.items()]
+    return pd.concat(chosen, ignore_index=True)
+
+
+def _choose_among(settings: Sequence[Repeats]) -> Selection | None:
+    """Let each fold of each seed choose a setting, and average each person over the seeds that all settings have.
+
+    The choices are positions among all runs of `settings`. Give None if the settings do not share their folds.
+    """
+    runs = [run for setting in settings for run in setting.runs]
+    # The settings come ranked by all validation data, which must not settle a fold's ties.
+    unranked = sorted(settings, key=lambda setting: setting.key)
+    shared_seeds = sorted(set.intersection(*(set(setting.by_seed) for setting in settings)))
+    contests = [[setting.by_seed[seed] for setting in unranked] for seed in shared_seeds]
+    contests = contests or [[setting.runs[0] for setting in unranked]]  # split=loso has the same folds at any seed
+    if not all(map(share_folds, contests)):
+        return None
+
+    by_seed = {}
+    for rivals in contests:
+        validations = [run.table("validation.csv") for run in rivals]
+        predictions = [run.predictions for run in rivals]
+        outcome = choose_in_folds(validations, predictions, is_per_subject(rivals[0]), rivals[0].table("splits.csv"))
+        choices = {fold: runs.index(rivals[choice]) for fold, choice in outcome.choices.items()}
+        by_seed[rivals[0].config.seed] = Selection(choices, outcome.statistics)
+
+    first, *others = by_seed.values()
+    estimate = first.statistics
+    if others:
+        chosen = [_chosen_predictions([run.predictions for run in runs], each.choices) for each in by_seed.values()]
+        estimate = statistics_over_seeds([rivals[0] for rivals in contests], chosen)
+    claimed = summary.claimed_statistics({"confounded": runs[0].results["confounded"], "statistics": estimate})
+    return Selection(first.choices, claimed, by_seed)
 
 
 def _merit(validation: pd.DataFrame) -> tuple[float, float]:
