@@ -16,6 +16,7 @@ from lightning.pytorch.callbacks import LambdaCallback
 from wandb.sdk.lib import wbauth
 from wandb_server import ENTITY, KEY, Server
 
+import mindstate
 from mindstate.errors import MindstateError, MindstateWarning
 from mindstate.jobs.train import train as train_plan
 from mindstate.report.page import _plots_of
@@ -120,6 +121,18 @@ def test_a_run_arrives_with_its_names_and_report_and_no_signal(server, root, tmp
 
     train(run.path, root, *NET, *named)
     assert stored.exit_codes == [0]  # a finished run that has arrived is not opened again
+
+
+@pytest.mark.slow
+def test_curves_arrive_in_the_run_that_was_tracked(server, root, tmp_path):
+    run = train(tmp_path / "run", root, *KNN)
+    (stored,) = server.runs.values()
+    assert "figures/electrodes" not in stored.summary
+    mindstate.curves(run, people=[], electrodes=[2])
+    (stored,) = server.runs.values()
+    assert server.files[stored.summary["figures/electrodes"]["path"]].startswith(b"\x89PNG")
+    assert server.files[stored.summary["report"]["path"]] == (run.path / "report.html").read_bytes()
+    assert stored.exit_codes == [0, 0]
 
 
 @pytest.mark.slow

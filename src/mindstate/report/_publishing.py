@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from mindstate.report._plot import Plot
 from mindstate.report.style import _stamp, _StyledFigure, styled
@@ -15,6 +16,7 @@ COLUMN_MM = 89.0
 MARKS = "marks"  # the last column of each figure's numbers
 _GUTTER_MM = 5.0  # between two columns
 _MM_PER_INCH = 25.4
+_LEAST_POINTS = 6  # journals accept no smaller text
 _WIDEST_IN_ONE_COLUMN = 5.8  # in inches on the report's page
 _HEIGHT_SCALES = (7 / 9, 0.9)  # a figure's height shrinks no more than its text does, and always a little
 _WITHOUT_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
@@ -29,7 +31,9 @@ def for_print(plot: Plot, stamp: str, column_mm: float = COLUMN_MM) -> Figure:
         width = width_mm / _MM_PER_INCH
         least, most = _HEIGHT_SCALES
         figure.set_size_inches(width, page_height * min(max(width / page_width, least), most))
-        _stamp(figure, stamp)
+        for text in figure.findobj(Text):
+            text.set_fontsize(max(float(text.get_fontsize()), _LEAST_POINTS))
+        _stamp(figure, plot.stamp or stamp)
     if isinstance(figure, _StyledFigure):
         figure.for_print = True
     return figure
@@ -43,6 +47,6 @@ def write_plots(
         figure = for_print(plot, stamp, column_mm)
         with styled(for_print=True), atomic(folder / f"{plot.name}.{file_format}") as scratch:
             figure.savefig(scratch, format=file_format, metadata=_WITHOUT_DATE[file_format])
-        marks = plot.numbers.get(MARKS, stamp)  # a sweep's rows may each have their own
+        marks = plot.numbers.get(MARKS, plot.stamp or stamp)  # a sweep's rows may each have their own
         numbers = plot.numbers.drop(columns=MARKS, errors="ignore").assign(**{MARKS: marks})
         write_spreadsheet(folder / f"{plot.name}.csv", numbers)

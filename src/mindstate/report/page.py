@@ -68,7 +68,7 @@ def _paragraphs(text: str) -> list[str]:
 
 
 def _picture(figure: Plot | Figure, stamp: str) -> dict[str, Any]:
-    drawn = figure.draw() if isinstance(figure, Plot) else figure
+    drawn, stamp = (figure.draw(), figure.stamp or stamp) if isinstance(figure, Plot) else (figure, stamp)
     return {"source": data_uri(drawn, stamp), "least_pixels": round(_SMALLEST_SCALE * DPI * drawn.get_figwidth())}
 
 

@@ -102,7 +102,8 @@ def _draw_image(
     image = axes.imshow(values, origin="lower", aspect="auto", extent=(*span, -0.5, len(freqs) - 0.5), **colours)
     rows = np.arange(len(freqs))
     evenly_placed = np.interp(np.linspace(0, rows[-1], _FREQUENCY_TICKS), rows, freqs)
-    ticks = sorted({float(f"{freq:.2g}") if freq < 2 else round(freq) for freq in evenly_placed})
+    rounded = {float(f"{freq:.2g}") for freq in evenly_placed}
+    ticks = sorted(tick for tick in rounded if 0.99 * freqs[0] <= tick <= 1.01 * freqs[-1])
     axes.set_yticks(np.interp(ticks, freqs, rows), [f"{tick:g}" for tick in ticks])
     axes.set_xlabel("seconds")
     return image

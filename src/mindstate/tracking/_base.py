@@ -9,12 +9,13 @@ from lightning.pytorch.loggers import Logger
 from mindstate.config import flatten
 from mindstate.results.run import Run
 
+Exhibits = Callable[[], Mapping[str, bytes | pd.DataFrame]]  # gives a report's figures, as PNG, and tables by name
+
 
 class Tracker:
     """Track nothing. A subclass sends a job's progress and results somewhere."""
 
-    # The job sets this if the run has a report. It gives the report's figures, as PNG, and its tables, by name.
-    exhibits: Callable[[], Mapping[str, bytes | pd.DataFrame]] | None = None
+    exhibits: Exhibits | None = None  # the job sets this if the run has a report
 
     def loggers(self, fold: int, stage: str) -> list[Logger]:
         """Give the Lightning loggers for one stage of one fold."""

@@ -16,7 +16,7 @@ from mindstate.errors import warn
 from mindstate.results import _studies, summary
 from mindstate.results.run import Run
 from mindstate.results.summary import subject_table
-from mindstate.tracking._base import Tracker, flat_numbers, stage_name
+from mindstate.tracking._base import Exhibits, Tracker, flat_numbers, stage_name
 from mindstate.tracking._wandb_record import Point, WandbRecord, is_tracked_without_record
 from mindstate.tracking._wandb_session import WandbSession, has_key, how_to_catch_up, run_settings, wanted_mode
 
@@ -121,17 +121,19 @@ class WandbTracker(Tracker):
         if logger:
             logger.log_row(row)
 
-    def results(self, run: Run) -> None:
-        """Send the curves, scores and report of a finished run.
+    def results(self, run: Run, again: bool = False) -> None:
+        """Send the curves, scores and report of a finished run, unless they have arrived and are not wanted `again`.
 
         This may wait until another job has ended, so the caller must hold none of the run's locks.
         """
         session = self._connect(self._settings.init_timeout + self._settings.finish_timeout + _SPARE_SECONDS)
         if session is None and not self._is_disabled:
             warn(f"Another job keeps the W&B run open, so the scores were not sent.\n{how_to_catch_up(self._folder)}")
-        if session is None or not session.works or session.has_sent_results:
+        if session is None or not session.works or (session.has_sent_results and not again):
             return
         with session.guarded():
+            session.record.results = None  # until these have arrived, so that a later job catches up
+            session.record.save()
             results = run.results
             for fold in results["folds"]:  # also those of earlier attempts and of other processes
                 curves = run.table(Path("folds", str(fold["fold"]), "curves.csv"))
@@ -207,6 +209,18 @@ def _models(run: Run, name: str) -> Any:
 def start_tracking(config: Config, folder: Path, tags: list[str], group: str | None) -> Tracker:
     """Start a `WandbTracker` if `config.logger` names W&B, and otherwise one that tracks nothing."""
     return WandbTracker(config, folder, tags, group) if config.logger.kind == "wandb" else Tracker()
+
+
+def send_again(run: Run, exhibits: Exhibits) -> None:
+    """Send a run's results once more, with the figures and tables that it has gained, if W&B has tracked it."""
+    if run.config.logger.kind != "wandb" or not (run.path / "wandb" / "run.json").exists():
+        return
+    tracker = WandbTracker(run.config, run.path, summary.tags(run.results), None)
+    try:
+        tracker.exhibits = exhibits
+        tracker.results(run, again=True)
+    finally:
+        tracker.finish(failed=False)
 
 
 def awaits_results(config: Config, folder: Path) -> bool:
