@@ -16,8 +16,11 @@ from lightning.pytorch.callbacks import LambdaCallback
 from wandb.sdk.lib import wbauth
 from wandb_server import ENTITY, KEY, Server
 
+import mindstate
 from mindstate.errors import MindstateError, MindstateWarning
 from mindstate.jobs.train import train as train_plan
+from mindstate.report.page import _plots_of
+from mindstate.report.run import _sections
 from mindstate.results.run import Run
 
 NET = [*SMALL_NET, "split.n_folds=2", "logger=wandb"]
@@ -108,11 +111,28 @@ def test_a_run_arrives_with_its_names_and_report_and_no_signal(server, root, tmp
     assert fields["tags"] == ["permuted_labels", "muse"]
     assert stored.config["trainer.lr"] == 0.005
     assert server.files[stored.summary["report"]["path"]] == (run.path / "report.html").read_bytes()
-    others = {name for name in server.files if not name.endswith((".table.json", ".html"))}
+    figures = {name for name in stored.summary if name.startswith("figures/")}
+    assert figures == {f"figures/{plot.name}" for plot in _plots_of(_sections(run))} > {"figures/subjects"}
+    assert all(server.files[stored.summary[name]["path"]].startswith(b"\x89PNG") for name in figures)
+    table = json.loads(server.files[stored.summary["tables/scores_by_person"]["path"]])
+    assert [(row[0], row[-1]) for row in table["data"][:2]] == [("01", "permuted_labels"), ("02", "permuted_labels")]
+    others = {name for name in server.files if not name.endswith((".table.json", ".html", ".png"))}
     assert others <= {"config.yaml", "wandb-metadata.json", "wandb-summary.json"}
 
     train(run.path, root, *NET, *named)
     assert stored.exit_codes == [0]  # a finished run that has arrived is not opened again
+
+
+@pytest.mark.slow
+def test_curves_arrive_in_the_run_that_was_tracked(server, root, tmp_path):
+    run = train(tmp_path / "run", root, *KNN)
+    (stored,) = server.runs.values()
+    assert "figures/electrodes" not in stored.summary
+    mindstate.curves(run, people=[], electrodes=[2])
+    (stored,) = server.runs.values()
+    assert server.files[stored.summary["figures/electrodes"]["path"]].startswith(b"\x89PNG")
+    assert server.files[stored.summary["report"]["path"]] == (run.path / "report.html").read_bytes()
+    assert stored.exit_codes == [0, 0]
 
 
 @pytest.mark.slow

@@ -1,15 +1,21 @@
 """What a job tells a tracker, and the names under which trackers log."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import pandas as pd
 from lightning.pytorch.loggers import Logger
 
 from mindstate.config import flatten
 from mindstate.results.run import Run
 
+Exhibits = Callable[[], Mapping[str, bytes | pd.DataFrame]]  # gives a report's figures, as PNG, and tables by name
+
 
 class Tracker:
     """Track nothing. A subclass sends a job's progress and results somewhere."""
+
+    exhibits: Exhibits | None = None  # the job sets this if the run has a report
 
     def loggers(self, fold: int, stage: str) -> list[Logger]:
         """Give the Lightning loggers for one stage of one fold."""
