@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from mindstate.concealed._summary import item_sentence
 from mindstate.errors import listing
 from mindstate.inference import _limits
 from mindstate.inference.ensemble import own_subjects
@@ -12,7 +13,7 @@ from mindstate.inference.verdict import LEAST_SECONDS, SINGLE_EPOCHS, classifies
 from mindstate.io.binary._matlab import EMOTIV_CHANNELS
 from mindstate.io.headsets._mind_monitor import CHANNELS as MUSE_CHANNELS
 from mindstate.preprocess._channel_mix import input_channels
-from mindstate.report._headline import headline
+from mindstate.report._headline import _count_people
 from mindstate.results import side_figures
 from mindstate.results.run import Run
 from mindstate.serve._settings import Person
@@ -81,7 +82,7 @@ def card(run: Run) -> Card:
         title=results["data"],
         classes=results["classes"],
         items=list(config.data.candidates) if config.data.items else [],
-        test=headline(results),
+        test=_test(results),
         no_verdicts=no_verdicts,
         verdict_rates=rates,
         cautions=_limits.cautions(results, gives_verdicts=has_unknown_rates),
@@ -90,6 +91,23 @@ def card(run: Run) -> Card:
         needs_markers=bool(config.data.epoch_markers),
         can_stream=config.clean.causal,
     )
+
+
+def _test(results: dict[str, Any]) -> str:
+    statistics, signal = results["statistics"], results["signal"]
+    sentences = [
+        f"It was tested on {results['tested_on']}, in a study of {_count_people(results)}.",
+        item_sentence(results),
+        f"For a piece of {signal['n_times'] / signal['sfreq']:.2g} s, it named the right class "
+        f"{statistics['balanced_accuracy']:.0%} of the time, if all classes count alike. "
+        f"Guessing gives {results['chance']['balanced_accuracy']:.0%}.",
+    ]
+    if statistics["interval"] and not (results["leaky"] or results["confounded"]):
+        low, high = statistics["interval"]
+        sentences.append(f"The true figure likely lies between {low:.0%} and {high:.0%}.")
+    if statistics["unit"] != "subject":
+        sentences.append("There were too few people to tell how it does on others.")
+    return " ".join(filter(None, sentences))
 
 
 def _headset(ch_names: list[str], signal: dict[str, Any]) -> str:
