@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import requests
-from helpers import REPO
 from pythonosc.udp_client import SimpleUDPClient
 
 
@@ -42,12 +41,12 @@ class Server:
 
 
 @contextmanager
-def serving(run, temporary, *flags):
+def serving(run, temporary, *flags, **variables):
     temporary.mkdir(exist_ok=True)
     program = "import sys, mindstate.cli as c; sys.exit(c.main())"
     line = [sys.executable, "-c", program, "serve", run, "--no-browser", "--port", 0, *flags]
-    environment = os.environ | {"TMPDIR": str(temporary), "TEMP": str(temporary)}
-    with subprocess.Popen(map(str, line), stdout=subprocess.PIPE, text=True, env=environment, cwd=REPO) as process:
+    environment = os.environ | {"TMPDIR": str(temporary), "TEMP": str(temporary)} | variables
+    with subprocess.Popen(map(str, line), stdout=subprocess.PIPE, text=True, env=environment) as process:
         try:
             yield Server(process, process.stdout.readline().split()[4], temporary)
         finally:

@@ -7,8 +7,10 @@ import subprocess
 import sys
 
 import pytest
+import requests
 from helpers import REPO, write_own_parts
 from helpers import train as train_in_process
+from serving import serving
 from wandb_server import Server
 
 from mindstate.results.run import Run
@@ -51,6 +53,16 @@ def test_the_python_surface_works_from_the_wheel(site, tmp_path):
     recording = tmp_path / "eegmat/Subject00_1.edf"
     output = call(site / "bin/mindstate", "predict", "runs/net", recording, "--trust", **outside(site, tmp_path))
     assert "Subject00_1.edf: rest" in output
+
+
+def test_the_page_is_served_from_the_wheel(site, riemann_run, study, tmp_path):
+    own = shutil.copytree(site, tmp_path / "site")
+    with (own / "mindstate/serve/static/page.js").open("a") as script:
+        script.write("// only here")  # proves whose files are served
+    with serving(riemann_run.path, tmp_path / "temporary", PYTHONPATH=str(own)) as server:
+        assert "What this model is" in requests.get(server.url, timeout=10).text
+        assert requests.get(server.url + "static/page.js", timeout=10).text.endswith("only here")
+        assert server.post(study / "p0_c0_0.csv", route="results").json()["summary"] == "p0_c0_0.csv: calm"
 
 
 def test_the_recipes_of_release_0_1_run_unchanged(site, study, tmp_path):

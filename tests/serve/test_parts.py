@@ -93,7 +93,7 @@ def test_a_stored_run_is_described(folder):
     run = mindstate.open_run(folder)._trained
     described = card(run)
     assert all(name in described.headset for name in run.results["signal"]["ch_names"])
-    assert f"{run.results['statistics']['balanced_accuracy']:.3f}" in described.test
+    assert f"{run.results['statistics']['balanced_accuracy']:.0%} of the time" in described.test
     assert questions(run, Person()).needs_baseline == (run.config.adapt.name != "none")
 
 
