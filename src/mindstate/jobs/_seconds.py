@@ -52,7 +52,7 @@ def seconds_table(run: Run) -> pd.DataFrame:
     answered = _answered_people(run)
     refused = {tuple(key) for key in (results.get("verdicts") or {}).get("refused", [])}
 
-    rows = []
+    rows: list[tuple[float, Any, str, bool]] = []
     for windows in stretches:
         first = windows.iloc[0]
         may_answer = first["subject"] in answered and tuple(first[_KEYS]) not in refused
@@ -143,7 +143,7 @@ def _verdict_shares(pieces: pd.DataFrame, without_windows: pd.DataFrame) -> dict
     table = table.assign(right=table["given"] & is_right, wrong=table["given"] & ~is_right, withheld=~table["given"])
     by_recording = table.groupby(_KEYS)[_OUTCOMES].mean()
     by_person = by_recording.groupby(["subject", "label"]).mean()
-    shares = {}
+    shares: dict[str, float] = {}
     for name, share in by_person.groupby("label").mean().mean().items():
         low, high = rate_interval(share, table["subject"].nunique())
         shares |= {name: share, f"{name}_low": low, f"{name}_high": high}

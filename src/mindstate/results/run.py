@@ -101,6 +101,7 @@ class Run:
           for each person's signal `as_recorded`, in `equal` shares, `unequal` (4 to 1), as `one_class`, and as
           `one_recording`.
         - `verdicts`: for unseen people, how often each class's recordings get a verdict, and a wrong one.
+        - `signals`: each person's `amplitude` over that of the others, and their recordings that are `unlike` those.
         - `classes`: the names of the classes, in the order of the confusion matrix, whose rows are the true class.
         - `simulated`, `leaky`, `confounded`, `uses_test_signals` and `permuted_labels`: the marks. Quote any that is
           true along with the score. A confounded run has no p-value, and `confound` says why.
