@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from helpers import REPO, train, write_study
 from scipy import stats
+from scipy.stats import f_oneway
 from sklearn.metrics import accuracy_score, f1_score, recall_score
 
 from mindstate.cli import main
@@ -42,6 +43,7 @@ table:
     good: {title: "=good", settings: experiment=null model=riemann split=random_windows, paper: {accuracy: 91.5%}}
     poor: {title: poor, settings: experiment=null model=hjorth_knn split=random_windows}
   by_person: [good]
+  anova: [[good, poor]]
   differences: [[good, poor]]
 """
 
@@ -95,6 +97,7 @@ def test_each_preset_ends_in_its_table_and_claims_nothing_on_simulated_data(name
     files = [(tmp_path / f"table.{suffix}").read_text(encoding="utf-8") for suffix in ("html", "md", "tex")]
     for text in (*files, capsys.readouterr().out):
         assert "with ours on simulated data" in text
+        assert ("ANOVA" in text) <= (name == "chaudhary2021_tables")
         assert not re.search(r"95\\?% interval", text)
 
 
@@ -123,6 +126,12 @@ def test_a_table_of_ones_own_on_recordings(tmp_path):
         assert written.loc[("'=good", word), "ours on unseen people"] == f"{expected:.1%}"
     page = (out / "table.html").read_text(encoding="utf-8")
     assert "<b>ours" not in page
+    assert set(written["people"]) == {"7"}
+    accuracies = [
+        [own["accuracy"] for own in runs[row, "paper"].results["subjects"].values()] for row in ("good", "poor")
+    ]
+    assert f"<td>1, 12</td><td>{f_oneway(*accuracies).statistic:.2f}</td>" in page
+    assert (out / "methods.md").exists()
     low, high = difference(unseen, runs["poor", "unseen_people"]).interval
     assert page.count(f"{100 * low:+.1f} to {100 * high:+.1f}") == 1
     assert len(re.findall(r"[+-][\d.]+ to [+-]", page)) == 1  # the leaky pair has no interval

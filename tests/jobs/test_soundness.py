@@ -128,7 +128,7 @@ def test_compare_quotes_each_folds_own_choice_and_nothing_for_other_folds(tmp_pa
     assert "The figure to quote" in capsys.readouterr().out
     assert rank(runs)[0].table["folds won"].sum() == 3
 
-    (ranking,) = rank([runs[0], train_on(cohort, tmp_path / "other", "seed=1")])
+    (ranking,) = rank([runs[0], train_on(cohort, tmp_path / "other", "model=hjorth_knn", "seed=1")])
     assert ranking.selection is None
     assert "do not share their folds" in ranking.notes[0]
 

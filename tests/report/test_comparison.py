@@ -86,6 +86,7 @@ def test_every_format_holds_the_folds_choice_over_seeds_with_its_context(sweep):
     assert row["figure_to_quote"] == pytest.approx(np.mean(scores), abs=1e-4)
     assert (row["metric"], row["n_people"], row["chance"]) == ("balanced accuracy", N_PEOPLE, 0.5)
     assert row["ranked_within"].startswith(f"'{STUDY}")
+    assert f"This gave a balanced accuracy of {np.mean(scores):.3f}" in (sweep / "methods.md").read_text("utf-8")
     for suffix in ("html", "md", "tex"):
         text = (sweep / f"comparison.{suffix}").read_text(encoding="utf-8")
         for part in (f"balanced accuracy of {np.mean(scores):.3f}", "6 people", "chance is 0.500", "lack 2 of the 6"):

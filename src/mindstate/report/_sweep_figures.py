@@ -203,9 +203,12 @@ def _name_with_marks(points: pd.DataFrame, key: str, value: str) -> str:
 
 def _map_section(points: pd.DataFrame, axes_keys: list[str], keys: list[str], suffix: str) -> Section:
     points = points[(points[axes_keys] != "").all(axis=1)]
+    row_key, column_key = axes_keys
     panel_keys = [key for key in keys if key not in axes_keys][:1]
     numbers, remark = _best_of_the_rest(points, [*axes_keys, *panel_keys], keys)
-    plot = _plot(f"grid{suffix}", numbers, partial(_draw_map, numbers, *axes_keys, next(iter(panel_keys), None)))
+    plot = _plot(
+        f"grid{suffix}", numbers, partial(_draw_map, numbers, row_key, column_key, next(iter(panel_keys), None))
+    )
     is_window_grid = axes_keys == ["window.seconds", "window.overlap"]
     text = (
         "Balanced accuracy on test, with its 95% interval. A star marks the best on validation. The colours run from "

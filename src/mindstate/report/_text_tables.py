@@ -122,7 +122,7 @@ def _latex_character(character: str) -> str:
         return f"$\\{name.title() if character.isupper() else name.lower()}$"
     if character in _OF_T1:
         return rf"{{\fontencoding{{T1}}\selectfont {character}}}"
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
         return character if character <= "ÿ" else f"\\{_LATEX_ACCENTS[accents[0]]}{{{letter}}}"
     return rf"\mindstateletter{{{character if character.isprintable() else '?'}}}{{{ord(character):04X}}}"

@@ -140,6 +140,9 @@ def _for_the_page(table: pd.DataFrame, ranking: Ranking, folder: Path) -> pd.Dat
     """Put the links between a row's setting and its scores, and keep each interval on one line."""
     settings = table.filter(ranking.keys)
     scores = table.drop(columns=settings.columns).replace(" ", "\N{NO-BREAK SPACE}", regex=True)
+    settings = settings.rename(
+        columns=lambda key: key.replace(".", ".\N{ZERO WIDTH SPACE}")
+    )  # a heading may break there
     return settings.join(_links(ranking, folder)).join(scores)
 
 

@@ -29,13 +29,18 @@ def comparable_groups(runs: Sequence[Run]) -> list[Comparable]:
     for run in runs:
         by_task[digest(_task(run))].append(run)
     groups = list(by_task.values())
-    firsts = [group[0] for group in groups]
+    tasks = [_task(group[0]) for group in groups]
+    titled = zip(_distinct_titles(groups), groups, tasks, strict=True)
+    return [Comparable(title, group, _why_apart(task, tasks)) for title, group, task in titled]
 
-    tasks = [_task(run) for run in firsts]
-    reasons = [reason for reason in tasks[0] if any(task[reason] != tasks[0][reason] for task in tasks)]
-    why_apart = f"This table is kept apart from runs with {' or '.join(reasons)}, whose scores answer another question."
-    titles = _distinct_titles(groups)
-    return [Comparable(title, group, why_apart if reasons else "") for title, group in zip(titles, groups, strict=True)]
+
+def _why_apart(task: dict[str, Any], all_tasks: list[dict[str, Any]]) -> str:
+    reasons = set()
+    for other in all_tasks:
+        differences = {reason for reason in task if task[reason] != other[reason]}
+        reasons |= {"other data"} & differences or differences  # other data bring all else along
+    listed = " or ".join(reason for reason in task if reason in reasons)
+    return f"This table is kept apart from runs with {listed}, whose scores answer another question." if listed else ""
 
 
 def _task(run: Run) -> dict[str, Any]:

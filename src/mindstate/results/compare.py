@@ -116,7 +116,7 @@ def _ranking(group: Comparable) -> Ranking:
         table = table.join(differences)
         notes.append(explanation)
     if with_the_model:
-        notes.append(f"Only comparison.csv shows what differs just between models: {listing(with_the_model)}.")
+        notes.append(f"The models also differ in {listing(with_the_model, 4)}: see comparison.csv.")
     table["run"] = [setting.runs[0].path.name for setting in settings]
     notes += filter(None, [nuisance_warning(results), group.why_apart, *summary.caveats(results)])
     return Ranking(group.title, runs, table, notes, selection, settings, keys)

@@ -8,6 +8,7 @@ from statistics import fmean
 
 from mindstate.config._phrases import counted, joined, worded
 from mindstate.report._methods import _data, _model, _testing
+from mindstate.report._methods._comparison import comparison
 from mindstate.report._methods._settings import all_settings, played_settings
 from mindstate.results import summary
 from mindstate.results.run import Run
@@ -30,6 +31,7 @@ def paragraphs(runs: Sequence[Run]) -> list[str]:
     for topic in zip(*map(_topics, runs), strict=True):
         text += _shared_once(topic, labels)
     scores = list(_testing.score(runs[0]) if len(runs) == 1 else _scores(runs, conditions))
+    scores += comparison(tuple(runs))
     text += _shared_once([[*scores, *_testing.marks(run)] for run in runs], labels)
     seed = [f"The random seed was {runs[0].config.seed}."] if len({run.config.seed for run in runs}) == 1 else []
     text += _shared_once([[*_testing.software(run), *seed] for run in runs], labels)

@@ -1,0 +1,37 @@
+"""How a sweep's settings were compared, and its figure to quote."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from mindstate.results import summary
+from mindstate.results.compare import Ranking, rank
+from mindstate.results.run import Run
+
+
+@lru_cache(maxsize=1)  # the file and the page both ask
+def comparison(runs: tuple[Run, ...]) -> list[str]:
+    """Word what `mindstate compare` does with these runs."""
+    rankings = rank(list(runs)) if len(runs) > 1 else []
+    sentences = []
+    if any(len(setting.runs) > 1 for ranking in rankings for setting in ranking.settings):
+        sentences.append("Each person's score was averaged over the seeds before any interval or test.")
+    if any("p against best" in ranking.table for ranking in rankings):
+        sentences.append(
+            "Each setting was compared with the best on validation by a paired t-test with the same correction of the "
+            "variance, which also gave the 95% interval of the difference. The p-values were corrected for all pairs "
+            "of settings (Holm 1979)."
+        )
+    if any(ranking.selection for ranking in rankings):
+        sentences.append(
+            "To score the best setting without bias, each fold chose among the settings on its own validation data, "
+            "and was tested with its choice."
+        )
+    return [*sentences, *_scores(rankings)]
+
+
+def _scores(rankings: list[Ranking]) -> Iterator[str]:
+    for ranking in rankings:
+        if ranking.selection or (len(ranking.settings) == 1 and len(ranking.runs) > 1):
+            assert ranking.quoted
+            opening = "This gave" if len(rankings) == 1 else f"For {ranking.title}, this gave"
+            yield f"{opening} {summary.describe_score(ranking.quoted, ranking.runs[0].results)}"
