@@ -81,7 +81,7 @@ def test_the_comparison_page(folder, tmp_path):
     page = browse(folder, "comparison.html", tmp_path)
     assert all(
         part in page
-        for part in ("The figure to quote", "folds won", "Window and overlap", "Inflation by a leaky split")
+        for part in ("The figure to quote", "folds won", "Score by window.seconds", "Inflation by a leaky split")
     )
 
 

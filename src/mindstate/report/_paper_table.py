@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mindstate.report._methods import methods_sections
 from mindstate.report._text_tables import Captioned, as_latex, as_markdown
 from mindstate.report.comparison import _write_methods
 from mindstate.report.page import Section, write_page
@@ -23,10 +22,9 @@ def write_paper_table(folder: Path, paper: PaperTable, runs: Sequence[Run] = ())
     tables = [Captioned(title, frame, paper.caption) for title, frame in paper.tables.items()]
     write_text(folder / "table.md", as_markdown(tables, after=texts))
     write_text(folder / "table.tex", as_latex(tables, after=texts))
+    if runs:
+        _write_methods(runs, folder)
 
     first, *others = (Section(title, paper.caption, table=frame) for title, frame in paper.tables.items())
     first.title, first.items = "The paper's figures and ours", paper.notes
-    if runs:
-        _write_methods(runs, folder)
-        others += methods_sections(runs)
     write_page(folder / "table.html", paper.title, paper.title, paper.caveats, [first, *others])

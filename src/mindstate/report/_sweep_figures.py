@@ -161,6 +161,8 @@ def _draw_key(points: pd.DataFrame, key: str, line_key: str | None, panel_key: s
             _draw_chance(own, own[key].map(values.index), axes.axvline, lambda y, x, axes=axes: axes.plot(x, y, "k|"))
             axes.set_yticks(range(len(values)), [_name_with_marks(points, key, value) for value in values])
             axes.set(xlabel=_SCORE_LABEL, ylim=(len(values) - 0.5, -0.5))
+    if points["low"].isna().all():  # nothing else would keep the axis from closing in on noise
+        axes.set(**{"ylim" if is_numeric else "xlim": (0, 1.02)})
     if line_key:
         _legend_above(figure, list(handles.values()), [_label(line_key, line) for line in handles])
     return figure

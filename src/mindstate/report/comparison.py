@@ -26,6 +26,8 @@ from mindstate.results.run import Run
 from mindstate.spreadsheet import write_spreadsheet
 from mindstate.storage import write_json, write_text
 
+_LONGEST_UNBROKEN_KEY = 12  # characters; on the page, a longer heading may break after a dot
+
 
 def write_comparison(
     folder: Path,
@@ -140,9 +142,8 @@ def _for_the_page(table: pd.DataFrame, ranking: Ranking, folder: Path) -> pd.Dat
     """Put the links between a row's setting and its scores, and keep each interval on one line."""
     settings = table.filter(ranking.keys)
     scores = table.drop(columns=settings.columns).replace(" ", "\N{NO-BREAK SPACE}", regex=True)
-    settings = settings.rename(
-        columns=lambda key: key.replace(".", ".\N{ZERO WIDTH SPACE}")
-    )  # a heading may break there
+    long_keys = [key for key in settings if len(key) > _LONGEST_UNBROKEN_KEY]
+    settings = settings.rename(columns={key: key.replace(".", ".\N{ZERO WIDTH SPACE}") for key in long_keys})
     return settings.join(_links(ranking, folder)).join(scores)
 
 

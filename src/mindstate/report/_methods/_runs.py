@@ -180,6 +180,6 @@ def _score(repeats: list[Run]) -> str:
     notes = list(dict.fromkeys(mark.replace("_", " ") for run in repeats for mark in summary.tags(run.results)))
     if len(repeats) > 1:
         notes.insert(0, f"mean of {len(repeats)} repeats, from {min(scores):.3f} to {max(scores):.3f}")
-    elif interval:
+    elif interval and not repeats[0].results["confounded"]:
         notes.insert(0, "95% interval {:.3f} to {:.3f}".format(*interval))
     return f"{fmean(scores):.3f}" + (f" ({', '.join(notes)})" if notes else "")
