@@ -344,6 +344,7 @@ OLD_NAMES = {
     "jobs.train:FittedFold": "training.fit",
     "jobs.train:atomic": "storage",
     "jobs.train:best_epoch": "training.callbacks",
+    "jobs.train:bytes_of_fold": "jobs.cores",
     "jobs.train:count_classes": "study.study",
     "jobs.train:electrode_table": "training.electrodes",
     "jobs.train:fit_pipeline": "training.fit",
