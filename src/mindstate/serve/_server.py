@@ -52,10 +52,14 @@ def serve(settings: Settings, port: int | None, on_ready: Callable[[list[str]], 
             access_log=False,  # it would hold the token
             proxy_headers=False,
             ws="none",
+            lifespan="off",
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )
+        server = uvicorn.Server(config)
+        if hasattr(signal, "SIGHUP"):  # uvicorn handles only the others, and takes an interrupt for a request's error
+            signal.signal(signal.SIGHUP, server.handle_exit)
         on_ready([_address(host, listener.getsockname()[1], token) for host in reachable_at(settings.host)])
-        uvicorn.Server(config).run([listener])
+        server.run([listener])
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
