@@ -14,6 +14,14 @@ from mindstate.serve._settings import Headset, Person
 from mindstate.serve._uploads import Stored
 from mindstate.serve._workers import WorkerError
 
+_IN_THE_PAGES_TERMS = {  # what the messages of `mindstate stream` say of its own flags
+    "Use another --host or --port.": "Choose another port here and in the app, or close the program that uses it.",
+    "check the name after --lsl": "look for streams again",
+    "check the name after --markers": "look for streams again",
+    "with --markers.": "under “Markers”.",
+    "--channels": "--ch-names",
+}
+
 
 @dataclass
 class Take:
@@ -91,4 +99,7 @@ class Session:
         except WorkerError:
             return "The recording broke off, because the program that received it failed.\nStart it again."
         except MindstateError as error:
-            return str(error)
+            message = str(error)
+        for phrase, replacement in _IN_THE_PAGES_TERMS.items():
+            message = message.replace(phrase, replacement)
+        return message
