@@ -6,6 +6,7 @@ import io
 import json
 import shutil
 import signal
+import socket
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
@@ -72,6 +73,33 @@ def test_companion_files_are_one_recording_also_in_a_zip(server, riemann_run, st
     assert rows[0]["probabilities"] == expected["probabilities"]
     assert "is not read from an upload" in rows[2]["reason"]
     assert "needs a.eeg and a.vmrk" in server.post(brainvision[0]).json()[0]["reason"]
+
+
+def test_a_bids_table_without_its_dataset_is_said_to_be_unread(server, study):
+    rows = server.post(study / "p0_c0_0.csv", ("sub-1_channels.tsv", "name\ttype\nTP9\tEEG\n")).json()
+    assert rows[0]["verdict"] == "calm"
+    assert "The recordings were read without it" in rows[1]["reason"]
+
+
+def test_a_taken_port_is_explained_in_the_terms_of_the_page(server):
+    with socket.socket(type=socket.SOCK_DGRAM) as taken:
+        taken.bind(("127.0.0.1", 0))
+        requests.post(server.url + "live/start", {"port": taken.getsockname()[1]}, timeout=10)
+        problem = server.wait_for("over")["problem"]
+    requests.post(server.url + "live/discard", timeout=10)
+    assert "Choose another port here and in the app" in problem
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="Windows has no such signal")
+def test_a_closed_terminal_ends_it_quietly_and_leaves_no_recording(riemann_run, tmp_path, capfd):
+    with serving(riemann_run.path, tmp_path) as server:
+        requests.post(server.url + "live/start", {"port": free_udp_port()}, timeout=10)
+        server.wait_for("waiting")
+        assert server.kept_files()
+        server.process.send_signal(signal.SIGHUP)
+        assert server.process.wait(30) == 0
+    assert not list(tmp_path.glob("mindstate-serve-*"))
+    assert "Traceback" not in capfd.readouterr().err
 
 
 def test_a_name_is_text_and_never_a_path(server, riemann_run, study, tmp_path):

@@ -23,6 +23,10 @@ _NO_DESCRIPTION = (
     "A study.yaml is not read from an upload, so the recordings were read without it.\n"
     "If they need it, start mindstate serve with flags such as --sfreq and --unit, or use mindstate predict."
 )
+_NO_BIDS_FOLDER = (
+    "{name} is a table of a BIDS dataset, so it counts only in that dataset's folder. The recordings were read "
+    "without it.\nDrop a zip of the folder, with its dataset_description.json."
+)
 
 settings: Settings  # of this worker, like the others
 _scratch: Path
@@ -95,7 +99,7 @@ def recordings_among(files: list[Stored]) -> list[Stored]:
 def judge(file: Stored, person: Person) -> Result:
     """Give the verdict on one recording, or the reason why it cannot be used."""
     predictor = predictor_for(person)
-    problem = _NO_DESCRIPTION if file.path.name == SET_ASIDE else file.problem
+    problem = file.problem or _why_unread(file.path)
     if problem is None:
         try:
             with collect_warnings() as warnings:
@@ -107,6 +111,15 @@ def judge(file: Stored, person: Person) -> Result:
             return result_of(file.name, prediction, predictor, shown)
     prediction = predictor._unusable(problem)
     return Result({"file": file.name, **prediction.plain()}, prediction.answer, refusal=problem)
+
+
+def _why_unread(path: Path) -> str | None:
+    """Explain a file that describes recordings, but has no effect in an upload."""
+    from mindstate.study.folders import _BIDS_TABLE, bids_root
+
+    if _BIDS_TABLE.fullmatch(path.name) and not bids_root(path):
+        return _NO_BIDS_FOLDER.format(name=path.name)
+    return _NO_DESCRIPTION if path.name == SET_ASIDE else None
 
 
 def _without_folders(text: str) -> str:

@@ -49,7 +49,8 @@ class Result:
 
 def result_of(name: str, prediction: "Prediction", predictor: "Predictor", warnings: list[str]) -> Result:
     """Gather what the page shows of a recording's prediction."""
-    result = Result({"file": name, **prediction.plain()}, prediction.answer, warnings=warnings)
+    result = Result({"file": name, **prediction.plain()}, prediction.answer)
+    result.warnings = [text for text in warnings if not text.endswith(tuple(prediction.notes))]  # or it shows twice
     result.electrodes = electrodes_of(prediction, predictor, prediction._poor_contact)
     if prediction.reason:
         result.advice = _advice(prediction, predictor, result.electrodes)
