@@ -67,6 +67,7 @@ def test_files_get_the_verdicts_of_predict(page, server, riemann_run, real, dead
     zipped = real / "formats/mind_monitor/constant_p2.zip"
     once_a_second = real / "formats/mind_monitor/interval_sccn.csv"
     page.goto(server.url)
+    expect(page.locator("h1")).to_contain_text(riemann_run.path.name)
     expect(page.locator("dl")).to_contain_text("A Muse")
     page.evaluate(DROP, [zipped.name, base64.b64encode(zipped.read_bytes()).decode()])
     result = page.locator(".result")
@@ -123,6 +124,9 @@ def test_mind_monitor_is_shown_lost_and_picked_up_again(page, server, riemann_ru
     page.keyboard.press("Enter")
     status = page.locator("#live-status")
     expect(status).to_contain_text("Waiting for the headset")
+    page.reload()
+    expect(page.get_by_label("OSC Stream Port")).to_have_value(str(port))
+    page.get_by_role("button", name="Stop").focus()
     send_as_mind_monitor(port, microvolts[:, :2048])
     expect(page.locator(".traces tr")).to_have_text([f"{name} ✓ good" for name in MUSE])
     expect(page.locator("#live-view").get_by_role("img")).to_be_visible()
@@ -170,6 +174,7 @@ def test_a_concealed_item_run_shows_its_items(page, tmp_path):
         expect(page.locator(".verdict")).to_contain_text(f"item {expected.item} is recognised")
         assert shown_probabilities(page.locator(".result")) == list(expected.items.values())
         expect(page.locator(".result")).to_contain_text("Recognising an item is not guilt")
+        expect(page.get_by_text("was trained on this recording")).to_have_count(1)
 
 
 def test_a_run_asks_for_the_person_and_their_baseline(page, tmp_path):

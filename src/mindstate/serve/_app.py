@@ -137,7 +137,8 @@ def _live_routes(judge: Judge, templates: jinja2.Environment) -> APIRouter:
         if take is None:
             return {"state": "idle"}
         if take.state != "over":
-            return {"state": take.state, "html": templates.get_template("live.html").render(take=take, view=take.view)}
+            html = templates.get_template("live.html").render(view=take.view)
+            return {"state": take.state, "html": html, "headset": take.headset}
         result = _shown(templates, [take.result]) if take.result else None
         return {"state": "over", "problem": take.problem, "file": take.content and take.name, "result": result}
 
@@ -160,8 +161,11 @@ def _templates(judge: Judge) -> jinja2.Environment:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
+    run = Run(judge.settings.run)
     templates.globals |= {
-        "card": card(Run(judge.settings.run)._trained),
+        "run_name": run.path.name,
+        "is_evaluation": run._trained is not run,  # then its report is not of the test that the card describes
+        "card": card(run._trained),
         "questions": judge.questions,
         "most_mb": f"{judge.settings.most_bytes / MEGABYTE:g}",
         "most_bytes": judge.settings.most_bytes,

@@ -41,7 +41,6 @@ class Questions:
 class Card:
     """What a model is, for someone who did not train it."""
 
-    title: str
     classes: list[str]
     items: list[str]  # of a concealed-item run
     test: str  # on whom, and with what score
@@ -79,7 +78,6 @@ def card(run: Run) -> Card:
     rates = side_figures.verdict_table(results)
     has_unknown_rates = rates is None and not (no_verdicts or config.data.items)
     return Card(
-        title=results["data"],
         classes=results["classes"],
         items=list(config.data.candidates) if config.data.items else [],
         test=_test(results),
@@ -102,7 +100,9 @@ def _test(results: dict[str, Any]) -> str:
         f"{statistics['balanced_accuracy']:.0%} of the time, if all classes count alike. "
         f"Guessing gives {results['chance']['balanced_accuracy']:.0%}.",
     ]
-    if statistics["interval"] and not (results["leaky"] or results["confounded"]):
+    if results["leaky"] or results["confounded"]:
+        sentences.append("Do not rely on that figure: its limits say why.")
+    elif statistics["interval"]:
         low, high = statistics["interval"]
         sentences.append(f"The true figure likely lies between {low:.0%} and {high:.0%}.")
     if statistics["unit"] != "subject":

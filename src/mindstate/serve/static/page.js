@@ -162,6 +162,11 @@ function showLive(answer) {
   liveState = answer.state;
   element("live-status").textContent = liveState === "over" && !answer.file ? "" : LIVE_STATES[liveState];
   element("live-status").className = liveState;
+  if (answer.headset) { // a page that was loaded anew has forgotten them
+    live.source.value = answer.headset.lsl === null ? "osc" : "lsl";
+    if (answer.headset.lsl === null) live.port.value = answer.headset.port;
+    showSource();
+  }
   element("source").hidden = !["idle", "over", "starting", "waiting"].includes(liveState);
   element("source").disabled = isRunning;
   element("start").hidden = isRunning;
