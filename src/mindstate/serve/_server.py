@@ -1,5 +1,6 @@
 """Run the page until Ctrl-C, and leave no file and no process behind."""
 
+import logging
 import secrets
 import signal
 import socket
@@ -58,6 +59,8 @@ def serve(settings: Settings, port: int | None, on_ready: Callable[[list[str]], 
         server = uvicorn.Server(config)
         if hasattr(signal, "SIGHUP"):  # uvicorn handles only the others, and takes an interrupt for a request's error
             signal.signal(signal.SIGHUP, server.handle_exit)
+        # A request that Ctrl-C cuts short is no error.
+        logging.getLogger("uvicorn.error").addFilter(lambda _: not server.should_exit)
         on_ready([_address(host, listener.getsockname()[1], token) for host in reachable_at(settings.host)])
         server.run([listener])
 
