@@ -82,6 +82,10 @@ class Prediction:
         ("splines" or "nearest"), the `nearest` real electrode, and the `distance_cm` to that.
     smoothing_delay : float or None
         The seconds by which the smoothed probabilities in `windows` lag behind the others. None without any.
+    _profile : object
+        For mindstate's own use: what the check of the signal measured.
+    _poor_contact : dict of str to float
+        For mindstate's own use: the share of the time in which the headset reported poor contact, by electrode.
     """
 
     verdict: str
@@ -95,8 +99,8 @@ class Prediction:
     item_responses: ItemResponses | None = field(default=None, repr=False)
     interpolated: dict[str, Estimate] = field(default_factory=dict, repr=False)
     smoothing_delay: float | None = field(default=None, repr=False, compare=False)
-    _profile: signal_check._Profile | None = field(default=None, repr=False, compare=False)  # what the check measured
-    _poor_contact: dict[str, float] = field(default_factory=dict, repr=False, compare=False)  # as the headset says
+    _profile: signal_check._Profile | None = field(default=None, repr=False, compare=False)
+    _poor_contact: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def item(self) -> str | None:

@@ -25,7 +25,8 @@ def confine(folders: Sequence[Path]) -> None:
     """Let this process's readers open nothing but these folders and what the libraries need. That is for good."""
     of_libraries = [sys.prefix, sys.base_prefix, site.getusersitepackages(), *site.getsitepackages(), *TZPATH]
     of_the_system = ["/proc", "/sys"] if sys.platform == "linux" else []  # they tell how much memory is free
-    _folders.extend(Path(folder).resolve() for folder in [*folders, *of_libraries, *of_the_system])
+    allowed: list[Path | str] = [*folders, *of_libraries, *of_the_system]
+    _folders.extend(Path(folder).resolve() for folder in allowed)
     sys.addaudithook(_check_opening)
 
 

@@ -53,12 +53,12 @@ def lsl_streams() -> list[dict[str, str]]:
 
     streams = []
     for info in _lsl._visible():
-        stream = _lsl.describe(info)
+        described = _lsl.describe(info)
         title = f"{info.name()} on {info.hostname()}"
-        if eeg_candidates([stream]):
-            title += f" ({info.channel_count()} channels, {stream.sfreq:g} Hz, {info.source_id() or 'no ID'})"
+        if eeg_candidates([described]):
+            title += f" ({info.channel_count()} channels, {described.sfreq:g} Hz, {info.source_id() or 'no ID'})"
             streams.append({"kind": "eeg", "title": title, "name": info.name(), "id": info.source_id()})
-        elif stream.holds_markers:
+        elif described.holds_markers:
             streams.append({"kind": "markers", "title": title, "name": info.name(), "id": info.source_id()})
     # By its name, a stream is found again even if it returns with a new source ID.
     names = [(stream["kind"], stream["name"]) for stream in streams]
