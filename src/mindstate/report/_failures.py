@@ -92,5 +92,5 @@ def _draw(people: pd.DataFrame, chance: float) -> Figure:
     axes.axhline(chance, color="black", linestyle="--", linewidth=0.8)
     axes.axvline(0.5, color="black", linestyle="--", linewidth=0.8)
     axes.set(xlabel="AUC of a person", ylabel="balanced accuracy", xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
-    axes.legend(loc="upper left")
+    figure.legend(loc="outside upper center", ncols=2)
     return figure
