@@ -6,13 +6,17 @@ leaves the right state behind.
 """
 
 import json
+import math
 import sys
+import time
 import traceback
 from functools import partial
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
@@ -40,7 +44,8 @@ def _run_sweep(composer: Composer, own: OwnConfigs) -> int:
     folder = Path(values.hydra.sweep.dir)
     overrides = [*_jobs_of_table(values, overrides), *overrides]
     of_the_preset = [f"{key}={value}" for key, value in (values.hydra.sweeper.get("params") or {}).items()]
-    job = partial(run_job, own=own, swept=swept_values([*of_the_preset, *overrides]))
+    n_jobs = _count_jobs(hydra, values, [*of_the_preset, *overrides])
+    job = partial(run_job, own=own, swept=swept_values([*of_the_preset, *overrides]), n_jobs=n_jobs)
     for stale in folder.glob(_STATUS_FILES):
         remove(stale)
     of_the_sweep = ["hydra.mode=MULTIRUN", f"hydra.sweep.dir={quote(str(folder))}"]
@@ -68,7 +73,24 @@ def _jobs_of_table(values: DictConfig, overrides: list[str]) -> list[str]:
     return [f"++{key}={','.join(names)}" for key, names in table.swept.items() if key not in chosen]
 
 
-def run_job(values: DictConfig, own: OwnConfigs | None = None, swept: Swept | None = None) -> None:
+def _count_jobs(hydra: Any, values: DictConfig, overrides: list[str]) -> int:
+    """Count the jobs of Hydra's own sweeper, for which the last override of a key counts. Another's give 0."""
+    if not values.hydra.sweeper["_target_"].endswith(".BasicSweeper"):
+        return 0
+    parsed = OverridesParser.create(config_loader=hydra.config_loader).parse_overrides(overrides)
+    last = {override.get_key_element(): override for override in parsed}.values()
+    return math.prod(len(list(each.sweep_string_iterator())) for each in last if each.is_discrete_sweep())
+
+
+def _seconds_of_later_jobs(folder: Path, n_jobs: int, of_this_job: float) -> float:
+    """Guess how long the jobs that have not begun will take: as long as those so far, and as many at a time."""
+    jobs = _job_statuses(folder)
+    n_at_once = max(1, sum(job["state"] == "interrupted" for job in jobs))
+    seconds = [of_this_job, *(job["seconds"] for job in jobs if "seconds" in job)]
+    return math.ceil(max(0, n_jobs - len(jobs)) / n_at_once) * mean(seconds)
+
+
+def run_job(values: DictConfig, own: OwnConfigs | None = None, swept: Swept | None = None, n_jobs: int = 0) -> None:
     """Train one job of a sweep. A failure is written to its status file and not raised, so that the others go on."""
     hydra = HydraConfig.get()
     own = own or OwnConfigs()
@@ -88,8 +110,9 @@ def run_job(values: DictConfig, own: OwnConfigs | None = None, swept: Swept | No
             table = table_of(values)
             status["table"] = table.model_dump() if table else None
             config = typed(values, all_overrides, own)
-            folder = _train(config, Path(hydra.sweep.dir), folder_name(settings), hydra.launcher["_target_"])
-        status |= {"state": "done", "run": str(folder.resolve())}
+            sweep, launcher = Path(hydra.sweep.dir), hydra.launcher["_target_"]
+            folder, seconds = _train(config, sweep, folder_name(settings), launcher, n_jobs)
+        status |= {"state": "done", "run": str(folder.resolve())} | ({"seconds": seconds} if seconds else {})
     except Exception as error:
         reason = explain(error)
         if reason is None:
@@ -102,21 +125,24 @@ def run_job(values: DictConfig, own: OwnConfigs | None = None, swept: Swept | No
     write_json(status_path, status)
 
 
-def _train(config: Config, sweep: Path, name: str, launcher: str) -> Path:
-    """Train a job, and give its run's folder."""
+def _train(config: Config, sweep: Path, name: str, launcher: str, n_jobs: int) -> tuple[Path, float | None]:
+    """Train a job. Give its run's folder, and the seconds that it took unless it was begun before."""
     if config.trainer.devices > 1 and "joblib" in launcher:
         raise MindstateError("DDP cannot start its processes inside a joblib worker.\nLeave out hydra/launcher=joblib.")
     if "LocalLauncher" in launcher and not config.trainer.threads:  # it starts all jobs at once
         config = config.replace(trainer=config.trainer.replace(threads=1))
+    began = time.monotonic()
     plan = api.plan_run(config)
+    plan.time_left.of_later_jobs = partial(_seconds_of_later_jobs, sweep, n_jobs)
     from mindstate.results.run import _without_sources
 
     digests = [digest(identity)[:_DIGEST_LENGTH] for identity in (plan.identity, _without_sources(plan.identity))]
     # A run that was begun before is found by its digest, whatever name an earlier command or release gave it.
     begun = (path for each in digests for path in sweep.glob(f"*-{each}"))
     folder = next(begun, sweep / f"{name}-{digests[0]}")
+    is_new = not folder.exists()
     run = api.execute_plan(plan, folder, group=sweep.resolve().name)
-    return run.path
+    return run.path, round(time.monotonic() - began, 1) if is_new else None
 
 
 def summarise(folder: Path) -> int:

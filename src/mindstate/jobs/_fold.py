@@ -60,7 +60,9 @@ def run_fold(plan: Plan, number: int, options: FitOptions, trials: Path | None =
         plan = plan.with_values(choice.best["values"])
 
     began = time.perf_counter()
-    options = replace(options, callbacks=[*options.callbacks, *plan.callbacks])
-    fitted = fit_pipeline(plan.datamodule(number), plan.config, options, plan.user_model, plan.start)
-    fit_seconds = time.perf_counter() - began
-    return FoldOutcome(plan, number, fitted, score_fold(plan, number, fitted.runner), fit_seconds, choice)
+    options = replace(options, callbacks=[*options.callbacks, *plan.callbacks], time_left=plan.time_left)
+    with plan.time_left.timing_a_fit():
+        fitted = fit_pipeline(plan.datamodule(number), plan.config, options, plan.user_model, plan.start)
+        fit_seconds = time.perf_counter() - began
+        scored = score_fold(plan, number, fitted.runner)
+    return FoldOutcome(plan, number, fitted, scored, fit_seconds, choice)

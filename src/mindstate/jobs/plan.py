@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,6 +42,7 @@ from mindstate.study._pool import PooledSource, load_pool
 from mindstate.study.source import Source
 from mindstate.study.study import Study, load_study
 from mindstate.training._start import Start
+from mindstate.training._time_left import TimeLeft
 
 
 @dataclass
@@ -59,6 +60,7 @@ class Plan:
     user_model: UserModel | None = None
     callbacks: Sequence[Callback] = ()  # the user's, which join every fit
     start: Start | None = None  # the weights that `init` leads to
+    time_left: TimeLeft = field(default_factory=TimeLeft, repr=False, compare=False)  # silent until it expects fits
 
     @property
     def identity(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from lightning import Callback
 from mindstate.jobs._fold import run_fold
 from mindstate.jobs._fold_folder import write_fold
 from mindstate.jobs._seconds import write_seconds
+from mindstate.jobs._workload import fits_left, remedies
 from mindstate.jobs.cores import _count_workers, share_cores
 from mindstate.jobs.merge import merge
 from mindstate.jobs.permutations import permuted_scores
@@ -43,7 +44,7 @@ def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[C
         if not run.finished or awaits_results(plan.config, run.path):
             _finish_run(plan, run, group)
         else:
-            _write_missing_report(plan, run)
+            _complete_folder(plan, run)
     return run
 
 
@@ -63,7 +64,7 @@ def _finish_run(plan: Plan, run: Run, group: str | None) -> None:
                 if not run.finished:
                     merge(plan, run)
                     sends_results = True
-        _write_missing_report(plan, run)
+        _complete_folder(plan, run)
         if sends_results:
             if config.report.html:
                 from mindstate.report.run import _exhibits
@@ -75,13 +76,16 @@ def _finish_run(plan: Plan, run: Run, group: str | None) -> None:
         tracker.finish(failed)
 
 
-def _write_missing_report(plan: Plan, run: Run) -> None:
+def _complete_folder(plan: Plan, run: Run) -> None:
+    """Add what a finished run lacks of the files that are made from its results."""
     with run.lock("run"):
-        if run.finished and not all((run.path / name).exists() for name in ("methods.md", "references.bib")):
+        if not run.finished:
+            return
+        if not all((run.path / name).exists() for name in ("methods.md", "references.bib")):
             write_methods([run], run.path)
-        if run.finished and not (run.path / "curves" / "seconds.csv").exists():
+        if not (run.path / "curves" / "seconds.csv").exists():
             write_seconds(run)
-        if run.finished and plan.config.report.html and not (run.path / "report.html").exists():
+        if plan.config.report.html and not (run.path / "report.html").exists():
             from mindstate.jobs.overview import _write_report
 
             _write_report(run, plan.study)
@@ -93,6 +97,7 @@ def _finish_folds(plan: Plan, run: Run, tracker: Tracker) -> None:
     open_folds = [number for number in wanted if not run.fold(number).exists()]
     n_processes, n_threads = share_cores(plan, bool(plan.callbacks))
     n_workers = _count_workers(plan, n_processes, len(open_folds))
+    plan.time_left.expect_fits(fits_left(plan, run, open_folds, 1 + max(0, n_workers)), remedies(plan))
     help_with_folds = partial(_help_with_folds, plan, run.path, open_folds[1:], n_threads)
 
     def finish(number: int, waits: bool) -> bool:

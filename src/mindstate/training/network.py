@@ -18,6 +18,7 @@ from mindstate.config import Trainer
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import MindstateError
 from mindstate.training._start import KeepStatistics
+from mindstate.training._time_left import TimeLeft
 from mindstate.training.callbacks import (
     SELECTION_SCORE,
     Epoch,
@@ -51,6 +52,7 @@ class FitOptions:
     more_loggers: Callable[[str], Sequence[Logger]] | None = None  # gives further loggers for the name of a stage
     # The settings of further callbacks, which are made anew for each stage.
     configured_callbacks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    time_left: TimeLeft | None = None
 
 
 def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> list[Epoch]:
@@ -59,6 +61,9 @@ def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer
     It keeps the weights of its best validation epoch, or of its last if there are no validation windows.
     """
     _hardware.keep_freed_memory()
+    if options.time_left:
+        n_stages = len(module.stages) if isinstance(module, StagedClassifier) else 1
+        options.time_left.expect_epochs((n_stages + settings.last_fit) * settings.max_epochs, bool(settings.patience))
     if isinstance(module, StagedClassifier):
         history = []
         for stage in module.stages:
@@ -81,7 +86,7 @@ def last_fit(
     """
     # Only the folders of `options` count. Its callbacks and loggers belong to the fit that is validated.
     changes = {"max_epochs": math.ceil(settings.last_fit * n_epochs), "check_val_every_n_epoch": 1}
-    unwatched = FitOptions(options.checkpoints, options.logs, f"{options.title}, last fit")
+    unwatched = FitOptions(options.checkpoints, options.logs, f"{options.title}, last fit", time_left=options.time_left)
     _fit_stage(module, data.with_validation_in_training(), settings.replace(**changes), unwatched, "last_fit", True)
     _check_weights(module)
 
@@ -106,6 +111,8 @@ def _fit_stage(
     all_callbacks = [*options.callbacks, *make_callbacks(options.configured_callbacks)]
     users_callbacks = [c for c in all_callbacks if (validates and classifies) or not _monitors(c)]
     callbacks: list[Callback] = [SeedEachEpoch(data.seed), curves, *users_callbacks]
+    if options.time_left:
+        callbacks.append(options.time_left)
     if settings.freeze:
         callbacks.append(KeepStatistics())
     if settings.average_weights:

@@ -19,9 +19,8 @@ from mindstate.results.predictions import write_table
 from mindstate.results.run import Run
 from mindstate.splits.base import Fold
 from mindstate.storage import digest, remove
+from mindstate.training._time_left import duration
 from mindstate.training.network import FitOptions
-
-_UNITS_OF_TIME = [("h", 3600), ("min", 60), ("s", 1)]
 
 
 @dataclass(frozen=True)
@@ -92,14 +91,9 @@ def _forecast(run: Run, fits: list[Fit], n_in_all: int, n_processes: int) -> str
     least = sum(own * point.share for own, (point, _) in zip(seconds, fits, strict=True))
     earlier = f" ({n_in_all - len(fits)} were finished earlier)" if len(fits) < n_in_all else ""
     return (
-        f"{len(fits)} fits to make{earlier}. By the run's own, they will take about {_duration(least)} to "
-        f"{_duration(sum(seconds))}. Finished fits are kept, so you can stop, and go on with the same command."
+        f"{len(fits)} fits to make{earlier}. By the run's own, they will take about {duration(least)} to "
+        f"{duration(sum(seconds))}. Finished fits are kept, so you can stop, and go on with the same command."
     )
-
-
-def _duration(seconds: float) -> str:
-    unit, length = next((each for each in _UNITS_OF_TIME if seconds >= 2 * each[1]), _UNITS_OF_TIME[-1])
-    return f"{max(1, round(seconds / length))} {unit}"
 
 
 def _title(fit: Fit) -> str:
