@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
     from mindstate.datasets import EEGDataModule, StudyInMemory
     from mindstate.datasets._opening import Recordings
+    from mindstate.jobs._run import Run
     from mindstate.jobs.plan import Plan
     from mindstate.models._user.model import UserModel
-    from mindstate.report._run import Run
 
     _Study = StudyInMemory | str | PathLike[str]
     _Data = StudyInMemory | str | Sequence[_Study] | Mapping[str, _Study] | None
@@ -125,7 +125,7 @@ def open_run(path: str | PathLike[str], *, trust: bool = False) -> Run:
     MindstateError
         If the folder holds no finished run, is damaged, or comes from a newer release.
     """
-    from mindstate.report._run import Run
+    from mindstate.jobs._run import Run
 
     run = Run(path, trust)
     _ = run.config  # reading it checks the run
@@ -202,8 +202,8 @@ def execute_plan(
 
     `out` replaces the folder that the config names, and `group` names the sweep that the run belongs to.
     """
+    from mindstate.jobs._run import Run
     from mindstate.jobs.train import train as train_folds
-    from mindstate.report._run import Run
 
     return Run(train_folds(plan, out or Path(plan.config.out).expanduser(), group, callbacks))
 

@@ -21,11 +21,11 @@ from sklearn.metrics import auc, confusion_matrix, recall_score, roc_auc_score
 
 import mindstate
 from mindstate.cli import main
+from mindstate.jobs._run import Run
 from mindstate.jobs.overview import _standard_error
 from mindstate.report import scores, signals
 from mindstate.report._publishing import for_print, write_plots
-from mindstate.report._run import Run
-from mindstate.report.page import Link, Section, _plots_of, write_page
+from mindstate.report.page import Section, _Link, _plots_of, write_page
 from mindstate.report.run import _sections
 from mindstate.report.style import colour
 from mindstate.results.run import Run as StoredRun
@@ -227,7 +227,7 @@ def test_the_report_opens_with_the_study_the_window_and_the_split_and_lists_its_
 
 
 def test_a_page_has_paragraphs_and_links(tmp_path):
-    table = pd.DataFrame({"run": [Link("<a>", "b #%/report.html"), Link("c", "javascript:d")]})
+    table = pd.DataFrame({"run": [_Link("<a>", "b #%/report.html"), _Link("c", "javascript:d")]})
     write_page(tmp_path / "page.html", "", "", [], [Section("", "one\n\ntwo", table=table)])
     page = (tmp_path / "page.html").read_text()
     assert "<p>one</p>\n<p>two</p>" in page
@@ -280,3 +280,10 @@ def test_a_read_only_run_asks_for_another_folder(tmp_path, capsys):
     finally:
         copy.chmod(0o755)
     assert "--out DIR" in capsys.readouterr().err
+
+
+def test_a_run_that_stored_no_curve_of_seconds_gets_the_figure_and_no_file(run, tmp_path):
+    old = shutil.copytree(run.path, tmp_path / "old", ignore=shutil.ignore_patterns("curves", "figures"))
+    line = mindstate.open_run(old).plot("seconds").axes[0].lines[0]
+    assert list(line.get_ydata()) == pytest.approx(run.table("curves/seconds.csv")["score"].tolist())
+    assert not (old / "curves").exists()

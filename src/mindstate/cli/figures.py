@@ -16,7 +16,7 @@ def main(arguments: list[str]) -> int:
     out = options.out.expanduser() if options.out else folder / "figures"
     with printing.own_warnings_only():
         with quick_imports():
-            from mindstate.report._figures import write_figures
+            from mindstate.jobs._figures import write_figures
         names, notes = write_figures(folder, out, options.format, options.width)
     print(
         printing.paragraph(f"Wrote as .{options.format}, each with its numbers as .csv: {', '.join(names) or 'none'}.")

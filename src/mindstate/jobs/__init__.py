@@ -6,5 +6,6 @@
 - `search` (over a `space`), `permutations` and `refit` run further folds through the same `_fold`.
 - `merge` joins the folds into the results. `nuisances`, `verdicts` and `overview` add what the report shows besides.
 - `evaluate` scores a finished run again, or through `_other_data` on other recordings.
+- `_curves` trains a finished run's folds again, and `_figures` writes its figures. `_run` is the run that a user gets.
 - `inspect` describes a file or a study, without training.
 """

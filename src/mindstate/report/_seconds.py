@@ -18,9 +18,12 @@ _LINES = {"right": "o-", "wrong": "x--", "withheld": "s:"}
 
 def seconds_sections(run: Run) -> Iterator[Section]:
     """Give the score and the verdicts against the length of the recording, if the run has that curve."""
-    if not (run.path / _FILE).exists():
-        return
-    curve = run.table(_FILE)
+    if (run.path / _FILE).exists():
+        yield seconds_section(run, run.table(_FILE))
+
+
+def seconds_section(run: Run, curve: pd.DataFrame) -> Section:
+    """Show a table of `jobs._seconds.seconds_table`."""
     has_verdicts = bool((curve["withheld"] < 1).any())
     text = (
         "Each class of each test recording is cut into pieces of one length, and the windows of a piece are averaged. "
@@ -36,7 +39,7 @@ def seconds_sections(run: Run) -> Iterator[Section]:
         columns={"score": "balanced accuracy"}
     )
     table["seconds"] = table["seconds"].map("{:.4g}".format)
-    yield Section("How long a recording", text, Plot("seconds", curve, draw), table)
+    return Section("How long a recording", text, Plot("seconds", curve, draw), table)
 
 
 def _draw(curve: pd.DataFrame, chance: float, has_verdicts: bool) -> Figure:

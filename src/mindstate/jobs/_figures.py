@@ -1,12 +1,15 @@
 """The folder that `mindstate figures` writes."""
 
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from mindstate.errors import MindstateError, collect_warnings
+from mindstate.jobs._seconds import seconds_table
 from mindstate.report._methods import write_methods
 from mindstate.report._plot import Plot
 from mindstate.report._publishing import MARKS, write_plots
+from mindstate.report._seconds import seconds_section, seconds_sections
 from mindstate.report.comparison import _sweep_plots
 from mindstate.report.page import _plots_of
 from mindstate.report.run import _absent_figures, _sections, _stamp_of
@@ -22,7 +25,7 @@ def write_figures(folder: Path, out: Path, file_format: str, column_mm: float) -
     if _is_run(folder) or not folder.is_dir():
         run = Run(folder)
         runs, stamp = [run], _stamp_of(run.results)
-        plots = _plots_of(_sections(run))
+        plots = list(plots_of_run(run))
         notes = [*_absent_figures(run), *summary.caveats(run.results)]
     else:
         runs, stamp = find_runs([folder]), ""  # each figure has the marks of the runs that it shows
@@ -33,6 +36,14 @@ def write_figures(folder: Path, out: Path, file_format: str, column_mm: float) -
     write_plots(plots, out, stamp, file_format, column_mm)
     write_methods(runs, out)
     return [plot.name for plot in plots], notes
+
+
+def plots_of_run(run: Run) -> Iterator[Plot]:
+    """Give a run's figures. An earlier release stored no curve of seconds, so that is worked out here."""
+    for section in _sections(run):
+        yield from _plots_of([section])
+    if not any(seconds_sections(run)):
+        yield from _plots_of([seconds_section(run, seconds_table(run))])
 
 
 def _is_run(folder: Path) -> bool:

@@ -33,16 +33,15 @@ class Run(run.Run):
         MindstateError
             If the run has no such figure. The message lists those that it has.
         """
+        from mindstate.jobs._figures import plots_of_run
         from mindstate.report._publishing import for_print
-        from mindstate.report.page import _plots_of
-        from mindstate.report.run import _absent_figures, _sections, _stamp_of
+        from mindstate.report.run import _absent_figures, _stamp_of
 
         names = []
-        for section in _sections(self):
-            for plot in _plots_of([section]):
-                if plot.name == name:
-                    return for_print(plot, _stamp_of(self.results))
-                names.append(plot.name)
+        for plot in plots_of_run(self):
+            if plot.name == name:
+                return for_print(plot, _stamp_of(self.results))
+            names.append(plot.name)
         remedy = " ".join([f"Name one of {', '.join(names)}.", *_absent_figures(self)])
         raise MindstateError(f"{self.path} has no figure {name!r}.\n{remedy}")
 
