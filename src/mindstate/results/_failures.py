@@ -12,7 +12,6 @@ SHIFTED = "told apart, but shifted"
 REVERSED = "reversed"
 NOT_TOLD_APART = "not told apart"
 ONE_CLASS = "one class only"
-FINDINGS = [TOLD_APART, SHIFTED, REVERSED, NOT_TOLD_APART]
 
 LEAST_AUC_LEAD = 0.1  # over 0.5, or below it
 LEAST_SHIFT = 0.1  # of balanced accuracy, which the person's own midpoint would add
