@@ -14,7 +14,8 @@ from scipy import stats
 from mindstate.cli import main
 from mindstate.cli._job_names import folder_name, job_settings, swept_values
 from mindstate.config._compose.overrides import for_hydra
-from mindstate.report._sweep_figures import figures_across, ranking_figures
+from mindstate.report._methods._runs import _by_value
+from mindstate.report._sweep_figures import adaptation_figure, figures_across, ranking_figures
 from mindstate.report._text_tables import Captioned, as_latex, as_markdown
 from mindstate.report.style import styled
 from mindstate.results._differences import scores_over_seeds
@@ -221,3 +222,33 @@ def test_latex_compiles_alone_and_within_a_paper_and_fits_the_page(preamble, swe
     assert "too large" not in done.stdout
     if preamble != "":  # nothing can shrink a table without graphicx
         assert not re.search(r"Overfull \\hbox \(\d{2,}", done.stdout), done.stdout
+
+
+def test_fewer_training_people_share_a_table_and_are_never_advised(root, tmp_path):
+    assert main(command(root, tmp_path, "split.n_train_subjects=2,3,4")) == 0
+    (ranking,) = rank(find_runs([tmp_path]))
+    assert list(ranking.table["split.n_train_subjects"]) == ["4", "3", "2"]
+    assert ranking.selection is None
+    assert ranking.quoted == ranking.runs[0].results["statistics"]
+    gaps = by_person(ranking.runs[2].predictions) - by_person(ranking.runs[0].predictions)
+    assert ranking.table["difference"][2] == pytest.approx(gaps.mean())
+    assert [each.figure.name for each in ranking_figures(ranking)] == ["split_n_train_subjects", "differences"]
+
+
+def test_the_methods_list_values_by_size():
+    names = [f"model = a and k = {value}" for value in ("-1", "1e-05", "0.5", "6", "12", "1,000")]
+    assert sorted(sorted(names), key=_by_value) == names
+
+
+def test_adapted_runs_are_ranked_apart_but_paired_with_the_unadapted(root, tmp_path):
+    assert main(command(root, tmp_path, "adapt=none,recenter", "model=riemann")) == 0
+    runs = {run.config.adapt.name: run for run in find_runs([tmp_path])}
+    rankings = rank(list(runs.values()))
+    assert len(rankings) == 2
+    plot = adaptation_figure(rankings)
+    gaps = by_person(runs["recenter"].predictions) - by_person(runs["none"].predictions)
+    found = plot.numbers.loc[0, ["difference", "difference low", "difference high"]].tolist()
+    assert found == pytest.approx([gaps.mean(), *interval(gaps)])
+    assert plot.stamp == "uses_test_signals"
+    for suffix in ("html", "md", "tex"):
+        assert "Gain by adaptation" in (tmp_path / f"comparison.{suffix}").read_text(encoding="utf-8")

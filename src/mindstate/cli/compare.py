@@ -26,7 +26,7 @@ def main(arguments: list[str]) -> int:
 def compare(folders: Sequence[Path], out: Path) -> None:
     """Print a ranking of the runs in `folders`, and write it into `out` as comparison.html, .csv, .md, .tex, .json."""
     with printing.own_warnings_only():
-        from mindstate.report._ranking_tables import inflation_tables, ranking_table, study_tables
+        from mindstate.report._ranking_tables import adaptation_tables, inflation_tables, ranking_table, study_tables
         from mindstate.report.comparison import write_comparison
         from mindstate.results._study_groups import over_studies
         from mindstate.results.compare import find_runs, inflation, rank
@@ -36,7 +36,7 @@ def compare(folders: Sequence[Path], out: Path) -> None:
         inflated = inflation(runs)
         for ranking in rankings:
             _print_table(ranking_table(ranking), ranking.notes[1:])
-        for table in inflation_tables(inflated):
+        for table in [*adaptation_tables(rankings), *inflation_tables(inflated)]:
             _print_table(table)
         comparisons = over_studies(rankings)
         for comparison in comparisons:

@@ -12,7 +12,7 @@ from mindstate.results import summary
 from mindstate.results._differences import in_points
 from mindstate.results._over_studies import CHOSEN, OverStudies
 from mindstate.results._repeats import spread_of
-from mindstate.results.compare import Ranking, _interval_cells
+from mindstate.results.compare import Ranking, _adaptation_gains, _interval_cells
 
 INFLATION = "Inflation by a leaky split"
 _METRIC = "balanced accuracy"
@@ -31,8 +31,7 @@ def ranking_table(ranking: Ranking, for_paper: bool = False) -> Captioned:
     for row, setting in zip(rows, ranking.settings, strict=True):
         row["seeds"] = str(len(setting.runs))
         if pd.notna(row.get("difference")):
-            interval = [row["difference low"], row["difference high"]] if pd.notna(row["difference low"]) else None
-            row[_DIFFERENCE] = in_points(row["difference"], interval)
+            row[_DIFFERENCE] = _difference_text(row)
         if pd.notna(row.get("p against best")):
             row["p against best"] = f"{row['p against best']:.2g}"
         if "folds won" in row:
@@ -45,6 +44,11 @@ def ranking_table(ranking: Ranking, for_paper: bool = False) -> Captioned:
     columns = [*ranking.keys, *seeds, *_SCORES, *([] if for_paper else _DIAGNOSTICS)]
     shown = shown.reindex(columns=columns).map(cell_text)
     return Captioned(ranking.title, shown.loc[:, (shown != "").any()], _caption(ranking))
+
+
+def _difference_text(row: Any) -> str:
+    interval = [row["difference low"], row["difference high"]] if pd.notna(row["difference low"]) else None
+    return in_points(row["difference"], interval)
 
 
 def _chosen_row(ranking: Ranking) -> dict[str, Any]:
@@ -79,6 +83,20 @@ def inflation_tables(inflation: pd.DataFrame) -> list[Captioned]:
     """Give the table of `results.compare.inflation` its caption, or leave it out if it is empty."""
     caption = f"The {_METRIC} of the same settings under a sound and a leaky split. Never quote the leaky figure."
     return [] if inflation.empty else [Captioned(INFLATION, inflation.loc[:, (inflation != "").any()], caption)]
+
+
+def adaptation_tables(rankings: Sequence[Ranking]) -> list[Captioned]:
+    """Tabulate what adaptation adds, if some setting ran with and without it."""
+    gains = _adaptation_gains(rankings)
+    if gains.empty:
+        return []
+    table = gains.assign(difference=gains.apply(_difference_text, axis=1))
+    table = table.drop(columns=["difference low", "difference high"]).rename(columns={"difference": "gain, points"})
+    caption = (
+        f"The {_METRIC} of the same settings without and with adaptation. The gain is paired, with its 95% interval. "
+        "The marks are those of the adapted runs, and hold for the gain too."
+    )
+    return [Captioned("Gain by adaptation", table, caption)]
 
 
 def study_tables(over_studies: Sequence[OverStudies]) -> list[Captioned]:

@@ -15,7 +15,7 @@ from mindstate.report.page import Section
 from mindstate.report.style import MOST_COLUMNS, PAGE_WIDTH, _legend_above, _shortened, colour, panels, text_colour
 from mindstate.results import summary
 from mindstate.results._settings import differing_settings, study_name, swept_keys
-from mindstate.results.compare import Ranking
+from mindstate.results.compare import Ranking, _adaptation_gains
 
 _SCORES = ["validation", "test", "low", "high", "chance", "over", "marks"]
 _SCORE_LABEL = "balanced accuracy on test"
@@ -40,7 +40,7 @@ def ranking_figures(ranking: Ranking, suffix: str = "") -> list[Section]:
     if "difference low" in differences and differences["difference low"].notna().any():
         numbers = points[[*keys, "over", "marks"]].join(differences)
         plot = _plot(f"differences{suffix}", numbers, partial(_draw_differences, numbers, keys))
-        text = "Each setting less the best on validation, paired, with 95% intervals."
+        text = "Each setting less the table's first, paired, with 95% intervals."
         sections.append(Section("Differences from the best", text, plot))
     return sections
 
@@ -61,6 +61,13 @@ def figures_across(rankings: Sequence[Ranking]) -> list[Section]:
             section.title += f", across the tables of {study_name(own[0].runs[0])}"
             sections.append(section)
     return sections
+
+
+def adaptation_figure(rankings: Sequence[Ranking]) -> Plot:
+    """Show each adapted setting less the same one unadapted."""
+    gains = _adaptation_gains(rankings)
+    keys = list(gains.columns[: list(gains).index("unadapted")])
+    return _plot("adaptation_gain", gains, partial(_draw_differences, gains, keys))
 
 
 def _points(rankings: Sequence[Ranking]) -> tuple[pd.DataFrame, list[str]]:
@@ -213,7 +220,7 @@ def _map_section(points: pd.DataFrame, axes_keys: list[str], keys: list[str], su
     )
     is_window_grid = axes_keys == ["window.seconds", "window.overlap"]
     text = (
-        "Balanced accuracy on test, with its 95% interval. A star marks the best on validation. The colours run from "
+        "Balanced accuracy on test, with its 95% interval. A star marks the table's first row. The colours run from "
         f"chance to 1 whatever the scores are, so cells that look alike do score alike.{remark}"
     )
     return Section("Window and overlap" if is_window_grid else " and ".join(axes_keys), text, plot)
@@ -249,7 +256,8 @@ def _draw_differences(points: pd.DataFrame, keys: list[str]) -> Figure:
     heights = range(len(points))
     axes.hlines(heights, 100 * points["difference low"], 100 * points["difference high"], color=colour(0))
     axes.plot(100 * points["difference"], heights, "o", color=colour(0), markersize=4)
-    axes.plot(0, 0, "*", color="black")
+    if pd.isna(points["difference"].iloc[0]):  # the row from which the others differ
+        axes.plot(0, 0, "*", color="black")
     axes.axvline(0, color="black", linewidth=0.8)
     names = [", ".join(_short(value) for value in row if value) for row in points[keys].itertuples(index=False)]
     axes.set_yticks(heights, names)

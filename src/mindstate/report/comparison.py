@@ -13,10 +13,16 @@ from mindstate.report._methods import methods_sections, write_methods
 from mindstate.report._over_studies import over_studies_sections
 from mindstate.report._plot import Plot
 from mindstate.report._ranking_tables import INFLATION as INFLATION
-from mindstate.report._ranking_tables import inflation_tables, ranking_table, spreadsheet, study_tables
-from mindstate.report._sweep_figures import figures_across, ranking_figures
+from mindstate.report._ranking_tables import (
+    adaptation_tables,
+    inflation_tables,
+    ranking_table,
+    spreadsheet,
+    study_tables,
+)
+from mindstate.report._sweep_figures import adaptation_figure, figures_across, ranking_figures
 from mindstate.report._text_tables import as_latex, as_markdown
-from mindstate.report.page import Link, Section, _plots_of, write_page
+from mindstate.report.page import Section, _Link, _plots_of, write_page
 from mindstate.report.style import styled
 from mindstate.results import summary
 from mindstate.results._over_studies import OverStudies
@@ -50,7 +56,7 @@ def write_comparison(
         plain["over_studies"] = json.loads(numbers.to_json(orient="records"))
     write_json(folder / "comparison.json", plain)
 
-    before, after = study_tables(over_studies), inflation_tables(inflation)
+    before, after = study_tables(over_studies), [*adaptation_tables(rankings), *inflation_tables(inflation)]
     leads = [note for each in over_studies for note in each.notes()]
     leads += [f"{ranking.title}. {' '.join(ranking.notes)}" for ranking in rankings]
     markdown = as_markdown([*before, *map(ranking_table, rankings), *after], [*leads, *missing])
@@ -135,6 +141,8 @@ def _sections(folder: Path, rankings: list[Ranking], over_studies: Sequence[Over
         for section in ranking_figures(ranking, f"_table_{number}" if len(rankings) > 1 else ""):
             section.title += f": {ranking.title}" if len(rankings) > 1 else ""
             sections.append(section)
+    for shown in adaptation_tables(rankings):
+        sections.append(Section(shown.title, shown.caption, adaptation_figure(rankings), shown.table))
     return sections + figures_across(rankings)
 
 
@@ -155,11 +163,11 @@ def _links(ranking: Ranking, folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows).reindex(columns=list(headings.values())) if rows else pd.DataFrame()
 
 
-def _link(run: Run, folder: Path) -> Link | str:
+def _link(run: Run, folder: Path) -> _Link | str:
     """Lead from a page in `folder` to a run's report, or to its folder if it has none."""
     report = run.path / "report.html"
     text, target = ("report", report) if report.exists() else ("folder", run.path)
     try:
-        return Link(text, Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix())
+        return _Link(text, Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix())
     except ValueError:  # on Windows, no relative path leads to another drive
         return run.path.name

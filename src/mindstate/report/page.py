@@ -21,7 +21,7 @@ _SMALLEST_SCALE = 0.68  # to which a narrow screen shrinks a figure; below that 
 
 
 @dataclass(frozen=True)
-class Link:
+class _Link:
     """A table's cell that leads to another file. Anywhere but on a page, it is its text."""
 
     text: str
@@ -90,7 +90,7 @@ def write_page(
     environment.filters["cell"] = cell_text
     environment.filters["paragraphs"] = _paragraphs
     environment.filters["quoted"] = lambda href: quote(href, errors="surrogateescape")
-    environment.tests["link"] = lambda value: isinstance(value, Link)
+    environment.tests["link"] = lambda value: isinstance(value, _Link)
     environment.filters["picture"] = lambda figure: _picture(figure, stamp)
     source = files("mindstate.report").joinpath("page.html").read_text(encoding="utf-8")
     template = environment.from_string(source)

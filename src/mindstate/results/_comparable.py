@@ -50,7 +50,7 @@ def _task(run: Run) -> dict[str, Any]:
         "other data": run.results["data_fingerprint"],
         "other classes": run.results["classes"],
         "other labels or spans of time": [study.model_dump(include=_LABELLING) for study in studies],
-        "another split": None if is_evaluation(run) else run.config.split.model_dump(),
+        "another split": None if is_evaluation(run) else run.config.split.model_dump(exclude={"n_train_subjects"}),
         "other marks": summary.tags(run.results),
     }
 

@@ -44,6 +44,11 @@ class Repeats:
         return float(np.mean([run.results["validation"]["balanced_accuracy"] for run in self.runs]))
 
     @property
+    def n_train_subjects(self) -> float:
+        """The people to whom each fold's training was limited, or infinity."""
+        return self.runs[0].config.split.model_dump().get("n_train_subjects") or np.inf
+
+    @property
     def spread(self) -> float:
         """The standard deviation of the seeds' test scores."""
         return spread_of([run.results["statistics"] for run in self.runs])

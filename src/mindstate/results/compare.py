@@ -7,7 +7,7 @@ The winner's own test score is still too high, so the figure to quote comes from
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, permutations, product
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from mindstate.results import statistics, summary
 from mindstate.results._comparable import Comparable, comparable_groups
 from mindstate.results._differences import in_points, paired_difference, scores_over_seeds
 from mindstate.results._repeats import Repeats, group_repeats
-from mindstate.results._settings import differing_settings, is_evaluation, settings_of, study_name
+from mindstate.results._settings import differing_settings, is_evaluation, settings_of, study_name, swept_keys
 from mindstate.results.run import Run
 from mindstate.results.selection import Selection, _choose_among
 from mindstate.results.side_figures import nuisance_warning
@@ -46,7 +46,7 @@ class Ranking:
         if self.selection:
             return self.selection.statistics
         # The recordings of an evaluation had no part in the ranking.
-        is_unchosen = len(self.settings) == 1 or (self.settings and is_evaluation(self.runs[0]))
+        is_unchosen = len(_rivals(self.settings)) == 1 or (self.settings and is_evaluation(self.runs[0]))
         return self.settings[0].statistics if is_unchosen else None
 
 
@@ -94,7 +94,8 @@ def rank(runs: list[Run]) -> list[Ranking]:
 
 
 def _ranking(group: Comparable) -> Ranking:
-    settings = sorted(group_repeats(group.runs), key=lambda setting: -setting.validation)
+    settings = sorted(group_repeats(group.runs), key=lambda each: (-each.n_train_subjects, -each.validation))
+    rivals = _rivals(settings)
     runs = [run for setting in settings for run in setting.runs]
     results = runs[0].results
     table = differing_settings([setting.runs[0] for setting in settings])
@@ -106,11 +107,13 @@ def _ranking(group: Comparable) -> Ranking:
         keys.append("trained run")
     table = table.join(_scores(settings))
 
-    selection = _choose_among(settings) if len(settings) > 1 and not is_evaluation(runs[0]) else None
+    selection = _choose_among(rivals) if len(rivals) > 1 and not is_evaluation(runs[0]) else None
     if selection:
         n_won = Counter(runs[choice] for each in selection.by_seed.values() for choice in each.choices.values())
         table["folds won"] = [sum(n_won[run] for run in setting.runs) for setting in settings]
-    notes = _findings(settings, names[0], selection) + _on_seeds(settings, names, selection)
+    notes = _findings(rivals, names[0], selection) + _on_seeds(settings, names, selection)
+    if len(rivals) < len(settings):
+        notes.append("The best is sought among the settings with the most training people. The others follow.")
     if len(settings) > 1:
         differences, explanation = _against_best(settings)
         table = table.join(differences)
@@ -120,6 +123,11 @@ def _ranking(group: Comparable) -> Ranking:
     table["run"] = [setting.runs[0].path.name for setting in settings]
     notes += filter(None, [nuisance_warning(results), group.why_apart, *summary.caveats(results)])
     return Ranking(group.title, runs, table, notes, selection, settings, keys)
+
+
+def _rivals(settings: list[Repeats]) -> list[Repeats]:
+    """Keep the settings with the first one's training people. With fewer, other people validate, or nobody does."""
+    return [setting for setting in settings if setting.n_train_subjects == settings[0].n_train_subjects]
 
 
 def _comes_with_the_model(settings: pd.DataFrame, key: str) -> bool:
@@ -243,7 +251,7 @@ def inflation(runs: list[Run]) -> pd.DataFrame:
     settings = group_repeats([run for run in runs if not is_evaluation(run)])
     leaky_ones = [each for each in settings if each.runs[0].results["leaky"]]
     sound_ones = [each for each in settings if not (each in leaky_ones or each.runs[0].results["confounded"])]
-    pairs = [(a, b) for a in leaky_ones for b in sound_ones if _all_but_the_split(a) == _all_but_the_split(b)]
+    pairs = [(a, b) for a in leaky_ones for b in sound_ones if _all_but("split", a) == _all_but("split", b)]
     if not pairs:
         return pd.DataFrame()
     table = differing_settings([leaky.runs[0] for leaky, _ in pairs])
@@ -267,7 +275,43 @@ def _inflation_row(leaky: Repeats, sound: Repeats) -> dict[str, Any]:
     }
 
 
-def _all_but_the_split(setting: Repeats) -> tuple[str, dict[str, Any]]:
+def _adaptation_gains(rankings: Sequence[Ranking]) -> pd.DataFrame:
+    """Pair each adapted setting with the same one unadapted, where their marks keep them in different tables."""
+    tables = [each.settings for each in rankings if not is_evaluation(each.runs[0])]
+    claiming = [own for own in tables if own and not {"leaky", "confounded"} & {*summary.tags(own[0].runs[0].results)}]
+    pairs = [
+        (adapted, plain)
+        for first, second in permutations(claiming, 2)
+        for adapted, plain in product(first, second)
+        if plain.runs[0].config.adapt.name == "none" != adapted.runs[0].config.adapt.name
+        and _all_but("adapt", adapted) == _all_but("adapt", plain)
+    ]
+    if not pairs:
+        return pd.DataFrame()
+    table = differing_settings([adapted.runs[0] for adapted, _ in pairs])
+    table = table[list(dict.fromkeys(["model", *swept_keys(table)]))]
+    gains = pd.DataFrame([_gain_row(adapted, plain) for adapted, plain in pairs])
+    return table.drop(columns="adapt", errors="ignore").join(gains)
+
+
+def _gain_row(adapted: Repeats, plain: Repeats) -> dict[str, Any]:
+    run, unit = adapted.runs[0], plain.statistics["unit"]
+    gap = paired_difference(scores_over_seeds(adapted.runs, unit), scores_over_seeds(plain.runs, unit))
+    low, high = (gap and gap.interval) or (np.nan, np.nan)
+    return {
+        "adapt": run.config.adapt.name,
+        "unadapted": plain.statistics["balanced_accuracy"],
+        "adapted": adapted.statistics["balanced_accuracy"],
+        "difference": gap.mean if gap else np.nan,
+        "difference low": low,
+        "difference high": high,
+        "over": summary._count_units(gap.n_units if gap else 0, unit),
+        "chance": run.results["chance"]["balanced_accuracy"],
+        "marks": ", ".join(summary.tags(run.results)),
+    }
+
+
+def _all_but(group: str, setting: Repeats) -> tuple[str, dict[str, Any]]:
     run = setting.runs[0]
-    settings = {key: value for key, value in settings_of(run).items() if not key.startswith(("split.", "seed"))}
+    settings = {key: value for key, value in settings_of(run).items() if not key.startswith((f"{group}.", "seed"))}
     return run.results["data_fingerprint"], settings

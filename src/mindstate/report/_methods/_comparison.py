@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from mindstate.results import summary
-from mindstate.results.compare import Ranking, rank
+from mindstate.results.compare import Ranking, _adaptation_gains, _rivals, rank
 from mindstate.results.run import Run
 
 
@@ -21,12 +21,20 @@ def comparison(runs: tuple[Run, ...]) -> list[str]:
             "variance, which also gave the 95% interval of the difference. The p-values were corrected for all pairs "
             "of settings (Holm 1979)."
         )
+    if any(len(_rivals(ranking.settings)) < len(ranking.settings) for ranking in rankings):
+        sentences.append("Only settings with the most training people could count as the best.")
     if any(ranking.selection for ranking in rankings):
         sentences.append(
             "To score the best setting without bias, each fold chose among the settings on its own validation data, "
             "and was tested with its choice."
         )
-    return [*sentences, *_scores(rankings)]
+    sentences += _scores(rankings)
+    if not _adaptation_gains(rankings).empty:
+        sentences.append(
+            "Each adapted setting was paired with the same one unadapted, and the 95% interval of the gain came from "
+            "Student's t with the same correction of the variance."
+        )
+    return sentences
 
 
 def _scores(rankings: list[Ranking]) -> Iterator[str]:

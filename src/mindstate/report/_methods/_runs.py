@@ -25,7 +25,9 @@ _LEADING_KEYS = ("data", "data.root", "model", "features", "split", "adapt")  # 
 
 def paragraphs(runs: Sequence[Run]) -> list[str]:
     """Write the methods of one run or of a sweep, as paragraphs of plain text."""
-    conditions = _conditions(runs)
+    condition_of = dict(zip(runs, _conditions(runs), strict=True))
+    runs = sorted(runs, key=lambda run: _by_value(_name(condition_of[run])))
+    conditions = [condition_of[run] for run in runs]
     labels = [condition | {"seed": str(run.config.seed)} for condition, run in zip(conditions, runs, strict=True)]
     text = [list(_design(runs, conditions))] if len(runs) > 1 else []
     for topic in zip(*map(_topics, runs), strict=True):
@@ -36,6 +38,11 @@ def paragraphs(runs: Sequence[Run]) -> list[str]:
     seed = [f"The random seed was {runs[0].config.seed}."] if len({run.config.seed for run in runs}) == 1 else []
     text += _shared_once([[*_testing.software(run), *seed] for run in runs], labels)
     return [" ".join(" ".join(sentences).split()) for sentences in text]  # a name may hold a line break
+
+
+def _by_value(name: str) -> list[str | float]:
+    """Give a key that sorts 6 before 12."""
+    return [float(part.replace(",", "")) if place % 2 else part for place, part in enumerate(_NUMBER.split(name))]
 
 
 def _topics(run: Run) -> list[list[str]]:
