@@ -32,6 +32,14 @@ def _own_home(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_idle_gpu():
+    """On a computer with a GPU that torch cannot use, the warning would fail the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mindstate.training.devices._hardware.unusable_gpu", lambda: None)
+        yield
+
+
 @pytest.fixture(scope="session")
 def real():
     """The folder of real recordings."""

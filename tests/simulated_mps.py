@@ -3,11 +3,16 @@
 Its tensors claim to be on the `meta` device, the only other one that a CPU build of torch can run autograd on, and
 answer `is_mps` with True. It shows that our code asks nothing of MPS that MPS lacks or is known to get wrong. It cannot
 show that Apple's kernels are right, which is what `mindstate doctor` is for.
+
+With `simulated_cuda`, the same tensors take the branches of any other GPU, and all that would wait for it is listed.
 """
 
+import traceback
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
+from unittest import mock
 
 import torch
 import yaml
@@ -20,6 +25,9 @@ aten = torch.ops.aten
 TRANSFERS = (aten._to_copy.default, aten.copy_.default)
 INDEXING = (aten.index.Tensor, aten.index_put.default, aten.index_put_.default, aten._index_put_impl_.default)
 LAYOUT_SENSITIVE = ("native_batch_norm", "native_batch_norm_backward", "convolution")
+# On CUDA, these read a value back: their result, its shape, or a code of error.
+READING_BACK = ("_local_scalar_dense", "equal", "is_nonzero", "nonzero", "masked_select", "bincount", "histc")
+READING_BACK += ("_unique2", "unique_dim", "unique_consecutive", "_linalg_check_errors", "_linalg_eigh", "_linalg_svd")
 
 
 class Refused(RuntimeError):
@@ -78,19 +86,21 @@ class MpsTensor(torch.Tensor):
         return self.on_cpu.__reduce_ex__(protocol)
 
     def tolist(self):
-        return self.on_cpu.tolist()
+        return self.cpu().tolist()
 
 
 def refuse_faults(operator, args, kwargs):
     name = operator.name().removeprefix("aten::")
-    if name in operators_without_mps():
-        raise Refused(f"MPS has no {name}")
     operands = (args[0], args[2:]) if operator in INDEXING else (args, kwargs)  # indices may be on the CPU
     tensors = [leaf for leaf in tree_leaves(operands) if isinstance(leaf, torch.Tensor)]
     if operator not in TRANSFERS and any(not isinstance(t, MpsTensor) and t.ndim for t in tensors):
         raise Refused(f"{name} got tensors on two devices")
     if kwargs.get("generator") is not None:
         raise Refused(f"{name} got a generator of the CPU")
+    if not MpsTensor.is_mps:
+        return
+    if name in operators_without_mps():
+        raise Refused(f"MPS has no {name}")
     if name in LAYOUT_SENSITIVE and not all(t.is_contiguous() for t in tensors):
         raise Refused(f"{name} got a tensor that is not contiguous")
     if name == "bmm" and any(t.is_conj() for t in tensors):
@@ -147,3 +157,43 @@ def simulated_mps():
     """Let `.to(DEVICE)` and `device=DEVICE` mean the stand-in."""
     with Functions(), Operators():
         yield
+
+
+class Traffic(TorchDispatchMode):
+    """List the operators that run on the stand-in, and with their callers the `uploads` and the `waits`."""
+
+    def __init__(self):
+        super().__init__()
+        self.clear()
+
+    def clear(self):
+        self.operators, self.uploads, self.waits = [], [], []
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        inputs = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
+        if not any(isinstance(leaf, MpsTensor) for leaf in tree_leaves((inputs, result))):
+            return result
+        name = operator.overloadpacket.__name__
+        indices = [index for index in args[1] if index is not None] if operator in INDEXING else []
+        sources = inputs[-1:] if operator in TRANSFERS else indices
+        is_download = operator in TRANSFERS and not isinstance(result, MpsTensor)
+        if name in READING_BACK or is_download or any(index.dtype == torch.bool for index in indices):
+            self.waits.append(f"{name} in {caller()}")
+        elif not all(isinstance(source, MpsTensor) for source in sources):
+            self.uploads.append(f"{name} in {caller()}")
+        elif not operator.is_view:
+            self.operators.append(name)
+        return result
+
+
+def caller():
+    paths = (Path(frame.f_code.co_filename) for frame, _ in traceback.walk_stack(None))
+    return next(path.name for path in paths if "torch" not in path.parts and path.name != Path(__file__).name)
+
+
+@contextmanager
+def simulated_cuda():
+    """Let the stand-in be a GPU that has every operator but no float64, and give its `Traffic`."""
+    with mock.patch.object(MpsTensor, "is_mps", False), simulated_mps(), Traffic() as traffic:
+        yield traffic

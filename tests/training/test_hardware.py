@@ -1,5 +1,6 @@
 """`auto` takes no path that fails the check, and `mindstate doctor` says which path that is."""
 
+import inspect
 import random
 import warnings
 
@@ -11,14 +12,16 @@ from torch import nn
 
 from mindstate.cli import main
 from mindstate.config import Trainer
+from mindstate.config._compose import compose_config
 from mindstate.errors import MindstateError, MindstateWarning, collect_warnings
 from mindstate.features.cwt._morlet import MorletCWT
-from mindstate.training.devices import _check, _hardware
+from mindstate.features.scalogram import Scalogram
+from mindstate.training.devices import _bench, _check, _hardware, _unusable
 
 
 @pytest.fixture(autouse=True)
 def _new_process():
-    caches = (_check.check_cwt, _check.check_training_step, _hardware._warn_once)
+    caches = (_check.check_cwt, _check._check_features, _check.check_training_step, _hardware._warn_once)
     for cached in caches:
         cached.cache_clear()
     yield
@@ -50,9 +53,23 @@ def no_fft(patch):
     patch.setattr(torch.fft, "fft", missing)
 
 
-def shifted_cwt(patch):
+def shifted_cwt(when):
     forward = MorletCWT.forward
-    patch.setattr(MorletCWT, "forward", lambda *args: forward(*args).roll(1, -1))
+    return lambda patch: patch.setattr(MorletCWT, "forward", lambda *args: forward(*args).roll(int(when(args[0])), -1))
+
+
+def short_mantissa(patch):
+    """Round the input of the differentiable CWT to the ten bits of TF32, which float16 has too."""
+    forward = MorletCWT.forward
+
+    def rounded(cwt, x, *args):
+        return forward(cwt, x + (x.half().float() - x).detach() if x.requires_grad else x, *args)
+
+    patch.setattr(MorletCWT, "forward", rounded)
+
+
+def wrong_logarithm(patch):
+    patch.setattr("mindstate.features._coupling.matrix_logarithm", lambda covariances, lowest_share: covariances)
 
 
 BATCH_NORM = wrong_gradient(nn.BatchNorm2d, 3)
@@ -77,7 +94,7 @@ def machine(monkeypatch):
 
             return diverted
 
-        for name in ("_wavelet_values", "_training_values"):
+        for name in ("_wavelet_values", "_feature_values", "_training_values"):
             monkeypatch.setattr(_check, name, divert(getattr(_check, name)))
         monkeypatch.setattr(_hardware, "available_accelerators", lambda: [kind, "cpu"] if kind else ["cpu"])
         monkeypatch.setattr(_hardware, "cpu_has_bfloat16", lambda: False)
@@ -95,7 +112,7 @@ def choose(**settings):
     return *chosen, messages
 
 
-@pytest.mark.parametrize(("kind", "precision", "n_checks"), [("cuda", "bf16-mixed", 3), ("mps", "32-true", 2)])
+@pytest.mark.parametrize(("kind", "precision", "n_checks"), [("cuda", "bf16-mixed", 4), ("mps", "32-true", 3)])
 def test_a_sound_device_is_chosen_and_checked_once(machine, kind, precision, n_checks):
     computations = machine(kind)
     assert choose() == choose() == (kind, precision, [])
@@ -109,7 +126,10 @@ def test_a_sound_device_is_chosen_and_checked_once(machine, kind, precision, n_c
         (wrong_gradient(nn.LSTM, 0.5), "training step in 32-true: the gradient of"),
         (wrong_gradient(nn.LSTM, np.nan), "is not a number"),
         (no_fft, "CWT: NotImplementedError (The operator 'aten::_fft_r2c' is not implemented.)"),
-        (shifted_cwt, "CWT: the power of"),
+        (shifted_cwt(lambda cwt: True), "CWT: the "),
+        (shifted_cwt(lambda cwt: cwt.decim == 8), "at decim=8 is"),
+        (short_mantissa, "power beside an offset is"),
+        (wrong_logarithm, "features of the default model: the scalogram of"),
     ],
 )
 def test_auto_passes_over_a_faulty_device_and_warns_once(machine, fault, cause):
@@ -201,3 +221,116 @@ def test_doctor_fails_on_a_cpu_whose_bfloat16_is_wrong(machine, monkeypatch, cap
     assert main(["doctor"]) == 1
     assert "Train with trainer.precision=32-true" in capsys.readouterr().out
     assert main(["doctor", "--precision", "32-true"]) == 0
+
+
+def test_the_check_computes_the_features_that_the_default_model_has():
+    defaults = {name: own.default for name, own in inspect.signature(Scalogram).parameters.items()}
+    assert defaults | _check._USUAL_FEATURES == defaults | compose_config([]).features.model_dump(mode="json")
+
+
+@pytest.fixture
+def card(machine, monkeypatch, tmp_path):
+    """Give a computer on which torch finds no GPU the files of an NVIDIA card."""
+
+    def install(driver="580.65.06", cuda="13.0", pci_class="0x030200", **environment):
+        files = {"sys/bus/pci/devices/a/vendor": "0x10de", "sys/bus/pci/devices/a/class": pci_class}
+        if driver:
+            files["proc/driver/nvidia/version"] = f"NVRM version: NVIDIA UNIX x86_64 Kernel Module  {driver}  Thu"
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{text}\n")
+        monkeypatch.setattr(torch.version, "cuda", cuda)
+        for name in ("CUDA_VISIBLE_DEVICES", "SLURM_JOB_ID", "SYSTEMROOT"):
+            monkeypatch.delenv(name, raising=False)
+        for name, value in environment.items():
+            monkeypatch.setenv(name, value)
+
+    machine(None)
+    monkeypatch.setattr(_unusable, "_ROOT", tmp_path)
+    monkeypatch.setattr(_unusable.platform, "system", lambda: "Linux")
+    monkeypatch.setattr(_hardware, "unusable_gpu", _unusable.unusable_gpu)
+    return install
+
+
+@pytest.mark.parametrize(
+    ("state", "words"),
+    [
+        ({"cuda": None}, "is built without CUDA.\nInstall a build for CUDA"),
+        ({"driver": None}, "driver is not loaded"),
+        ({"driver": "535.104.05", "CUDA_VISIBLE_DEVICES": "1"}, "535.104, is too old for torch's CUDA 13.0"),
+        ({"CUDA_VISIBLE_DEVICES": ""}, "CUDA_VISIBLE_DEVICES='' shows it none"),
+        ({"CUDA_VISIBLE_DEVICES": "-1"}, "Unset that variable"),
+        ({"SLURM_JOB_ID": "7"}, "hydra/launcher=cluster_gpu"),
+        ({"driver": "535.104.05", "cuda": "12.8", "CUDA_VISIBLE_DEVICES": "0"}, "CUDA 12.8 does not start"),
+    ],
+)
+def test_a_gpu_that_torch_cannot_use_gets_its_cause_and_remedy(card, state, words):
+    card(**state)
+    assert words in _hardware.idle_gpu()
+
+
+def test_no_gpu_is_missed_where_there_is_none_or_torch_has_it(card, machine):
+    assert _hardware.idle_gpu() is None
+    card(driver=None, pci_class="0x040300")  # a sound chip
+    assert _hardware.idle_gpu() is None
+    card()
+    machine("cuda")
+    assert _hardware.idle_gpu() is None
+
+
+@pytest.mark.parametrize(("kernel", "words"), [("RELEASE_ARM64_T8103", "built for Intel"), ("RELEASE_X86_64", "None")])
+def test_apples_gpu_is_found_under_rosetta(card, monkeypatch, kernel, words):
+    for name, value in {"system": "Darwin", "machine": "x86_64", "version": kernel}.items():
+        monkeypatch.setattr(_unusable.platform, name, lambda value=value: value)
+    assert words in str(_hardware.idle_gpu())
+
+
+def test_training_a_network_and_doctor_say_once_that_a_gpu_is_idle(card, study, tmp_path, capsys):
+    def shown(name, *settings):
+        main(["train", "data=custom", f"data.root={study}", "fold=0", f"out={tmp_path / name}", *settings])
+        return " ".join("".join(capsys.readouterr()).split())
+
+    card(cuda=None)
+    network = [*SMALL_NET, "trainer.max_epochs=1", "window.overlap=0", "report.html=false"]
+    classical = shown("a", "model=hjorth_knn", "window.seconds=1", "report.html=false")
+    assert "5 folds, on the CPU " in classical
+    assert "NVIDIA" not in classical + shown("b", *network, "trainer=cpu")
+    on_auto = shown("c", *network)
+    assert "5 folds, on the CPU in float32" in on_auto
+    assert on_auto.count("built without CUDA") == 1
+    assert "built without CUDA" in shown("d", *network, "trainer=gpu")
+    assert main(["doctor"]) == 0
+    assert " ".join(capsys.readouterr().out.split()).count("built without CUDA") == 1
+
+
+def test_a_timing_waits_for_the_device_and_leaves_out_the_first_call(monkeypatch):
+    clock, queue = [0.0], [30.0]
+
+    def synchronize(device):
+        clock[0] += sum(queue)
+        queue.clear()
+
+    monkeypatch.setattr(torch.accelerator, "synchronize", synchronize)
+    monkeypatch.setattr(_bench.time, "perf_counter", lambda: clock[0])
+    assert _bench.seconds_a_call(lambda: queue.append(0.02), "cuda") == pytest.approx(0.02)
+
+
+def test_doctor_measures_the_cpu_and_compares_a_gpu_with_it(machine, monkeypatch, capsys):
+    monkeypatch.setattr(_bench, "_CWT_SHAPE", (1, 2, 256))
+    monkeypatch.setattr(_bench, "_ROUND_SECONDS", 1e-6)
+    machine(None)
+    assert main(["doctor", "--bench"]) == 0
+    shown = capsys.readouterr().out
+    assert "only the CPU is measured" in shown
+    assert shown.count(" ms") == 4
+
+    def too_large(device, precision):
+        raise torch.OutOfMemoryError("CUDA out of memory.\nSome advice.")
+
+    machine("cuda")
+    monkeypatch.setattr(_bench, "measures", lambda config: {"CWT": too_large, "training step": lambda *_: None})
+    monkeypatch.setattr(_bench, "seconds_a_call", lambda work, device: {"cpu": 0.1, "cuda": 0.004}[device])
+    assert main(["doctor", "--bench"]) == 0
+    shown = capsys.readouterr().out
+    assert "not measured: OutOfMemoryError (CUDA out of memory.)" in shown
+    assert "4.00 ms in bf16-mixed, 25.0 times the CPU's speed" in shown

@@ -1,16 +1,13 @@
 """Everything that runs on a training device does so on a stand-in for MPS, and gives what the CPU gives."""
 
 import copy
-from importlib import import_module
 
 import numpy as np
 import pytest
 import torch
 import yaml
 from helpers import MUSE, REPO, SMALL_NET, train
-from lightning.pytorch.accelerators import CPUAccelerator
-from lightning.pytorch.strategies import SingleDeviceStrategy
-from simulated_mps import DEVICE, Refused, simulated_mps
+from simulated_mps import DEVICE, Refused, simulated_cuda, simulated_mps
 from torch import nn
 from torch.nn import functional as F
 
@@ -24,7 +21,6 @@ from mindstate.models._shared.spd import SpdNetwork
 from mindstate.models.braindecode import Braindecode
 from mindstate.training.classifier import Classifier
 from mindstate.training.devices import _hardware
-from mindstate.training.pipeline import Pipeline
 
 SHAPE = Shape(MUSE, 128.0, 8, ["a", "b"])
 EPOCHS = Shape(MUSE, 128.0, 8, ["a", "b"], tmin=-0.02)
@@ -103,16 +99,16 @@ def test_an_inverse_root_comes_back_to_the_device():
         assert_same(inverse_root(4 * torch.eye(3, device=DEVICE)), torch.eye(3) / 2)
 
 
-@pytest.mark.parametrize(("features", "model", "options"), PAIRS, ids=str)
-def test_every_network_takes_a_step_on_all_features_that_it_reads(features, model, options):
-    def step(module, extractor, x, labels):
-        losses = []
-        for stage in module.stages:
-            module.stage = stage
-            losses.append(module.compute_loss(extractor.extract(x), labels)[0])
-        sum(losses).backward()
-        return [*losses, *(weight.grad for weight in module.parameters())]
+def step(module, extractor, x, labels):
+    losses = []
+    for stage in module.stages:
+        module.stage = stage
+        losses.append(module.compute_loss(extractor.extract(x), labels)[0])
+    sum(losses).backward()
+    return [*losses, *(weight.grad for weight in module.parameters())]
 
+
+def example(features, model, options):
     extractor, x = extractor_and_windows(features, EPOCHS)
     labels = torch.arange(len(x)) % 2
     options = options | FEW_STEPS.get(model, {})
@@ -121,12 +117,43 @@ def test_every_network_takes_a_step_on_all_features_that_it_reads(features, mode
     for layer in network.modules():
         if isinstance(layer, nn.Dropout):
             layer.p = 0.0
-    module = Classifier(network, n_outputs=2, architecture=architecture)
+    return Classifier(network, n_outputs=2, architecture=architecture), extractor, x, labels
+
+
+@pytest.mark.parametrize(("features", "model", "options"), PAIRS, ids=str)
+def test_every_network_takes_a_step_on_all_features_that_it_reads(features, model, options):
+    module, extractor, x, labels = example(features, model, options)
     expected = step(copy.deepcopy(module), extractor, x, labels)
     with simulated_mps():
         found = step(module.to(DEVICE), extractor.to(DEVICE), x.to(DEVICE), labels.to(DEVICE))
         for value, wanted in zip(found, expected, strict=True):
             assert_same(value, wanted)
+
+
+def traffic_of_a_later_call(compute, *arguments):
+    with simulated_cuda() as traffic:
+        on_device = [argument.to(DEVICE) for argument in arguments]
+        compute(*on_device)
+        traffic.clear()
+        compute(*on_device)
+    return traffic.uploads + traffic.waits
+
+
+@pytest.mark.parametrize("shape", [SHAPE, EPOCHS], ids=["windows", "epochs"])
+@pytest.mark.parametrize("features", [name for name in FEATURES if name != "emd"])  # NumPy computes that one
+def test_aligned_features_neither_upload_nor_wait(features, shape):
+    extractor, x = extractor_and_windows(features, shape)
+    extractor.features.fit([x])
+    references = torch.stack([extractor.reference([x])] * len(x))
+    assert traffic_of_a_later_call(FeatureExtractor.extract, extractor, x, references) == []
+
+
+ONE_FOR_EACH_NETWORK = {(model, str(options)): (features, model, options) for features, model, options in PAIRS}
+
+
+@pytest.mark.parametrize(("features", "model", "options"), ONE_FOR_EACH_NETWORK.values(), ids=str)
+def test_a_networks_step_neither_uploads_nor_waits(features, model, options):
+    assert traffic_of_a_later_call(step, *example(features, model, options)) == []
 
 
 def test_the_check_of_a_device_asks_nothing_that_mps_lacks():
@@ -143,22 +170,6 @@ def test_the_cpu_keeps_its_channels_last():
     module.network.convolutions.register_forward_pre_hook(lambda layer, arguments: inputs.extend(arguments))
     module(extractor(x))
     assert inputs[0].is_contiguous(memory_format=torch.channels_last)
-
-
-@pytest.fixture
-def moved(monkeypatch):
-    """Send what a run puts on its training device to the stand-in, and list the pipelines that went there."""
-    pipelines = []
-
-    def move(pipeline, device):
-        pipelines.append(pipeline)
-        return nn.Module.to(pipeline, DEVICE)
-
-    monkeypatch.setattr(SingleDeviceStrategy, "root_device", torch.device(DEVICE))
-    monkeypatch.setattr(CPUAccelerator, "setup_device", lambda self, device: None)
-    monkeypatch.setattr(import_module("torch.optim.adam"), "_device_dtype_check_for_fused", lambda weight: None)
-    monkeypatch.setattr(Pipeline, "to", move)
-    return pipelines
 
 
 FEW = ["split.n_folds=3", "fold=0", "window.seconds=0.5", "window.overlap=0", "trainer.max_epochs=1"]

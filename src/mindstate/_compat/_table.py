@@ -452,5 +452,6 @@ OLD_NAMES = {
     "training.fit:hardware": "training.devices._hardware:",
     "training.insights:measure(feed)": "runner",
     "training.insights:renamed_argument": "_compat._renamed",
+    "training.network:average_recent_weights": "training.callbacks",
     "training.network:hardware": "training.devices._hardware:",
 }

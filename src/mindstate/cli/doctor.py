@@ -42,12 +42,20 @@ def main(arguments: list[str]) -> int:
 
     settings = Trainer(accelerator=options.accelerator, precision=options.precision)
     _hardware.require_device(settings)
+    precisions = {}
     for kind in reversed(_hardware.available_accelerators()):
         for device, description in _devices(kind).items():
             # Shown before its checks run, since a faulty driver can end the process.
             print(f"\n{device}: {printing.printable(description)}", flush=True)
-            _print_checks(device, _hardware.precisions_to_try(kind, settings)[0])
-    return _print_verdict(settings)
+            precision = _hardware.precisions_to_try(kind, settings)[0]
+            _print_checks(device, precision)
+            precisions[kind] = precision
+    if idle := _hardware.idle_gpu():
+        print(f"\n{printing.paragraph(idle)}")
+    status = _print_verdict(settings)
+    if options.bench:
+        _print_speeds(precisions)
+    return status
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -68,6 +76,11 @@ def _parser() -> argparse.ArgumentParser:
         choices=["auto", "32-true", "bf16-mixed", "16-mixed"],
         default="auto",
         help="the trainer.precision that you train with (default: auto)",
+    )
+    parser.add_argument(
+        "--bench",
+        action="store_true",
+        help="also time the CWT and a training step, on the CPU and on the first GPU",
     )
     return parser
 
@@ -143,3 +156,32 @@ def _print_verdict(settings: "Trainer") -> int:
         remedy = "Install torch, NumPy and MNE again, in a new environment."
     print(f"That FAILS the checks. {remedy}")
     return 1
+
+
+def _print_speeds(precisions: dict[str, str]) -> None:
+    """Time each measure on the CPU and on the other kinds of device in `precisions`, each in its own."""
+    from mindstate.config._compose import compose_config
+    from mindstate.training.devices import _bench, _hardware
+    from mindstate.training.devices._check import describe_error
+
+    config = compose_config([])
+    gpus = [device for device in precisions if device != "cpu"]
+    print(f"\n{printing.paragraph(_bench.describe_measures(config))}")
+    if not gpus:
+        print("torch finds no GPU, so only the CPU is measured.")
+    _hardware.keep_freed_memory()
+    for title, set_up in _bench.measures(config).items():
+        print(f"\n{title}", flush=True)
+        seconds = {}
+        for device in ("cpu", *gpus):
+            try:
+                seconds[device] = _bench.seconds_a_call(set_up(device, precisions[device]), device)
+            except Exception as error:  # a back end fails in many ways, and the other measures may still work
+                print(f"  {device:6}not measured: {printing.printable(describe_error(error))}", flush=True)
+                continue
+            line = f"  {device:6}{1000 * seconds[device]:9.2f} ms"
+            if title == _bench.TRAINING_STEP:
+                line += f" in {precisions[device]}"
+            if device != "cpu" and "cpu" in seconds:
+                line += f", {seconds['cpu'] / seconds[device]:.1f} times the CPU's speed"
+            print(line, flush=True)

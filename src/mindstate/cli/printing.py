@@ -7,9 +7,12 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mindstate.errors import MindstateWarning
+
+if TYPE_CHECKING:
+    from mindstate.jobs.plan import Plan
 
 _METRIC_HEADINGS = {
     "balanced_accuracy": "balanced",
@@ -96,6 +99,26 @@ def _format_cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3f}"
     return printable(str(value))
+
+
+def _describe_plan(plan: "Plan") -> str:
+    """Say in one line what is about to be trained, and where."""
+    from mindstate.jobs._device import planned_device
+    from mindstate.results._devices import describe_device
+
+    config = plan.config
+    table = plan.study.table
+    shape = plan.study.shape
+    dataset = f"simulated {config.data._title}" if plan.source.simulated else config.data._title
+    n_people = table["subject"].nunique()
+    people = "people" if n_people > 1 else "person"
+    n_folds = len(plan.folds)
+    folds = "folds" if n_folds > 1 else "fold"
+    return printable(
+        f"{config.model.name} on {dataset}: {n_people} {people}, "
+        f"{len(table)} windows of {len(shape.ch_names)} × {shape.n_times}, {n_folds} {folds}, "
+        f"{describe_device(planned_device(plan))}"
+    )
 
 
 def print_cleaning(windows: dict[str, int], dropped: dict[str, dict[str, int]]) -> None:

@@ -133,6 +133,7 @@ def _train(config: Config, sweep: Path, name: str, launcher: str, n_jobs: int) -
         config = config.replace(trainer=config.trainer.replace(threads=1))
     began = time.monotonic()
     plan = api.plan_run(config)
+    print(f"[{HydraConfig.get().job.num + 1}] {printing._describe_plan(plan)}", file=sys.stderr, flush=True)
     plan.time_left.of_later_jobs = partial(_seconds_of_later_jobs, sweep, n_jobs)
     from mindstate.results.run import _without_sources
 

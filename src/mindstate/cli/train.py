@@ -3,7 +3,7 @@
 import argparse
 import sys
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import yaml
 from hydra import __version__ as hydra_version
@@ -24,9 +24,6 @@ from mindstate.config._compose.overrides import for_hydra, has_sealed_text
 from mindstate.config._compose.own_config import PART_GROUPS
 from mindstate.config._compose.sources import choices_of, group_names, take_config_flags
 from mindstate.errors import MindstateError, _pasteable, listing
-
-if TYPE_CHECKING:
-    from mindstate.jobs.plan import Plan
 
 _HELP = """Train and test a model on EEG recordings.
 
@@ -144,7 +141,7 @@ def _train_single_run(config: Config) -> None:
         printing.print_warnings(plan.warnings)
         if plan.confound:
             printing.print_warnings(["The design is confounded, so the run will claim nothing. Its end says why."])
-        print(printing.printable(_describe_plan(config, plan)), flush=True)
+        print(printing._describe_plan(plan), flush=True)
         try:
             run = api.execute_plan(plan)
         except KeyboardInterrupt:
@@ -170,18 +167,3 @@ def _print_choices(folds: list[dict[str, Any]]) -> None:
             for number, values in choices.items()
         ]
         print("\n" + printing.table(["choice of fold", *next(iter(choices.values()))], rows))
-
-
-def _describe_plan(config: Config, plan: "Plan") -> str:
-    """Say in one line what is about to be trained."""
-    table = plan.study.table
-    shape = plan.study.shape
-    dataset = f"simulated {config.data._title}" if plan.source.simulated else config.data._title
-    n_people = table["subject"].nunique()
-    people = "people" if n_people > 1 else "person"
-    n_folds = len(plan.folds)
-    folds = "folds" if n_folds > 1 else "fold"
-    return (
-        f"{config.model.name} on {dataset}: {n_people} {people}, "
-        f"{len(table)} windows of {len(shape.ch_names)} × {shape.n_times}, {n_folds} {folds}"
-    )

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -29,12 +29,20 @@ from mindstate.errors import MindstateError, warn
 from mindstate.features.augmentations import Augmenter
 from mindstate.features.extractor import FeatureExtractor, Shape
 from mindstate.splits.base import Fold
-from mindstate.study.reader import WindowReader
+from mindstate.study.reader import References, WindowReader
 from mindstate.study.study import Study
 
 Role = Literal["train", "val", "test"]
 
 _NO_FOLD = "This DataModule has no fold to serve.\nMake it with mindstate.make_datamodule."
+
+
+class _DeviceCopies(NamedTuple):
+    """What turns windows into features, copied to a device once so that no step has to upload it."""
+
+    augmenter: Augmenter
+    extractor: FeatureExtractor
+    references: References | None
 
 
 class FoldDataModule(LightningDataModule):
@@ -89,7 +97,7 @@ class FoldDataModule(LightningDataModule):
         self._planned_fold: Fold | None = None  # before the variance rule
         self._n_plain_loaders = 0
         self._store: FeatureStore | None = None
-        self._device_extractors: dict[torch.device, FeatureExtractor] = {}
+        self._device_copies: dict[torch.device, _DeviceCopies] = {}
 
     def prepare_data(self) -> None:
         """Do nothing: `mindstate.make_datamodule` has fetched and cleaned the recordings."""
@@ -119,9 +127,8 @@ class FoldDataModule(LightningDataModule):
         """Apply the variance rule, and forget what was computed with other scalers."""
         train, val, test = (rows[~self.reader.too_variable(rows)] for rows in (fold.train, fold.val, fold.test))
         self.fold = replace(fold, train=train, val=val, test=test)
-        self._augmenter = Augmenter(self._augmentation, self.shape.ch_names, self.shape.sfreq)
         self._store = None
-        self._device_extractors = {}
+        self._device_copies = {}
 
     @property
     def _augmentation(self) -> Augment:
@@ -182,7 +189,7 @@ class FoldDataModule(LightningDataModule):
         dataset = self._dataset("train")
         if self.trainer is not None and self._under_trainer and self.trainer.overfit_batches:  # type: ignore[attr-defined]
             dataset.rows = np.random.default_rng(self.seed).permutation(dataset.rows)  # Lightning wants one order
-            return ordered_loader(dataset, self.batch_size)
+            return ordered_loader(dataset, self.batch_size, self._feeds_cuda)
         if self.trainer is not None and self._under_trainer:
             rank, n_ranks = self.trainer.global_rank, self.trainer.world_size
             min_batches = self.config.trainer.min_batches if self.config else 0
@@ -190,15 +197,15 @@ class FoldDataModule(LightningDataModule):
         else:  # a plain loop may ask for a new loader each epoch
             sampler = ShuffledBatches(dataset, self.batch_size, self.seed + self._n_plain_loaders)
             self._n_plain_loaders += 1
-        return shuffled_loader(dataset, sampler)
+        return shuffled_loader(dataset, sampler, self._feeds_cuda)
 
     def val_dataloader(self) -> DataLoader[Any]:
         """Serve the validation windows, in order."""
-        return ordered_loader(self._dataset("val"), self.batch_size)
+        return ordered_loader(self._dataset("val"), self.batch_size, self._feeds_cuda)
 
     def test_dataloader(self) -> DataLoader[Any]:
         """Serve the test windows, in order."""
-        return ordered_loader(self._dataset("test"), self.batch_size)
+        return ordered_loader(self._dataset("test"), self.batch_size, self._feeds_cuda)
 
     def predict_dataloader(self) -> DataLoader[Any]:
         """Serve the test windows, in order."""
@@ -215,6 +222,11 @@ class FoldDataModule(LightningDataModule):
     @property
     def _under_trainer(self) -> bool:
         return self.trainer is not None and self.trainer.state.status == TrainerStatus.RUNNING
+
+    @property
+    def _feeds_cuda(self) -> bool:
+        """Whether batches are worth pinning. Lightning moves them to a CUDA GPU without blocking."""
+        return self.trainer is not None and self._under_trainer and self.trainer.strategy.root_device.type == "cuda"
 
     def _dataset(self, role: Role) -> WindowDataset:
         rows = self._rows(role)
@@ -280,21 +292,25 @@ class FoldDataModule(LightningDataModule):
         if isinstance(batch, FeatureBatch):
             return batch
         signal = batch.signal.float()
+        augmenter, extractor, references = self._copies_on(signal.device)
         if augment:
-            signal = self._augmenter(signal, batch.labels)
-        references = self.reader.references
+            signal = augmenter(signal, batch.labels)
         reference = references.of(batch.rows) if references else None
-        features = self._extractor_on(signal.device).extract(signal, reference)
+        features = extractor.extract(signal, reference)
         return FeatureBatch(features.to(batch.signal.dtype), batch.labels)
 
     def _augmented_features(self, rows: np.ndarray) -> Tensor:
         windows = WindowDataset(self.study, rows, self.extractor.context)
         return self.compute_features(windows[np.arange(len(rows))], augment=True).features
 
-    def _extractor_on(self, device: torch.device) -> FeatureExtractor:
-        if device not in self._device_extractors:
-            self._device_extractors[device] = copy.deepcopy(self.extractor).to(device)
-        return self._device_extractors[device]
+    def _copies_on(self, device: torch.device) -> _DeviceCopies:
+        if device not in self._device_copies:
+            augmenter = Augmenter(self._augmentation, self.shape.ch_names, self.shape.sfreq).to(device)
+            references = self.reader.references
+            if references:
+                references = References(references.values.to(device), references.owner.to(device))
+            self._device_copies[device] = _DeviceCopies(augmenter, copy.deepcopy(self.extractor).to(device), references)
+        return self._device_copies[device]
 
     # Checkpoints
 
@@ -324,4 +340,4 @@ class FoldDataModule(LightningDataModule):
         self._serve(fold)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_store": None, "_device_extractors": {}}  # another process makes its own
+        return vars(self) | {"_store": None, "_device_copies": {}}  # another process makes its own

@@ -104,15 +104,19 @@ class ShuffledBatches(DistributedSampler[Any]):
         yield from batches[: len(self)]
 
 
-def shuffled_loader(dataset: WindowDataset, sampler: ShuffledBatches) -> DataLoader[Any]:
-    """Make a loader of the training batches that `sampler` draws."""
-    # With a generator of its own, starting a loader leaves the random numbers of dropout alone.
-    return DataLoader(dataset, batch_size=None, sampler=sampler, collate_fn=_whole_batch, generator=torch.Generator())
+def shuffled_loader(dataset: WindowDataset, sampler: ShuffledBatches, pinned: bool = False) -> DataLoader[Any]:
+    """Make a loader of the training batches that `sampler` draws. `pinned` batches reach a CUDA GPU without a wait."""
+    return _loader(dataset, batch_size=None, sampler=sampler, pin_memory=pinned)
 
 
-def ordered_loader(dataset: WindowDataset, batch_size: int) -> DataLoader[Any]:
+def ordered_loader(dataset: WindowDataset, batch_size: int, pinned: bool = False) -> DataLoader[Any]:
     """Make a loader of batches in the order of the window table. The last may be smaller."""
-    return DataLoader(dataset, batch_size=batch_size, collate_fn=_whole_batch, generator=torch.Generator())
+    return _loader(dataset, batch_size=batch_size, pin_memory=pinned)
+
+
+def _loader(dataset: WindowDataset, **options: Any) -> DataLoader[Any]:
+    # With a generator of its own, starting a loader leaves the random numbers of dropout alone.
+    return DataLoader(dataset, collate_fn=_whole_batch, generator=torch.Generator(), **options)
 
 
 def _whole_batch(gathered: Any) -> Any:

@@ -118,9 +118,11 @@ class Mirror(_Augmentation):
     Leave it off where the classes differ by side.
     """
 
+    opposites: Tensor
+
     def __init__(self, strength: float, ch_names: list[str]) -> None:
         super().__init__(strength)
-        self.opposites = torch.as_tensor(mirror_images(ch_names))
+        self.register_buffer("opposites", torch.as_tensor(mirror_images(ch_names)), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
         """Change windows of shape (batch, n_chans, n_times)."""

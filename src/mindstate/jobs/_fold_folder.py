@@ -37,6 +37,7 @@ def write_fold(outcome: FoldOutcome, path: Path) -> None:
         "n_windows": {"train": len(fitted.fold.train), "val": len(fitted.fold.val), "test": len(tested)},
         "best_epoch": best_epoch(chosen_from) if chosen_from else None,
         "fit_seconds": round(outcome.fit_seconds, 2),
+        "devices": fitted.devices,
         "offered": count_classes(labels.iloc[fold.test], classes),
         "too_variable": count_classes(labels.iloc[np.setdiff1d(fold.test, tested)], classes),
     }

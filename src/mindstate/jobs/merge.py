@@ -20,6 +20,7 @@ from mindstate.jobs.permutations import _stored_scores
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.verdicts import verdict_rates
 from mindstate.results import electrodes, statistics, summary
+from mindstate.results._devices import devices_of
 from mindstate.results.predictions import write_table
 from mindstate.results.run import FORMAT_VERSION, Run
 from mindstate.results.upgrade import _STATISTICS_VERSION
@@ -116,6 +117,7 @@ def _results(plan: Plan, fold_records: list[dict[str, Any]], tables: dict[str, p
         "seed": config.seed,
         "data_fingerprint": plan.source.fingerprint,
         "credit": plan.source.credit,
+        "devices": devices_of(fold_records),
         "versions": summary.versions(),
     }
     if plan.start:

@@ -27,6 +27,7 @@ from mindstate.jobs.checks import (
     with_code_fingerprints,
 )
 from mindstate.jobs.space import check_space
+from mindstate.models._shared.base import Classical
 from mindstate.models._user.code import describe, without_addresses
 from mindstate.models._user.model import UserModel
 from mindstate.splits.audit._confounds import find_confound
@@ -60,6 +61,7 @@ class Plan:
     user_model: UserModel | None = None
     callbacks: Sequence[Callback] = ()  # the user's, which join every fit
     start: Start | None = None  # the weights that `init` leads to
+    is_network: bool = False  # it trains on a device, which a classical model does not
     time_left: TimeLeft = field(default_factory=TimeLeft, repr=False, compare=False)  # silent until it expects fits
 
     @property
@@ -127,7 +129,7 @@ def make_plan(
     if config.search.name != "none":
         context = check_space(config, loaded.study.shape, model, user_model)
     loaded.warnings.extend(debug_warnings(config) + unused_settings(config, model))
-    plan = replace(_split(config, loaded, context), user_model=user_model)
+    plan = replace(_split(config, loaded, context), user_model=user_model, is_network=not isinstance(model, Classical))
     if config.init is None:
         return plan
     from mindstate.jobs._init import with_start  # here, since it builds on a Plan

@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import Timeout
 from lightning import Callback
 
+from mindstate.jobs._device import planned_device
 from mindstate.jobs._fold import run_fold
 from mindstate.jobs._fold_folder import write_fold
 from mindstate.jobs._seconds import write_seconds
@@ -38,6 +39,7 @@ def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[C
     if plan.user_model:
         plan.user_model.save(run.path)
     if not run.finished:
+        planned_device(plan)  # for its warnings, which a worker would keep until the end
         for part in ("features", "data", "split"):
             save_own_class(getattr(plan.config, part), part, run.path)
     with torch_threads(plan.config.trainer.threads):

@@ -115,6 +115,8 @@ class Run:
           and its `marks` with their `caveats`.
         - `warnings`: what you should know of the study and its split.
         - `signal`: the `ch_names`, `sfreq` (in Hz) and `n_times` (in samples) of a window.
+        - `devices`: each `device` that trained, with its `name`, `count` and `precision`. A resumed run may have
+          several, and None stands for training by an earlier release.
         - `data`, `model`, `seed`, `data_fingerprint` and `versions`: what was run, on what, and with what.
 
         Raises

@@ -10,6 +10,7 @@ from mindstate.config._parts import targets
 from mindstate.errors import MindstateError
 from mindstate.results.run import Run
 from mindstate.tracking._base import Tracker, flat_numbers, stage_name
+from mindstate.training.devices._ranks import as_rank_zero
 
 
 class LightningTracker(Tracker):
@@ -23,6 +24,7 @@ class LightningTracker(Tracker):
         """Make new loggers for one stage of one fold."""
         return self._make(stage_name(fold, stage))
 
+    @as_rank_zero()
     def results(self, run: Run) -> None:
         """Log the settings and the scores, under the name "results"."""
         numbers = flat_numbers({"test": run.results["metrics"], "val": run.results["validation"]})

@@ -19,6 +19,7 @@ from mindstate.results.summary import subject_table
 from mindstate.tracking._base import Exhibits, Tracker, flat_numbers, stage_name
 from mindstate.tracking._wandb_record import Point, WandbRecord, is_tracked_without_record
 from mindstate.tracking._wandb_session import WandbSession, has_key, how_to_catch_up, run_settings, wanted_mode
+from mindstate.training.devices._ranks import as_rank_zero
 
 _SPARE_SECONDS = 60  # for another job to end, beyond the time that it may wait for the server
 
@@ -115,6 +116,7 @@ class WandbTracker(Tracker):
             self._loggers[fold, stage] = FoldLogger(session.run, fold, stage, session)
         return self._loggers[fold, stage]
 
+    @as_rank_zero()
     def epoch(self, fold: int, row: dict[str, Any]) -> None:
         """Send a row of a fold's learning curves, unless it has been sent."""
         logger = self._logger(fold, row["stage"])

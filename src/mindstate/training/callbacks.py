@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 from lightning import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import TQDMProgressBar
+from lightning.pytorch.callbacks import TQDMProgressBar, WeightAveraging
 from lightning.pytorch.utilities import move_data_to_device
 from sklearn.metrics import recall_score
 from torch import Tensor
@@ -58,11 +58,45 @@ def average_recent_weights(averages: Sequence[Tensor], weights: Sequence[Tensor]
     This is polynomial-decay averaging (Shamir and Zhang 2013), which suits a fit of any length.
     """
     share = (_AVERAGING_POWER + 1) / (int(n_averaged) + _AVERAGING_POWER + 1)
+    blended, copied = [], []
     for average, weight in zip(averages, weights, strict=True):
-        if average.is_floating_point():
-            average.lerp_(weight, share)
-        else:  # a counter
-            average.copy_(weight)
+        is_blended = average.is_floating_point() and share < 1  # a counter is copied, and so is the first step
+        (blended if is_blended else copied).append((average, weight))
+    # These take all tensors in one launch on a GPU.
+    if blended:
+        torch._foreach_lerp_([average for average, _ in blended], [weight for _, weight in blended], share)
+    if copied:
+        torch._foreach_copy_([average for average, _ in copied], [weight for _, weight in copied])
+
+
+class _RecentWeights(WeightAveraging):
+    """Lightning's `WeightAveraging` with `average_recent_weights`, which never waits for the device in a step.
+
+    torch's `AveragedModel` counts its updates on the device, and reads that count back several times for each.
+    """
+
+    @property
+    def state_key(self) -> str:
+        """The name of the state in a checkpoint, as earlier releases wrote it."""
+        return "WeightAveraging"
+
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        """Copy the module, and keep the count on the CPU."""
+        super().setup(trainer, pl_module, stage)
+        if self._average_model is not None:
+            self._average_model.n_averaged = self._average_model.n_averaged.cpu()
+
+    @torch.no_grad()
+    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any, **__: Any) -> None:
+        """Update the average, unless the batch has only added to the gradients."""
+        if trainer.global_step <= self._latest_update_step:
+            return
+        average = self._average_model
+        assert average is not None
+        averages, weights = ([*module.parameters(), *module.buffers()] for module in (average.module, pl_module))
+        average_recent_weights(averages, weights, average.n_averaged)
+        average.n_averaged += 1
+        self._latest_update_step = trainer.global_step
 
 
 class LearningCurves(Callback):

@@ -24,6 +24,15 @@ class BalancedAccuracy(MulticlassConfusionMatrix):
 
     higher_is_better = True
 
+    def update(self, preds: Tensor, target: Tensor) -> None:
+        """Count a batch. Classes that need no check are counted without `bincount`, which waits for a GPU."""
+        if self.validate_args or self.ignore_index is not None or preds.shape != target.shape:
+            super().update(preds, target)
+            return
+        cells = (target * self.num_classes + preds).reshape(-1, 1)
+        is_in_cell = cells == torch.arange(self.num_classes**2, device=cells.device)
+        self.confmat += is_in_cell.sum(0).view_as(self.confmat)
+
     def compute(self) -> Tensor:
         """Give the score of all batches so far."""
         counts = super().compute()

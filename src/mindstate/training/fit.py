@@ -1,6 +1,6 @@
 """Fit one fold's model on its DataModule, with no sight of its test windows beyond what `adapt` declares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from lightning import LightningModule
@@ -14,12 +14,14 @@ from mindstate.models._shared.build import build_model
 from mindstate.models._user.model import UserModel
 from mindstate.preprocess.weights import class_weights
 from mindstate.process import seeded_random
+from mindstate.results._devices import CLASSICAL, Device
 from mindstate.splits.base import Fold
 from mindstate.splits.groups import group_numbers
 from mindstate.training._start import Start
 from mindstate.training.callbacks import Epoch
 from mindstate.training.classifier import Classifier
 from mindstate.training.devices import _hardware
+from mindstate.training.devices._log import DeviceLog
 from mindstate.training.electrodes import choose_electrodes, has_electrodes
 from mindstate.training.network import FitOptions, fit_network, last_fit
 from mindstate.training.pipeline import Pipeline, PipelineRunner
@@ -37,6 +39,7 @@ class FittedFold:
     fold: Fold  # without the rows that the variance rule dropped
     val_logits: Tensor  # (n_val, n_outputs), temperature-scaled, from a model that was not trained on these rows
     history: list[Epoch]  # the learning curves; empty for a model without epochs
+    devices: list[Device | None] = field(default_factory=list)  # several if a killed fit went on elsewhere
 
 
 def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> LightningModule:
@@ -90,14 +93,12 @@ def fit_pipeline(
             known_rows, known_features = data.known_features()  # once, for both fits
             _fit_classical(model, data, fold.train, known_features[np.searchsorted(known_rows, fold.train)])
         else:
-            settings = config.trainer
-            if user_model and settings.precision == "auto":  # not every layer has a sound bfloat16 kernel
-                settings = settings.replace(precision="32-true")
+            settings = _hardware.for_users_network(config.trainer) if user_model else config.trainer
             module = wrap_network(model, config, data)
             history = fit_network(module, data, settings, replace(options, configured_callbacks=config.callbacks))
             pipeline.to(_hardware.accelerator(settings)).eval()
         if not len(fold.val):
-            return FittedFold(runner, fold, runner.logits(fold.val), history)
+            return FittedFold(runner, fold, runner.logits(fold.val), history, _devices(model, options))
 
         if has_electrodes(runner):
             choose_electrodes(runner, fold.val)
@@ -110,7 +111,11 @@ def fit_pipeline(
         elif settings.last_fit and not has_electrodes(runner):  # those are ranked on validation rows
             last_fit(module.train(), data, settings, options, history[-1]["epoch"])
             pipeline.to(_hardware.accelerator(settings)).eval()
-    return FittedFold(runner, fold, val_logits / pipeline.temperature.item(), history)
+    return FittedFold(runner, fold, val_logits / pipeline.temperature.item(), history, _devices(model, options))
+
+
+def _devices(model: nn.Module, options: FitOptions) -> list[Device | None]:
+    return [CLASSICAL] if isinstance(model, Classical) else DeviceLog(options.checkpoints).devices()
 
 
 def _fit_classical(model: Classical, data: FoldDataModule, rows: np.ndarray, features: Tensor) -> None:

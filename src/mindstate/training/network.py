@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import lightning
+import torch
 from lightning import Callback, LightningModule
-from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar, WeightAveraging
+from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
@@ -26,11 +27,13 @@ from mindstate.training.callbacks import (
     LearningCurves,
     MeasuredCurves,
     SeedEachEpoch,
-    average_recent_weights,
+    _RecentWeights,
 )
 from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
 from mindstate.training.classifier import Classifier
 from mindstate.training.devices import _hardware
+from mindstate.training.devices._log import DeviceLog
+from mindstate.training.devices._ranks import as_rank_zero
 from mindstate.training.staged import StagedClassifier
 from mindstate.training.trainer_settings import (
     further_arguments,
@@ -96,15 +99,22 @@ def _check_weights(module: LightningModule) -> None:
         raise MindstateError("Training diverged: the weights are no longer numbers.\nUse a smaller trainer.lr.")
 
 
+@as_rank_zero()
 def _fit_stage(
     module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions, stage: str, classifies: bool
 ) -> list[Epoch]:
     validates = len(data.fold.val) > 0
     checkpoints = StageCheckpoints(options.checkpoints / stage, validates and settings.keeps_best)
     progress = checkpoints.progress()
+    device_log = DeviceLog(options.checkpoints)
     if progress and progress["finished"]:
+        device_log.note_finished(stage)
         module.load_state_dict(checkpoints.weights())
         return progress["rows"]
+    device_log.note(stage, len(progress["rows"]) if progress else 0, _hardware.training_device(settings))
+    if settings.devices > 1:  # weights on a GPU would reach all of DDP's processes as one piece of shared memory
+        module.cpu()
+        torch.cuda.empty_cache()
 
     curves = LearningCurves(stage) if isinstance(module, Classifier) else MeasuredCurves(stage, data)
     # What a user's callback monitors exists only where a classifier is validated.
@@ -116,7 +126,7 @@ def _fit_stage(
     if settings.freeze:
         callbacks.append(KeepStatistics())
     if settings.average_weights:
-        callbacks.append(WeightAveraging(multi_avg_fn=average_recent_weights))
+        callbacks.append(_RecentWeights())
     if validates and settings.patience:
         # The patience counts validations, and an epoch without one has no finite score.
         period = settings.passed_on.get("check_val_every_n_epoch") or 1

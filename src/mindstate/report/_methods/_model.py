@@ -9,6 +9,7 @@ from mindstate.config import Config, Dimension, Part
 from mindstate.config._phrases import counted, joined, worded
 from mindstate.features.extractor import Shape, build_features
 from mindstate.report._methods._settings import class_of, describe_part, is_classical, played_settings
+from mindstate.results._devices import describe_device
 from mindstate.results.run import Run
 
 _SCALINGS = {
@@ -74,6 +75,10 @@ def _training(run: Run, config: Config, settings: dict[str, Any]) -> Iterator[st
     devices = f" on each of {trainer.devices} devices" if trainer.devices > 1 else ""
     least = f", with at least {trainer.min_batches} batches an epoch" if trainer.min_batches else ""
     yield f"The network was trained for {length} in batches of {trainer.batch_size}{devices}{least}."
+    used = run.results.get("devices", [])  # earlier releases recorded none
+    if any(used):
+        partly = "partly " if len(used) > 1 else ""
+        yield f"Training ran {joined([partly + describe_device(device) for device in used])}."
     yield _optimisation(run, config, settings)
     changes = [text.format(worded(settings[key])) for key, text in _AUGMENTATIONS.items() if key in settings]
     if changes:

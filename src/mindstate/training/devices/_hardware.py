@@ -10,6 +10,8 @@ from lightning.pytorch.accelerators import MPSAccelerator
 
 from mindstate.config import Trainer
 from mindstate.errors import MindstateError, warn
+from mindstate.results._devices import Device
+from mindstate.training.devices._unusable import unusable_gpu
 
 # The numbers of mallopt's parameters, from glibc's malloc.h.
 _M_TRIM_THRESHOLD = -1
@@ -29,10 +31,23 @@ def require_device(settings: Trainer) -> None:
     """Refuse settings that ask for an absent device, or for more GPUs than there are. Nothing runs on any device."""
     kinds = _accelerators_to_try(settings)
     if not kinds or (kinds[0] == "cuda" and settings.devices > torch.cuda.device_count()):
+        idle = idle_gpu()
+        remedy = f" {idle} Or use trainer=cpu." if idle else "\nUse trainer=cpu."
         raise MindstateError(
             f"trainer.accelerator={settings.accelerator} with trainer.devices={settings.devices} asks for more than "
-            "torch finds on this machine.\nUse trainer=cpu."
+            f"torch finds on this machine.{remedy}"
         )
+
+
+def idle_gpu() -> str | None:
+    """Give the cause and the remedy if torch finds no GPU, although the computer has one."""
+    return unusable_gpu() if available_accelerators() == ["cpu"] else None
+
+
+def warn_of_idle_gpu(settings: Trainer) -> None:
+    """Say once in a process why "auto" trains on the CPU of a computer that has a GPU."""
+    if settings.accelerator == "auto" and (idle := idle_gpu()):
+        _warn_once(f"{idle} Until then, networks train on the CPU; trainer=cpu does so without this warning.")
 
 
 def _accelerators_to_try(settings: Trainer) -> list[str]:
@@ -124,6 +139,25 @@ def precision(settings: Trainer) -> str:
             f"Run `mindstate doctor` for the details. trainer.precision={safest} skips this check."
         )
     return safest
+
+
+def for_users_network(settings: Trainer) -> Trainer:
+    """Let "auto" mean float32, as it does for a user's own network: not every layer has a sound bfloat16 kernel."""
+    return settings.replace(precision="32-true") if settings.precision == "auto" else settings
+
+
+def training_device(settings: Trainer) -> Device:
+    """Give what `accelerator` and `precision` choose, as a run records it."""
+    kind = accelerator(settings)
+    name = _gpu_names(settings.devices) if kind == "cuda" else None
+    return Device(device=kind, name=name, count=settings.devices, precision=precision(settings))
+
+
+def _gpu_names(n_gpus: int) -> str:
+    try:
+        return ", ".join(dict.fromkeys(torch.cuda.get_device_name(index) for index in range(n_gpus)))
+    except RuntimeError:  # the GPU does not start, which its check has reported
+        return "CUDA"
 
 
 def _computes_in_bfloat16(device: str) -> bool:
