@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import lightning
+import torch
 from lightning import Callback, LightningModule
-from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar, WeightAveraging
+from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
@@ -18,6 +19,7 @@ from mindstate.config import Trainer
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import MindstateError
 from mindstate.training._start import KeepStatistics
+from mindstate.training._time_left import TimeLeft
 from mindstate.training.callbacks import (
     SELECTION_SCORE,
     Epoch,
@@ -25,11 +27,13 @@ from mindstate.training.callbacks import (
     LearningCurves,
     MeasuredCurves,
     SeedEachEpoch,
-    average_recent_weights,
+    _RecentWeights,
 )
 from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
 from mindstate.training.classifier import Classifier
 from mindstate.training.devices import _hardware
+from mindstate.training.devices._log import DeviceLog
+from mindstate.training.devices._ranks import as_rank_zero
 from mindstate.training.staged import StagedClassifier
 from mindstate.training.trainer_settings import (
     further_arguments,
@@ -51,6 +55,7 @@ class FitOptions:
     more_loggers: Callable[[str], Sequence[Logger]] | None = None  # gives further loggers for the name of a stage
     # The settings of further callbacks, which are made anew for each stage.
     configured_callbacks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    time_left: TimeLeft | None = None
 
 
 def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> list[Epoch]:
@@ -59,6 +64,9 @@ def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer
     It keeps the weights of its best validation epoch, or of its last if there are no validation windows.
     """
     _hardware.keep_freed_memory()
+    if options.time_left:
+        n_stages = len(module.stages) if isinstance(module, StagedClassifier) else 1
+        options.time_left.expect_epochs((n_stages + settings.last_fit) * settings.max_epochs, bool(settings.patience))
     if isinstance(module, StagedClassifier):
         history = []
         for stage in module.stages:
@@ -81,7 +89,7 @@ def last_fit(
     """
     # Only the folders of `options` count. Its callbacks and loggers belong to the fit that is validated.
     changes = {"max_epochs": math.ceil(settings.last_fit * n_epochs), "check_val_every_n_epoch": 1}
-    unwatched = FitOptions(options.checkpoints, options.logs, f"{options.title}, last fit")
+    unwatched = FitOptions(options.checkpoints, options.logs, f"{options.title}, last fit", time_left=options.time_left)
     _fit_stage(module, data.with_validation_in_training(), settings.replace(**changes), unwatched, "last_fit", True)
     _check_weights(module)
 
@@ -91,25 +99,34 @@ def _check_weights(module: LightningModule) -> None:
         raise MindstateError("Training diverged: the weights are no longer numbers.\nUse a smaller trainer.lr.")
 
 
+@as_rank_zero()
 def _fit_stage(
     module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions, stage: str, classifies: bool
 ) -> list[Epoch]:
     validates = len(data.fold.val) > 0
     checkpoints = StageCheckpoints(options.checkpoints / stage, validates and settings.keeps_best)
     progress = checkpoints.progress()
+    device_log = DeviceLog(options.checkpoints)
     if progress and progress["finished"]:
+        device_log.note_finished(stage)
         module.load_state_dict(checkpoints.weights())
         return progress["rows"]
+    device_log.note(stage, len(progress["rows"]) if progress else 0, _hardware.training_device(settings))
+    if settings.devices > 1:  # weights on a GPU would reach all of DDP's processes as one piece of shared memory
+        module.cpu()
+        torch.cuda.empty_cache()
 
     curves = LearningCurves(stage) if isinstance(module, Classifier) else MeasuredCurves(stage, data)
     # What a user's callback monitors exists only where a classifier is validated.
     all_callbacks = [*options.callbacks, *make_callbacks(options.configured_callbacks)]
     users_callbacks = [c for c in all_callbacks if (validates and classifies) or not _monitors(c)]
     callbacks: list[Callback] = [SeedEachEpoch(data.seed), curves, *users_callbacks]
+    if options.time_left:
+        callbacks.append(options.time_left)
     if settings.freeze:
         callbacks.append(KeepStatistics())
     if settings.average_weights:
-        callbacks.append(WeightAveraging(multi_avg_fn=average_recent_weights))
+        callbacks.append(_RecentWeights())
     if validates and settings.patience:
         # The patience counts validations, and an epoch without one has no finite score.
         period = settings.passed_on.get("check_val_every_n_epoch") or 1
