@@ -190,6 +190,7 @@ def test_a_run_asks_for_the_person_and_their_baseline(page, tmp_path):
         page.get_by_label("Baseline").set_input_files(further)
         page.get_by_label("Drop recordings here").set_input_files(path)
         expect(page.locator(".verdict")).to_be_visible()
+        expect(page.locator(".result")).to_contain_text("Person: <i>a. Baseline: p0_c1_0.csv.")
         expected = predicted(run, path, subject="<i>a", baseline=[further])
         assert shown_probabilities(page.locator(".result")) == list(expected.probabilities.values())
         page.goto(server.url + page.get_by_text("Open the whole report").get_attribute("href").lstrip("/"))

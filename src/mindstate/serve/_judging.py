@@ -103,5 +103,5 @@ def _spreadsheet_row(result: Result) -> dict[str, Any]:
         "reason": row["reason"],
         "advice": " ".join(result.advice),
         "electrodes": "; ".join(f"{electrode.name}: {electrode.state}" for electrode in result.electrodes),
-        "notes": " ".join([*result.warnings, *row["notes"]]),
+        "notes": " ".join([result.person, *result.warnings, *row["notes"]]).strip(),
     }

@@ -7,6 +7,7 @@ import os
 import re
 import tempfile
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,9 +52,7 @@ def prepare(own_settings: Settings, scratch: Path) -> None:
             Ensemble.of(run, settings.person.subject or next(iter(own_subjects(run)), None))
         else:
             predictor_for(settings.person)
-    baseline = settings.person.baseline or []
-    named_by_flags = baseline.values() if isinstance(baseline, dict) else baseline
-    confine([scratch, Path.home() / ".mne", *(Path(path).parent for path in named_by_flags)])
+    confine([scratch, Path.home() / ".mne", *(path.parent for path in settings.person.baseline_files)])
 
 
 def predictor_for(person: Person) -> "Predictor":
@@ -108,7 +107,7 @@ def judge(file: Stored, person: Person) -> Result:
             problem = _without_folders(str(error))
         else:
             shown = [_without_folders(text) for text in [*_warnings_of_opening, *warnings]]
-            return result_of(file.name, prediction, predictor, shown)
+            return replace(result_of(file.name, prediction, predictor, shown), person=person.describe())
     prediction = predictor._unusable(problem)
     return Result({"file": file.name, **prediction.plain()}, prediction.answer, refusal=problem)
 

@@ -39,6 +39,7 @@ class Result:
 
     row: dict[str, Any]  # as `mindstate predict --json` gives it
     answer: str
+    person: str = ""  # whose model, and which baseline
     refusal: str | None = None  # the reader's own message
     advice: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -14,6 +14,17 @@ class Person:
     subject: str | None = None
     baseline: list[str] | dict[str, str] | None = None
 
+    @property
+    def baseline_files(self) -> list[Path]:
+        """The baseline's recordings, without their classes."""
+        baseline = self.baseline or []
+        return [Path(path) for path in (baseline.values() if isinstance(baseline, dict) else baseline)]
+
+    def describe(self) -> str:
+        """Name the person and their baseline, so that a printed result shows a mix-up. Most runs have neither."""
+        names = {"Person": self.subject, "Baseline": ", ".join(path.name for path in self.baseline_files)}
+        return " ".join(f"{title}: {name}." for title, name in names.items() if name)
+
 
 @dataclass(frozen=True)
 class Settings:
