@@ -35,13 +35,13 @@ def _on_gpu(x: np.ndarray) -> Work:
     from mindstate.features import MorletCWT
 
     cwt, signal = MorletCWT(SFREQ, FREQS, CYCLES), torch.from_numpy(x).to(gpu())
-    return lambda: (cwt(signal), torch.accelerator.synchronize())
+    return lambda: cwt(signal)
 
 
 def gpu() -> str | None:
-    import torch
+    from mindstate.training.devices._hardware import available_accelerators
 
-    return "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else None
+    return next((kind for kind in available_accelerators() if kind != "cpu"), None)
 
 
 def _mne(x: np.ndarray, decim: int = 1) -> Work:
@@ -114,6 +114,10 @@ def _signal(shape: str) -> np.ndarray:
 
 
 def seconds(name: str) -> dict[str, float]:
+    if CONTENDERS[name] is _on_gpu:
+        from mindstate.training.devices._bench import seconds_a_call
+
+        return {shape: seconds_a_call(_on_gpu(_signal(shape)), str(gpu())) for shape in SHAPES}
     repeats = 3 if name in SLOW else 9
     return {shape: median_seconds(CONTENDERS[name](_signal(shape)), repeats) for shape in SHAPES}
 

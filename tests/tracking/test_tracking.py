@@ -1,6 +1,7 @@
 """The real W&B client, offline, read back from the files that it writes."""
 
 import json
+import os
 import struct
 
 import pytest
@@ -38,7 +39,8 @@ def test_each_job_is_one_finished_run_with_its_scores_and_no_signal(tmp_path):
         "split.n_folds=2",
     ]
     sweep = ["split=random_windows", "trainer.lr=1e30,0.005", "logger=wandb", "logger.log_model=true"]
-    done = command("-m", *(s for s in small if "trainer.lr" not in s), *sweep, f"out={tmp_path}/sweep")
+    settings = [s for s in small if "trainer.lr" not in s]
+    done = command("-m", *settings, *sweep, f"out={tmp_path}/sweep", env=os.environ | {"SLURM_PROCID": "3"})
     assert done.returncode == 1, done.stderr
     runs = {}
     for path in tmp_path.glob("sweep/*/wandb/offline-run-*/*.wandb"):
