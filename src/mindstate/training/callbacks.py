@@ -58,7 +58,8 @@ def average_recent_weights(averages: Sequence[Tensor], weights: Sequence[Tensor]
     This is polynomial-decay averaging (Shamir and Zhang 2013), which suits a fit of any length.
     """
     share = (_AVERAGING_POWER + 1) / (int(n_averaged) + _AVERAGING_POWER + 1)
-    blended, copied = [], []
+    blended: list[tuple[Tensor, Tensor]] = []
+    copied: list[tuple[Tensor, Tensor]] = []
     for average, weight in zip(averages, weights, strict=True):
         is_blended = average.is_floating_point() and share < 1  # a counter is copied, and so is the first step
         (blended if is_blended else copied).append((average, weight))

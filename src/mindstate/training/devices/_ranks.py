@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from lightning.pytorch.utilities import rank_zero_only
 
@@ -27,15 +28,16 @@ def as_rank_zero() -> Iterator[None]:
 
     The processes that DDP starts in the block get their own ranks.
     """
-    rank = rank_zero_only.rank  # Lightning read it from the environment when it was imported
+    decorator: Any = rank_zero_only  # it holds the rank that the environment gave when Lightning was imported
+    rank = decorator.rank
     hidden = {name: os.environ.pop(name) for name in _OF_LAUNCHERS if name in os.environ}
     if any(name in os.environ for name in _OF_SCHEDULERS):
         os.environ["LOCAL_RANK"] = "0"
-    rank_zero_only.rank = 0
+    decorator.rank = 0
     try:
         yield
     finally:
-        rank_zero_only.rank = rank
+        decorator.rank = rank
         for name in _OF_LAUNCHERS:
             os.environ.pop(name, None)
         os.environ.update(hidden)
