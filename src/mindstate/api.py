@@ -289,7 +289,7 @@ def make_module(*overrides: str, datamodule: EEGDataModule, model: Any = None) -
         from mindstate.models._shared.build import build_model
         from mindstate.models._user.configured import configured_model
         from mindstate.splits.folds import fold_seed
-        from mindstate.training.fit import wrap_network
+        from mindstate.training.network import wrap_network
 
         if not isinstance(datamodule, EEGDataModule) or datamodule.config is None:
             raise MindstateError(

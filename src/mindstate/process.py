@@ -10,6 +10,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
+_defers_lightning = False  # until a run needs it; datasets/_lightning_base.py says how
+
 
 @contextmanager
 def quiet_loggers(*names: str) -> Iterator[None]:

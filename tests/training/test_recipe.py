@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 from lightning import Callback
 
 import mindstate
+import mindstate.training.network
+from mindstate import training
 from mindstate.config import Augment, Trainer
 from mindstate.config._compose import OwnConfigs, compose_config
 from mindstate.config._compose.sources import choices_of
 from mindstate.datasets.loaders import ShuffledBatches
 from mindstate.study.study import Study
-from mindstate.training import fit
 from mindstate.training.callbacks import average_recent_weights
 
 ONE_FOLD = [*SMALL_NET, "window.seconds=1", "split.test_fraction=0.3", "trainer.max_epochs=2", "trainer.min_batches=5"]
@@ -103,14 +104,14 @@ def test_the_mean_of_the_weights_is_what_a_fold_keeps(study, tmp_path, keep_best
 
 def test_the_last_fit_reads_the_validation_people_and_no_test_person(study, tmp_path, monkeypatch):
     read = []
-    gather, last_fit = Study.gather, fit.last_fit
+    gather, last_fit = Study.gather, training.network.last_fit
 
     def watched_last_fit(*arguments):
         with monkeypatch.context() as patch:
             patch.setattr(Study, "gather", lambda self, rows, context: read.extend(rows) or gather(self, rows, context))
             last_fit(*arguments)
 
-    monkeypatch.setattr(fit, "last_fit", watched_last_fit)
+    monkeypatch.setattr(training.network, "last_fit", watched_last_fit)
     run = train(tmp_path / "with", study, *ONE_FOLD)
     without = train(tmp_path / "without", study, *ONE_FOLD, "trainer.last_fit=0")
     (fold,) = plan(study, *ONE_FOLD).folds

@@ -18,7 +18,8 @@ from mindstate.splits.folds import fold_seed
 from mindstate.study.reader import REFERENCE_WINDOWS, References
 from mindstate.study.reader import sample_evenly as spread
 from mindstate.study.study import Study
-from mindstate.training.callbacks import Epoch, LearningCurves, best_epoch
+from mindstate.training._epochs import Epoch, best_epoch
+from mindstate.training.callbacks import LearningCurves
 from mindstate.training.classifier import Batch
 from mindstate.training.finetune import Correction, embed
 from mindstate.training.fit import FittedFold as Fitted

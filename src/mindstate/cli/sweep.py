@@ -21,7 +21,7 @@ from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from mindstate import api
+from mindstate import api, process
 from mindstate.cli import explain, printing
 from mindstate.cli._job_names import Swept, folder_name, job_settings, swept_values
 from mindstate.cli.compare import _STATUS_FILES, _job_statuses, compare
@@ -132,6 +132,7 @@ def _train(config: Config, sweep: Path, name: str, launcher: str, n_jobs: int) -
     if "LocalLauncher" in launcher and not config.trainer.threads:  # it starts all jobs at once
         config = config.replace(trainer=config.trainer.replace(threads=1))
     began = time.monotonic()
+    process._defers_lightning = True
     plan = api.plan_run(config)
     print(f"[{HydraConfig.get().job.num + 1}] {printing._describe_plan(plan)}", file=sys.stderr, flush=True)
     plan.time_left.of_later_jobs = partial(_seconds_of_later_jobs, sweep, n_jobs)

@@ -10,7 +10,7 @@ from hydra import __version__ as hydra_version
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from mindstate import api
+from mindstate import api, process
 from mindstate.cli import _terminal, printing, sweep
 from mindstate.config import Config
 from mindstate.config._compose import (
@@ -136,6 +136,7 @@ def _print_help(own: OwnConfigs) -> None:
 
 
 def _train_single_run(config: Config) -> None:
+    process._defers_lightning = True
     with printing.own_warnings_only():
         plan = api.plan_run(config)
         printing.print_warnings(plan.warnings)

@@ -9,13 +9,12 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 import torch
-from lightning import LightningDataModule
-from lightning.pytorch.trainer.states import TrainerStatus
 from torch import Tensor
 from torch.utils.data import DataLoader
 
 from mindstate.config import Augment, Clean, Config, Data, Window
 from mindstate.datasets import scalers
+from mindstate.datasets._lightning_base import Base
 from mindstate.datasets.loaders import (
     FeatureBatch,
     ShuffledBatches,
@@ -45,7 +44,7 @@ class _DeviceCopies(NamedTuple):
     references: References | None
 
 
-class FoldDataModule(LightningDataModule):
+class FoldDataModule(Base):
     """Serve one fold of a study as batches of `(features, y)`. `mindstate.make_datamodule` makes one.
 
     Under a Trainer, the loaders carry windows of signal, and the features are computed on the training device
@@ -221,7 +220,7 @@ class FoldDataModule(LightningDataModule):
 
     @property
     def _under_trainer(self) -> bool:
-        return self.trainer is not None and self.trainer.state.status == TrainerStatus.RUNNING
+        return self.trainer is not None and self.trainer.state.status == "running"
 
     @property
     def _feeds_cuda(self) -> bool:

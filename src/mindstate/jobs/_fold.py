@@ -12,8 +12,8 @@ from mindstate.inference._aligner import Aligner
 from mindstate.jobs._alignment import aligned, fit_aligner
 from mindstate.jobs.plan import Plan
 from mindstate.jobs.scoring import Scored, predictions_of, score_fold
+from mindstate.training._options import FitOptions
 from mindstate.training.fit import FittedFold, fit_pipeline
-from mindstate.training.network import FitOptions
 
 if TYPE_CHECKING:
     from mindstate.jobs.search import Choice

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from lightning import LightningModule
 
 from mindstate.jobs._fold import FoldOutcome
 from mindstate.results.predictions import write_table
@@ -13,7 +12,7 @@ from mindstate.splits.footprints import merge_footprints
 from mindstate.storage import atomic, write_json
 from mindstate.study.study import Study, count_classes
 from mindstate.training import insights
-from mindstate.training.callbacks import best_epoch
+from mindstate.training._epochs import best_epoch
 from mindstate.training.electrodes import electrode_table, has_electrodes
 
 _CURVES = ["stage", "epoch", "train_loss", "val_loss", "val_balanced_accuracy", "train_balanced_accuracy"]
@@ -42,6 +41,8 @@ def write_fold(outcome: FoldOutcome, path: Path) -> None:
         "too_variable": count_classes(labels.iloc[np.setdiff1d(fold.test, tested)], classes),
     }
     if plan.user_model:  # such a module brings its own loss and optimiser
+        from lightning import LightningModule
+
         description["is_lightning_module"] = any(isinstance(own, LightningModule) for own in runner.pipeline.modules())
     if outcome.aligner:
         description["aligner"] = asdict(outcome.aligner)

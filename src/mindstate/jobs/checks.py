@@ -1,8 +1,6 @@
 """Refuse settings and models that cannot work, before any training."""
 
 import torch
-from lightning import LightningModule
-from lightning.pytorch.utilities.model_helpers import is_overridden
 from torch import nn
 
 from mindstate.config import CODE, Clean, Config, Optimizer, Scheduler
@@ -10,6 +8,7 @@ from mindstate.config._parts import registry, targets
 from mindstate.config._places import check_places
 from mindstate.errors import MindstateError, listing
 from mindstate.features.extractor import FeatureExtractor, Shape, build_features
+from mindstate.models._shared.base import Classical
 from mindstate.models._shared.build import build_model
 from mindstate.models._shared.spd import SpdNetwork
 from mindstate.models._user.carry_over import check_estimator, check_features, check_network
@@ -28,7 +27,6 @@ from mindstate.study.labels import PROBE
 from mindstate.study.study import Study
 from mindstate.training.devices import _hardware
 from mindstate.training.optimizers import make_optimizer, make_scheduler
-from mindstate.training.trainer_settings import check_trainer_arguments, make_callbacks
 
 _SHORTENING = ("fast_dev_run", "overfit_batches", "limit_train_batches")
 
@@ -58,8 +56,11 @@ def check_settings(config: Config, user_model: UserModel | None = None) -> None:
             f"trainer.devices={config.trainer.devices} starts processes, which a notebook cannot.\n"
             "Run this as a script, or use one device."
         )
-    check_trainer_arguments(config.trainer)
-    make_callbacks(config.callbacks)
+    if config.trainer.passed_on or config.callbacks:
+        from mindstate.training.trainer_settings import check_trainer_arguments, make_callbacks  # it loads Lightning
+
+        check_trainer_arguments(config.trainer)
+        make_callbacks(config.callbacks)
     for settings in config.logger.own_loggers:
         targets.check_arguments(targets.import_target(settings, "logger"), settings, "logger")
     if _names_an_optimizer(config):
@@ -128,6 +129,15 @@ def check_model(
             f"model={config.model.name} cannot train with DDP: torch cannot send its constrained weights to another "
             "process.\nUse trainer.devices=1."
         )
+    if not isinstance(model, Classical):
+        _check_lightning_module(model, config)
+    return model, user_model
+
+
+def _check_lightning_module(model: nn.Module, config: Config) -> None:
+    from lightning import LightningModule
+    from lightning.pytorch.utilities.model_helpers import is_overridden
+
     if isinstance(model, LightningModule):
         name = type(model).__name__
         for hook in ("training_step", "configure_optimizers"):
@@ -141,7 +151,6 @@ def check_model(
                 f"model={name} is a LightningModule, which makes its own optimiser and scheduler.\n"
                 "Leave out the groups optimizer and scheduler, or subclass nn.Module."
             )
-    return model, user_model
 
 
 def _check_fresh_start(config: Config, extractor: FeatureExtractor, user_model: UserModel | None) -> None:

@@ -20,7 +20,7 @@ from mindstate.splits.folds import make_folds
 from mindstate.splits.groups import permuted_labels
 from mindstate.storage import remove, write_json
 from mindstate.study._blocks import runs_of
-from mindstate.training.network import FitOptions
+from mindstate.training._options import FitOptions
 
 _SEED_STREAM = 2  # part of a seed, which marks the random numbers of this test
 

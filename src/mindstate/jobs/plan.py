@@ -1,18 +1,22 @@
 """Everything that is settled, checked or refused before training starts: load, split, audit."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from lightning import Callback
 from torch import nn
 
 from mindstate.config import Config, flatten
+from mindstate.config._parts import registry
+from mindstate.config._parts.targets import has_target
 from mindstate.config._places import check_places
 from mindstate.config._pool import settled_pool
+from mindstate.datasets._lightning_base import join_lightning
 from mindstate.datasets._opening import Recordings, open_dataset
 from mindstate.datasets.base import EEGDataModule
 from mindstate.errors import collect_warnings
@@ -26,7 +30,6 @@ from mindstate.jobs.checks import (
     debug_warnings,
     with_code_fingerprints,
 )
-from mindstate.jobs.space import check_space
 from mindstate.models._shared.base import Classical
 from mindstate.models._user.code import describe, without_addresses
 from mindstate.models._user.model import UserModel
@@ -44,6 +47,9 @@ from mindstate.study.source import Source
 from mindstate.study.study import Study, load_study
 from mindstate.training._start import Start
 from mindstate.training._time_left import TimeLeft
+
+if TYPE_CHECKING:
+    from lightning import Callback
 
 
 @dataclass
@@ -88,14 +94,14 @@ class Plan:
             "permuted_labels": self.config.permute_labels,
         }
 
-    def with_values(self, values: dict[str, Any]) -> "Plan":
+    def with_values(self, values: dict[str, Any]) -> Plan:
         """Make the same plan with other settings of the model, by dotted keys, as a search tries them."""
         config = self.config.with_values(values)
         is_configured = self.user_model is not None and self.user_model.configured is not None
         _, user_model = check_model(config, self.study.shape, None if is_configured else self.user_model)
         return replace(self, config=config, user_model=user_model)
 
-    def _with_fold(self, number: int, fold: Fold) -> "Plan":
+    def _with_fold(self, number: int, fold: Fold) -> Plan:
         """Make the same plan with another fold under this number, or with a further one after the last."""
         return replace(self, folds=[*self.folds[:number], fold, *self.folds[number + 1 :]])
 
@@ -119,6 +125,8 @@ def make_plan(
     `context` is that of a stored search, whose folds were split for the widest features in its space.
     """
     config = config.replace(data=settled_pool(config.data))
+    if user_model or not _is_our_classical(config):
+        join_lightning()
     check_settings(config, user_model)
     config = with_code_fingerprints(config)
     loaded = _load(config, recordings)
@@ -127,6 +135,8 @@ def make_plan(
     loaded.warnings.extend(doubts)
     config = _with_users_model(config, model, user_model)
     if config.search.name != "none":
+        from mindstate.jobs.space import check_space
+
         context = check_space(config, loaded.study.shape, model, user_model)
     loaded.warnings.extend(debug_warnings(config) + unused_settings(config, model))
     plan = replace(_split(config, loaded, context), user_model=user_model, is_network=not isinstance(model, Classical))
@@ -140,10 +150,18 @@ def make_plan(
 def _plan_data(config: Config, recordings: Recordings) -> Plan:
     """Do as `make_plan`, for a model that is not known yet."""
     config = config.replace(data=settled_pool(config.data))
+    join_lightning()
     check_places(config)
     _refuse_init(config)
     config = with_code_fingerprints(config)
     return _split(config, _load(config, recordings))
+
+
+def _is_our_classical(config: Config) -> bool:
+    """Tell whether a run fits a classical model, and names no class of the user's, which might rely on Lightning."""
+    if has_target(config.model_dump(mode="json")):
+        return False
+    return issubclass(registry.find("models", config.model.name), Classical)
 
 
 class _Loaded(NamedTuple):

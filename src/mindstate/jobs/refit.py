@@ -1,11 +1,13 @@
 """Fit one more model on all data, for later predictions. It is never scored."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
-from lightning import Callback
 
 from mindstate.inference.ensemble import refit_name, restore_pipeline
 from mindstate.jobs._fold import run_fold
@@ -13,8 +15,11 @@ from mindstate.jobs.plan import Plan
 from mindstate.results.run import Run
 from mindstate.splits.base import Fold
 from mindstate.storage import remove, write_json
+from mindstate.training._options import FitOptions
 from mindstate.training.electrodes import has_electrodes
-from mindstate.training.network import FitOptions
+
+if TYPE_CHECKING:
+    from lightning import Callback
 
 
 def refit(plan: Plan, run: Run, callbacks: Sequence[Callback] = ()) -> None:

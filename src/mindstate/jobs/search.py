@@ -30,8 +30,9 @@ from mindstate.process import quiet_loggers
 from mindstate.splits.base import Fold
 from mindstate.splits.folds import fold_seed
 from mindstate.storage import remove, write_json
-from mindstate.training.callbacks import LearningCurves, selection_score
-from mindstate.training.network import FitOptions
+from mindstate.training._epochs import selection_score
+from mindstate.training._options import FitOptions
+from mindstate.training.callbacks import LearningCurves
 
 Record = dict[str, Any]  # what is kept of a trial
 _STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}

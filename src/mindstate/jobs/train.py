@@ -1,13 +1,15 @@
 """Train a plan's folds into a run folder. Work that is there already is not done again."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from filelock import Timeout
-from lightning import Callback
 
 from mindstate.jobs._device import planned_device
 from mindstate.jobs._fold import run_fold
@@ -27,8 +29,11 @@ from mindstate.results.run import Run
 from mindstate.storage import PARTIAL, remove
 from mindstate.tracking._base import Tracker
 from mindstate.tracking._loggers import open_tracker
-from mindstate.tracking._wandb import awaits_results
-from mindstate.training.network import FitOptions
+from mindstate.tracking._wandb_session import awaits_results
+from mindstate.training._options import FitOptions
+
+if TYPE_CHECKING:
+    from lightning import Callback
 
 
 def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[Callback] = ()) -> Run:

@@ -17,6 +17,7 @@ import cloudpickle
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
+from mindstate import process
 from mindstate.errors import collect_warnings, warn
 
 _SECONDS_TO_REPORT = 1.0  # a worker that takes longer, once all is done, is still loading its libraries
@@ -36,10 +37,11 @@ def workers(work: Callable[[], None], n_workers: int, n_threads: int) -> Iterato
         return
 
     threads = dict.fromkeys(_THREAD_VARIABLES, str(n_threads))
+    of_parent = (os.getpid(), process._defers_lightning)
     futures = []
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):  # the system has no semaphores, or allows no further process
-            executor = ProcessPoolExecutor(n_workers, initializer=_serve, initargs=(os.getpid(),), env=threads)
+            executor = ProcessPoolExecutor(n_workers, initializer=_serve, initargs=of_parent, env=threads)
             stack.callback(executor.shutdown, kill_workers=True)
             futures = [executor.submit(_work, pickled_work) for _ in range(n_workers)]
         yield
@@ -49,8 +51,9 @@ def workers(work: Callable[[], None], n_workers: int, n_threads: int) -> Iterato
         warn(message)
 
 
-def _serve(parent_id: int) -> None:
+def _serve(parent_id: int, defers_lightning: bool) -> None:
     """Leave the terminal and Ctrl-C to the parent, and end when it does."""
+    process._defers_lightning = defers_lightning
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for stream in (1, 2):

@@ -1,13 +1,17 @@
 """What a job tells a tracker, and the names under which trackers log."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from lightning.pytorch.loggers import Logger
 
 from mindstate.config import flatten
 from mindstate.results.run import Run
+
+if TYPE_CHECKING:
+    from lightning.pytorch.loggers import Logger
 
 Exhibits = Callable[[], Mapping[str, bytes | pd.DataFrame]]  # gives a report's figures, as PNG, and tables by name
 

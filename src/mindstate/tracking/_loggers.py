@@ -5,8 +5,6 @@ from pathlib import Path
 from mindstate.config import Config
 from mindstate.tracking._base import Tracker
 from mindstate.tracking._csv import CsvTracker
-from mindstate.tracking._lightning import LightningTracker
-from mindstate.tracking._wandb import start_tracking
 
 
 def open_tracker(config: Config, folder: Path, tags: list[str], group: str | None) -> Tracker:
@@ -15,7 +13,11 @@ def open_tracker(config: Config, folder: Path, tags: list[str], group: str | Non
     `tags` are the run's marks, such as "leaky", and `group` is the name of its sweep.
     """
     if config.logger.kind == "tensorboard" or config.logger.own_loggers:
+        from mindstate.tracking._lightning import LightningTracker  # this and the next load Lightning
+
         return LightningTracker(config, folder)
-    if config.logger.kind == "csv":
-        return CsvTracker()
-    return start_tracking(config, folder, tags, group)
+    if config.logger.kind == "wandb":
+        from mindstate.tracking._wandb import start_tracking
+
+        return start_tracking(config, folder, tags, group)
+    return CsvTracker() if config.logger.kind == "csv" else Tracker()

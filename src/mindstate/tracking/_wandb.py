@@ -17,8 +17,8 @@ from mindstate.results import _studies, summary
 from mindstate.results.run import Run
 from mindstate.results.summary import subject_table
 from mindstate.tracking._base import Exhibits, Tracker, flat_numbers, stage_name
-from mindstate.tracking._wandb_record import Point, WandbRecord, is_tracked_without_record
-from mindstate.tracking._wandb_session import WandbSession, has_key, how_to_catch_up, run_settings, wanted_mode
+from mindstate.tracking._wandb_record import Point
+from mindstate.tracking._wandb_session import WandbSession, how_to_catch_up, run_settings, wanted_mode
 from mindstate.training.devices._ranks import as_rank_zero
 
 _SPARE_SECONDS = 60  # for another job to end, beyond the time that it may wait for the server
@@ -223,13 +223,3 @@ def send_again(run: Run, exhibits: Exhibits) -> None:
         tracker.results(run, again=True)
     finally:
         tracker.finish(failed=False)
-
-
-def awaits_results(config: Config, folder: Path) -> bool:
-    """Tell whether the finished run in `folder` has yet to be sent to W&B, if `config.logger` names that."""
-    if config.logger.kind != "wandb" or is_tracked_without_record(folder):
-        return False
-    arrived = WandbRecord(folder, config.logger.project).results
-    if arrived == "offline":
-        return wanted_mode(config) == "online" and has_key()
-    return arrived is None

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from mindstate.config import Config, flatten
 from mindstate.errors import MindstateError, _pasteable, warn
 from mindstate.storage import remove
-from mindstate.tracking._wandb_record import WandbRecord
+from mindstate.tracking._wandb_record import WandbRecord, is_tracked_without_record
 
 Mode = Literal["online", "offline", "disabled"]
 _TIMEOUTS = {"init_timeout": 30.0, "finish_timeout": 120.0}  # in seconds; W&B's own are 90 and for ever
@@ -205,3 +205,13 @@ def _mark_as_synced(logs: set[Path]) -> None:
 def _reason(error: Exception) -> str:
     first_line = str(error).strip().partition("\n")[0]
     return first_line[:_LONGEST_REASON].rstrip(".") or type(error).__name__
+
+
+def awaits_results(config: Config, folder: Path) -> bool:
+    """Tell whether the finished run in `folder` has yet to be sent to W&B, if `config.logger` names that."""
+    if config.logger.kind != "wandb" or is_tracked_without_record(folder):
+        return False
+    arrived = WandbRecord(folder, config.logger.project).results
+    if arrived == "offline":
+        return wanted_mode(config) == "online" and has_key()
+    return arrived is None

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
 from mindstate.training.pipeline import Pipeline
@@ -25,14 +24,3 @@ class Start:
             for name, parameter in pipeline.named_parameters():
                 if name not in self.last_layer:
                     parameter.requires_grad_(False)
-
-
-class KeepStatistics(Callback):
-    """Let frozen batch normalisation use its stored means and variances, which training would else update."""
-
-    def on_train_batch_start(self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int) -> None:
-        """Put those layers into evaluation mode."""
-        for layer in pl_module.modules():
-            learns = any(parameter.requires_grad for parameter in layer.parameters(recurse=False))
-            if getattr(layer, "track_running_stats", False) and not learns:
-                layer.eval()

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from statistics import mean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from lightning import Callback, LightningModule, Trainer
 from tqdm import tqdm
+
+if TYPE_CHECKING:
+    from lightning import Trainer
 
 _FEWEST_STEPS = 3  # that are timed; the very first is not, since it is slower
 _FIRST_SECONDS = 3.0  # for which steps are timed before anything is said
@@ -31,8 +33,8 @@ class _Fit:
     first_step: tuple[float, float] = (0.0, 0.0)  # its end, and `epochs_done` then
 
 
-@dataclass(eq=False)
-class TimeLeft(Callback):
+@dataclass
+class TimeLeft:
     """Print the time that is left now and then, as plain lines. A fit is that of a fold, a trial or a permutation."""
 
     of_later_jobs: Callable[[float], float] | None = None  # in a sweep: their seconds, given those of this whole run
@@ -61,7 +63,7 @@ class TimeLeft(Callback):
         """Note how many epochs the fit under way has, over all of its stages."""
         self._fit.n_epochs, self._fit.may_stop_early = n_epochs, may_stop_early
 
-    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
+    def after_step(self, trainer: "Trainer", *_: Any) -> None:
         """Estimate from the steps so far."""
         fit, now = self._fit, time.monotonic()
         fit.epochs_done += 1 / trainer.num_training_batches

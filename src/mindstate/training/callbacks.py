@@ -15,29 +15,12 @@ from torch.nn import functional as F
 
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.process import seed_random
+from mindstate.training._epochs import Epoch, selection_score
 
-Epoch = dict[str, Any]  # one row of the learning curves
 SELECTION_SCORE = "val/selection_score"
 CURVES_KEY = "learning_curves"
 _AVERAGING_POWER = 4  # step n counts about as n⁴, so the last quarter of the steps makes three quarters of the mean
 _CURVE_NAMES = ("train/loss", "val/loss", "val/balanced_accuracy")
-
-
-def selection_score(row: Epoch) -> float:
-    """Rate an epoch by its balanced accuracy on validation data, with the validation loss to settle ties.
-
-    Higher is better. A stage that does not classify is rated by its negative validation loss.
-    """
-    accuracy = row["val_balanced_accuracy"]
-    score = -row["val_loss"] if math.isnan(accuracy) else accuracy - 1e-4 * row["val_loss"]
-    return -math.inf if math.isnan(score) else float(np.float32(score))  # as Lightning's callbacks will see it
-
-
-def best_epoch(history: list[Epoch]) -> int:
-    """Find the epoch of a stage whose weights are kept, counted from 1: the best on validation data, else the last."""
-    if all(math.isnan(row["val_loss"]) for row in history):
-        return int(history[-1]["epoch"])
-    return int(max(history, key=selection_score)["epoch"])
 
 
 class SeedEachEpoch(Callback):
@@ -98,6 +81,17 @@ class _RecentWeights(WeightAveraging):
         average_recent_weights(averages, weights, average.n_averaged)
         average.n_averaged += 1
         self._latest_update_step = trainer.global_step
+
+
+class _KeepStatistics(Callback):
+    """Let frozen batch normalisation use its stored means and variances, which training would else update."""
+
+    def on_train_batch_start(self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int) -> None:
+        """Put those layers into evaluation mode."""
+        for layer in pl_module.modules():
+            learns = any(parameter.requires_grad for parameter in layer.parameters(recurse=False))
+            if getattr(layer, "track_running_stats", False) and not learns:
+                layer.eval()
 
 
 class LearningCurves(Callback):

@@ -3,29 +3,25 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from lightning import LightningModule
 from torch import Tensor, nn
 
 from mindstate.config import Config
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import warn
-from mindstate.models._shared.base import Classical, stages_of
+from mindstate.models._shared.base import Classical
 from mindstate.models._shared.build import build_model
 from mindstate.models._user.model import UserModel
-from mindstate.preprocess.weights import class_weights
 from mindstate.process import seeded_random
 from mindstate.results._devices import CLASSICAL, Device
 from mindstate.splits.base import Fold
 from mindstate.splits.groups import group_numbers
+from mindstate.training._epochs import Epoch
+from mindstate.training._options import FitOptions
 from mindstate.training._start import Start
-from mindstate.training.callbacks import Epoch
-from mindstate.training.classifier import Classifier
 from mindstate.training.devices import _hardware
 from mindstate.training.devices._log import DeviceLog
 from mindstate.training.electrodes import choose_electrodes, has_electrodes
-from mindstate.training.network import FitOptions, fit_network, last_fit
 from mindstate.training.pipeline import Pipeline, PipelineRunner
-from mindstate.training.staged import StagedClassifier
 from mindstate.training.temperature import fit_temperature
 
 _INNER_BLOCKS = 5
@@ -40,33 +36,6 @@ class FittedFold:
     val_logits: Tensor  # (n_val, n_outputs), temperature-scaled, from a model that was not trained on these rows
     history: list[Epoch]  # the learning curves; empty for a model without epochs
     devices: list[Device | None] = field(default_factory=list)  # several if a killed fit went on elsewhere
-
-
-def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> LightningModule:
-    """Put a network into the LightningModule that trains it. A LightningModule stays as it is."""
-    if isinstance(network, LightningModule):
-        return network
-    n_outputs = len(data.classes)
-    weights = None
-    if config.trainer.balance_classes:
-        weights = class_weights(data.study.labels[data.fold.train], n_outputs).tolist()
-    architecture = None
-    if config.model.target is None:
-        architecture = {"model": config.model.model_dump(mode="json"), "arguments": data.extractor.model_arguments}
-    module_class = StagedClassifier if architecture and len(stages_of(network)) > 1 else Classifier
-    module = module_class(
-        network,
-        n_outputs=n_outputs,
-        architecture=architecture,
-        lr=config.trainer.lr,
-        weight_decay=config.trainer.weight_decay,
-        schedule=config.trainer.schedule,
-        class_weights=weights,
-        optimizer=config.optimizer.model_dump(mode="json", exclude_defaults=True) or None,
-        scheduler=config.scheduler.model_dump(mode="json", exclude_defaults=True) or None,
-    )
-    module.trust = True  # these settings are the caller's own, and not a checkpoint's
-    return module
 
 
 def fit_pipeline(
@@ -93,6 +62,8 @@ def fit_pipeline(
             known_rows, known_features = data.known_features()  # once, for both fits
             _fit_classical(model, data, fold.train, known_features[np.searchsorted(known_rows, fold.train)])
         else:
+            from mindstate.training.network import fit_network, last_fit, wrap_network  # it loads Lightning
+
             settings = _hardware.for_users_network(config.trainer) if user_model else config.trainer
             module = wrap_network(model, config, data)
             history = fit_network(module, data, settings, replace(options, configured_callbacks=config.callbacks))

@@ -3,9 +3,7 @@
 import copy
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import lightning
@@ -14,19 +12,22 @@ from lightning import Callback, LightningModule
 from lightning.pytorch.callbacks import Checkpoint, EarlyStopping, LambdaCallback, ProgressBar
 from lightning.pytorch.loggers import CSVLogger, Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from torch import nn
 
-from mindstate.config import Trainer
+from mindstate.config import Config, Trainer
 from mindstate.datasets.datamodule import FoldDataModule
 from mindstate.errors import MindstateError
-from mindstate.training._start import KeepStatistics
-from mindstate.training._time_left import TimeLeft
+from mindstate.models._shared.base import stages_of
+from mindstate.preprocess.weights import class_weights
+from mindstate.training._epochs import Epoch
+from mindstate.training._options import FitOptions
 from mindstate.training.callbacks import (
     SELECTION_SCORE,
-    Epoch,
     FoldProgressBar,
     LearningCurves,
     MeasuredCurves,
     SeedEachEpoch,
+    _KeepStatistics,
     _RecentWeights,
 )
 from mindstate.training.checkpoints import AtomicCheckpointIO, StageCheckpoints, numpy_values_allowed
@@ -44,18 +45,31 @@ from mindstate.training.trainer_settings import (
 )
 
 
-@dataclass(frozen=True)
-class FitOptions:
-    """Where a fit writes, and who watches it."""
-
-    checkpoints: Path  # the folder from which a killed fit goes on
-    logs: Path  # the folder of Lightning's CSVLogger
-    title: str = "training"  # what the progress bar calls the fit
-    callbacks: Sequence[Callback] = ()  # the user's
-    more_loggers: Callable[[str], Sequence[Logger]] | None = None  # gives further loggers for the name of a stage
-    # The settings of further callbacks, which are made anew for each stage.
-    configured_callbacks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    time_left: TimeLeft | None = None
+def wrap_network(network: nn.Module, config: Config, data: FoldDataModule) -> LightningModule:
+    """Put a network into the LightningModule that trains it. A LightningModule stays as it is."""
+    if isinstance(network, LightningModule):
+        return network
+    n_outputs = len(data.classes)
+    weights = None
+    if config.trainer.balance_classes:
+        weights = class_weights(data.study.labels[data.fold.train], n_outputs).tolist()
+    architecture = None
+    if config.model.target is None:
+        architecture = {"model": config.model.model_dump(mode="json"), "arguments": data.extractor.model_arguments}
+    module_class = StagedClassifier if architecture and len(stages_of(network)) > 1 else Classifier
+    module = module_class(
+        network,
+        n_outputs=n_outputs,
+        architecture=architecture,
+        lr=config.trainer.lr,
+        weight_decay=config.trainer.weight_decay,
+        schedule=config.trainer.schedule,
+        class_weights=weights,
+        optimizer=config.optimizer.model_dump(mode="json", exclude_defaults=True) or None,
+        scheduler=config.scheduler.model_dump(mode="json", exclude_defaults=True) or None,
+    )
+    module.trust = True  # these settings are the caller's own, and not a checkpoint's
+    return module
 
 
 def fit_network(module: LightningModule, data: FoldDataModule, settings: Trainer, options: FitOptions) -> list[Epoch]:
@@ -122,9 +136,9 @@ def _fit_stage(
     users_callbacks = [c for c in all_callbacks if (validates and classifies) or not _monitors(c)]
     callbacks: list[Callback] = [SeedEachEpoch(data.seed), curves, *users_callbacks]
     if options.time_left:
-        callbacks.append(options.time_left)
+        callbacks.append(LambdaCallback(on_train_batch_end=options.time_left.after_step))
     if settings.freeze:
-        callbacks.append(KeepStatistics())
+        callbacks.append(_KeepStatistics())
     if settings.average_weights:
         callbacks.append(_RecentWeights())
     if validates and settings.patience:

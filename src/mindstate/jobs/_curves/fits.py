@@ -19,8 +19,8 @@ from mindstate.results.predictions import write_table
 from mindstate.results.run import Run
 from mindstate.splits.base import Fold
 from mindstate.storage import digest, remove
+from mindstate.training._options import FitOptions
 from mindstate.training._time_left import duration
-from mindstate.training.network import FitOptions
 
 
 @dataclass(frozen=True)

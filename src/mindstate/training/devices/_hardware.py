@@ -6,7 +6,6 @@ import sys
 from functools import cache
 
 import torch
-from lightning.pytorch.accelerators import MPSAccelerator
 
 from mindstate.config import Trainer
 from mindstate.errors import MindstateError, warn
@@ -23,8 +22,16 @@ _MOST_IDLE_HEAP = 512 * _MEBIBYTE  # with more than this free at its top, the he
 
 def available_accelerators() -> list[str]:
     """List the kinds of device that this computer has, unchecked, in the order in which "auto" tries them."""
-    is_available = {"cuda": torch.cuda.is_available(), "mps": MPSAccelerator.is_available(), "cpu": True}
+    is_available = {"cuda": torch.cuda.is_available(), "mps": _has_mps(), "cpu": True}
     return [kind for kind in is_available if is_available[kind]]
+
+
+def _has_mps() -> bool:
+    if not torch.backends.mps.is_available():
+        return False
+    from lightning.pytorch.accelerators import MPSAccelerator  # which has further conditions
+
+    return MPSAccelerator.is_available()
 
 
 def require_device(settings: Trainer) -> None:
