@@ -33,8 +33,6 @@ _LONG = "trainer.max_epochs=25 trainer.patience=8 trainer.batch_size=32"
 SETTINGS = {
     "eegnet": _LONG,
     "shallow_convnet": _LONG,
-    "cnn_bilstm": "model.n_filters=8",
-    "cnn_lstm": "model.n_filters=8",
 }
 OTHERS_MODELS = [*PEERS, "eegnet", "shallow_convnet", "green"]
 ON_EVERY_STUDY = ["recommended", "cnn_lstm_att", *PEERS]

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.harness import CORES
 
-PARTS = ["cwt", "training", "channels", "reading", "waiting", "scale", "pooling"]
+PARTS = ["cwt", "training", "networks", "channels", "reading", "waiting", "scale", "pooling"]
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset
 
 from benchmarks.cwt import pywavelets_power
-from benchmarks.harness import apart, in_turns, ratio, report
+from benchmarks.harness import apart, ratio, report
 from mindstate.config._compose import compose_config
 from mindstate.datasets import EEGDataModule
 from mindstate.jobs.plan import Plan, make_plan
@@ -26,17 +26,16 @@ from mindstate.training.fit import wrap_network
 from mindstate.training.network import FitOptions, fit_network
 
 CASES = {  # data, and the windows in an epoch
-    "cnn_lstm_att": ("data=muse_sabotage", 1024),
-    "cnn_bilstm": ("data=matb_workload trainer.batch_size=16", 32),
-    "resnet1d": ("data=emotiv_attention", 256),
+    "cnn_lstm_att_paper": ("data=muse_sabotage", 1024),
+    "cnn_bilstm_paper": ("data=matb_workload trainer.batch_size=16", 32),
+    "resnet1d_paper": ("data=emotiv_attention", 256),
     "autoencoder_mlp": ("data=attention_types trainer.batch_size=16", 96),
 }
 
 
 def _setup(model: str) -> tuple[Plan, EEGDataModule, nn.Module]:
     """A fold of training windows alone, with its scalers fitted, and an untrained network."""
-    choice = "cnn_lstm_att_paper" if model == "cnn_lstm_att" else model
-    plan = make_plan(compose_config([f"model={choice}", "recipe=plain", *CASES[model][0].split()]))
+    plan = make_plan(compose_config([f"model={model}", "recipe=plain", *CASES[model][0].split()]))
     data = _datamodule(plan, CASES[model][1])
     return plan, data, build_model(plan.config, data.extractor)
 
@@ -96,12 +95,12 @@ def bare(model: str) -> float:
     batches = list(
         zip(data.reader.features(rows).split(size), torch.from_numpy(plan.study.labels[rows]).split(size), strict=True)
     )
-    return len(rows) / _loop(network, batches, len(plan.study.shape.classes), True, 5)
+    return len(rows) / _loop(network, batches, len(plan.study.shape.classes), True, 3)
 
 
 def usual() -> float:
     """PyWavelets for each window in a Dataset, the default DataLoader, float32. It computes no context."""
-    plan, data, network = _setup("cnn_lstm_att")
+    plan, data, network = _setup("cnn_lstm_att_paper")
     rows = data.fold.train
     windows, labels = plan.study.gather(rows[:512]), plan.study.labels[rows[:512]]
 
@@ -116,10 +115,16 @@ def usual() -> float:
     return len(windows) / _loop(network, loader, 2, False, 3)
 
 
+def side_by_side() -> dict[str, tuple[float, float]]:
+    """Both speeds of each model, in one process, since they use the same threads and tuning."""
+    return {model: (ours(model), bare(model)) for model in CASES}
+
+
 def run() -> None:
+    speeds = apart(side_by_side) or {}
     for model in CASES:
-        own, peer = in_turns(ours, bare, model)
-        if model == "cnn_lstm_att":
+        own, peer = speeds.get(model, (None, None))
+        if model == "cnn_lstm_att_paper":
             slow, target = apart(usual), 3 if _hardware.cpu_has_bfloat16() else 2
             report(
                 "Training: times the usual pipeline",

@@ -2,7 +2,7 @@
 # One model a person, tested on a session that it never saw.
 defaults:
   - override /data: matb_workload
-  - override /model: cnn_bilstm
+  - override /model: cnn_bilstm_paper
   - override /split: cross_session
   - override /recipe: plain
 split: {per_subject: true}

@@ -2,7 +2,7 @@
 # One model a person, on a random 70/30 split of the windows (leaky).
 defaults:
   - override /data: matb_workload
-  - override /model: cnn_bilstm
+  - override /model: cnn_bilstm_paper
   - override /split: random_windows
   - override /recipe: plain
 split: {test_fraction: 0.3, per_subject: true}

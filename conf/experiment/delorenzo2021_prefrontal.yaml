@@ -2,7 +2,7 @@
 # The general model on the 13 prefrontal electrodes (leaky).
 defaults:
   - override /data: matb_workload
-  - override /model: cnn_bilstm
+  - override /model: cnn_bilstm_paper
   - override /split: random_windows
   - override /recipe: plain
 data:

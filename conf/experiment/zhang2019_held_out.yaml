@@ -2,7 +2,7 @@
 # Five folds of whole recordings.
 defaults:
   - override /data: emotiv_attention
-  - override /model: resnet1d
+  - override /model: resnet1d_paper
   - override /split: recording_kfold
   - override /recipe: plain
 data: {habituation: 0}

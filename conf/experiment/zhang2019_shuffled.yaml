@@ -2,7 +2,7 @@
 # Five folds of shuffled, overlapping windows (leaky).
 defaults:
   - override /data: emotiv_attention
-  - override /model: resnet1d
+  - override /model: resnet1d_paper
   - override /split: random_windows
   - override /recipe: plain
 data: {habituation: 0}

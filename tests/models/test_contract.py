@@ -29,10 +29,10 @@ MESH = ["model.n_filters=4", "model.n_hidden=16", "model.n_dense=16", "model.dro
 MESH += ["window.overlap=0.5", "trainer.max_epochs=12"]
 SMALL = {
     "cnn_lstm_att": ["features.n_freqs=8", "features.max_columns=16", "model.n_hidden=16"],
-    "cnn_bilstm": MESH,
-    "cnn_lstm": MESH,
+    "cnn_bilstm_paper": MESH,
+    "cnn_lstm_paper": MESH,
     "bilstm": ["model.n_hidden=16", "model.dropout=0.1"],
-    "resnet1d": ["model.n_filters=8", "model.dropout=0.1"],
+    "resnet1d_paper": ["model.n_filters=8", "model.dropout=0.1"],
     "autoencoder_mlp": ["features.max_columns=8", "model.n_code=16"],
     "braindecode": ["model.architecture=EEGConformer", "model.arguments={num_layers:1}"],
 }
@@ -83,7 +83,7 @@ def test_every_combination_is_buildable_or_refused_with_a_reason(data, study, re
         try:
             contexts.add(Pipeline(compose_config([f"data={data}", f"model={model}"]), shape).context)
         except MindstateError as refusal:
-            has_no_places = data == "emotiv_attention" and model in ("cnn_bilstm", "cnn_lstm")
+            has_no_places = data == "emotiv_attention" and model.removesuffix("_paper") in ("cnn_bilstm", "cnn_lstm")
             assert model in EXTRA or (has_no_places and "Use model=bilstm" in str(refusal)), refusal  # noqa: PT017
             refusals.append(str(refusal))
     # A split sees nothing of a model but its context.

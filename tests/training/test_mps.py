@@ -45,6 +45,8 @@ PAIRS += [
     ("scalogram", "cnn_lstm_att", {"sequence": "scalograms"}),
     ("compact_scalogram", "cnn_lstm_att", {"n_spatial": 2}),
     ("relative_power", "autoencoder_mlp", {"encoder": "dense"}),
+    ("unaveraged_mesh", "cnn_bilstm", {"n_bands": 2, "batch_norm": True, "n_filters": 2}),
+    ("raw", "resnet1d", {"max_steps": 4}),
 ]
 FEW_STEPS = {"bilstm": {"max_steps": 2}}  # the stand-in takes an LSTM's steps one operator at a time
 

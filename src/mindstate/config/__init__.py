@@ -50,9 +50,14 @@ _ITEMS_HIGH_PASS = 0.1  # Hz
 # Options that a part did not have in release 0.1, with the values that change nothing.
 _LATER_OPTIONS: dict[str, dict[str, Any]] = {
     "cnn_lstm_att": {"frame_overlap": 0, "n_spatial": None},
+    "cnn_bilstm": {"n_bands": None, "batch_norm": False},
+    "cnn_lstm": {"n_bands": None, "batch_norm": False},
+    "resnet1d": {"max_steps": None},
     "scalogram": {"decim": 1, "spacing": "linear", "context": True, "n_coupled": None},
     "relative_power": {"spacing": "linear"},
     "coherence": {"spacing": "linear"},
+    "views": {"n_components": None},
+    "covariance": {"n_components": None},
     "bandpower": {"segment_seconds": 1.0, "step_seconds": None, "taper": "hann"},
     "bandpower_svm": {"kernel": "rbf"},
 }

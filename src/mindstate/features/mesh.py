@@ -109,8 +109,8 @@ class Mesh(Features):
         Whether the names give the electrodes' places.
     compact : bool
         Whether to leave out rows and columns without any electrode. Otherwise a frame is 10 × 11.
-    max_frames : int
-        Windows of more samples than this are averaged down in time.
+    max_frames : int or None
+        Windows of more samples than this are averaged down in time, which removes their fast rhythms. None keeps all.
 
     Raises
     ------
@@ -127,7 +127,7 @@ class Mesh(Features):
     placing: Tensor  # (n_chans, n_rows, n_columns): 1 in each channel's cell
 
     def __init__(
-        self, ch_names: list[str], placed: bool = True, *, compact: bool = True, max_frames: PositiveInt = 64
+        self, ch_names: list[str], placed: bool = True, *, compact: bool = True, max_frames: PositiveInt | None = 64
     ) -> None:
         super().__init__()
         if not placed:
@@ -155,15 +155,15 @@ class Mesh(Features):
         Tensor, shape (batch, n_frames, n_rows, n_columns)
             Up to `max_frames` frames, in µV.
         """
-        frames = average_down(x, self.max_frames).mT  # (batch, n_frames, n_chans)
-        cells = frames @ self.placing.flatten(1)
+        frames = average_down(x, self.max_frames) if self.max_frames else x
+        cells = frames.mT @ self.placing.flatten(1)
         return cells.unflatten(-1, self.placing.shape[1:])
 
     @staticmethod
     def _phrase(usage: Usage) -> str:
         grid = " without its empty rows and columns" if usage["compact"] else ""
         text = f"the signal laid out on a 10 × 11 mesh of the scalp{grid} (as in De Lorenzo et al. 2021)"
-        is_averaged = usage.signal["n_times"] > usage["max_frames"]
+        is_averaged = usage["max_frames"] and usage.signal["n_times"] > usage["max_frames"]
         return text + (usage.fill(", averaged down to at most {max_frames} frames") if is_averaged else "")
 
 

@@ -17,11 +17,13 @@ class CnnLstm(CnnBiLstm):
     n_outputs : int
         The number of classes.
     sfreq : float
-        The sampling rate, in Hz. This network does not use it.
+        The sampling rate, in Hz. It sets the length of the filters of `n_bands`.
     n_rows : int
         The rows of the mesh, from the front of the head to the back.
     n_columns : int
         The columns of the mesh, from left to right.
+    tmin : float or None
+        Where an epoch starts, in seconds from its marker. None for windows of continuous signal.
     n_filters : int
         The filters of the first convolution. The second has twice as many, and the third four times.
     n_dense : int
@@ -30,6 +32,12 @@ class CnnLstm(CnnBiLstm):
         The units of each LSTM layer, in each direction that it reads.
     dropout : float
         The share of units dropped in training, before and after the recurrent layers.
+    n_bands : int or None
+        The filters along time that the network learns, if any. The convolutions then read up to 8 frames of the log
+        power in these bands and of the mean signal, or 32 of an epoch. With None they read every frame of the signal,
+        as in the paper.
+    batch_norm : bool
+        Whether each convolution is normalised. Without it, the signal of a few electrodes fades from layer to layer.
 
     References
     ----------
@@ -38,11 +46,7 @@ class CnnLstm(CnnBiLstm):
     """
 
     both_ways = False
-    _phrase = (
-        "a network after De Lorenzo et al. 2021: three convolutions on each frame ({n_filters} filters, doubled "
-        "twice), a dense layer of {n_dense} units, and two LSTM layers of {n_hidden} units, with a dropout of "
-        "{dropout}"
-    )
+    _layers = "two LSTM layers of {n_hidden} units"
 
 
 PART = CnnLstm

@@ -14,7 +14,7 @@ from mindstate.config import TARGET, Config, Data, flatten, parse_config
 from mindstate.config._compose.errors import worded_errors
 from mindstate.config._compose.overrides import for_hydra, key_of, named_values, unsealed
 from mindstate.config._compose.own_config import PART_GROUPS, register_primary
-from mindstate.config._compose.presets import drop_foreign_options, overrides_of_row, table_of
+from mindstate.config._compose.presets import drop_foreign_options, overrides_of_row, table_of, with_papers_network
 from mindstate.config._compose.sources import (
     OwnConfigs,
     choices_of,
@@ -128,6 +128,9 @@ def typed(values: DictConfig, overrides: Sequence[str] = (), own: OwnConfigs = _
             raise MindstateError(
                 f"The row {table.row} names no preset of its own.\nBegin its settings with experiment=."
             )
+    if with_papers_network(overrides) != list(overrides):
+        overrides = with_papers_network(overrides)
+        values = composed(overrides, own)
     with worded_errors(overrides, own.folders):
         settings = _resolved(values)
         choices, described = _of_the_studies(settings, own)

@@ -9,6 +9,9 @@ from mindstate.config._compose.overrides import key_of, named_values, unsealed
 from mindstate.config._compose.sources import conf_dir, settings_of_choice
 from mindstate.config._table import Table, parse_table
 
+# By the start of its presets' names, the networks of a paper that have a smaller default beside `NAME_paper`.
+_NETWORKS_OF_PAPER = {"delorenzo2021": ("cnn_bilstm", "cnn_lstm"), "zhang2019": ("resnet1d",)}
+
 
 def table_of(values: DictConfig) -> Table | None:
     """Give the paper's table that a preset describes, if it does."""
@@ -22,6 +25,15 @@ def overrides_of_row(table: Table, overrides: Sequence[str]) -> list[str]:
     of_the_user = [each for each in overrides if key_of(each).partition(".")[0] not in ("experiment", "table")]
     of_the_row = {key_of(each): each for each in table.job_settings}
     return [each for key, each in of_the_row.items() if key not in map(key_of, of_the_user)] + of_the_user
+
+
+def with_papers_network(overrides: Sequence[str]) -> list[str]:
+    """Let `model=cnn_lstm` mean `model=cnn_lstm_paper` beside a preset of that paper, and so for its other networks."""
+    named = named_values(overrides)
+    paper = named.get("experiment", "").partition("_")[0]
+    if named.get("model") not in _NETWORKS_OF_PAPER.get(paper, ()):
+        return list(overrides)
+    return [f"{each}_paper" if key_of(each) == "model" else each for each in overrides]
 
 
 def drop_foreign_options(settings: dict[str, Any], overrides: Sequence[str]) -> None:
