@@ -67,7 +67,7 @@ def run() -> None:
         settings += [
             "window.seconds=15",
             "window.overlap=0.933333",
-            "model=resnet1d",
+            "model=resnet1d_paper",
             "model.n_filters=8",
             "trainer.max_epochs=1",
         ]

@@ -27,7 +27,8 @@ UNSEEN_SPLITS = ("loso", "subject_kfold")
 SPLITS = (*UNSEEN_SPLITS, "cross_session", "recording_kfold", "trial_kfold", "within_subject", "random_windows")
 ADAPTATIONS = ("none", "recenter", "baseline", "finetune", "align")
 NETWORK = (
-    "model=resnet1d recipe=plain model.filter_lengths=[7,3] model.n_filters=8 trainer.max_epochs=4 trainer.lr=0.01"
+    "model=resnet1d_paper recipe=plain model.filter_lengths=[7,3] model.n_filters=8 "
+    "trainer.max_epochs=4 trainer.lr=0.01"
 )
 CLEAR_EFFECT = 1.0  # twice the amplitude at 10 Hz
 FEW = [2, 3, 4]  # by turns
