@@ -99,9 +99,8 @@ def train(
         if plan.confound:
             warn(f"The run is marked as confounded. {plan.confound}")
         run = execute_plan(plan, callbacks=checked_callbacks)
-        for message in run.results["warnings"] if run.finished else []:
-            if message not in plan.warnings:
-                warn(message)
+        for message in plan._later_warnings(run.results) if run.finished else []:
+            warn(message)
         return run
 
 

@@ -59,8 +59,8 @@ def main(arguments: list[str]) -> int:
             run, out, data, settings.get("subject"), with_report=settings.get("report.html", "").lower() != "false"
         )
     printing.print_warnings(results["warnings"])
-    printing.print_results(results)
-    print(f"\nResults: {out}")
+    printing._print_outcome(results, out)
+    print(f"Results: {out}")
     return 0
 
 

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mindstate.errors import MindstateWarning
@@ -132,14 +133,30 @@ def print_cleaning(windows: dict[str, int], dropped: dict[str, dict[str, int]]) 
     print(table(["windows", *windows], rows), end="\n\n")
 
 
+def _print_outcome(results: dict[str, Any], folder: Path) -> None:
+    """Print a run's result, its limits and where its report is. A run without a report gets its tables here."""
+    report = folder / "report.html"
+    if report.exists():
+        print(f"\n{_result_and_limits(results)}\n\n{printable(f'Report: {report}')}")
+    else:
+        print_results(results)
+        print()
+
+
+def _result_and_limits(results: dict[str, Any]) -> str:
+    from mindstate.report._headline import headline
+    from mindstate.results.summary import caveats
+
+    return paragraph("\n".join([headline(results), *caveats(results)]))
+
+
 def print_results(results: dict[str, Any]) -> None:
     """Print the windows, the scores, the headline and the caveats of a run's results.json."""
     from mindstate.concealed._summary import item_rates
-    from mindstate.report._headline import headline
     from mindstate.results._people import people_sentence, people_table
     from mindstate.results._studies import study_table
     from mindstate.results.side_figures import _alignment_table, nuisance_table, verdict_sentence, verdict_table
-    from mindstate.results.summary import caveats, tags
+    from mindstate.results.summary import tags
 
     print()
     print_cleaning(**results["cleaning"])
@@ -172,8 +189,7 @@ def print_results(results: dict[str, Any]) -> None:
         _print_frame(verdict_table(results))
     if results.get("items"):
         _print_frame(item_rates(results["items"]))
-    sentences = [headline(results), *caveats(results)]
-    print(paragraph("\n".join(sentences)))
+    print(_result_and_limits(results))
 
 
 def _print_frame(frame: Any) -> None:

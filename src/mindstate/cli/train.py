@@ -45,6 +45,10 @@ KEY=VALUE       any other setting, such as window.seconds=1
 {groups}
 
 Add `--cfg job` to any command to see all of its settings. {conf} explains them."""
+_FOR_OWN_DATA = """
+For your own recordings, in a folder `study`:
+  mindstate inspect study --write-manifest
+  mindstate train data=custom data.root=study model=recommended window.seconds=2"""
 
 
 def main(arguments: list[str]) -> int:
@@ -152,11 +156,12 @@ def _train_single_run(config: Config) -> None:
     if not run.finished:
         print(f"\nRun folder: {run.path} (it waits for its other folds)")
         return
-    new_warnings = [text for text in run.results["warnings"] if text not in plan.warnings]
-    printing.print_warnings(new_warnings)
-    printing.print_results(run.results)
+    printing.print_warnings(plan._later_warnings(run.results))
     _print_choices(run.results["folds"])
-    print(f"\nRun folder: {run.path}")
+    printing._print_outcome(run.results, run.path)
+    print(f"Run folder: {run.path}")
+    if plan._is_example:
+        print(_FOR_OWN_DATA)
 
 
 def _print_choices(folds: list[dict[str, Any]]) -> None:

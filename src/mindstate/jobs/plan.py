@@ -94,6 +94,15 @@ class Plan:
             "permuted_labels": self.config.permute_labels,
         }
 
+    @property
+    def _is_example(self) -> bool:
+        """Whether the study is a cohort that mindstate has simulated, for want of the user's recordings."""
+        return self.source.simulated and self.config.data.root is None and self.source._has_files
+
+    def _later_warnings(self, results: dict[str, Any]) -> list[str]:
+        """List the warnings about the study that arose in training. Those about an example stay in its report."""
+        return [] if self._is_example else [text for text in results["warnings"] if text not in self.warnings]
+
     def with_values(self, values: dict[str, Any]) -> Plan:
         """Make the same plan with other settings of the model, by dotted keys, as a search tries them."""
         config = self.config.with_values(values)
