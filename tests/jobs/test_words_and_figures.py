@@ -41,7 +41,7 @@ def test_evaluate_says_whose_each_p_value_is(tmp_path, capsys):
     assert main(["evaluate", f"run={run.path}", f"data.root={root}", f"out={tmp_path}/out", "report.html=false"]) == 0
     text = " ".join(capsys.readouterr().out.split())
     own, new = (mindstate.open_run(path).results["statistics"]["p_value"] for path in (run.path, tmp_path / "out"))
-    assert f"own test in training, and not by these recordings: the model did not beat chance (p = {own:.2g}" in text
+    assert f"own test in training, and not on these recordings: the model did not beat chance (p = {own:.2g}" in text
     assert f"(p = {new:.2g} on these recordings)" in text
 
 

@@ -36,7 +36,7 @@ def _people_section(run: Run, table: pd.DataFrame | None, notes: Notes) -> Secti
     paragraphs = ["mindstate curves RUN adds the score against the number of training people."]
     if table is not None:
         paragraphs = [
-            "Each fold was trained again on fewer of its people, validation included, and tested on the same ones. "
+            "Each fold was trained again on fewer people, including those who validate. Its test people are unchanged. "
             "A curve that still rises at its end suggests that more people would give a better model."
             + _of_a_search(run)
         ]
@@ -69,7 +69,7 @@ def _electrodes_section(run: Run, table: pd.DataFrame | None, notes: Notes) -> S
         return Section(title, "mindstate curves RUN adds the score against the number of electrodes.")
     method = (
         "Each fold chose its own electrodes, on its training and validation windows, and was trained again on those. "
-        "So a score is that of choosing so many, and not that of one fixed montage." + _of_a_search(run)
+        "The folds may differ, so a score does not belong to one fixed montage." + _of_a_search(run)
     )
     sizes = table["n_electrodes"].iloc[:-1].tolist()
     shown = [table.assign(panel="scores")]
@@ -92,7 +92,7 @@ def _electrodes_section(run: Run, table: pd.DataFrame | None, notes: Notes) -> S
 def _of_a_search(run: Run) -> str:
     if run.config.search.name == "none":
         return ""
-    return " It kept the settings that its search had chosen with all of its training side."
+    return " Each fold kept the settings that its search had chosen with all of its training data."
 
 
 def _use_of_other_electrodes(run: Run) -> Iterator[str]:
@@ -105,9 +105,9 @@ def _use_of_other_electrodes(run: Run) -> Iterator[str]:
     if clean.ica:
         yield "ICA was fitted again on each subset alone."
     if results.get("interpolated"):
-        yield "Some channels were interpolated from electrodes that a subset lacks, which may flatter it."
+        yield "Some channels were interpolated from electrodes that a subset lacks, so its score may be too high."
     if set(results["cleaning"]["dropped"]) - {"variance"}:
-        yield "Windows were dropped by the artefacts of all electrodes. A smaller headset would notice fewer."
+        yield "Windows were dropped for artefacts on any electrode. A smaller headset would detect fewer artefacts."
 
 
 def _people_figure(table: pd.DataFrame | None, predicted: pd.DataFrame | None, chance: float, width: float) -> Figure:

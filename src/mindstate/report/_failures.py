@@ -18,15 +18,16 @@ _MARKERS = {TOLD_APART: "o", SHIFTED: "D", REVERSED: "v", NOT_TOLD_APART: "x"}
 _TITLES = {
     "balanced_accuracy": "balanced accuracy",
     "auc": "AUC",
-    "centred": "at own midpoint",
-    "mostly_called": "mostly called",
-    "amplitude": "amplitude over the others'",
+    "centred": "at own threshold",
+    "mostly_called": "most often predicted",
+    "amplitude": "relative amplitude",
     "unlike": "signal unlike the others'",
 }
 _METHOD = (
-    "The AUC says whether the model orders a person's windows rightly, wherever it draws the line between the classes. "
-    "The score at their own midpoint uses their labels to draw that line, so do not quote it. These findings describe "
-    "the test windows, and are no tests: where each class is one recording, any difference between the two looks alike."
+    "The AUC measures whether the model ranks a person's windows correctly, whatever the threshold between the "
+    "classes. The score at the person's own threshold uses their labels, so do not quote it. These findings are "
+    "descriptions, and not statistical tests. If each class is one recording, any difference between the recordings "
+    "can look like a difference between the classes."
 )
 
 
@@ -48,16 +49,16 @@ def failures_section(run: Run) -> Section:
 def _sentences(people: pd.DataFrame, results: dict[str, Any]) -> list[str]:
     """Name the people of each kind of failure, and say what may help."""
     if results.get("permuted_labels") or results["confounded"]:
-        return ["This run claims nothing, and neither do the differences between its people."]
-    remedy = "Alignment (adapt=align) is made for this, where a person's signal holds more than one class."
+        return ["The score of this run is no evidence, and neither are the differences between its people."]
+    remedy = "Alignment (adapt=align) can correct this, if the person's signal holds more than one class."
     if results.get("adaptation", "none") != "none":
-        remedy = f"That remains after adapt={results['adaptation']}."
+        remedy = f"The bias remains after adapt={results['adaptation']}."
     meanings = {
-        SHIFTED: f"The classes are told apart, but all answers lean towards one class. {remedy}",
+        SHIFTED: f"The classes are told apart, but the model is biased towards one class. {remedy}",
         REVERSED: "The classes are told apart the wrong way round. Check these people's labels. If those are right, "
         "only labelled signal of the person can help (adapt=finetune).",
-        NOT_TOLD_APART: "The classes are not told apart, so no shift of the answers can help.",
-        ONE_CLASS: "Only one class was tested, so a shift cannot be told from a wrong class.",
+        NOT_TOLD_APART: "The classes are not told apart, so another threshold cannot help.",
+        ONE_CLASS: "Only one class was tested, so a bias of the model cannot be separated from a wrong class.",
     }
     sentences = []
     for finding, meaning in meanings.items():

@@ -16,7 +16,7 @@ from mindstate.results.compare import Ranking, _adaptation_gains, _interval_cell
 
 INFLATION = "Inflation by a leaky split"
 _METRIC = "balanced accuracy"
-_DIFFERENCE = "less best, points"
+_DIFFERENCE = "minus best, points"
 _SCORES = ["validation", "test", "SD over seeds", "95% interval", _DIFFERENCE, "p against best"]
 _DIAGNOSTICS = ["folds won", "best nuisance"]  # a paper's table has no room for these
 _NUMBERS = ["low", "high", "difference", "difference low", "difference high"]  # a reader gets these as text

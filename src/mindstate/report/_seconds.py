@@ -26,9 +26,9 @@ def seconds_section(run: Run, curve: pd.DataFrame) -> Section:
     """Show a table of `jobs._seconds.seconds_table`."""
     has_verdicts = bool((curve["withheld"] < 1).any())
     text = (
-        "Each class of each test recording is cut into pieces of one length, and the windows of a piece are averaged. "
-        "Lengths count usable signal, and a shorter recording counts whole. The score takes the likeliest class of "
-        "every piece. The bands are 95% intervals."
+        "Each test recording is cut into pieces of one length, with one class in each piece. The score takes the most "
+        "probable class of every piece, averaged over its windows. The lengths count only usable signal. A recording "
+        "that is shorter than a length is used whole. The bands are 95% intervals."
     )
     if has_verdicts:
         text += " A verdict is withheld where predict would call the piece inconclusive."

@@ -20,8 +20,8 @@ _DOT_OFFSETS = (0.15, 0.35)  # of people's dots below their study's row, so that
 def studies_section(run: Run) -> Section:
     """Give each study's own score."""
     text = (
-        "Each study's test windows are scored by themselves, so recognising the study gains nothing here. A dot is one "
-        "person's mean recall of the classes that they have."
+        "Each study is scored separately, so recognising the study does not raise these scores. Each dot is one "
+        "person's mean recall over the classes that they have."
     )
     results = run.results
     people = statistics.recalls(run.predictions, "subject").mean(axis=1)

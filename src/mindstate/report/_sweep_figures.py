@@ -40,7 +40,7 @@ def ranking_figures(ranking: Ranking, suffix: str = "") -> list[Section]:
     if "difference low" in differences and differences["difference low"].notna().any():
         numbers = points[[*keys, "over", "marks"]].join(differences)
         plot = _plot(f"differences{suffix}", numbers, partial(_draw_differences, numbers, keys))
-        text = "Each setting less the table's first, paired, with 95% intervals."
+        text = "Each setting minus the first row of the table, with paired 95% intervals."
         sections.append(Section("Differences from the best", text, plot))
     return sections
 
@@ -139,7 +139,7 @@ def _key_section(points: pd.DataFrame, key: str, keys: list[str], suffix: str) -
     panel_key = others[0] if len(others) > 1 else None
     numbers, remark = _best_of_the_rest(points, [key, *others], keys)
     plot = _plot(f"{key}{suffix}", numbers, partial(_draw_key, numbers, key, line_key, panel_key))
-    text = f"Balanced accuracy on test, with 95% intervals. Chance is dashed. No point is a figure to quote.{remark}"
+    text = f"Balanced accuracy on test, with 95% intervals. Chance is dashed. Do not quote the best point.{remark}"
     return Section(f"Score by {key}", text, plot)
 
 

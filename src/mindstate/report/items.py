@@ -31,12 +31,15 @@ def item_sections(run: Run) -> Iterator[Section]:
         return
     text = (
         f"Tested on {run.results['tested_on']}. The model names an item at an error rate of {items['error_rate']:g} "
-        "for all items together. The amplitude difference (Rosenfeld et al. 2004) names one that wins 90% of its "
-        f"bootstrap rounds, which allows for only one probe. {NOT_GUILT}"
+        "for all items together. The amplitude difference (Rosenfeld et al. 2004) names an item that wins 90% of "
+        f"its bootstrap rounds. That threshold was meant for a test of one item only. {NOT_GUILT}"
     )
     yield Section("The concealed-item test", text, table=item_rates(items))
     if items["by_repetitions"]:
-        text = "Random draws of at most so many epochs of each item. The curve levels off where there are no more."
+        text = (
+            "Each point uses random draws of up to that many epochs of each item. The curve levels off where the "
+            "recordings have no more epochs."
+        )
         numbers = pd.DataFrame(items["by_repetitions"]).assign(chance=1 / len(items["names"]))
         plot = Plot("repetitions", numbers, partial(_by_repetitions, items))
         yield Section("The probe's rank against repetitions", text, plot)

@@ -105,25 +105,26 @@ def _score_sections(run: Run) -> Iterator[Section]:
     if results.get("people"):
         yield people_section(run)
     else:
-        text = f"The positive class is {classes[1]}." if len(classes) == 2 else "Scores of single classes are averaged."
+        text = f"The positive class is {classes[1]}." if len(classes) == 2 else "Scores are means over the classes."
         yield Section("Scores by person", text, scores._subjects_plot(results), _score_table(results))
         yield failures_section(run)
 
     alignment = side_figures._alignment_table(results)
     if alignment is not None:
         text = (
-            "The balanced accuracy on parts of each test person's signal, where alignment reads that part alone. The "
-            "first row is the run's score. The last is what mindstate predict sees without --baseline, and the rates "
-            "of verdicts come from it. Several recordings that seem to hold one class are drawn towards their mean, so "
-            "a gain for one class alone comes from averaging over them."
+            "Each row gives the balanced accuracy on a part of each test person's signal. Alignment reads only that "
+            "part, and no labels. The first row is the run's score. The last row is what mindstate predict does "
+            "without --baseline, and the rates of verdicts come from it. If several recordings seem to hold one "
+            "class, their answers are moved towards their mean. A gain for one class alone comes from that averaging."
         )
         yield Section("What alignment gains", text, table=alignment)
 
     nuisances = side_figures.nuisance_table(results)
     if nuisances is not None:
         text = (
-            "A logistic regression on each nuisance alone, trained and scored like the model. One that comes close "
-            "shows that the classes differ in that way too, so the model need not have read the mental state."
+            "A nuisance is a property of the signal that is no mental state. A logistic regression on each nuisance "
+            "alone was trained and scored like the model. If one scores nearly as well, the model may have used that "
+            "nuisance and not the mental state."
         )
         yield Section("What else could explain the score", text, table=nuisances)
     verdicts = side_figures.verdict_sentence(results)
@@ -133,9 +134,9 @@ def _score_sections(run: Run) -> Iterator[Section]:
 
     recordings = by_recording(run.predictions, classes)
     text = (
-        "All test windows together. With each recording's windows averaged into one answer, "
+        "The figures count all test windows together. With each recording's windows averaged into one answer, "
         f"{recordings['accuracy']:.0%} of {recordings['n']} recordings are right. "
-        "One with several classes counts for each."
+        "A recording with several classes counts once for each class."
     )
     plots = [*scores._error_plots(run.predictions, classes), scores._reliability_plot(run.predictions, classes)]
     yield Section("Errors and reliability", text, plots)
@@ -145,14 +146,19 @@ def _score_sections(run: Run) -> Iterator[Section]:
 
     fine_tuning_curves = [run.table(path) for path in _fold_files(run, "finetune.csv")]
     if fine_tuning_curves:
-        text = "Each person in grey, and the mean. Every point is scored on the same windows."
+        text = (
+            "Each grey line is one person, and the other line is the mean. Every point is scored on the same windows."
+        )
         curve = pd.concat(fine_tuning_curves, ignore_index=True)
         plot = Plot("fine_tuning", curve, partial(scores.fine_tuning, curve))
         yield Section("Accuracy against calibration time", text, plot)
 
     errors = run.electrode_errors()
     if errors is not None:
-        text = "Predictions use the electrodes chosen on validation data. The last column flatters them."
+        text = (
+            "Predictions use the electrodes that were chosen on validation data. The last column chooses on the test "
+            "data, so its errors are too low."
+        )
         yield Section("Best electrodes by person", text, table=electrodes.best_by_person(errors))
         yield Section("Electrodes ranked by validation error", table=electrodes.ranking(errors))
 
@@ -186,15 +192,15 @@ def _training_sections(run: Run) -> Iterator[Section]:
     curves = [run.table(f"folds/{fold['fold']}/curves.csv") for fold in results["folds"]]
     if len(curves[0]) > 0:  # only a model that trains in epochs has curves
         kept = "best epoch on validation" if run.config.trainer.keeps_best else "last epoch"
-        text = f"One line a fold. Each keeps its {kept}."
+        text = f"Each line is one fold. Each fold keeps its {kept}."
         if run.config.trainer.last_fit and run.electrode_errors() is None:
-            text += " A last fit, which is not drawn, then trains on with the validation windows too."
+            text += " A last fit then continues on the training and validation windows. It is not drawn."
         by_fold = pd.concat(curves, keys=[fold["fold"] for fold in results["folds"]], names=["fold"])
         plot = Plot("learning_curves", by_fold.reset_index("fold"), partial(scores.curves, curves))
         yield Section("Learning curves", text, plot)
 
-    text = "The samples that each role reads, wavelet context included. "
-    text += "The roles overlap: this split is leaky." if results["leaky"] else "The audit found no sample in two roles."
+    text = "The signal that each fold used for training, validation and test, wavelet context included. "
+    text += "These overlap: this split is leaky." if results["leaky"] else "The audit found no overlap."
     splits = run.table("splits.csv")
     yield Section("The split", text, Plot("split", splits, partial(scores.split, splits)))
 
@@ -206,8 +212,8 @@ def _cleaning_sections(run: Run) -> Iterator[Section]:
 
     if results.get("interpolated"):
         text = (
-            "These channels were marked as bad, or were not recorded, and were estimated from the others. Bad ones "
-            "come from spherical splines."
+            "These channels were marked as bad, or were not recorded. They were estimated from the other channels, "
+            "the bad ones by spherical splines."
         )
         yield Section("Interpolated channels", text, table=_interpolation_table(results))
 
@@ -250,31 +256,36 @@ def _signal_sections(run: Run) -> Iterator[Section]:
     span = _window_span(run.results)
 
     text = (
-        "Means over channels and over a sample of each class's windows. The colours reach to at least 3 dB, and "
-        "further where people disagree, so that a small or uncertain difference stays pale. They are no test."
+        "These are means over the channels and over a sample of each class's windows. The colour scale reaches at "
+        "least 3 dB, and further if people differ much. So a small or uncertain difference stays pale. A strong "
+        "colour is not a statistical test."
     )
     yield Section("The classes' spectra and scalograms", text, signals._class_plots(overview, classes, span))
 
     if "pair" in overview:
         text = (
-            "Means over the same sample, with the run's own wavelets and before any ICA. The coherence is taken in a "
-            "window of 3 to 6 cycles, in which unrelated signals score high too: compare the classes and the times."
+            "These are means over the same windows, with the run's own wavelets and before any ICA. The coherence is "
+            "measured over 3 to 6 cycles. In so short a time, unrelated signals have a high coherence too. So compare "
+            "the classes and the times, and ignore the absolute level."
         )
         yield Section("Wavelet power and phase coherence", text, signals._pair_plot(overview["pair"], classes, span))
 
-    text = "One dot is one window's scalogram. Where people part more clearly than classes, a new person is hard."
+    text = (
+        "Each dot is one window's scalogram. If the dots cluster by person more than by class, a new person will be "
+        "hard to classify."
+    )
     yield Section("Principal components", text, signals._pca_plots(overview["pca"], classes))
 
     if "ica" in overview and has_positions(ch_names):
         maps = signals._ica_plot(overview["ica"], classes, ch_names)
-        yield Section("ICA components", "Infomax on each class's windows; the largest components first.", maps)
+        yield Section("ICA components", "Infomax ICA of each class, with the largest components first.", maps)
 
 
 def _importances_withheld(results: dict[str, Any]) -> str | None:
     reason = why_no_claim(results)
     if reason is None:
         return None
-    return f"No importances are shown, because {reason}. What such a model leans on need not be the mental state."
+    return f"No importances are shown, because {reason}. Such a model may use something other than the mental state."
 
 
 def _importance_sections(run: Run) -> Iterator[Section]:
@@ -285,6 +296,9 @@ def _importance_sections(run: Run) -> Iterator[Section]:
     if withheld := _importances_withheld(results):
         yield Section("What the model used", withheld)
         return
-    text = "A band or an electrode is swapped among test windows. This shows what the model leans on, not a cause."
+    text = (
+        "Each band or electrode is swapped among test windows. Its importance is the fall in the probability of "
+        "the true class. This shows what the model uses, and not what causes the mental state."
+    )
     plots = signals._importance_plots(insights, results["classes"], _window_span(results), run.config.data.placed)
     yield Section("What the model used", text, plots)

@@ -30,8 +30,9 @@ def search_sections(run: Run) -> Iterator[Section]:
         values = {key: value_text(value) for key, value in choice["values"].items()}
         rows.append({"fold": fold["fold"], **values, "validation": choice[_SCORE], **counts})
     text = (
-        "Each fold chose on its own training and validation data, and was then tested once. Its validation score is "
-        "the best of many, and so too high. Where the folds disagree, the setting matters little."
+        "Each fold chose its settings on its own training and validation data, and was then tested once. Do not quote "
+        "the validation scores: each is the best of many, and so too high. If the folds choose different values, the "
+        "setting probably matters little."
     )
     yield Section("Each fold's choice", text, table=pd.DataFrame(rows))
     text = "One dot is one trial of one fold. A pruned trial shows its best epoch."

@@ -78,8 +78,8 @@ def verdict_sentence(results: dict[str, Any]) -> str | None:
         return None
     if verdicts["withheld"] and results.get("evaluated_on_other_data"):
         return (
-            "With this run, predict gives no verdict. That goes by the run's own test in training, and not by these "
-            f"recordings: {verdicts['withheld']}."
+            "With this run, predict gives no verdict. That depends on the run's own test in training, and not on "
+            f"these recordings: {verdicts['withheld']}."
         )
     if verdicts["withheld"]:
         return f"With this run, predict gives no verdict: {verdicts['withheld']}."
@@ -88,10 +88,10 @@ def verdict_sentence(results: dict[str, Any]) -> str | None:
         whose = (
             f"these recordings ({verdicts['n_known_people']} of their people have a name that the run was trained on)"
         )
-    text = f"What predict says of {whose}, with 95% intervals that count people."
+    text = f"These are the verdicts of predict on {whose}. The 95% intervals count each person once."
     classes = results["classes"]
     if len(classes) == 2:
-        text += f" The wrong verdicts on {classes[0]} are false findings of {classes[1]}."
+        text += f" A wrong verdict on {classes[0]} is a false finding of {classes[1]}."
     return text
 
 

@@ -85,7 +85,7 @@ def caveats(results: dict[str, Any]) -> list[str]:
     texts = {
         "simulated": "Simulated data: the figures say nothing about real people.",
         "leaky": "Leaky split: test windows share signal with training windows, so the score is inflated.",
-        "confounded": f"Confounded design: the score claims nothing. {results.get('confound')}",
+        "confounded": f"Confounded design: do not quote this score as evidence. {results.get('confound')}",
         "uses_test_signals": f"Uses test signals: the model read {results.get('adaptation_reads')}.",
         "permuted_labels": "Negative control: the labels were permuted, so the score should be at chance.",
         "includes_training_data": "These recordings include the run's training data, so the score is inflated.",
@@ -98,8 +98,8 @@ def caveats(results: dict[str, Any]) -> list[str]:
     cautions += pooled_caution(results)
     if results.get("known_people") and not results.get("includes_training_data"):
         cautions.append(
-            f"The run was trained on people with the names of {len(results['known_people'])} of these. If they are the "
-            "same people, the score says nothing about unseen ones."
+            f"The run's training data share the names of {len(results['known_people'])} of these people. If they are "
+            "the same people, the score says nothing about unseen ones."
         )
     if results.get("from_stored_predictions"):
         cautions.append(
