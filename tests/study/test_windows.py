@@ -38,4 +38,4 @@ def test_dropped_windows_are_counted_by_class_and_a_lopsided_rule_is_called_out(
     study = plan(root).study
     assert study.n_cut == {"busy": 3 * 95, "calm": 3 * 95}
     assert study.dropped == {"blink": {"busy": 5 * 7, "calm": 0}}  # 0.6 s around a blink touch 7 windows
-    assert any("blink rule falls mostly on one class" in text for text in study.warnings)
+    assert any("blink rule drops windows mostly from one class" in text for text in study.warnings)

@@ -49,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="for a study: settings as for training")
     add_reading_options(parser)
     parser.add_argument(
-        "--channels", type=name_list, metavar="NAMES", help="the channels to read, whatever they seem to be"
+        "--channels", type=name_list, metavar="NAMES", help="the channels to read, even if they do not look like EEG"
     )
     parser.add_argument(
         "--label-column", metavar="TITLE", help="the column that gives the class, in a recording or in participants.tsv"
@@ -81,8 +81,10 @@ def _inspect_file(options: argparse.Namespace) -> None:
         rows.append([ch, f"{quality['rms']:.3g}", f"{quality['flat']:.1%}", f"{quality['clipped']:.1%}"])
     print(printing.table(["channel", "µV RMS, 1-40 Hz", "flat", "clipping"], rows))
     if description["ignored"] or description["ignored_streams"]:
-        advice = "To use what was left out: --channels reads it as EEG, and --markers-from takes markers from it."
-        print("\n" + advice + (" --stream chooses another signal." if description["ignored_streams"] else ""))
+        print("\nTo read a channel that was left out, list all the channels that you need with --channels.")
+        print("To take markers from a channel or a stream, name it with --markers-from.")
+        if description["ignored_streams"]:
+            print("To read the EEG from another stream, name that stream with --stream.")
     if options.plot is not None:
         _plot(raw, path.name, Path(options.plot or f"{path.stem}.png"))
 
@@ -146,7 +148,7 @@ def _plot(raw: "mne.io.BaseRaw", name: str, target: Path) -> None:
     from mindstate.report.recording import plot_recording
 
     if target.suffix.lower() not in _PICTURE_SUFFIXES:
-        raise MindstateError(f"{target} is no name for a picture.\nUse one that ends in .png, .pdf or .svg.")
+        raise MindstateError(f"The picture cannot be saved as {target}.\nEnd the name with .png, .pdf or .svg.")
     plot_recording(raw, name, target)
     print(f"\nPicture: {target}")
 
@@ -179,7 +181,7 @@ def _write_drafts(root: Path, options: argparse.Namespace) -> None:
     named = {key: key.partition(".")[2].partition(".")[0] for key in map(key_of, options.overrides)}
     others = [key for key, name in named.items() if not (key.startswith("data.") and name in KEYS)]
     if others:
-        printing.print_warnings([f"A study.yaml cannot hold {listing(others)}. Give that when you train."])
+        printing.print_warnings([f"A study.yaml cannot hold {listing(others)}. Add it to the training command."])
     given = {*(name for key, name in named.items() if key not in others), *reading_settings(options)}
     description, manifest = find_description(root), _entries.find_manifest(root)
     needs_manifest = manifest is None and not data.options.get("pattern")
@@ -190,7 +192,8 @@ def _write_drafts(root: Path, options: argparse.Namespace) -> None:
         )
 
     if needs_manifest:
-        print(f"Wrote {_draft.write_draft(root)}, guessed from the file names. Check every row, and fill empty cells.")
+        print(f"Wrote {_draft.write_draft(root)}, guessed from the file names.")
+        print("Check every row, and fill in any missing subject or label. The column session may stay empty.")
     if description is None:
         written = write_description(root, data.model_dump(mode="json", include=given))
         print(f"Wrote {written}, with the study's name and the settings that were given.")

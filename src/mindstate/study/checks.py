@@ -101,7 +101,7 @@ def check_copies(
             kind = "duplicates" if identical else "near-duplicates"
             warn(
                 f"{first} and {second} are {kind}: they hold the same signal, "
-                "which can land on both sides of a split. Remove one."
+                "so a model could be tested on signal that it was trained on. Remove one of the two."
             )
 
 
@@ -122,7 +122,7 @@ def _check_missing_classes(cut: pd.DataFrame, kept: pd.DataFrame) -> None:
         if missing:
             people.append(f"{subject} (no {', '.join(missing)})")
     if people:
-        warn(f"Some people lack a class, so a model can tell the class by the person: {listing(people)}.")
+        warn(f"Some people lack a class, so a model may learn the person in place of the class: {listing(people)}.")
 
 
 def _check_confounds(table: pd.DataFrame, timings: Mapping[str, Timing]) -> None:
@@ -144,8 +144,8 @@ def _check_confounds(table: pd.DataFrame, timings: Mapping[str, Timing]) -> None
 
     if confounded_with_day:
         warn(
-            f"Class is confounded with recording day for {listing(confounded_with_day)}: a class was recorded on a "
-            "day of its own, so a model may learn the day. Record every class on each day."
+            f"Class is confounded with recording day for {listing(confounded_with_day)}: one class was recorded on a "
+            "separate day, so a model may learn the day in place of the class. Record every class on each day."
         )
     common_order = _only_order(orders)
     if common_order:
@@ -163,7 +163,8 @@ def _check_order_is_known(table: pd.DataFrame, timings: Mapping[str, Timing]) ->
     if people and all(has_class_files) and not any(places_in_time(own, timings) for own in people):
         warn(
             "The files have no dates, so nothing shows whether the classes came in a fixed order. If they did, a model "
-            "may learn fatigue or drift. To have that checked, give each file's place in a manifest's column order."
+            "may learn fatigue or drift. To check this, add the column order to the manifest, and number each "
+            "person's files in it as they were recorded: 1, 2, 3."
         )
 
 
@@ -224,7 +225,7 @@ def uneven_drops(dropped: dict[str, dict[str, int]], n_cut: dict[str, int]) -> l
         drops_many = worst_share > _UNEVEN_SHARE and counts[worst_class] >= _UNEVEN_WINDOWS
         if drops_many and worst_share > _UNEVEN_RATIO * next_share:
             messages.append(
-                f"The {rule} rule falls mostly on one class: it drops {worst_share:.0%} of {worst_class} and at most "
-                f"{next_share:.0%} of any other. The classes differ in artefacts, which a model can learn."
+                f"The {rule} rule drops windows mostly from one class: {worst_share:.0%} of {worst_class}, and at most "
+                f"{next_share:.0%} of any other class. The classes differ in artefacts, which a model can learn."
             )
     return messages
