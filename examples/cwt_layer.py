@@ -27,3 +27,4 @@ run = mindstate.train(
 )
 
 print(f"Balanced accuracy on unseen simulated people: {run.results['statistics']['balanced_accuracy']:.2f}")
+run.plot("learning_curves").savefig("runs/cwt_layer.png", dpi=150)

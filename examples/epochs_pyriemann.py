@@ -12,7 +12,7 @@ from mindstate.datasets import from_mne
 
 
 def simulated_oddball(seed):
-    """Stand in for your own Epochs: noise, and a P300 after each target."""
+    """Simulate noise, with a P300 after each target. Use your own Epochs here."""
     rng = np.random.default_rng(seed)
     times = np.arange(-13, 103) / 128
     codes = rng.choice([1, 2], size=120, p=[0.75, 0.25])
@@ -31,3 +31,7 @@ run = mindstate.train("split=loso", "clean.h_freq=20", data=study, model=pipelin
 
 print(run.predictions.head())
 print(f"Balanced accuracy on unseen simulated people: {run.results['statistics']['balanced_accuracy']:.2f}")
+
+figure = run.plot("roc")
+figure.supxlabel("Simulated data", fontsize=7)
+figure.savefig("runs/epochs_pyriemann.png", dpi=150)

@@ -22,3 +22,4 @@ run = mindstate.train("data=muse_sabotage", "window.seconds=1", "trainer.lr=0.01
 
 print(f"Balanced accuracy on unseen simulated people: {run.results['statistics']['balanced_accuracy']:.2f}")
 print(f"Report: {run.path / 'report.html'}")
+run.plot("subjects").savefig("runs/own_network.png", dpi=150)

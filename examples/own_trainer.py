@@ -4,6 +4,7 @@ import lightning
 import torch
 from lightning.pytorch.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger
+from matplotlib.figure import Figure
 
 import mindstate
 
@@ -31,3 +32,11 @@ probabilities = torch.cat(trainer.predict(module, datamodule=data))  # (n_test_w
 windows = data.windows("test").assign(p_sabotage=probabilities[:, data.classes.index("sabotage")].numpy())
 print(windows.groupby(["subject", "label"])["p_sabotage"].mean())
 print(f"Balanced accuracy on unseen simulated people: {scores['test/balanced_accuracy']:.2f}")
+
+figure = Figure(figsize=(5, 3), layout="constrained")
+axes = figure.subplots()
+for label, of_class in windows.groupby("label"):
+    axes.hist(of_class["p_sabotage"], bins=20, range=(0, 1), alpha=0.6, label=label)
+axes.set(title="Unseen simulated people", xlabel="Predicted probability of sabotage", ylabel="Test windows")
+axes.legend(title="True class")
+figure.savefig("runs/own_trainer.png")

@@ -3,9 +3,9 @@
 #     wandb sweep examples/wandb_sweep.yaml
 #     wandb agent ENTITY/mindstate/SWEEP_ID
 #
-# The sweep chooses by a validation score, never by a test score. Even so, the winner's test score is flattered: one
+# The sweep chooses by a validation score, never by a test score. Even so, the winner's test score is too high: one
 # fold's validation people are another fold's test people, so the choice has seen everyone. For a score to report, use
-# search=optuna, the nested way, which chooses inside each fold.
+# search=optuna, which chooses inside each fold.
 
 project: mindstate
 program: train.py
