@@ -21,7 +21,10 @@ def test_the_yaml_and_the_typed_settings_have_the_same_defaults():
     assert set(essence) == {"features", "model"}  # their options are checked below
 
 
-@pytest.mark.parametrize("name", sorted(set(names("features")) - {"compact_scalogram", "coupled_scalogram", "aci2019"}))
+VARIANTS = {"compact_scalogram", "coupled_scalogram", "aci2019", "unaveraged_mesh"}
+
+
+@pytest.mark.parametrize("name", sorted(set(names("features")) - VARIANTS))
 def test_features_yaml_lists_the_constructors_defaults(name):
     chosen = compose_config([f"features={name}"]).features
     part = registry.find("features", chosen.name)
