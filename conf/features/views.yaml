@@ -1,1 +1,2 @@
 name: views
+n_components: 32  # for the covariances, more channels are first mixed into so many; null keeps all

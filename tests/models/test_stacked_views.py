@@ -5,7 +5,7 @@ import pytest
 import torch
 from helpers import MUSE, train, write_study
 from pyriemann.geometry.tangentspace import tangent_space
-from scipy.linalg import sqrtm
+from scipy.linalg import logm, sqrtm
 from scipy.optimize import minimize_scalar
 from scipy.signal import periodogram, welch
 from scipy.special import log_softmax, softmax
@@ -16,7 +16,8 @@ from sklearn.metrics import roc_auc_score
 from mindstate import load
 from mindstate.features._side_by_side import unpack_matrices
 from mindstate.features.views import Views
-from mindstate.models._shared.linear import discriminants
+from mindstate.models._shared.linear import discriminants, logits_from_products
+from mindstate.models._shared.logarithm import whitened_logarithms
 from mindstate.models._shared.sampling import inner_test_masks
 from mindstate.models.recommended._separable import separable_discriminants
 from mindstate.models.recommended._stacked_views import StackedViews
@@ -46,6 +47,44 @@ def test_the_discriminants_are_scikit_learns(n_features):
         np.testing.assert_allclose(softmax(x @ weight + bias, axis=1), expected.predict_proba(x), atol=1e-8)
 
 
+def test_the_logits_from_products_are_scikit_learns():
+    labels = np.arange(90) % 7 % 3
+    x = np.random.default_rng(0).normal(0.2 * labels[:, None], 1, (90, 200))
+    is_train = np.arange(90) % 5 > 0
+    for shrinkage, logits in zip(
+        (0.1, 0.8), logits_from_products(x @ x.T, 200, labels, is_train, (0.1, 0.8)), strict=True
+    ):
+        expected = LinearDiscriminantAnalysis("lsqr", shrinkage, priors=np.ones(3) / 3).fit(
+            x[is_train], labels[is_train]
+        )
+        found = log_softmax(logits, axis=1)
+        np.testing.assert_allclose(found, log_softmax(expected.decision_function(x), axis=1), atol=1e-6)
+
+
+def test_equal_windows_in_each_class_are_told_apart_from_their_products():
+    labels = np.arange(300) % 3
+    x = np.random.default_rng(0).normal(size=(3, 1000)).astype(np.float32)[labels]
+    (logits,) = logits_from_products(x @ x.T, 1000, labels, np.arange(300) < 200, [0.15])
+    assert logits.argmax(1).tolist() == labels.tolist()
+
+
+@pytest.mark.parametrize(("decades", "tolerance"), [(0, 1e-5), (3, 2e-4), (4.5, 5e-3), (7, 1e-4)])
+def test_the_logarithms_are_scipys_however_far_apart_the_eigenvalues(decades, tolerance):
+    rotations = torch.linalg.qr(noise(3, 32, 32).double()).Q
+    covariances = (rotations * 1e-6 * torch.logspace(0, decades, 32)) @ rotations.mT
+    whitener = torch.diag(torch.linspace(1, 1.5, 32)).double()
+    expected = [logm(matrix.numpy() * 1e6) - np.log(1e6) * np.eye(32) for matrix in whitener @ covariances @ whitener]
+    np.testing.assert_allclose(whitened_logarithms(covariances, whitener), expected, atol=tolerance)
+
+
+def test_epochs_with_more_channels_than_points_are_divided_by_their_covariance():
+    model = StackedViews([f"Ch{number}" for number in range(20)], 2, Views(20, 32, SFREQ, 0.0).extra_sizes)
+    model.set_buffers(amplitude=np.ones((20, 1), np.float32))
+    x = 3 * noise(2, 20, 8)
+    expected = np.linalg.inv(np.eye(20) + (x @ x.mT).numpy() / 8 / 3) @ x.numpy()
+    np.testing.assert_allclose(model._time_courses(x)[-1], expected, atol=1e-5)
+
+
 def test_the_separable_discriminants_are_their_closed_form():
     rng = np.random.default_rng(0)
     labels = np.arange(90) % 7 % 3
@@ -60,8 +99,8 @@ def test_the_separable_discriminants_are_their_closed_form():
     differences = tables.reshape(90, 1, -1) - means.reshape(3, -1)
     distances = np.einsum("nki,ij,nkj->nk", differences, metric, differences)
 
-    (weight,), (bias,) = separable_discriminants(tables, labels, [0.2])
-    logits = tables.reshape(90, -1) @ weight + bias
+    (weight,), (bias,) = separable_discriminants(tables.mT, labels, [0.2])
+    logits = tables.mT.reshape(90, -1) @ weight + bias
     found, expected = (values - values.mean(1, keepdims=True) for values in (logits, -distances))
     np.testing.assert_allclose(found / found.std(), expected / expected.std(), atol=1e-8)
 

@@ -1,5 +1,6 @@
 """Fit a fold's thresholds and scalers. Each function reads only the rows that it is given."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor
 from mindstate.config import Adapt, Clean, Config
 from mindstate.datasets.store import FeatureStore, open_store
 from mindstate.errors import MindstateError
+from mindstate.features._reduction import SpatialReduction
 from mindstate.features.base import mean_of
 from mindstate.features.extractor import FeatureExtractor
 from mindstate.preprocess.artefacts import variance_limit
@@ -42,6 +44,10 @@ def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> Window
     offset, spatial = fit_channel_scaling(study, train, config.clean, seed)
     extractor.offset.copy_(offset)
     extractor.spatial.copy_(spatial)
+    for part in extractor.features.modules():
+        if isinstance(part, SpatialReduction):
+            rows = _sample_classes(train, study.labels)
+            part.fit((extractor.scale(signal) for signal, _ in reader.batches(rows)), study.labels[rows])
     sample = reader.batches(sample_evenly(train, _SAMPLE_WINDOWS))
     extractor.features.fit(extractor.scale(signal) for signal, _ in sample)
 
@@ -52,6 +58,13 @@ def fit_extractor(study: Study, fold: Fold, config: Config, seed: int) -> Window
     extractor.mean.copy_(mean)
     extractor.std.copy_(std)
     return reader
+
+
+def _sample_classes(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Pick equally many rows of each class, as far as it has them."""
+    classes = np.unique(labels[rows])
+    most = math.ceil(_SAMPLE_WINDOWS / len(classes))
+    return np.concatenate([sample_evenly(rows[labels[rows] == label], most) for label in classes])
 
 
 def _sample_windows(study: Study, rows: np.ndarray) -> np.ndarray:

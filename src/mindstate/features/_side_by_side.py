@@ -1,10 +1,12 @@
 """What `MultiView` and `Views` share. Both put covariances and log power side by side, in one row a channel."""
 
+import math
 from collections.abc import Iterable
 from itertools import pairwise
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from mindstate.features.base import inverse_root
 from mindstate.features.covariance import geometric_means
@@ -28,13 +30,27 @@ def floored_levels(levels: Tensor) -> Tensor:
     return levels.clamp(min=_LOWEST_LEVEL * levels.max())
 
 
-def pack_matrices(matrices: Tensor) -> Tensor:
-    """Put (..., n_matrices, n_chans, n_chans) side by side, as (..., n_chans, n_matrices * n_chans)."""
-    return matrices.transpose(-2, -3).flatten(-2)
+def pack_matrices(matrices: Tensor, n_rows: int | None = None) -> Tensor:
+    """Put (..., n_matrices, size, size) side by side, as (..., size, n_matrices * size).
+
+    With more rows than `size`, the same values fill them one after another, and zeros fill the rest.
+    """
+    columns = matrices.transpose(-2, -3).flatten(-2)
+    if n_rows is None or n_rows == columns.shape[-2]:
+        return columns
+    values = columns.flatten(-2)
+    return F.pad(values, (0, -values.shape[-1] % n_rows)).unflatten(-1, (n_rows, -1))
 
 
-def unpack_matrices(columns: Tensor) -> Tensor:
-    """View (..., n_chans, n_matrices * n_chans) as (..., n_matrices, n_chans, n_chans), undoing `pack_matrices`."""
+def count_packed_columns(n_matrices: int, size: int, n_rows: int) -> int:
+    """Count the columns that `pack_matrices` gives."""
+    return math.ceil(n_matrices * size**2 / n_rows)
+
+
+def unpack_matrices(columns: Tensor, n_matrices: int = 0, size: int | None = None) -> Tensor:
+    """Undo `pack_matrices`. The matrices' number and size are needed only if it filled more rows."""
+    if size is not None and size != columns.shape[-2]:
+        columns = columns.flatten(-2)[..., : n_matrices * size**2].unflatten(-1, (size, -1))
     return columns.unflatten(-1, (-1, columns.shape[-2])).transpose(-2, -3)
 
 
@@ -45,4 +61,4 @@ def packed_reference(batches: Iterable[tuple[Tensor, Tensor]]) -> Tensor:
     """
     covariances, log_power = (torch.cat(parts) for parts in zip(*batches, strict=True))
     whiteners = inverse_root(geometric_means(covariances)).float().to(covariances.device)
-    return torch.cat([pack_matrices(whiteners), log_power.mean(0)], dim=-1)
+    return torch.cat([pack_matrices(whiteners, log_power.shape[1]), log_power.mean(0)], dim=-1)

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
 import torch
+from pydantic import PositiveInt
 from scipy.signal.windows import tukey
-from torch import Tensor
+from torch import Tensor, nn
 
 from mindstate.config import Fraction
 from mindstate.config._phrases import Usage
 from mindstate.features._phrases import describe_bands
+from mindstate.features._reduction import SpatialReduction, describe_reduction
 from mindstate.features.bandpower import BANDS, Bands, band_bins, tapered_spectra
 from mindstate.features.base import Features, inverse_root
 
@@ -35,10 +38,15 @@ class Covariance(Features):
         The sampling rate, in Hz.
     tmin : float or None
         Where an epoch starts, in seconds from its marker. None for windows of continuous signal.
+    n_chans : int
+        The number of channels. Only `n_components` needs it.
     bands : tuple of (float, float)
         The lower and upper edge of each band, in Hz. Bands above `sfreq / 2` are left out.
     shrinkage : float
         How far each matrix moves towards a multiple of the identity, as a fraction. This keeps it invertible.
+    n_components : int or None
+        More channels are first mixed into so many components, which a fold fits on its training windows. They then
+        take the place of the channels in every shape, and have no unit. None keeps all channels.
 
     References
     ----------
@@ -49,7 +57,15 @@ class Covariance(Features):
     _alignment = "Riemannian alignment (Zanini et al. 2018)"
 
     def __init__(
-        self, n_times: int, sfreq: float, tmin: float | None = None, *, bands: Bands = BANDS, shrinkage: Fraction = 0.01
+        self,
+        n_times: int,
+        sfreq: float,
+        tmin: float | None = None,
+        n_chans: int = 0,
+        *,
+        bands: Bands = BANDS,
+        shrinkage: Fraction = 0.01,
+        n_components: PositiveInt | None = None,
     ) -> None:
         super().__init__()
         if tmin is None:
@@ -66,6 +82,9 @@ class Covariance(Features):
         taper = torch.from_numpy(nonzero_taper).float()
         variance_scale = 2 / self.n_fft / taper.square().sum()  # makes a squared spectrum sum to the variance
         self.register_buffer("taper", taper * variance_scale.sqrt(), persistent=False)
+        self.reduction: nn.Module = nn.Identity()
+        if n_components and n_chans > n_components and tmin is None:
+            self.reduction = SpatialReduction(n_components, np.arange(n_chans), self.n_fft, sfreq, bands)
 
     def compute(self, x: Tensor) -> Tensor:
         """Compute the shrunk covariances.
@@ -82,8 +101,14 @@ class Covariance(Features):
         """
         if self.kind == "signal":
             return x
+        return self._of_spectra(self._spectra(self.reduction(x)))
+
+    def _spectra(self, x: Tensor) -> Tensor:
+        """Compute (batch, n_chans, n_bins, 2): the real and the imaginary part of each bin."""
+        return torch.view_as_real(tapered_spectra(x, self.taper, self.n_fft))
+
+    def _of_spectra(self, spectra: Tensor) -> Tensor:
         # By Parseval's theorem, a sum of products over a band's bins equals that over the band-passed samples.
-        spectra = torch.view_as_real(tapered_spectra(x, self.taper, self.n_fft))
         covariances = []
         for bins in self.bins:
             band = spectra[:, :, bins].flatten(2)  # real and imaginary parts side by side
@@ -135,7 +160,7 @@ class Covariance(Features):
         if usage.has_epochs:
             return "the time course of each epoch"
         shrinkage = usage.fill("shrunk by {shrinkage} towards a multiple of the identity")
-        return f"the covariance between the channels in {describe_bands(usage)}, {shrinkage}"
+        return f"the covariance between {describe_reduction(usage)} in {describe_bands(usage)}, {shrinkage}"
 
 
 def shrink_covariances(covariances: Tensor, amount: float) -> Tensor:

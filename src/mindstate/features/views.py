@@ -2,22 +2,27 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import torch
+from pydantic import PositiveInt
 from torch import Tensor
 from torch.nn import functional as F
 
 from mindstate.config._phrases import Usage
+from mindstate.features._reduction import SpatialReduction, describe_reduction
 from mindstate.features._side_by_side import (
     NARROW_BANDS,
+    count_packed_columns,
     evoked_points,
     floored_levels,
     pack_matrices,
     packed_reference,
     unpack_matrices,
 )
-from mindstate.features.bandpower import BandPower, band_bins, tapered_spectra
+from mindstate.features.bandpower import BANDS, BandPower, band_bins
 from mindstate.features.base import Features, average_down, mean_of
 from mindstate.features.covariance import Covariance, shrink_covariances
+from mindstate.features.sides import mirror_images
 
 _FINE_BAND = (1, 40.01)  # Hz
 _MOST_FINE_BINS = 160  # a quarter of a hertz each
@@ -37,7 +42,8 @@ class Views(Features):
     A window gives a matrix of shape (n_chans, n_columns). Its columns are, in order:
 
     - `n_matrices * n_chans` for the covariances in six bands, in µV², and that of the whole band, in which each
-      narrow band is first divided by its level on the training data;
+      narrow band is first divided by its level on the training data. Covariances between fewer components fill
+      fewer columns, row by row;
     - `n_wide` for Welch's log power in those six bands, and `n_narrow` for that of twelve narrow ones;
     - `n_fine` for the log power from 1 to 40 Hz, as fine as the window resolves it, down to 0.25 Hz;
     - six for the envelope: how the log variance of the signal and of its slope is spread over eighths of the window;
@@ -55,6 +61,13 @@ class Views(Features):
         The sampling rate, in Hz.
     tmin : float or None
         Where an epoch starts, in seconds from its marker. None for windows of continuous signal.
+    ch_names : list of str or None
+        The channels, in order. Their 10-10 names tell which lie opposite each other.
+    placed : bool
+        Whether the names give the electrodes' places. If not, no channel has an opposite.
+    n_components : int or None
+        For the covariances, more channels are first mixed into so many components, which a fold fits on its training
+        windows. All other views keep every channel. None mixes nothing.
 
     References
     ----------
@@ -67,7 +80,17 @@ class Views(Features):
     levels: Tensor  # (n_narrow,): the geometric mean of each narrow band's power over the training windows
     _alignment = "Riemannian alignment of the covariances (Zanini et al. 2018) and by subtracting the mean log power"
 
-    def __init__(self, n_chans: int, n_times: int, sfreq: float, tmin: float | None = None) -> None:
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        sfreq: float,
+        tmin: float | None = None,
+        ch_names: list[str] | None = None,
+        placed: bool = True,
+        *,
+        n_components: PositiveInt | None = None,
+    ) -> None:
         super().__init__()
         self.bands = Covariance(n_times, sfreq, shrinkage=_BAND_SHRINKAGE)
         self.welch = BandPower(n_times, sfreq)
@@ -76,15 +99,22 @@ class Views(Features):
         n_fine = average_down(torch.zeros(self.fine_bins.stop - self.fine_bins.start), _MOST_FINE_BINS).numel()
         self.most_points = evoked_points(n_times, sfreq)
         n_points = 0 if tmin is None else average_down(torch.zeros(n_times), self.most_points).numel()
-        self.n_matrix_columns = (len(self.bands.bins) + 1) * n_chans
+        self.n_matrices = len(self.bands.bins) + 1
+        self.matrix_size = min(n_chans, n_components or n_chans)
+        self.n_matrix_columns = count_packed_columns(self.n_matrices, self.matrix_size, n_chans)
         self.extra_sizes = {
-            "n_matrices": len(self.bands.bins) + 1,
+            "n_matrices": self.n_matrices,
             "n_wide": len(self.welch.bins),
             "n_narrow": len(self.narrow_bins),
             "n_fine": n_fine,
             "n_envelope": _N_ENVELOPE_VALUES,
             "n_points": n_points,
         }
+        self.reduction = None
+        if self.matrix_size < n_chans:
+            mirror = mirror_images(ch_names) if ch_names and placed else np.arange(n_chans)
+            self.reduction = SpatialReduction(self.matrix_size, mirror, self.bands.n_fft, sfreq, BANDS)
+            self.extra_sizes |= {"n_components": self.matrix_size, "n_pairs": self.reduction.n_pairs}
         self.register_buffer("levels", torch.ones(len(self.narrow_bins)))
 
     def fit(self, batches: Iterable[Tensor]) -> None:
@@ -95,7 +125,7 @@ class Views(Features):
         batches : iterable of Tensor, shape (batch, n_chans, n_times)
             The training windows, in µV.
         """
-        powers = (self._narrow_power(self._spectra(x).square().sum(-1)) for x in batches)
+        powers = (self._narrow_power(_power(self.bands._spectra(x))) for x in batches)
         self.levels.copy_(mean_of(power.mean(1).log() for power in powers).exp())
 
     def forward(self, x: Tensor, reference: Tensor | None = None) -> Tensor:
@@ -114,10 +144,10 @@ class Views(Features):
         """
         covariances, logarithms = self._spectral_views(x)
         if reference is not None:
-            whiteners = unpack_matrices(reference[..., : self.n_matrix_columns])
+            whiteners = unpack_matrices(reference[..., : self.n_matrix_columns], self.n_matrices, self.matrix_size)
             covariances = whiteners @ covariances @ whiteners
             logarithms = logarithms - reference[..., self.n_matrix_columns :]
-        views = [pack_matrices(covariances), logarithms]
+        views = [pack_matrices(covariances, x.shape[1]), logarithms]
         if self.extra_sizes["n_points"]:
             views.append(average_down(x, self.most_points))
         return torch.cat(views, dim=-1)
@@ -137,23 +167,21 @@ class Views(Features):
         """
         return packed_reference(self._spectral_views(x) for x in batches)
 
-    def _spectra(self, x: Tensor) -> Tensor:
-        """Compute (batch, n_chans, n_bins, 2): the real and the imaginary part of each bin."""
-        return torch.view_as_real(tapered_spectra(x, self.bands.taper, self.bands.n_fft))
-
     def _narrow_power(self, power: Tensor) -> Tensor:
         return torch.stack([power[..., bins].sum(-1) for bins in self.narrow_bins], dim=-1) + _POWER_FLOOR
 
     def _spectral_views(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Compute the covariances, (batch, n_matrices, n_chans, n_chans), and the logarithms, (batch, n_chans, n)."""
-        spectra = self._spectra(x)
+        """Compute the covariances, (batch, n_matrices, size, size), and the logarithms, (batch, n_chans, n)."""
+        spectra = self.bands._spectra(x)
+        power = _power(spectra)
+        if self.reduction:
+            spectra = self.bands._spectra(self.reduction(x))
         levels = floored_levels(self.levels)
         levelled = [spectra[:, :, bins] * level.rsqrt() for bins, level in zip(self.narrow_bins, levels, strict=True)]
         whole_band = torch.cat(levelled, dim=2).flatten(2)
         whole_covariance = shrink_covariances(whole_band @ whole_band.mT / len(levels), _WHOLE_BAND_SHRINKAGE)
-        covariances = torch.cat([self.bands(x), whole_covariance[:, None]], dim=1)
+        covariances = torch.cat([self.bands._of_spectra(spectra), whole_covariance[:, None]], dim=1)
 
-        power = spectra.square().sum(-1)
         wide = self.welch(x).unflatten(1, (x.shape[1], -1))
         logarithms = [wide, self._narrow_power(power).log(), self._fine_spectrum(power), _envelope(x)]
         return covariances, torch.cat(logarithms, dim=-1)
@@ -161,16 +189,21 @@ class Views(Features):
     def _fine_spectrum(self, power: Tensor) -> Tensor:
         fine = average_down(power[..., self.fine_bins], _MOST_FINE_BINS)
         padded = F.pad(fine, (_FINE_NEIGHBOURS // 2,) * 2, mode="replicate")
-        neighbours = F.avg_pool1d(padded, _FINE_NEIGHBOURS, stride=1)
+        neighbours = torch.stack(padded.unfold(-1, _FINE_NEIGHBOURS, 1).unbind(-1)).mean(0)  # quicker than pooling
         return (fine + _NEIGHBOURS_SHARE * neighbours + _POWER_FLOOR).log()
 
     @staticmethod
     def _phrase(usage: Usage) -> str:
         views = (
-            "the covariances between the channels in up to six bands and over the whole band, log power spectra at "
-            "three resolutions (Welch 1967), and the envelope"
+            f"the covariances between {describe_reduction(usage)} in up to six bands and over the whole band, log "
+            "power spectra at three resolutions (Welch 1967), and the envelope"
         )
         return f"the time course, {views}" if usage.has_epochs else views
+
+
+def _power(spectra: Tensor) -> Tensor:
+    real, imaginary = spectra.unbind(-1)
+    return real.square() + imaginary.square()  # several times as fast as a sum over the short last axis
 
 
 def _envelope(x: Tensor) -> Tensor:

@@ -113,9 +113,9 @@ def _traits(profiles: Sequence[_Profile]) -> dict[str, Any]:
     return {**ranges, "channels": usual}
 
 
-def training_ranges(study: Study) -> dict[str, Any]:
+def training_ranges(study: Study, profiles: dict[str, _Profile] | None = None) -> dict[str, Any]:
     """Find the ranges of level, tilt and coupling among a study's recordings, and what is usual for its `channels`."""
-    return _traits(list(_profiles(study).values()))
+    return _traits(list((profiles or _profiles(study)).values()))
 
 
 def statistics_by_recording(study: Study) -> dict[str, dict[str, float]]:

@@ -4,9 +4,7 @@ A small model gains little from a second thread, while a second process halves t
 and the computer alone, so that a resumed run computes as its first attempt did.
 """
 
-import math
 import multiprocessing
-from pathlib import Path
 from typing import NamedTuple
 
 import psutil
@@ -17,7 +15,7 @@ from mindstate.config._parts.targets import has_target
 from mindstate.datasets._pool import Pool
 from mindstate.datasets.in_memory import InMemory
 from mindstate.errors import warn
-from mindstate.features.extractor import FeatureExtractor
+from mindstate.jobs._memory import _memory_limit, bytes_to_train
 from mindstate.jobs.plan import Plan
 from mindstate.models._shared.base import Classical
 from mindstate.training.devices import _hardware
@@ -28,8 +26,7 @@ _PASSES_OF_CLASSICAL = 2  # it is fitted without the validation windows, and the
 
 # A generous guess at the memory of one fold.
 _BYTES_OF_LIBRARIES = 2**30
-_COPIES_OF_FEATURES = 8  # of all windows, for a classical model
-_COPIES_OF_BATCH = 256  # for a network's activations
+_MARGIN = 2  # on the least that training takes
 _COPIES_OF_SIGNAL = 4  # data in memory reach a worker as float64, pickled and unpickled
 _USABLE_MEMORY = 0.6
 
@@ -75,11 +72,6 @@ def _count_workers(plan: Plan, n_processes: int, n_fits: int) -> int:
 
 def bytes_of_fold(plan: Plan) -> int:
     """Guess the memory that a process needs to train one fold of one of mindstate's own models."""
-    feature_shape = FeatureExtractor(plan.config.features, plan.study.shape).feature_shape
-    if _is_classical(plan):
-        n_windows = _COPIES_OF_FEATURES * len(plan.study.table)
-    else:
-        n_windows = _COPIES_OF_BATCH * plan.config.trainer.batch_size
     signals = [part.values for part in plan.study.signals._parts]
     datasets = plan.dataset.datasets.values() if isinstance(plan.dataset, Pool) else [plan.dataset]
     unshared_bytes = sum(
@@ -87,8 +79,7 @@ def bytes_of_fold(plan: Plan) -> int:
         for signal, dataset in zip(signals, datasets, strict=True)
         if isinstance(dataset, InMemory) or signal.flags.writeable  # a mapped signal is shared
     )
-    bytes_of_features = n_windows * math.prod(feature_shape) * signals[0].itemsize
-    return _BYTES_OF_LIBRARIES + bytes_of_features + _COPIES_OF_SIGNAL * unshared_bytes
+    return _BYTES_OF_LIBRARIES + _MARGIN * bytes_to_train(plan) + _COPIES_OF_SIGNAL * unshared_bytes
 
 
 def _obstacle(plan: Plan, has_callbacks: bool) -> str | None:
@@ -114,18 +105,3 @@ def _samples_read(plan: Plan) -> int:
     n_fits = 1 if config.search.name == "none" else 1 + config.search.n_trials
     n_windows = sum(len(fold.train) + len(fold.val) for fold in plan.folds)
     return n_fits * n_passes * n_windows * len(shape.ch_names) * shape.n_times
-
-
-def _memory_limit() -> int:
-    """Give the computer's memory in bytes, or less where Linux limits a container or a cluster's job."""
-    limits = [psutil.virtual_memory().total]
-    memberships = Path("/proc/self/cgroup")
-    for line in memberships.read_text(encoding="utf-8").splitlines() if memberships.exists() else []:
-        group = Path(line.split(":", 2)[-1].lstrip("/"))
-        for folder in (group, *group.parents):
-            for file in (Path(folder, "memory.max"), Path("memory", folder, "memory.limit_in_bytes")):
-                try:
-                    limits.append(int(Path("/sys/fs/cgroup", file).read_text(encoding="utf-8")))
-                except (OSError, ValueError):  # another version of control groups, or "max"
-                    continue
-    return min(limits)

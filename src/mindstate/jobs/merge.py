@@ -40,13 +40,14 @@ def merge(plan: Plan, run: Run) -> None:
         write_table(run.path / name, tables[name])
 
     fold_records = [run.read_json(folder / "fold.json") for folder in fold_folders]
+    profiles = signal_check._profiles(plan.study)
     results = _results(plan, fold_records, tables)
+    results["traits"] = signal_check.training_ranges(plan.study, profiles)
     results["n_rows"] = {"splits.csv": len(tables["splits.csv"])}  # by which a table that was cut short is known
     results["permuted_scores"] = _stored_scores(plan, run)
     results["statistics"] = summary.claimed_statistics(results)
     results["nuisances"] = nuisance_scores(plan, tables["predictions.csv"], results["statistics"]["unit"])
     results |= scores_by_share(tables["predictions.csv"], results, plan.config.adapt, tables["splits.csv"])
-    profiles = signal_check._profiles(plan.study)
     results["signals"] = signals_by_person(plan.study, profiles)
     results["verdicts"] = None
     if all(fold.unit == "subject" for fold in plan.folds):
@@ -112,7 +113,6 @@ def _results(plan: Plan, fold_records: list[dict[str, Any]], tables: dict[str, p
         "warnings": warnings,
         "signal": {key: value for key, value in vars(study.shape).items() if key != "classes"},
         "reading": _found_reading(plan.dataset or open_dataset(config), study),
-        "traits": signal_check.training_ranges(study),
         "folds": fold_records,
         "seed": config.seed,
         "data_fingerprint": plan.source.fingerprint,

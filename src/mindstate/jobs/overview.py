@@ -20,6 +20,7 @@ from mindstate.study.reader import sample_evenly
 from mindstate.study.study import Study
 
 _N_WINDOWS = 600  # about so many are sampled, in equal shares from the classes
+_MOST_SCALOGRAMS = 64 * _N_WINDOWS  # one for each channel of each window, so a denser cap gives fewer windows
 _MOST_ICA_COMPONENTS = 8
 _FEWEST_ICA_CHANNELS = 3
 _DECIBELS_PER_LOG = 10 / np.log(10)  # from the natural logarithm of power
@@ -35,7 +36,7 @@ def overview(study: Study, ica_maps: bool, features: Part | None = None) -> dict
     """
     shape = study.shape
     n_classes = len(shape.classes)
-    n_per_class = _N_WINDOWS // n_classes + 1
+    n_per_class = min(_N_WINDOWS, _MOST_SCALOGRAMS // len(shape.ch_names)) // n_classes + 1
     rows_by_class = [sample_evenly(np.flatnonzero(study.labels == k), n_per_class) for k in range(n_classes)]
     rows = np.concatenate(rows_by_class)
 

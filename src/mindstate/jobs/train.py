@@ -14,6 +14,7 @@ from filelock import Timeout
 from mindstate.jobs._device import planned_device
 from mindstate.jobs._fold import run_fold
 from mindstate.jobs._fold_folder import write_fold
+from mindstate.jobs._memory import check_fits
 from mindstate.jobs._seconds import write_seconds
 from mindstate.jobs._workload import fits_left, remedies
 from mindstate.jobs.cores import _count_workers, share_cores
@@ -40,6 +41,8 @@ def train(plan: Plan, out: Path, group: str | None = None, callbacks: Sequence[C
     """Run the folds, merge them, and write the report. `group` names the sweep, for a tracker."""
     plan = replace(plan, callbacks=[*plan.callbacks, *callbacks])
     run = Run(out)
+    if not run.finished:
+        check_fits(plan)
     run.claim(plan.config.replace(out=str(out)), plan.identity, plan.source.simulated)
     if plan.user_model:
         plan.user_model.save(run.path)

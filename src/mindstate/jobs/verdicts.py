@@ -46,7 +46,9 @@ def verdict_rates(
         trained_on = study.table["recording"].iloc[np.concatenate([fold.train, fold.val])].unique()
         traits = signal_check._traits([profiles[name] for name in trained_on]) if len(trained_on) else results["traits"]
         check = signal_check._SignalCheck(traits, study.shape.ch_names)
-        outcomes += _fold_verdicts(study, fold, predictions[predictions["fold"] == number], results["classes"], check)
+        outcomes += _fold_verdicts(
+            study, fold, predictions[predictions["fold"] == number], results["classes"], check, profiles
+        )
 
     table = pd.DataFrame(outcomes, columns=["subject", "recording", "label", "verdict", "seconds", "is_refused"])
     table["given"] = table["verdict"].notna() & (withheld is None)
@@ -60,7 +62,12 @@ def verdict_rates(
 
 
 def _fold_verdicts(
-    study: Study, fold: Fold, predictions: pd.DataFrame, classes: list[str], check: signal_check._SignalCheck
+    study: Study,
+    fold: Fold,
+    predictions: pd.DataFrame,
+    classes: list[str],
+    check: signal_check._SignalCheck,
+    profiles: dict[str, signal_check._Profile],
 ) -> list[tuple[str, str, str, str | None, float, bool]]:
     """Judge each class of each recording of the fold's test people, and give its usable seconds.
 
@@ -68,6 +75,7 @@ def _fold_verdicts(
     """
     keys = ["subject", "recording", "label"]
     n_kept = study.table.groupby(keys).size()
+    rows_by_recording = study.table.groupby("recording").indices
     offered_rows = study.table.iloc[fold.test].groupby(keys).indices
     scored_rows = predictions.groupby(keys).indices
     tested_people = {subject for subject, _, _ in offered_rows}
@@ -83,7 +91,9 @@ def _fold_verdicts(
         if key in scored_rows:
             scored = predictions.iloc[scored_rows[key]]
             mean = scored[probability_columns(classes)].mean().to_numpy()
-            mismatch = check.mismatch(signal_check._profile_of(study, key[1], offered))
+            is_whole = np.array_equal(offered, rows_by_recording[key[1]])
+            profile = profiles[key[1]] if is_whole else signal_check._profile_of(study, key[1], offered)
+            mismatch = check.mismatch(profile)
             fraction = len(scored) / max(len(scored), n_cut - n_set_aside)
             seconds = float(_added_seconds(scored).sum())
             is_refused = bool(_signal_weakness(mismatch, fraction, seconds))

@@ -8,6 +8,8 @@ from mindstate.config._phrases import Usage
 from mindstate.models._shared.linear import LinearOnEmbedding, logistic
 from mindstate.models._shared.tangent import Tangent
 
+_COPIES_OF_FEATURES = 3  # that a fit holds at once, counting one in float64 twice
+
 
 class Riemann(LinearOnEmbedding):
     """Classify the covariances between channels by logistic regression in their tangent space.
@@ -90,6 +92,9 @@ class Riemann(LinearOnEmbedding):
             The tangent vectors of all bands, side by side.
         """
         return self.tangent(features).flatten(1)
+
+    def _bytes_to_fit(self, n_windows: int, bytes_of_window: int) -> float:
+        return _COPIES_OF_FEATURES * n_windows * bytes_of_window
 
     @staticmethod
     def _phrase(usage: Usage) -> str:

@@ -102,6 +102,10 @@ class Classical(nn.Module):
         """
         raise NotImplementedError
 
+    def _bytes_to_fit(self, n_windows: int, bytes_of_window: int) -> float:
+        """Give the least memory that `fit` takes beside the features that it is given."""
+        return 0
+
     def set_buffers(self, **arrays: Any) -> None:
         """Store copies of what was learnt.
 

@@ -15,6 +15,7 @@ from torch import Tensor
 from mindstate.models._shared.base import Classical
 
 _LEAST_RIDGE = 1e-12  # keeps the covariance invertible where no feature varies
+_ROUNDING_ERRORS = 16  # that a ridge must outweigh, where windows of a class are all but equal
 _MOST_SHRINKAGE = 1 - 1e-12  # stands in for 1, since `discriminants` divides by 1 - shrinkage
 
 
@@ -84,9 +85,7 @@ def discriminants(
     weights = []
     for shrinkage in shrinkages:
         ridge = shrinkage / (1 - shrinkage) * mean_variance + _LEAST_RIDGE
-        shrunk = product.copy().T  # it is symmetric, and LAPACK takes this layout without a further copy
-        shrunk[np.diag_indices_from(shrunk)] += ridge
-        factor = cho_factor(shrunk, lower=True, overwrite_a=True, check_finite=False)
+        factor = _ridged_factor(product, ridge)
         if has_many_features:
             weight = (contrasts - residuals.T @ cho_solve(factor, residuals @ contrasts, check_finite=False)) / ridge
         else:
@@ -95,3 +94,46 @@ def discriminants(
     all_weights = np.stack(weights)
     biases = -grand_mean @ all_weights - 0.5 * np.sum(contrasts * all_weights, axis=1)
     return all_weights, biases - biases.mean(axis=1, keepdims=True)
+
+
+def logits_from_products(
+    products: np.ndarray, n_features: int, labels: np.ndarray, is_train: np.ndarray, shrinkages: Sequence[float]
+) -> np.ndarray:
+    """Classify all windows by the `discriminants` of some, as (n_shrinkages, n_windows, n_classes).
+
+    `products` is `vectors @ vectors.T`, of centred vectors. It serves every fold of a cross-validation, since a mean,
+    a contrast and a weight are all mixtures of the training windows. Here each is held as that mixture.
+    """
+    with_training = products[is_train]
+    among_training = with_training.compress(is_train, axis=1)
+    members = np.eye(labels.max() + 1, dtype=products.dtype)[labels[is_train]]
+    class_means = members / members.sum(0)
+    grand_mean = class_means.mean(1, keepdims=True)
+    contrasts = class_means - grand_mean
+    scale = np.sqrt(class_means.sum(1, keepdims=True) / members.shape[1])  # as of the residuals in `discriminants`
+
+    with_means = among_training @ class_means
+    residuals_with_means = with_means - members @ (class_means.T @ with_means)
+    residuals_with_contrasts = scale * (residuals_with_means - residuals_with_means.mean(1, keepdims=True))
+    rounding = _ROUNDING_ERRORS * np.finfo(products.dtype).eps * among_training.diagonal().mean()
+    among_residuals = among_training
+    among_residuals -= np.hstack([members, residuals_with_means]) @ np.hstack([with_means, members]).T
+    among_residuals *= scale
+    among_residuals *= scale.T
+    mean_variance = float(np.asarray_chkfinite(np.trace(among_residuals))) / n_features
+
+    logits = []
+    for shrinkage in shrinkages:
+        ridge = max(shrinkage / (1 - shrinkage) * mean_variance, float(rounding)) + _LEAST_RIDGE
+        solved = scale * cho_solve(_ridged_factor(among_residuals, ridge), residuals_with_contrasts, check_finite=False)
+        weight = (contrasts - solved + class_means @ (members.T @ solved)) / (ridge * (1 - shrinkage))
+        projected = (weight.T @ with_training).T.astype(float)
+        bias = -np.sum((grand_mean + 0.5 * contrasts) * projected[is_train], axis=0)
+        logits.append(projected + bias - bias.mean())
+    return np.stack(logits)
+
+
+def _ridged_factor(product: np.ndarray, ridge: float) -> tuple[np.ndarray, bool]:
+    shrunk = product.copy().T  # it is symmetric, and LAPACK takes this layout without a further copy
+    shrunk[np.diag_indices_from(shrunk)] += ridge
+    return cho_factor(shrunk, lower=True, overwrite_a=True, check_finite=False)

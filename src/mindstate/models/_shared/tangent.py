@@ -15,10 +15,12 @@ from pyriemann.geometry.tangentspace import tangent_space
 from pyriemann.spatialfilters import Xdawn
 from torch import Tensor
 
+from mindstate.features.base import mean_of
 from mindstate.features.covariance import geometric_means, shrink_covariances
 from mindstate.models._shared.base import Classical
 
 _MAX_FILTERS_PER_CLASS = 4
+_EPOCHS_AT_ONCE = 256  # whose covariances are held, which with a dense cap are larger than the epochs
 # A little shrinkage keeps a covariance invertible where channels are flat or depend on each other.
 _BASELINE_SHRINKAGE = 1e-3
 _ERP_SHRINKAGE = 0.01
@@ -42,7 +44,7 @@ class Tangent(Classical):
 
     def _fit_xdawn(self, epochs: Tensor, labels: np.ndarray) -> None:
         _, n_chans, n_times = epochs.shape
-        mean_covariance = (epochs @ epochs.mT).mean(0) / n_times
+        mean_covariance = mean_of(batch @ batch.mT for batch in epochs.split(_EPOCHS_AT_ONCE)) / n_times
         baseline = shrink_covariances(mean_covariance, _BASELINE_SHRINKAGE)
 
         n_classes = len(np.unique(labels))

@@ -122,6 +122,9 @@ class Recommended(EqualVote):
         """
         self._variant.fit(features, labels, groups)
 
+    def _bytes_to_fit(self, n_windows: int, bytes_of_window: int) -> float:
+        return self._variant._bytes_to_fit(n_windows, bytes_of_window)
+
     @staticmethod
     def _phrase(usage: Usage) -> str:
         text = (

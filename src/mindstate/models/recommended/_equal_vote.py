@@ -27,6 +27,8 @@ _MAX_TUNING_WINDOWS = 1500
 _MAX_CENTRE_WINDOWS = 200
 _MAX_CENTRE_MATRICES = 1000  # room for those windows and all their mirror images
 
+_COPIES_OF_FEATURES = 4  # that a fit holds at once, counting one in float64 twice
+
 _REQUIRED_LEAD = 0.03  # in balanced accuracy, by which a candidate must beat one that we prefer
 _LEAST_SHRINKAGE = 0.05  # of an estimated one
 _LOGIT_SCALE = 2  # the standard deviation of a view's logits, before the views are averaged
@@ -138,6 +140,9 @@ class EqualVote(LinearOnEmbedding):
             weight += _LOGIT_SCALE * view_weight / len(chosen.views)
             bias += _LOGIT_SCALE * view_bias / len(chosen.views)
         self.set_buffers(weight=weight, bias=bias)
+
+    def _bytes_to_fit(self, n_windows: int, bytes_of_window: int) -> float:
+        return _COPIES_OF_FEATURES * len(thin_each_class(np.zeros(n_windows), _MAX_TRAINING_WINDOWS)) * bytes_of_window
 
     def _symmetric_centres(self, features: Tensor, labels: np.ndarray) -> Tensor:
         """Average covariances with their mirror images, so that mirroring a window only reorders its tangent vector."""

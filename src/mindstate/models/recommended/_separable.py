@@ -19,23 +19,24 @@ _LEAST_VARIANCE = 1e-30  # spares a division by zero where no feature varies
 def separable_discriminants(
     tables: np.ndarray, labels: np.ndarray, shrinkages: Sequence[float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Fit a discriminant of (n_windows, n_rows, n_columns) for each shrinkage of the rows' covariance.
+    """Fit a discriminant for each shrinkage of the rows' covariance.
 
-    The weights apply to flattened tables. They and the biases are stacked as by `discriminants`, at any scale.
+    The tables come column by column, as (n_windows, n_columns, n_rows), which spares a copy of them all. The weights
+    apply to them flattened. They and the biases are stacked as by `discriminants`, at any scale.
     """
-    n_windows, n_rows, n_columns = tables.shape
+    n_windows, n_columns, n_rows = tables.shape
     class_means = np.stack([tables[labels == label].mean(0) for label in range(labels.max() + 1)])
     grand_mean = class_means.mean(0)
     contrasts = class_means - grand_mean
 
     # Every window counts alike, since the few windows of a rare class would make the covariance noisy.
     stride = math.ceil(n_windows * n_columns * n_rows**2 / _MOST_PRODUCTS)
-    residuals = tables[::stride] - class_means[labels[::stride]]
-    of_rows = residuals.swapaxes(0, 1).reshape(n_rows, -1)
-    of_columns = residuals.reshape(-1, n_columns)
-    row_scatter = of_rows @ of_rows.T
-    column_whitener = np.linalg.inv(_shrunk_root(of_columns.T @ of_columns, _COLUMN_SHRINKAGE))
-    side_by_side = np.hstack(contrasts @ column_whitener.T)  # (n_rows, n_classes * n_columns)
+    residuals = class_means[labels[::stride]]
+    np.subtract(tables[::stride], residuals, out=residuals)
+    columns = residuals.reshape(-1, n_rows)
+    row_scatter = columns.T @ columns
+    column_whitener = np.linalg.inv(_shrunk_root((residuals @ residuals.mT).sum(0), _COLUMN_SHRINKAGE))
+    side_by_side = np.vstack(column_whitener @ contrasts).T  # (n_rows, n_classes * n_columns)
 
     weights = []
     for shrinkage in shrinkages:
@@ -44,7 +45,7 @@ def separable_discriminants(
         patterns, strengths, mixtures = np.linalg.svd(whitened, full_matrices=False)
         emphasised = (patterns * strengths**2) @ mixtures
         by_class = np.hsplit(solve_triangular(row_root, emphasised, lower=True, trans="T"), len(contrasts))
-        weights.append(np.column_stack([(table @ column_whitener).ravel() for table in by_class]))
+        weights.append(np.column_stack([(table @ column_whitener).T.ravel() for table in by_class]))
     all_weights = np.stack(weights).astype(float)
     midpoints = (grand_mean + 0.5 * contrasts).reshape(len(contrasts), -1).T
     biases = -np.sum(midpoints * all_weights, axis=1)

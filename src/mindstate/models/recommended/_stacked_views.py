@@ -7,11 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mindstate.features._side_by_side import unpack_matrices
+from mindstate.features._reduction import mirror_of_components
+from mindstate.features._side_by_side import count_packed_columns, unpack_matrices
 from mindstate.features.base import inverse_root
 from mindstate.features.covariance import geometric_means, shrink_covariances
 from mindstate.features.sides import mirror_images
-from mindstate.models._shared.linear import LinearOnEmbedding, discriminants
+from mindstate.models._shared.linear import LinearOnEmbedding, discriminants, logits_from_products
+from mindstate.models._shared.logarithm import whitened_logarithms
 from mindstate.models._shared.sampling import inner_test_masks, thin_each_class
 from mindstate.models.recommended._mirror_images import mirror_table, mirror_triangle
 from mindstate.models.recommended._separable import separable_discriminants
@@ -23,6 +25,8 @@ _MAX_TUNING_WINDOWS = 1500
 _MAX_TUNING_EPOCHS = 4000  # an evoked response is faint, and its class often rare
 _MAX_CENTRE_WINDOWS = 50
 _NEGLIGIBLE_WEIGHT = 0.002
+_MINOR_WEIGHT = 0.05  # below it, a view with more columns than there are tuning windows learns from those alone
+_WINDOWS_AT_ONCE = 256  # that are embedded, which bounds the memory
 
 _SHRINKAGES = (0.15, 0.8)
 _TANGENT_SHRINKAGES = (0.6,)  # of a separable discriminant, between pairs of channels
@@ -49,7 +53,7 @@ class _View(NamedTuple):
     partners: np.ndarray
     shrinkages: tuple[float, ...]
     prior: float
-    table_width: int  # if above 0, the columns list a table row by row, and the discriminants are separable
+    table_width: int  # if above 0, the columns list a table column by column, and the discriminants are separable
     parts_sides: bool = False  # it keeps apart the sides that the view before it averages
 
     @property
@@ -60,10 +64,14 @@ class _View(NamedTuple):
     def vectors(self, embedding: np.ndarray) -> np.ndarray:
         if np.array_equal(self.columns, self.partners) and np.all(np.diff(self.columns) == 1):  # spares a copy
             return embedding[:, self.columns[0] : self.columns[-1] + 1]
-        vectors = embedding.take(self.columns, axis=1)
-        vectors += embedding.take(self.partners, axis=1)
+        vectors = _take_columns(embedding, self.columns)
+        vectors += _take_columns(embedding, self.partners)
         vectors *= self.scale
         return vectors
+
+
+def _take_columns(array: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return torch.from_numpy(array).index_select(1, torch.from_numpy(columns)).numpy()  # quicker than NumPy's `take`
 
 
 class StackedViews(LinearOnEmbedding):
@@ -94,7 +102,8 @@ class StackedViews(LinearOnEmbedding):
     Attributes
     ----------
     whiteners : Tensor, shape (n_matrices, n_chans, n_chans)
-        The inverse root of each covariance's geometric mean, at which its tangent space lies.
+        The inverse root of each covariance's geometric mean, at which its tangent space lies. Where the features mix
+        the channels into fewer components, those set the size.
     amplitude : Tensor, shape (n_chans, 1)
         The typical size of each channel's time course in an epoch. Earlier runs hold one number for all channels.
     weight : Tensor, shape (n_features, n_outputs)
@@ -111,9 +120,13 @@ class StackedViews(LinearOnEmbedding):
         self.n_outputs = n_outputs
         self.mirror = mirror_images(ch_names)
         self.has_time_course = sizes["n_points"] > 0
-        self.column_counts = [sizes["n_matrices"] * len(ch_names)]
+        self.n_matrices = sizes["n_matrices"]
+        self.matrix_mirror = self.mirror
+        if "n_components" in sizes:
+            self.matrix_mirror = mirror_of_components(sizes["n_components"], sizes["n_pairs"])
+        self.column_counts = [count_packed_columns(self.n_matrices, len(self.matrix_mirror), len(ch_names))]
         self.column_counts += [sizes[name] for name in ("n_wide", "n_narrow", "n_fine", "n_envelope", "n_points")]
-        self.views = _lay_out_views(self.mirror, sizes)
+        self.views = _lay_out_views(self.mirror, self.matrix_mirror, sizes)
 
     def embed(self, features: Tensor) -> Tensor:
         """Compute what the discriminants read.
@@ -129,13 +142,8 @@ class StackedViews(LinearOnEmbedding):
             All views side by side, in the order of the class's description.
         """
         matrix_columns, wide, narrow, fine, envelope, time_course = features.split(self.column_counts, dim=-1)
-        tangents = torch.stack(
-            [
-                _tangent_vectors(*pair)
-                for pair in zip(unpack_matrices(matrix_columns).unbind(1), self.whiteners, strict=True)
-            ],
-            dim=1,
-        )
+        matrices = self._unpack(matrix_columns).unbind(1)
+        tangents = torch.stack([_tangent_vectors(*pair) for pair in zip(matrices, self.whiteners, strict=True)], dim=1)
         of_bands = tangents[:, :-1]
         views = [of_bands, of_bands - of_bands.mean(1, keepdim=True), tangents[:, -1]]
         views += [wide, narrow, narrow - narrow.mean(-1, keepdim=True), fine, torch.cat([wide, envelope], dim=-1)]
@@ -160,26 +168,44 @@ class StackedViews(LinearOnEmbedding):
         if len(rows) < len(labels):
             features, labels, groups = features[rows], labels[rows], groups[rows]
         self._fit_embedding(features, labels)
-        embedding = self.embed(features).numpy()
+        embedding = np.empty((len(features), self.embed(features[:1]).shape[1]), np.float32)
+        for start in range(0, len(features), _WINDOWS_AT_ONCE):
+            batch = slice(start, start + _WINDOWS_AT_ONCE)
+            embedding[batch] = self.embed(features[batch]).numpy()
 
         rows = thin_each_class(labels, _MAX_TUNING_EPOCHS if self.has_time_course else _MAX_TUNING_WINDOWS)
-        shares_by_view = self._weigh_discriminants(embedding[rows], labels[rows], groups[rows])
+        tuning_embedding = embedding[rows] if len(rows) < len(labels) else embedding
+        shares_by_view = self._weigh_discriminants(tuning_embedding, labels[rows], groups[rows])
         weight = np.zeros((embedding.shape[1], self.n_outputs))
         bias = np.zeros(self.n_outputs)
         for view, shares in zip(self.views, shares_by_view, strict=True):
             if shares.sum() > _NEGLIGIBLE_WEIGHT:
-                weights, biases = _scaled_discriminants(view, view.vectors(embedding), labels)
+                is_minor = shares.sum() < _MINOR_WEIGHT and len(view.columns) > len(rows)
+                own_embedding, own_labels = (tuning_embedding, labels[rows]) if is_minor else (embedding, labels)
+                weights, biases = _scaled_discriminants(view, view.vectors(own_embedding), own_labels)
                 column_weight = np.tensordot(shares, weights, 1) * view.scale[:, None]
                 weight[view.columns] += column_weight
                 weight[view.partners] += column_weight
                 bias += shares @ biases
         self.set_buffers(weight=_LOGIT_SCALE * weight, bias=_LOGIT_SCALE * bias)
 
+    def _bytes_to_fit(self, n_windows: int, bytes_of_window: int) -> float:
+        """Count the embedding, and the vectors, residuals and products of the largest view with averaged sides."""
+        n_used = len(thin_each_class(np.zeros(n_windows), _MAX_TRAINING_WINDOWS))
+        n_embedded = max(view.partners.max() for view in self.views)
+        largest = max(len(view.columns) for view in self.views if not view.parts_sides and view.prior > 1)
+        n_values = n_used * (n_embedded + 2 * largest) + 2 * min(n_used, largest) ** 2
+        thinned_features = n_used * bytes_of_window if n_used < n_windows else 0
+        return thinned_features + n_values * np.dtype(np.float32).itemsize
+
+    def _unpack(self, matrix_columns: Tensor) -> Tensor:
+        return unpack_matrices(matrix_columns, self.n_matrices, len(self.matrix_mirror))
+
     def _fit_embedding(self, features: Tensor, labels: np.ndarray) -> None:
         """Centre on covariances and their mirror images, so that mirroring only reorders a tangent vector."""
         matrix_columns, *_, time_course = features.split(self.column_counts, dim=-1)
-        matrices = unpack_matrices(matrix_columns[thin_each_class(labels, _MAX_CENTRE_WINDOWS)])
-        both = torch.cat([matrices, matrices[..., self.mirror, :][..., self.mirror]])
+        matrices = self._unpack(matrix_columns[thin_each_class(labels, _MAX_CENTRE_WINDOWS)])
+        both = torch.cat([matrices, matrices[..., self.matrix_mirror, :][..., self.matrix_mirror]])
         amplitude = torch.ones(len(self.mirror), 1)
         if self.has_time_course:
             # The channels come scaled by their deviation, which a few large artefacts can set. The median undoes that.
@@ -194,8 +220,11 @@ class StackedViews(LinearOnEmbedding):
             covariances = shrink_covariances(time_course @ time_course.mT / time_course.shape[-1], _EPOCH_SHRINKAGE)
             return [clipped, at_unit_power, inverse_root(covariances) @ time_course]
         scaled = (time_course / self.amplitude).double()
-        relative_power = scaled @ scaled.mT / (_TOLERATED_POWER * scaled.shape[-1])
-        damped = torch.linalg.solve(relative_power + torch.eye(len(self.mirror)), scaled)
+        n_chans, n_points = scaled.shape[1:]
+        # Dividing by the covariance between the points gives the same as by that between the channels.
+        rows = scaled if n_chans <= n_points else scaled.mT
+        relative_power = rows @ rows.mT / (_TOLERATED_POWER * n_points)
+        damped = torch.linalg.solve(relative_power + torch.eye(rows.shape[1]), scaled, left=n_chans <= n_points)
         return [clipped, at_unit_power, damped.float()]
 
     def _weigh_discriminants(self, embedding: np.ndarray, labels: np.ndarray, groups: np.ndarray) -> list[np.ndarray]:
@@ -213,10 +242,10 @@ class StackedViews(LinearOnEmbedding):
         return np.split(shares, np.cumsum(counts)[:-1])
 
 
-def _lay_out_views(mirror: np.ndarray, sizes: Mapping[str, int]) -> list[_View]:
+def _lay_out_views(mirror: np.ndarray, matrix_mirror: np.ndarray, sizes: Mapping[str, int]) -> list[_View]:
     """List the views in the order of the embedding: each with the sides averaged, and then with them apart."""
     n_bands = sizes["n_matrices"] - 1
-    triangle = mirror_triangle(mirror)
+    triangle = mirror_triangle(matrix_mirror)
     of_bands = np.concatenate([triangle + band * len(triangle) for band in range(n_bands)])
     widths = [
         sizes["n_wide"],
@@ -235,17 +264,18 @@ def _lay_out_views(mirror: np.ndarray, sizes: Mapping[str, int]) -> list[_View]:
     for order in spectral_orders + evoked_orders:
         parts.append(len(images) + np.arange(len(order)))
         images = np.concatenate([images, len(images) + order])
-    tangents, relative_tangents = (part.reshape(n_bands, -1).T.ravel() for part in parts[:2])  # a column for each band
+    tangents, relative_tangents = parts[:2]  # as tables, they have a column for each band
     plain_parts, time_courses = parts[2 : len(spectral_orders)], parts[len(spectral_orders) :]
 
     kinds: list[tuple[np.ndarray, tuple[float, ...], float, int]] = [
-        (parts[0], _SHRINKAGES, _PRIOR_OF_TANGENTS, 0),
+        (tangents, _SHRINKAGES, _PRIOR_OF_TANGENTS, 0),
         (tangents, _TANGENT_SHRINKAGES, _PRIOR_OF_TANGENTS, n_bands),
         (relative_tangents, _TANGENT_SHRINKAGES, _PRIOR_OF_RELATIVE_TANGENTS, n_bands),
     ]
     kinds += [(columns, _SHRINKAGES, 1.0, 0) for columns in plain_parts]
     for columns, prior in zip(time_courses, evoked_priors, strict=True):
-        kinds.append((columns, _EVOKED_SHRINKAGES, prior, sizes["n_points"]))
+        by_point = columns.reshape(len(mirror), -1).T.ravel()
+        kinds.append((by_point, _EVOKED_SHRINKAGES, prior, sizes["n_points"]))
 
     views = []
     for columns, shrinkages, prior, table_width in kinds:
@@ -258,22 +288,29 @@ def _lay_out_views(mirror: np.ndarray, sizes: Mapping[str, int]) -> list[_View]:
 
 def _tangent_vectors(covariances: Tensor, whitener: Tensor) -> Tensor:
     """Give the upper triangle of the logarithm of each whitened covariance, scaled to keep its norm."""
-    eigenvalues, eigenvectors = torch.linalg.eigh(whitener @ covariances.double() @ whitener)
-    logarithms = (eigenvectors * eigenvalues.clamp(min=1e-30).log()[:, None]) @ eigenvectors.mT
+    logarithms = whitened_logarithms(covariances, whitener).flatten(1)
     rows, columns = torch.triu_indices(*whitener.shape)
-    return (logarithms[:, rows, columns] * torch.where(rows == columns, 1.0, 2**0.5)).float()
+    return logarithms.index_select(1, rows * len(whitener) + columns) * torch.where(rows == columns, 1.0, 2**0.5)
 
 
 def _scaled_discriminants(view: _View, vectors: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Fit a view's discriminant for each shrinkage, scaled so that its logits have a deviation of 1."""
     if view.table_width:
-        tables = vectors.reshape(len(vectors), -1, view.table_width)
+        tables = vectors.reshape(len(vectors), view.table_width, -1)
         weights, biases = separable_discriminants(tables, labels, view.shrinkages)
     else:
         weights, biases = discriminants(vectors, labels, view.shrinkages)
-    deviations = (vectors @ weights.astype(vectors.dtype) + biases[:, None]).std(axis=(1, 2))
-    deviations[deviations == 0] = 1
-    return weights / deviations[:, None, None], biases / deviations[:, None]
+    deviations = _deviations(_logits(vectors, weights, biases))
+    return weights / deviations, biases / deviations[:, 0]
+
+
+def _logits(vectors: np.ndarray, weights: np.ndarray, biases: np.ndarray) -> np.ndarray:
+    return vectors @ weights.astype(vectors.dtype) + biases[:, None]
+
+
+def _deviations(logits: np.ndarray) -> np.ndarray:
+    deviations = logits.std(axis=(1, 2), keepdims=True)
+    return np.where(deviations == 0, 1, deviations)
 
 
 def _held_out_logits(
@@ -281,8 +318,16 @@ def _held_out_logits(
 ) -> np.ndarray:
     """Classify each fold's test windows by discriminants of the others, as (n_shrinkages, n_windows, n_outputs)."""
     vectors = view.vectors(embedding)
+    n_windows, n_features = vectors.shape
     logits = []
-    for is_test in test_masks:
-        weights, biases = _scaled_discriminants(view, vectors[~is_test], labels[~is_test])
-        logits.append(vectors[is_test] @ weights + biases[:, None])
+    if view.table_width or n_features < n_windows:
+        for is_test in test_masks:
+            weights, biases = _scaled_discriminants(view, vectors[~is_test], labels[~is_test])
+            logits.append(_logits(vectors[is_test], weights, biases))
+    else:  # most of the work is then the same in every fold
+        centred = vectors - vectors.mean(0)
+        products = centred @ centred.T
+        for is_test in test_masks:
+            of_all = logits_from_products(products, n_features, labels, ~is_test, view.shrinkages)
+            logits.append(of_all[:, is_test] / _deviations(of_all[:, ~is_test]))
     return np.concatenate(logits, axis=1)
