@@ -1,13 +1,19 @@
 import sys
+import weakref
 
 import numpy as np
 import pytest
 import torch
 from mne.time_frequency import tfr_array_morlet
+from simulated_mps import DEVICE, simulated_cuda, simulated_mps
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 from mindstate.errors import MindstateError
-from mindstate.features import MorletCWT
+from mindstate.features import MorletCWT, phase_coherence
 from mindstate.features.cwt import _morlet as cwt_module
+from mindstate.features.cwt._taps import arrange_taps
+from mindstate.features.scalogram import Scalogram
 
 FREQS = np.linspace(4, 60, 64)
 
@@ -79,6 +85,77 @@ def test_every_way_gives_mnes_power(way, seed, monkeypatch):
     assert_close(MorletCWT(sfreq, freqs, cycles, decim)(torch.tensor(x), margin), expected)
 
 
+def hard_signals(sfreq, n_times):
+    """Make noise with a spectrum of 1/f in µV, the same with faults, and noise with a spectrum of 1/f³."""
+    spectrum = np.fft.rfft(np.random.default_rng(0).normal(size=n_times))[1:]
+    ranks = np.arange(1, len(spectrum) + 1)
+    pink, steep = (np.fft.irfft(np.r_[0, spectrum / ranks**exponent], n_times) for exponent in (0.5, 1.5))
+    eeg, times = 20 * pink / pink.std(), np.arange(n_times) / sfreq
+    signals = {
+        "plain": eeg,
+        "offset": eeg + 4200,
+        "mains": eeg + 500 * np.sin(2 * np.pi * 50 * times),
+        "step": eeg + 500 * (times > times.mean()),
+        "steep": 50 * steep / steep.std(),
+    }
+    return {name: signal.astype(np.float32) for name, signal in signals.items()}
+
+
+@pytest.fixture
+def kernel_only(monkeypatch):
+    pytest.importorskip("numba")
+    assert cwt_module._compiled_kernel()
+    for name, value in WAYS["kernel"].items():
+        monkeypatch.setattr(cwt_module, name, value)
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "freqs", "cycles", "decim"),
+    [
+        (256, FREQS, 5, 1),
+        (128, np.linspace(2, 44, 13), 7, 2),
+        (250, np.linspace(2, 30, 13), 1.5, 3),
+        (500.5, np.linspace(3, 40, 13), np.linspace(3, 40, 13) / 2, 1),
+        (1000, np.geomspace(2, 60, 13), np.geomspace(3, 10, 13), 1),
+    ],
+)
+def test_the_kernel_is_right_in_each_row_and_in_the_troughs(sfreq, freqs, cycles, decim, kernel_only):
+    x = np.array([list(hard_signals(sfreq, 4500).values())])
+    cwt = MorletCWT(sfreq, freqs, cycles, decim)
+    for margin in (0, cwt.context):  # with an offset, the edges hold a row's peak
+        expected = mne_power(x, sfreq, freqs, cycles)[..., margin : 4500 - margin : decim]
+        found = cwt(torch.tensor(x), margin).numpy()
+        *others, steep = (np.abs(found - expected).max(-1) / expected.max(-1))[0]
+        assert np.max(others) < 1e-4
+        assert steep.max() < 3e-4  # its fast waves lie in the last digits of float32
+        log_errors = np.abs(np.log(found + 1e-4) - np.log(expected + 1e-4))
+        assert np.quantile(log_errors, 0.999) < 1e-3
+        assert log_errors.max() < 0.02
+
+
+def test_slow_wavelets_skip_samples_and_fast_ones_do_not():
+    steps = [arrange_taps((cwt_module.morlet(256, freq, 5).tobytes(),), 8).step for freq in (4, 12, 40)]
+    assert steps == [8, 4, 1]
+
+
+def test_a_window_of_the_kernel_is_its_slice_of_the_recording_whatever_lies_beyond_its_context(kernel_only):
+    cwt = MorletCWT(256, FREQS, 5)
+    x = torch.tensor(hard_signals(256, 3000)["plain"])
+    footprint = slice(1001 - cwt.context, 1065 + cwt.context)
+    window = cwt(x[footprint], cwt.context)
+    loud_elsewhere = 10 * x.flip(0)
+    loud_elsewhere[footprint] = x[footprint]
+    for recording in (x, loud_elsewhere):
+        errors = (cwt(recording)[:, 1001:1065] - window).abs()
+        assert (errors.amax(-1) < 1e-4 * window.amax(-1)).all()
+
+
+def test_missing_samples_spoil_only_the_kernels_values_around_them(kernel_only):
+    x = torch.full((3000,), torch.nan)
+    x[:1000] = 1
+    assert MorletCWT(256, FREQS, 5)(x)[:, :700].isfinite().all()
+
+
 def test_the_kernel_compiles_and_serves_large_transforms_alone(monkeypatch):
     pytest.importorskip("numba")
     kernel, calls = cwt_module._compiled_kernel(), []
@@ -111,7 +188,8 @@ def test_decim_is_a_whole_number(decim):
 
 @pytest.mark.parametrize("shape", [(300,), (0, 300), (2, 1, 3, 300)])
 def test_leading_axes_are_kept(shape):
-    assert MorletCWT(256, [8, 10], 5)(torch.zeros(shape)).shape == (*shape[:-1], 2, 300)
+    cwt, x = MorletCWT(256, [8, 10], 5), torch.zeros(shape)
+    assert cwt(x).shape == cwt.coefficients(x).shape == cwt(x.requires_grad_()).shape == (*shape[:-1], 2, 300)
 
 
 def test_float32_under_mixed_precision_and_after_half():
@@ -129,10 +207,110 @@ def test_gradient_follows_from_power_being_quadratic():
     assert (x.grad * x).sum().item() == pytest.approx(2 * total.item(), rel=1e-4)
 
 
-@pytest.mark.parametrize("n_times", [64, 20_000])
-def test_runs_on_the_device_of_the_batch(n_times):
-    # A meta tensor has no values, so any step that waited for them on the host would fail.
-    assert MorletCWT(256, FREQS, 5)(torch.empty(3, 4, n_times, device="meta")).device.type == "meta"
+def test_gradient_is_that_of_a_plain_convolution_also_after_a_validation_step():
+    x = torch.randn(2, 4000, generator=torch.Generator().manual_seed(0), requires_grad=True)
+    cwt = MorletCWT(256, [20], 5, decim=3)
+    with torch.inference_mode():
+        cwt(x)
+    wavelet = torch.tensor(cwt_module.morlet(256, 20, 5))
+    plain = torch.conv1d(x[:, None].to(wavelet.dtype), wavelet[None, None], stride=3, padding=cwt.context).abs() ** 2
+    weights = torch.linspace(-1, 2, plain.shape[-1])
+    found, expected = (torch.autograd.grad((power * weights).sum(), x)[0] for power in (cwt(x), plain))
+    assert_close(found, expected.numpy())
+
+
+class Tf32(TorchDispatchMode):
+    """Round what convolutions and matrix products read to the ten bits of TF32, which float16 has too."""
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        if operator.overloadpacket.__name__ in ("convolution", "convolution_backward", "mm", "bmm", "addmm"):
+            args = [given.half().float() if isinstance(given, torch.Tensor) else given for given in args]
+        return operator(*args, **(kwargs or {}))
+
+
+@pytest.mark.parametrize("decim", [1, 8])
+def test_an_emotivs_offset_survives_tf32_and_autocast(decim):
+    x = hard_signals(128, 600)["offset"][None, None]
+    cwt = MorletCWT(128, FREQS, 5, decim)
+    expected = mne_power(x, 128, FREQS, 5)[..., cwt.context : -cwt.context : decim]
+    with Tf32(), torch.autocast("cpu", torch.bfloat16):
+        with_gradient = cwt(torch.tensor(x, requires_grad=True), cwt.context).detach()
+    with simulated_mps(), Tf32():
+        on_gpu = cwt(torch.tensor(x).to(DEVICE), cwt.context).cpu()
+        for_coupling = cwt._parts(torch.tensor(x).to(DEVICE), cwt.context).cpu().square().sum(-2)
+    for power in (with_gradient, on_gpu, for_coupling):
+        assert np.median(np.abs(power.numpy() / expected - 1)) < 1e-4
+
+
+def coupled_scalogram(decim):
+    scalogram = Scalogram(256, n_chans=32, decim=decim, context=False, n_coupled=32)
+    return lambda x: scalogram.to(x.device).compute(x)
+
+
+def coherence(decim):
+    cwt = MorletCWT(256, FREQS, 5, decim)
+    return lambda x: phase_coherence(cwt, x)
+
+
+def differentiable(decim):
+    cwt = MorletCWT(256, FREQS, 5, decim)
+    return lambda x: torch.autograd.grad(cwt(x.requires_grad_()).sum(), x)
+
+
+USES = {
+    "power": lambda decim: MorletCWT(256, FREQS, 5, decim),
+    "coupled": coupled_scalogram,
+    "coherence": coherence,
+    "gradient": differentiable,
+}
+
+
+@pytest.mark.parametrize("use", USES)
+def test_a_gpu_gets_the_wavelets_once_and_is_never_waited_for(use):
+    compute = USES[use](decim=4)
+    with simulated_cuda() as traffic:
+        x = torch.randn(1, 32, 64).to(DEVICE)
+        compute(x)
+        traffic.clear()
+        compute(x)
+    assert traffic.operators
+    assert traffic.uploads == traffic.waits == []
+
+
+class Tally(TorchDispatchMode):
+    """Count the operators that are no views, and the most bytes that their results hold at once."""
+
+    n_operators = peak_bytes = 0
+
+    def __init__(self):
+        super().__init__()
+        self.storages = weakref.WeakSet()
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        self.n_operators += not operator.is_view
+        self.storages.update(leaf.untyped_storage() for leaf in tree_leaves(result) if isinstance(leaf, torch.Tensor))
+        self.peak_bytes = max(self.peak_bytes, sum(storage.nbytes() for storage in self.storages))
+        return result
+
+
+def tally(compute, shape):
+    with Tally() as counted:
+        compute(torch.empty(shape, device="meta"))
+    return counted
+
+
+@pytest.mark.parametrize("use", USES)
+def test_off_the_cpu_decim_at_most_doubles_the_operators(use):
+    undecimated, *others = (tally(USES[use](decim), (128, 32, 2048)) for decim in (1, 2, 7, 32, 250, 1500))
+    assert undecimated.n_operators < 300
+    assert max(other.n_operators for other in others) <= 2 * undecimated.n_operators
+
+
+@pytest.mark.parametrize("use", USES)
+@pytest.mark.parametrize("shape", [(256, 32, 2048), (1, 32, 500_000)])
+def test_off_the_cpu_the_undecimated_transform_is_never_held_whole(use, shape):
+    assert 2**28 < tally(USES[use](64), shape).peak_bytes < 2**31  # its coefficients would take 2**33 bytes
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")

@@ -1,12 +1,13 @@
 """Fast ways to convolve signals with a group of wavelets and take the power, in torch alone.
 
-All write into a slice of the result, `out`. The result is as many times larger than the signal as there are
+The power goes into a slice of the result, `out`. The result is as many times larger than the signal as there are
 frequencies, so one more copy of it would be a large share of the work. For the same reason all go through the
 signals in chunks that stay in the processor's cache between the convolution and the squaring.
 """
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,9 +20,12 @@ _PRODUCT_CHUNK = 2**20  # real values that the matrix product reads and writes a
 _MIN_BLOCK = 1024  # samples
 _REACHES_PER_BLOCK = 6  # at least, so that the overlap of two reaches wastes under a third of a block
 _SINGLE_FFT_BLOCKS = 1.5  # a signal of up to this many blocks goes through one FFT
+_MIN_FOLDED = 8  # values; a shorter folded spectrum would be mostly padding
 
 # Lengths with small prime factors, at which an FFT is fast.
-_FFT_SIZES = sorted(factor * 2**exponent for factor in (4, 5, 6) for exponent in range(3, 28))
+_FFT_SIZES = sorted(factor * 2**exponent for factor in (4, 5, 6) for exponent in range(28))
+
+SpectraAt = Callable[[int], Tensor]  # gives the wavelets' spectra for an FFT of that length
 
 
 def fast_fft_size(n_times: int) -> int:
@@ -84,94 +88,110 @@ def power_by_strided_product(signals: Tensor, start: int, decim: int, bank: Tens
 #
 # Many short FFTs are cheaper than a long one and stay in cache. What is left after the last whole block, which for a
 # short window is everything, goes through one FFT of its own length.
-def power_by_overlap_save(
-    signals: Tensor, start: int, reach: int, spectra_at: Callable[[int], Tensor], out: Tensor
-) -> None:
-    """Fill `out`, (n_signals, n_freqs, n_out), from sample `start` on. `spectra_at(n_fft)` gives the wavelets."""
-    n_out = out.shape[-1]
-    next_power_of_two = 2 ** (_REACHES_PER_BLOCK * reach).bit_length()
-    block_size = max(_MIN_BLOCK, next_power_of_two)
-    hop = block_size - 2 * reach
-
-    n_in_blocks = 0
-    if n_out > _SINGLE_FFT_BLOCKS * block_size:
-        n_blocks = (n_out - 1) // hop  # leaves at least one sample for the last FFT
-        n_in_blocks = n_blocks * hop
-        with_context = padded_slice(signals, start - reach, start + n_in_blocks + reach)
-        blocks = with_context.unfold(1, block_size, hop)
-        middles = out[..., :n_in_blocks].unflatten(2, (n_blocks, hop))
-        _filter_blocks(blocks, spectra_at(block_size), reach, middles)
-
-    _filter_rest(signals, start + n_in_blocks, reach, spectra_at, out[..., n_in_blocks:])
-
-
-# With `decim`. Keeping every decim-th sample of a signal adds up its spectrum's `decim` equal parts. So the product
-# with a wavelet is folded in that way, and the inverse FFT and the squaring are `decim` times shorter.
+#
+# Keeping every decim-th sample of a signal adds up its spectrum's `decim` equal parts. So the product with a wavelet is
+# folded in that way, and the inverse FFT and the squaring are `decim` times shorter.
 def power_by_folded_spectra(
-    signals: Tensor, start: int, reach: int, decim: int, spectra_at: Callable[[int], Tensor], out: Tensor
+    signals: Tensor, start: int, reach: int, decim: int, spectra_at: SpectraAt, out: Tensor
 ) -> None:
-    """Fill `out` as `power_by_overlap_save` does, but for every `decim`-th sample only.
-
-    `start` and `reach` count samples of the signal. All other sizes count values of the result.
-    """
-    n_out = out.shape[-1]
-    overlap = math.ceil(reach / decim)
-    block_size = fast_fft_size(max(_MIN_BLOCK // decim, _REACHES_PER_BLOCK * overlap))
-    hop = block_size - 2 * overlap
-    n_in_blocks = n_out // hop * hop
-    n_left = n_out - n_in_blocks
-
-    parts = [(0, n_in_blocks, hop, block_size), (n_in_blocks, n_out, n_left, fast_fft_size(n_left + 2 * overlap))]
-    for first, stop, n_saved, size in parts:
-        if stop > first:
-            with_context = padded_slice(signals, start + (first - overlap) * decim, start + (stop + overlap) * decim)
-            blocks = with_context.unfold(1, (n_saved + 2 * overlap) * decim, n_saved * decim)
-            middles = out[..., first:stop].unflatten(2, (-1, n_saved))
-            _filter_blocks(blocks, spectra_at(size * decim), overlap, middles, decim)
+    """Fill `out`, (n_signals, n_freqs, n_out), from sample `start` on."""
+    for blocks in _cut_into_blocks(signals, start, reach, decim, out.shape[-1]):
+        middles = out[..., blocks.columns].unflatten(2, (blocks.samples.shape[1], -1))
+        _fill_from_blocks(blocks, spectra_at(blocks.n_fft), middles)
 
 
-def _filter_rest(signals: Tensor, start: int, reach: int, spectra_at: Callable[[int], Tensor], out: Tensor) -> None:
-    """Fill `out` by one FFT, which is long enough that what wraps around falls on its padding of zeros."""
-    stop = start + out.shape[-1]
-    context_start = max(0, start - reach)
-    context_stop = min(signals.shape[1], stop + reach)
-    n_fft = fast_fft_size(max(stop - context_start, context_stop - start) + reach)
-    block = signals[:, None, context_start:context_stop]
-    _filter_blocks(block, spectra_at(n_fft), start - context_start, out[:, :, None])
+def parts_by_folded_spectra(
+    signals: Tensor, start: int, reach: int, decim: int, spectra_at: SpectraAt, n_out: int
+) -> Tensor:
+    """Give the real and imaginary parts, (n_signals, n_freqs, n_out, 2), in steps that autograd can follow."""
+    stretches = []
+    for blocks in _cut_into_blocks(signals, start, reach, decim, n_out):
+        wavelet_spectra = spectra_at(blocks.n_fft)
+        middles = []
+        for chunk in blocks.samples.flatten(0, 1).split(_blocks_that_fit(wavelet_spectra)):
+            spectra = torch.view_as_real(torch.fft.fft(chunk, blocks.n_fft))[:, None]
+            middles.append(_transform_back(spectra * wavelet_spectra, blocks).contiguous())  # frees the overlaps
+        by_block = torch.cat(middles).unflatten(0, blocks.samples.shape[:2])
+        stretches += by_block.unbind(1)
+    return torch.cat(stretches, dim=2) if len(stretches) > 1 else stretches[0]
 
 
-def _filter_blocks(blocks: Tensor, wavelet_spectra: Tensor, n_skipped: int, out: Tensor, decim: int = 1) -> None:
-    """Fill `out`, (n_signals, n_freqs, n_blocks, hop), from `blocks`, (n_signals, n_blocks, up to n_fft)."""
-    n_signals, n_freqs, n_blocks, hop = out.shape
-    n_fft = wavelet_spectra.shape[1]
+class _Blocks(NamedTuple):
+    samples: Tensor  # (n_signals, n_blocks, up to n_fft)
+    n_fft: int
+    n_folds: int
+    saved: slice  # of each block's inverse FFT
+    columns: slice  # of the result, which these blocks fill
+
+
+def _cut_into_blocks(signals: Tensor, start: int, reach: int, decim: int, n_out: int) -> list[_Blocks]:
+    """Give the whole blocks, if there are any, and then the rest."""
+    overlap = math.ceil(reach / decim)  # this, the size and the hop count values of the result
+    size = 2 ** max((_MIN_BLOCK - 1) // decim, _REACHES_PER_BLOCK * overlap).bit_length()
+    hop = size - 2 * overlap
+    if n_out <= _SINGLE_FFT_BLOCKS * size:
+        return [_last_block(signals, start, reach, decim, slice(0, n_out))]
+
+    n_in_blocks = (n_out - 1) // hop * hop  # leaves at least one value for the last FFT
+    with_context = padded_slice(signals, start - overlap * decim, start + (n_in_blocks + overlap) * decim)
+    samples = with_context.unfold(1, size * decim, hop * decim)
+    whole = _Blocks(samples, size * decim, decim, slice(overlap, overlap + hop), slice(0, n_in_blocks))
+    return [whole, _last_block(signals, start + n_in_blocks * decim, reach, decim, slice(n_in_blocks, n_out))]
+
+
+def _last_block(signals: Tensor, start: int, reach: int, decim: int, columns: slice) -> _Blocks:
+    """Plan one FFT, which is long enough that what wraps around falls on its padding of zeros."""
+    span = (columns.stop - columns.start - 1) * decim + 1
+    n_folds = decim if span + 2 * reach >= _MIN_FOLDED * decim else 1
+    n_skipped = math.ceil(min(start, reach) / n_folds)
+    context_start = start - n_skipped * n_folds
+    context_stop = min(signals.shape[1], start + span + reach)
+    n_needed = max(start + span - context_start, context_stop - start) + reach
+    n_fft = n_folds * fast_fft_size(math.ceil(n_needed / n_folds))
+    samples = padded_slice(signals, context_start, context_stop)[:, None]
+    saved = slice(n_skipped, n_skipped + math.ceil(span / n_folds), decim // n_folds)
+    return _Blocks(samples, n_fft, n_folds, saved, columns)
+
+
+def _blocks_that_fit(wavelet_spectra: Tensor) -> int:
+    chunk_values = _CPU_CHUNK if wavelet_spectra.device.type == "cpu" else _GPU_CHUNK
+    return max(1, 2 * chunk_values // wavelet_spectra.numel())
+
+
+def _fill_from_blocks(blocks: _Blocks, wavelet_spectra: Tensor, out: Tensor) -> None:
+    """Fill `out`, (n_signals, n_freqs, n_blocks, hop)."""
+    n_signals, n_freqs, n_blocks, _ = out.shape
+    n_fft = blocks.n_fft
     wavelet_spectra = wavelet_spectra[:, None]  # the same for every block
-    saved = slice(n_skipped, n_skipped + hop)
 
     # A chunk is some blocks of one long signal, or all blocks of several short ones.
-    chunk_values = _CPU_CHUNK if blocks.device.type == "cpu" else _GPU_CHUNK
-    blocks_that_fit = max(1, chunk_values // (n_freqs * n_fft))
+    blocks_that_fit = _blocks_that_fit(wavelet_spectra)
     block_step = min(blocks_that_fit, n_blocks)
     signal_step = max(1, blocks_that_fit // n_blocks)
-    scratch = blocks.new_empty(min(signal_step, n_signals) * n_freqs * block_step * n_fft * 2)
+    scratch = out.new_empty(min(signal_step, n_signals) * n_freqs * block_step * n_fft * 2)
 
     for first_signal in range(0, n_signals, signal_step):
         signal_range = slice(first_signal, first_signal + signal_step)
-        spectra = torch.view_as_real(torch.fft.fft(blocks[signal_range], n_fft))[:, None]
+        spectra = torch.view_as_real(torch.fft.fft(blocks.samples[signal_range], n_fft))[:, None]
         for first_block in range(0, n_blocks, block_step):
             block_range = slice(first_block, first_block + block_step)
             chunk = spectra[:, :, block_range]
             product = scratch[: chunk.numel() * n_freqs].view(len(chunk), n_freqs, -1, n_fft, 2)
             torch.mul(chunk, wavelet_spectra, out=product)
-            if decim > 1:
-                product = product.unflatten(3, (decim, -1)).sum(3)
-            _write_power(product, saved, out[signal_range, :, block_range])
+            _write_power(_transform_back(product, blocks), out[signal_range, :, block_range])
 
 
-def _write_power(spectra: Tensor, saved: slice, out: Tensor) -> None:
-    """Transform back and square. The memory that this frees on return, still in cache, serves the next chunk."""
+def _transform_back(product: Tensor, blocks: _Blocks) -> Tensor:
+    """Map spectra, (..., n_fft, 2), to the real and imaginary parts that are saved, (..., hop, 2)."""
+    if blocks.n_folds > 1:
+        product = product.unflatten(-2, (blocks.n_folds, -1)).sum(-3)
     # The wavelets' spectra hold the factor 1 / n_fft already, and norm="forward" leaves it out here.
-    coefficients = torch.fft.ifft(torch.view_as_complex(spectra), norm="forward")
-    parts = torch.view_as_real(coefficients)[..., saved, :]
+    coefficients = torch.fft.ifft(torch.view_as_complex(product), norm="forward")
+    return torch.view_as_real(coefficients)[..., blocks.saved, :]
+
+
+def _write_power(parts: Tensor, out: Tensor) -> None:
+    """Square and add. The memory of `parts` is free on return, still in cache, and serves the next chunk."""
     if parts.is_mps:  # its arithmetic has a record of wrong results when it writes into a strided view
         out.copy_(parts.square().sum(-1))
         return

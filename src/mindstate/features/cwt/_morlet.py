@@ -4,12 +4,13 @@ The transform convolves a signal with one wavelet for each frequency. A wavelet'
 either side of its centre. Wavelets of like reach form a group, and each group is convolved in the way that is
 cheapest for it:
 
-- by overlap-save FFTs, in blocks of a length that suits the group, and with `decim` by folding their spectra;
-- by a matrix product, for the shortest wavelets over short windows on a CPU, and with `decim` by striding it;
-- by a compiled kernel, for all but the longest wavelets of a large transform on a CPU, if Numba is installed;
-- by plain convolution, when autograd or an ONNX export has to follow the steps.
+- by overlap-save FFTs, in blocks of a length that suits the group. A GPU and autograd use only these, because an FFT
+  is never rounded to TF32, as a convolution or a matrix product may be;
+- by a matrix product, on a CPU, for the shortest wavelets over short windows and for more of them with `decim`;
+- by a compiled kernel, for a large transform on a CPU, if Numba is installed;
+- by plain convolution, for an ONNX export and for the coupling of channels on a CPU.
 
-All give the same power, up to rounding. They are explained in `_convolution.py` and `_fused.py`.
+All give the same power, up to rounding. They are explained in `_convolution.py`, `_fused.py` and `_taps.py`.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,23 +26,24 @@ from torch.nn import functional as F
 
 from mindstate.errors import MindstateError
 from mindstate.features.cwt._convolution import (
-    fast_fft_size,
     padded_slice,
+    parts_by_folded_spectra,
     power_by_folded_spectra,
     power_by_matrix_product,
-    power_by_overlap_save,
     power_by_strided_product,
 )
+from mindstate.features.cwt._taps import widest_step
 
 _REACH_DEVIATIONS = 5  # of the Gaussian envelope, as in MNE
 _SHORT_REACH = 32  # samples; up to this reach and this window, the matrix product is cheaper on a CPU
 _SHORT_WINDOW = 2048
 _MAX_CACHED_KERNELS = 64
 _LARGE_RESULT = 2**22  # values
+_TAPS_A_CYCLE = 5  # about, where the kernel skips samples
 
 # Rough costs of one wavelet on a CPU, in nanoseconds, by which the way is chosen.
 _PRODUCT_COST = 0.16  # for each value of the result and each sample of reach
-_KERNEL_COST = 0.06  # the same
+_KERNEL_COST = 0.06  # the same, for each sample that it does not skip
 _SPECTRUM_COST = 1.5  # for each sample that an FFT reads
 _INVERSE_COST = 6.0  # for each value that its inverse gives
 
@@ -190,11 +192,14 @@ class MorletCWT(nn.Module):
             The power as float32, in the square of the signal's unit.
         """
         x = torch.as_tensor(x)
-        needs_gradient = x.requires_grad and torch.is_grad_enabled()
+        signals = _as_rows(x)
         with full_precision(x):
-            signals = x.float().flatten(0, -2) if x.ndim > 1 else x.float()[None]
-            if torch.compiler.is_exporting() or needs_gradient:
-                power = torch.cat([self._traceable_power(signals, margin, group) for group in self._groups], dim=1)
+            if _is_traced():
+                by_group = [self._convolve(signals, margin, group).chunk(2, dim=1) for group in self._groups]
+                power = torch.cat([real * real + imag * imag for real, imag in by_group], dim=1)
+            elif _needs_gradient(x):
+                real, imag = self._parts_by_fft(signals, margin).unbind(-1)
+                power = real * real + imag * imag
             else:
                 power = self._fast_power(signals, margin)
         return power.reshape(*x.shape[:-1], len(self.freqs), power.shape[-1])
@@ -214,32 +219,33 @@ class MorletCWT(nn.Module):
         Tensor, shape (..., n_freqs, ceil((n_times - 2 * margin) / decim))
             The coefficients as complex64, in the signal's unit.
         """
-        n_times = x.shape[-1]
-        n_fft = fast_fft_size(n_times + self.context)
-        all_wavelets = _Group(0, len(self.freqs), self.context)
-        wavelet_spectra = self._spectra(all_wavelets, x.device, n_fft)[..., 0] * n_fft
-        with full_precision(x):
-            product = torch.fft.fft(x.float(), n_fft)[..., None, :] * wavelet_spectra
-            coefficients = torch.fft.ifft(product)
-        return coefficients[..., margin : n_times - margin : self.decim]
+        return torch.view_as_complex(self._parts_by_fft(x, margin))
 
     def _parts(self, x: Tensor, margin: int) -> Tensor:
-        """Compute the conjugates of `coefficients` in real numbers, which ONNX can follow: (..., n_freqs, 2, n_out)."""
-        signals = x.float().flatten(0, -2)
+        """Compute `coefficients`, or their conjugates, in real numbers: (..., n_freqs, 2, n_out)."""
+        if not _is_traced() and (x.device.type != "cpu" or _needs_gradient(x)):
+            return self._parts_by_fft(x, margin).mT
+        signals = _as_rows(x)
         with full_precision(x):
             by_group = [self._convolve(signals, margin, group).unflatten(1, (2, -1)) for group in self._groups]
         return torch.cat([parts.transpose(1, 2) for parts in by_group], dim=1).unflatten(0, x.shape[:-1])
 
     def _convolve(self, signals: Tensor, margin: int, group: _Group) -> Tensor:
         """Apply the rows of a group's `_bank` to (n_signals, n_times), which gives (n_signals, n_rows, n_out)."""
-        bank = self._bank(group).to(signals.device)
+        bank = self._bank(group).to(signals.device) if _is_traced() else self._cached_bank(group)
         with_context = padded_slice(signals, margin - group.reach, signals.shape[1] - margin + group.reach)
         return F.conv1d(with_context[:, None], bank[:, None], stride=self.decim)
 
-    def _traceable_power(self, signals: Tensor, margin: int, group: _Group) -> Tensor:
-        """Compute one group's power by plain convolution, which autograd and ONNX can follow."""
-        real, imag = self._convolve(signals, margin, group).chunk(2, dim=1)
-        return real * real + imag * imag
+    def _parts_by_fft(self, x: Tensor, margin: int) -> Tensor:
+        """Compute the real and imaginary parts of `coefficients`: (..., n_freqs, n_out, 2)."""
+        n_out = len(range(margin, x.shape[-1] - margin, self.decim))
+        shape = (*x.shape[:-1], len(self.freqs), n_out, 2)
+        if 0 in shape:
+            return x.float().flatten()[:0].view(shape)  # no values, but a gradient
+        all_wavelets = _Group(0, len(self.freqs), self.context)
+        spectra_at = partial(self._spectra, all_wavelets, x.device)
+        with full_precision(x):
+            return parts_by_folded_spectra(_as_rows(x), margin, self.context, self.decim, spectra_at, n_out).view(shape)
 
     def _fast_power(self, signals: Tensor, margin: int) -> Tensor:
         """Compute the power of (n_signals, n_times), each group in the way that is cheapest for it."""
@@ -259,18 +265,13 @@ class MorletCWT(nn.Module):
         return power
 
     def _fill_by_torch(self, signals: Tensor, margin: int, group: _Group, out: Tensor) -> None:
-        device = signals.device
-        n_out = out.shape[-1]
-        spectra_at = partial(self._spectra, group, device)
-        if self.decim == 1:
-            if group.reach <= _SHORT_REACH and n_out <= _SHORT_WINDOW and device.type == "cpu":
-                power_by_matrix_product(signals, margin, group.reach, self._cached_bank(group, device), out)
-            else:
-                power_by_overlap_save(signals, margin, group.reach, spectra_at, out)
-        elif _PRODUCT_COST * group.reach * n_out <= self._fft_cost(group, n_out):
-            power_by_strided_product(signals, margin, self.decim, self._cached_bank(group, device), out)
-        else:
+        if signals.device.type != "cpu" or not self._suits_product(group, out.shape[-1]):
+            spectra_at = partial(self._spectra, group, signals.device)
             power_by_folded_spectra(signals, margin, group.reach, self.decim, spectra_at, out)
+        elif self.decim == 1:
+            power_by_matrix_product(signals, margin, group.reach, self._cached_bank(group), out)
+        else:
+            power_by_strided_product(signals, margin, self.decim, self._cached_bank(group), out)
 
     def _is_large(self, power: Tensor) -> bool:
         """Tell whether the work is worth loading Numba for, which a live step or a short file should not wait on."""
@@ -278,8 +279,15 @@ class MorletCWT(nn.Module):
             return False
         return power.numel() * self.decim > _LARGE_RESULT
 
+    def _suits_product(self, group: _Group, n_out: int) -> bool:
+        if self.decim == 1:
+            return group.reach <= _SHORT_REACH and n_out <= _SHORT_WINDOW
+        return _PRODUCT_COST * group.reach * n_out <= self._fft_cost(group, n_out)
+
     def _suits_kernel(self, group: _Group, n_out: int) -> bool:
-        return _KERNEL_COST * group.reach * n_out <= self._fft_cost(group, n_out)
+        samples_a_cycle = self.sfreq / float(self.freqs[group.first : group.stop].max())
+        step = min(max(1, samples_a_cycle / _TAPS_A_CYCLE), widest_step(self.decim))
+        return _KERNEL_COST * group.reach / step * n_out <= self._fft_cost(group, n_out)
 
     def _fft_cost(self, group: _Group, n_out: int) -> float:
         n_samples = n_out * self.decim + 2 * group.reach
@@ -292,21 +300,32 @@ class MorletCWT(nn.Module):
         bank = np.concatenate([np.real(padded), np.imag(padded)])
         return torch.from_numpy(bank.astype(np.float32))
 
-    def _cached_bank(self, group: _Group, device: torch.device) -> Tensor:
-        key = (group, device)
-        if key not in self._kernels:
-            self._kernels[key] = self._bank(group).to(device)
-        return self._kernels[key]
+    def _cached_bank(self, group: _Group) -> Tensor:
+        return self._cached((group,), partial(self._bank, group))
 
     def _spectra(self, group: _Group, device: torch.device, n_fft: int) -> Tensor:
-        """Look up the group's spectra, or compute them on first use."""
-        key = (group, n_fft, device)
+        wavelets = self._wavelets[group.first : group.stop]
+        return self._cached((group, n_fft, device), lambda: _wavelet_spectra(wavelets, n_fft).to(device))
+
+    def _cached(self, key: tuple[object, ...], compute: Callable[[], Tensor]) -> Tensor:
         if key not in self._kernels:
             if len(self._kernels) >= _MAX_CACHED_KERNELS:
                 self._kernels.clear()
-            wavelets = self._wavelets[group.first : group.stop]
-            self._kernels[key] = _wavelet_spectra(wavelets, n_fft).to(device)
+            with torch.inference_mode(False):  # so that autograd may use later what a validation step stored
+                self._kernels[key] = compute()
         return self._kernels[key]
+
+
+def _is_traced() -> bool:
+    return torch.compiler.is_exporting() or torch.jit.is_tracing()
+
+
+def _needs_gradient(x: Tensor) -> bool:
+    return x.requires_grad and torch.is_grad_enabled()
+
+
+def _as_rows(x: Tensor) -> Tensor:
+    return x.float().flatten(0, -2) if x.ndim > 1 else x.float()[None]
 
 
 def _as_array(values: float | Sequence[float] | np.ndarray | Tensor) -> np.ndarray:
