@@ -132,9 +132,8 @@ def mistakes_in(code):
         return
     for word in words:
         key, _, value = word.partition("=")
-        if key.startswith("--") and key not in known_flags():
-            yield key
-        elif "." in key and key.partition(".")[0] in Config.model_fields and value and key not in known_keys():
+        is_setting = value and "." in key and key.partition(".")[0] in Config.model_fields
+        if (key.startswith("--") and key not in known_flags()) or (is_setting and key not in known_keys()):
             yield key
         elif key in group_names() and re.fullmatch(r"[a-z0-9_]+", value) and value not in choices_of(key):
             yield word
