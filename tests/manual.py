@@ -15,8 +15,11 @@ def blocks(page, language):
 
 
 def shell_lines(page):
-    """Split each line of a page's shell blocks into its words."""
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return words_of_lines("".join(blocks(page, "sh")))
+
+
+def words_of_lines(block):
+    lines = block.replace("\\\n", " ").splitlines()
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 

@@ -157,7 +157,7 @@ def test_each_job_of_a_sweep_over_a_saved_run_gets_its_own_choice(run, tmp_path,
     monkeypatch.setattr(sys, "argv", None)  # no part of the command line may read it
     quick = ["fold=0", "trainer.max_epochs=1", "trainer.min_batches=0"]
     assert main(["train", "-cd", str(run.path), "recipe=plain,across_people", *quick, f"out={tmp_path}/a b", "-m"]) == 0
-    configs = {path.parent.name[:5]: yaml.safe_load(path.read_text()) for path in tmp_path.glob("a b/*/config.yaml")}
+    configs = {path.parent.name[7:12]: yaml.safe_load(path.read_text()) for path in tmp_path.glob("a b/*/config.yaml")}
     assert {name: each["trainer"]["schedule"] for name, each in configs.items()} == {
         "plain": "constant",
         "acros": "cosine",

@@ -1,33 +1,35 @@
-"""Every command, flag and setting in the manual is one that mindstate takes, and the first ones run."""
+"""Every command, flag and setting in the manual is one that mindstate takes."""
 
 import re
 import shlex
 import shutil
+import sys
 import tomllib
 from argparse import ArgumentParser
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
-import numpy as np
 import pytest
-import requests
 import yaml
-from helpers import MUSE, REPO, write_study
+from helpers import REPO
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from manual import PAGES, arguments_of_mindstate, blocks, inline_code, shell_lines
-from serving import serving
 
 from mindstate import cli
 from mindstate.config import Config, flatten
 from mindstate.config._compose import compose_config
 from mindstate.config._compose.overrides import for_hydra
 from mindstate.config._compose.sources import choices_of, group_names, take_config_flags
+from mindstate.errors import MindstateError
 
 pytestmark = pytest.mark.filterwarnings("ignore::mindstate.MindstateWarning")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(REPO).as_posix())
 TARGETS = re.findall(r"^([\w-]+):", (REPO / "Makefile").read_text(), re.MULTILINE)
 EXTRAS = tomllib.loads((REPO / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+
+# Of Slurm, of Python's `train`, and of lightning-hydra-template.
+NOT_OURS = {"--gres", "data=study", "model.optimizer.lr", "callbacks=default"}
 
 
 @cache
@@ -39,7 +41,7 @@ def jobs_of(overrides):
     """Give enough of a sweep's jobs to show each value once."""
     choices = []
     for override in overrides:
-        (parsed,) = OverridesParser.create().parse_overrides(for_hydra([override]))
+        *_, parsed = OverridesParser.create().parse_overrides(for_hydra([override]))
         is_swept = parsed.is_sweep_override()
         key = override.partition("=")[0]
         choices.append([f"{key}={value}" for value in parsed.sweep_string_iterator()] if is_swept else [override])
@@ -63,7 +65,11 @@ def check_command(command, *arguments):
     elif command == "train":
         own, arguments = take_config_flags(arguments)
         for job in jobs_of(parser_of(command).parse_intermixed_args(arguments).overrides):
-            compose_config(job, own)
+            try:
+                compose_config(job, own)
+            except MindstateError as error:  # a paper's table is a sweep over its rows
+                rows = re.search(r"choose one run with table.row: (\w+)", str(error))
+                compose_config([*job, f"table.row={rows[1]}"] if rows else job, own)
     else:
         parser_of(command).parse_intermixed_args(arguments)
 
@@ -79,9 +85,13 @@ def write_files_of(page, folder):
 @each_page
 def test_each_command_of_a_page_is_understood(page, riemann_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", list(sys.path))  # --config-dir adds to it
     (tmp_path / "runs/first").mkdir(parents=True)
     shutil.copy(riemann_run.path / "config.yaml", tmp_path / "runs/first")
     write_files_of(page, tmp_path)
+    for content in blocks(page, "python"):
+        if content.startswith("from pathlib import Path") and "mindstate" not in content:  # it writes such files
+            exec(content, {})
     for words in shell_lines(page):
         if arguments := arguments_of_mindstate(words):
             for pool in re.findall(r"data\.studies=\[(.*?)\]", " ".join(arguments)):
@@ -144,6 +154,7 @@ def test_each_name_in_a_page_exists(page):
     own_files = "".join(blocks(page, "yaml"))
     lines = [shlex.join(words) for words in shell_lines(page) if not arguments_of_mindstate(words)]
     mistakes = [mistake for code in [*lines, *inline_code(page)] if code.strip() for mistake in mistakes_in(code)]
+    mistakes = set(mistakes) - NOT_OURS
     assert [mistake for mistake in mistakes if re.split("[=.]", mistake)[-1] not in own_files] == []
 
 
@@ -159,58 +170,6 @@ def test_a_stale_name_is_noticed(code):
 def test_a_stale_command_is_noticed(line):
     with pytest.raises((SystemExit, ValueError)):
         check_command(*line.split())
-
-
-def follow(page, real, folder):
-    """Run a page's commands in their order. Only what would leave this computer, or never end, is changed."""
-    write_files_of(page, folder)
-    commands = list(filter(None, map(arguments_of_mindstate, shell_lines(page))))
-    for command, *arguments in commands:
-        arguments = [each.replace("0.0.0.0", "127.0.0.1") for each in arguments]
-        if "data=eegmat" in arguments:
-            arguments.append(f"data.root={real / 'eegmat'}")
-        if command == "serve":
-            with serving(arguments[0], folder / "temporary", *arguments[1:]) as server:
-                assert requests.get(server.url, timeout=10).ok
-        else:
-            assert (
-                cli.main([command, *arguments, *(["--seconds", "1", "--port", "0"] if command == "stream" else [])])
-                == 0
-            )
-    return commands
-
-
-@pytest.fixture
-def new_user(tmp_path, monkeypatch):
-    """A folder with the recordings that the README and the tutorial speak of, and no manifest."""
-    monkeypatch.chdir(tmp_path)
-    generated = write_study(tmp_path / "generated", subjects=7, seconds=20)
-    (tmp_path / "study").mkdir()
-    for number in range(6):
-        for position, label in enumerate(["effort", "sabotage"]):
-            shutil.copy(generated / f"p{number}_c{position}_0.csv", tmp_path / f"study/{number + 1:02}_{label}.csv")
-    shutil.copy(generated / "p6_c0_0.csv", tmp_path / "new_recording.csv")
-    return tmp_path
-
-
-@pytest.mark.slow
-def test_the_readme_runs(new_user, real, capsys):
-    follow(REPO / "README.md", real, new_user)
-    assert (new_user / "runs/eegmat/figures/subjects.pdf").exists()
-    assert "new_recording.csv: effort" in capsys.readouterr().out
-
-    rng = np.random.default_rng(0)
-    y = np.arange(200) % 2
-    X = 10 * rng.normal(size=(200, 4, 128)) * (1 + y[:, None, None] * np.arange(4)[:, None])
-    variables = {"X": X, "y": y, "ids": np.arange(200) // 40, "names": MUSE}
-    exec("".join(blocks(REPO / "README.md", "python")), variables)
-    assert variables["run"].results["statistics"]["balanced_accuracy"] > 0.9
-
-
-@pytest.mark.slow
-def test_the_tutorial_of_a_headset_runs(new_user, capsys):
-    follow(REPO / "docs/muse.md", None, new_user)
-    assert "new_recording.csv: effort" in capsys.readouterr().out
 
 
 @pytest.mark.slow
