@@ -11,6 +11,7 @@ from benchmarks.harness import CORES, apart, median_seconds, ratio, report
 
 FREQS, SFREQ, CYCLES = np.linspace(4, 60, 64), 256, 5
 SHAPES = {"recording": (1, 4, 153_600), "batch": (256, 4, 512)}
+DECIMS = (1, 2, 3, 4, 8, 16, 32, 128)
 Work = Callable[[], Any]
 
 
@@ -21,6 +22,13 @@ def _mindstate(x: np.ndarray, decim: int = 1) -> Work:
 
     cwt = MorletCWT(SFREQ, FREQS, CYCLES, decim)
     return lambda: cwt(torch.from_numpy(x))
+
+
+def _on_one_thread(x: np.ndarray) -> Work:
+    import torch
+
+    torch.set_num_threads(1)
+    return _mindstate(x)
 
 
 def _without_numba(x: np.ndarray) -> Work:
@@ -95,6 +103,7 @@ def _fcwt(x: np.ndarray, threads: int) -> Work:
 
 CONTENDERS: dict[str, Callable[[np.ndarray], Work]] = {
     "mindstate": _mindstate,
+    "mindstate, 1 thread": _on_one_thread,
     "mindstate, decim=8": lambda x: _mindstate(x, 8),
     "mindstate, without Numba": _without_numba,
     "mindstate, on the GPU": _on_gpu,
@@ -106,7 +115,7 @@ CONTENDERS: dict[str, Callable[[np.ndarray], Work]] = {
     "fCWT, all threads": lambda x: _fcwt(x, CORES),
     "only writing the output": lambda x: lambda: np.full((*x.shape, len(FREQS)), 1, np.float32),
 }
-SLOW = ("MNE", "PyWavelets", "ssqueezepy", "flash-eeg", "mindstate, without Numba")
+SLOW = ("MNE", "PyWavelets", "ssqueezepy", "flash-eeg", "fCWT, all threads", "mindstate, without Numba")
 
 
 def _signal(shape: str) -> np.ndarray:
@@ -118,14 +127,40 @@ def seconds(name: str) -> dict[str, float]:
         from mindstate.training.devices._bench import seconds_a_call
 
         return {shape: seconds_a_call(_on_gpu(_signal(shape)), str(gpu())) for shape in SHAPES}
-    repeats = 3 if name in SLOW else 9
+    repeats = 2 if name in SLOW else 3 if name.startswith("fCWT") else 15
     return {shape: median_seconds(CONTENDERS[name](_signal(shape)), repeats) for shape in SHAPES}
 
 
 def error() -> float:
-    cases = [(_signal("recording"), 1), (_signal("batch"), 1), (_signal("batch"), 8)]
+    """The largest over each signal and frequency, as a share of that row's own peak."""
+    some_of_batch = _signal("batch")[:64]  # still enough for the compiled kernel
+    cases = [(_signal("recording")[:, :1], 1), (some_of_batch, 1), (some_of_batch, 8)]
     pairs = ((_mindstate(*case)().numpy(), _mne(*case)()) for case in cases)
-    return max(float(np.abs(ours - theirs).max() / theirs.max()) for ours, theirs in pairs)
+    return max(float((np.abs(ours - theirs).max(-1) / theirs.max(-1)).max()) for ours, theirs in pairs)
+
+
+def operators() -> list[int]:
+    """How many a call launches off the CPU, views aside, for each of DECIMS. The meta device needs no GPU."""
+    import torch
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    from mindstate.features import MorletCWT
+
+    class Counter(TorchDispatchMode):
+        count = 0
+
+        def __torch_dispatch__(self, operator: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+            self.count += not operator.is_view
+            return operator(*args, **(kwargs or {}))
+
+    counts = []
+    for decim in DECIMS:
+        cwt, x = MorletCWT(SFREQ, FREQS, CYCLES, decim), torch.empty(128, 32, 2048, device="meta")
+        cwt(x)  # uploads the wavelets
+        with Counter() as counter:
+            cwt(x)
+        counts.append(counter.count)
+    return counts
 
 
 def _measure() -> dict[str, dict[str, float]]:
@@ -152,8 +187,17 @@ def run() -> None:
     report("CWT, recording: times the fastest peer", peers[fastest]["recording"] / ours["recording"], 5, detail=fastest)
     report("CWT, batch: times MNE", peers["MNE"]["batch"] / ours["batch"], 12)
     fcwt = min((times["batch"] for name, times in peers.items() if name.startswith("fCWT")), default=None)
-    report("CWT, batch: times fCWT", ratio(fcwt, ours["batch"]), 2)
+    alone, fcwt_alone = found["mindstate, 1 thread"], found.get("fCWT, 1 thread")
+    on_one = f"{fcwt_alone['batch'] / alone['batch']:.1f} with one thread each" if fcwt_alone else ""
+    report("CWT, batch: times fCWT", ratio(fcwt, ours["batch"]), 3, detail=on_one)
     for shape in SHAPES:
-        report(f"CWT, {shape}: times only writing the output", ours[shape] / writing[shape], 3, at_least=False)
+        name, on_one = (
+            f"CWT, {shape}: times only writing the output",
+            f"{alone[shape] / writing[shape]:.1f} on one thread",
+        )
+        report(name, ours[shape] / writing[shape], 2.5, at_least=False, detail=on_one)
     report("CWT, batch: decim=8, times faster than decim=1", ours["batch"] / found["mindstate, decim=8"]["batch"], 3)
-    report("CWT: largest difference from MNE, over the peak", apart(error), 1e-4, at_least=False)
+    report("CWT: largest difference from MNE, over its row's peak", apart(error), 1e-4, at_least=False)
+    counts = apart(operators)
+    most = counts and max(counts) / counts[0]
+    report("CWT off the CPU: operators with decim, times decim=1", most, 2, False, f"{counts} at decim {DECIMS}")
