@@ -190,13 +190,11 @@ class StackedViews(LinearOnEmbedding):
         self.set_buffers(weight=_LOGIT_SCALE * weight, bias=_LOGIT_SCALE * bias)
 
     def _bytes_to_fit(self, n_windows: int, bytes_of_window: int) -> float:
-        """Count the embedding, and the vectors, residuals and products of the largest view with averaged sides."""
+        """Count the embedding, and the copy of the features that thinning them makes."""
         n_used = len(thin_each_class(np.zeros(n_windows), _MAX_TRAINING_WINDOWS))
-        n_embedded = max(view.partners.max() for view in self.views)
-        largest = max(len(view.columns) for view in self.views if not view.parts_sides and view.prior > 1)
-        n_values = n_used * (n_embedded + 2 * largest) + 2 * min(n_used, largest) ** 2
-        thinned_features = n_used * bytes_of_window if n_used < n_windows else 0
-        return thinned_features + n_values * np.dtype(np.float32).itemsize
+        n_embedded = self.views[-1].partners.max() + 1
+        bytes_of_copy = bytes_of_window if n_used < n_windows else 0
+        return n_used * (n_embedded * np.dtype(np.float32).itemsize + bytes_of_copy)
 
     def _unpack(self, matrix_columns: Tensor) -> Tensor:
         return unpack_matrices(matrix_columns, self.n_matrices, len(self.matrix_mirror))
