@@ -89,7 +89,9 @@ def test_inspect_refuses_a_pool(folder, capsys):
 def test_a_pool_says_when_it_reads_a_channel_that_a_study_leaves_out(folder, tmp_path):
     picky = write_fif_study(tmp_path / "picky", 5, CHANNELS[:5], yaml="channels: [Fz, C3, Cz, C4]")
     warnings = pooled([folder / "a", picky], "data.missing_channels=interpolate").warnings
-    assert any(message.startswith("In the study picky: The pool reads Pz as recorded") for message in warnings)
+    assert any(
+        message.startswith("In the study picky: The pool uses the recorded signal of Pz") for message in warnings
+    )
 
 
 def test_what_is_usual_in_a_small_study_passes_the_pools_signal_check():

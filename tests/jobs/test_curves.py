@@ -103,7 +103,7 @@ def test_without_an_effect_both_curves_stay_at_chance(tmp_path):
         assert ((table["low"] < 0.5) & (table["high"] > 0.5)).all()
         assert (table["score"] - 0.5).abs().max() < 0.07
     people, electrodes = curve_sections(run)
-    assert "may be nil" in people.text
+    assert "may be no effect" in people.text
     assert "does not show which" in electrodes.text
     assert "channel" not in electrodes.figure.numbers
 

@@ -47,13 +47,13 @@ def test_power_is_the_share_of_simulated_studies_that_pass():
 def test_nothing_is_promised_where_the_effect_may_be_nil():
     assert of_effect_size(0).people_for_power(0.5) is None
     assert of_effect_size(-1).people_for_power(0.4) is None
-    assert "may be nil" in planning_sentences(of_effect_size(0.3), 0.1)[1]
+    assert "may be no effect" in planning_sentences(of_effect_size(0.3), 0.1)[1]
     assert "27 people if the true score is 0.550" in planning_sentences(of_effect_size(0.5), 0.1)[1]
 
 
 def test_no_number_is_given_for_a_score_that_the_run_has_ruled_out():
-    assert "for one of 0.55" in planning_sentences(of_effect_size(0.5), 0.1)[1]
-    assert "for one of" not in planning_sentences(of_effect_size(4), 0.1)[1]
+    assert "for a true score of 0.55" in planning_sentences(of_effect_size(0.5), 0.1)[1]
+    assert "for a true score of" not in planning_sentences(of_effect_size(4), 0.1)[1]
 
 
 def test_the_table_marks_all_but_the_run_as_extrapolated():

@@ -136,7 +136,7 @@ def test_the_moments_of_the_runs_test_equal_those_of_all_orders():
 def test_files_of_one_class_are_marked_if_they_adjoin_and_cautioned_if_undated(order, pause, is_marked, is_cautioned):
     job = planned(files(order, pause), *EACH_PERSON)
     assert job.flags["confounded"] == is_marked
-    assert any("whether they adjoin" in text for text in job.warnings) == is_cautioned
+    assert any("whether they directly follow" in text for text in job.warnings) == is_cautioned
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_a_few_windows_of_another_class_do_not_hide_a_confound():
     table = design(4, 1, 2, "recording")
     first_windows = table.groupby("recording").head(1).index
     table.loc[first_windows, "label"] = table.loc[first_windows, "label"].map({"c0": "c1", "c1": "c0"})
-    assert "told by its recording" in find_confound(
+    assert "recognising the recording" in find_confound(
         table, random_folds(table, "block", np.random.default_rng(0)), Adapt()
     )
 

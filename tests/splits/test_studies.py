@@ -110,7 +110,7 @@ def test_cross_study_says_what_it_cannot_do():
 def test_the_mark_is_set_where_the_study_tells_the_class(studies, is_marked, protocol):
     table = pooled(**studies)
     confound = find_confound(table, folds_of(table, protocol), Adapt())
-    assert ("told by its study" in confound) if is_marked else confound is None
+    assert ("recognising the study" in confound) if is_marked else confound is None
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -143,11 +143,11 @@ def test_people_exchange_labels_only_within_their_study():
 
 def test_confounds_of_two_studies_do_not_cancel():
     table = pooled(x=["aaab"] * 4, y=["abbb"] * 4)
-    assert "In the study x, a class" in find_confound(table, folds_of(table), Adapt(name="recenter"))
+    assert "In the study x, a model could predict" in find_confound(table, folds_of(table), Adapt(name="recenter"))
 
     table = pooled(x=BOTH * 4, y=BOTH * 4)
     table["reference"] = np.where((table["study"] == "x") == (table["label"] == "a"), "Cz", "M1")
-    assert "by the reference" in find_confound(table, folds_of(table), Adapt())
+    assert "recognising the reference" in find_confound(table, folds_of(table), Adapt())
     table["reference"] = np.where(table["study"] == "x", "Cz", "")
     assert find_confound(table, folds_of(table), Adapt()) is None
 

@@ -63,9 +63,9 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "mindstate curves",
         description="Train a run's folds again with fewer people and with fewer electrodes, and add the curves to its "
-        "report. It first says how long that will take, and it goes on where it was stopped.",
+        "report. It first says how long that will take, and it resumes if it was stopped.",
     )
-    parser.add_argument("run", type=Path, metavar="RUN", help="the folder that training printed")
+    parser.add_argument("run", type=Path, metavar="RUN", help="the run's folder, such as runs/first")
     parser.add_argument(
         "overrides",
         nargs="*",
@@ -79,10 +79,13 @@ def _parser() -> argparse.ArgumentParser:
             f"--{curve}",
             type=_sizes,
             metavar="N,N",
-            help=f"the numbers of {what} to try, or none to skip this curve; by default they double",
+            help=f"the numbers of {what} to try, or none to skip this curve; by default each is twice the last",
         )
     parser.add_argument(
-        "--width", type=float, help="the width of the 95%% interval that the next study should have; at first 0.1"
+        "--width",
+        type=float,
+        help="the width of the 95%% interval that the next study should have; by default the width that you last "
+        "gave, or else 0.1",
     )
-    parser.add_argument("--trust", action="store_true", help="let a run with a user's own classes run their code")
+    parser.add_argument("--trust", action="store_true", help="allow the run's custom Python classes to run their code")
     return parser

@@ -61,8 +61,8 @@ def main(arguments: list[str]) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "mindstate doctor",
-        description="Show the versions and the devices. Check the CWT and one training step on each device against "
-        "the CPU, and the CPU's CWT against MNE.",
+        description="Show the versions and the devices. Check the wavelet transform (CWT) and one training "
+        "step on each device against the CPU, and the CPU's CWT against MNE.",
         epilog="The exit status is 0 unless the device and the precision that training would use fail a check.",
     )
     parser.add_argument(

@@ -16,17 +16,17 @@ _HELP = """Score a run again, or apply it to other recordings.
 python evaluate.py run=DIR                              each fold's model on its own test windows
 python evaluate.py run=DIR data=NAME data.root=DIR      the run's models on other recordings
 
-run=DIR         the folder that training printed
+run=DIR         the run's folder, such as runs/first
 data=NAME       the dataset of the other recordings; by default the run's
 data.root=DIR   the folder of the other recordings; its study.yaml, if any, says how they are read and labelled
 "data.label_map={OLD:NEW}"  give their labels the names of the run's classes
 data.missing_channels=interpolate  estimate the run's electrodes that the recordings lack
-data.KEY=VALUE  a setting of the data, such as "data.subjects=[s01]"; null clears one of the run's
+data.KEY=VALUE  a setting of the data, such as "data.subjects=[s01]"; null clears the run's value
 subject=NAME    whose model to use, for a run with one model a person
 out=DIR         where the results go, as a run of their own; by default a new folder in runs/
 report.html=false  write no report
 --config-dir DIR  a folder of your own configs, for a dataset of your own
---trust         open a user's own classes, which runs code that the run holds or names
+--trust         open custom Python classes, which runs code that the run holds or names
 -h, --help      show this help message and exit"""
 
 _TRUST_FLAGS = ("--trust", "trust=true", "trust=True")

@@ -48,6 +48,6 @@ def _parser() -> argparse.ArgumentParser:
         type=_column_width,
         default=89.0,
         metavar="MM",
-        help="the width of one column, by default 89; a figure that needs two columns is twice that and 5 mm",
+        help="the width of one column, by default 89; a figure of two columns is twice as wide, plus 5 mm",
     )
     return parser

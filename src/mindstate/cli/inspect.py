@@ -1,4 +1,4 @@
-"""`mindstate inspect`: show what is understood of a file or a study."""
+"""`mindstate inspect`: show how a file or a study is read, and check it."""
 
 import argparse
 from collections import Counter
@@ -42,11 +42,15 @@ def main(arguments: list[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("mindstate inspect", description="Show what is understood of a file or a study.")
+    parser = argparse.ArgumentParser(
+        "mindstate inspect", description="Show how a file or a study is read, and check it."
+    )
     parser.add_argument(
         "path", type=Path, metavar="FILE_OR_DIR", help="a recording, or a study's folder or its recordings.csv"
     )
-    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="for a study: settings as for training")
+    parser.add_argument(
+        "overrides", nargs="*", metavar="KEY=VALUE", help="for a study: the same settings as in training"
+    )
     add_reading_options(parser)
     parser.add_argument(
         "--channels", type=name_list, metavar="NAMES", help="the channels to read, even if they do not look like EEG"

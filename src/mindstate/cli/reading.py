@@ -33,8 +33,8 @@ def _add_missing_channels(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--missing-channels",
         choices=["error", "intersect", "interpolate"],
-        help="for a headset that lacks channels of the run: interpolate estimates them, and the others refuse it; "
-        "by default the run's data.missing_channels",
+        help="for a headset that lacks channels of the run: interpolate estimates them, and the other choices refuse "
+        "the signal; by default the run's data.missing_channels",
     )
 
 

@@ -17,17 +17,18 @@ if TYPE_CHECKING:
 def run_parser(command: str, description: str) -> argparse.ArgumentParser:
     """Start the parser of a command that applies a finished run, with the arguments that all of them share."""
     parser = argparse.ArgumentParser(f"mindstate {command}", description=description)
-    parser.add_argument("run", type=Path, metavar="RUN", help="the folder that training printed")
+    parser.add_argument("run", type=Path, metavar="RUN", help="the run's folder, such as runs/first")
     parser.add_argument("--subject", help="whose model to use, for a run with one model a person")
     parser.add_argument(
         "--baseline",
         action="append",
         default=[],
         metavar="FILE",
-        help="for an adapted run, a recording of the person; repeat it for several. For fine-tuning: CLASS=FILE",
+        help="for a run that was trained with adapt=, a recording of the new person; repeat the flag for several "
+        "files. For fine-tuning, write CLASS=FILE",
     )
     parser.add_argument(
-        "--trust", action="store_true", help="open a user's own model or reader, which runs code from the run's folder"
+        "--trust", action="store_true", help="open a custom model or reader, which runs code from the run's folder"
     )
     add_reading_options(parser)
     return parser
@@ -38,8 +39,8 @@ def _add_smooth(parser: argparse.ArgumentParser) -> None:
         "--smooth",
         type=float,
         metavar="SECONDS",
-        help="also give each window the mean probabilities of the last SECONDS, which are steadier, and late by about "
-        "half of that; verdicts stay as they are",
+        help="also give each window the mean probabilities of the last SECONDS, which are steadier but lag by about "
+        "SECONDS/2; verdicts do not change",
     )
 
 

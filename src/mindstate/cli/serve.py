@@ -76,6 +76,6 @@ def _parser() -> argparse.ArgumentParser:
         type=float,
         default=Settings.most_bytes / MEGABYTE,
         metavar="MB",
-        help="the largest upload, also once it is unpacked, and the largest live recording; by default %(default)g",
+        help="the size limit of an upload, zipped or unpacked, and of a live recording; by default %(default)g",
     )
     return parser

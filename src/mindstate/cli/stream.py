@@ -105,7 +105,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="save what arrives: LSL as .xdf or .csv, and OSC as a Mind Monitor file",
     )
-    parser.add_argument("--replay", type=Path, metavar="FILE", help="play a recording in place of the network")
+    parser.add_argument("--replay", type=Path, metavar="FILE", help="play a recording in place of a live stream")
     parser.add_argument(
         "--speed",
         type=float,

@@ -145,7 +145,9 @@ def _train_single_run(config: Config) -> None:
         plan = api.plan_run(config)
         printing.print_warnings(plan.warnings)
         if plan.confound:
-            printing.print_warnings(["The design is confounded, so the run will claim nothing. Its end says why."])
+            printing.print_warnings(
+                ["The design is confounded, so the score will be no evidence. The reason is printed at the end."]
+            )
         print(printing._describe_plan(plan), flush=True)
         try:
             run = api.execute_plan(plan)

@@ -70,13 +70,13 @@ class Alignment(NamedTuple):
     def describe(self) -> str:
         """Say what was made of the person's signal."""
         if self.belief > 0.5:
-            return "The person's signal seems to hold more than one class, so the model was aligned between them."
+            return "The person's signal seems to hold more than one class, so the model was aligned to this person."
         if self.pull:
             return (
-                "The person's recordings seem to hold one class, so each window's answer was drawn towards their mean. "
-                "If they hold different classes, judge each alone."
+                "The person's recordings seem to hold one class, so each window's answer was moved towards the mean "
+                "of all their answers. If the recordings hold different classes, classify each one separately."
             )
-        return "The person's signal does not clearly hold more than one class, so alignment could do little."
+        return "The person's signal does not clearly hold more than one class, so alignment can correct little."
 
 
 @dataclass(frozen=True)

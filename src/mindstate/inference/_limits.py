@@ -8,14 +8,14 @@ from mindstate.config import Clean, Config
 from mindstate.errors import listing
 from mindstate.results.side_figures import nuisance_warning, verdict_table
 
-LIVE_RATE_UNKNOWN = "A live verdict rests on the last few seconds alone, so its error rate is unknown."
+LIVE_RATE_UNKNOWN = "A live verdict uses only the last few seconds, so its error rate is unknown."
 NO_RATE_IF_MISSING = (
     "The run's accuracy and its rates of wrong verdicts do not hold where missing channels are interpolated, and "
-    "the model may lean to one class whatever the person does. Evaluate the run on labelled recordings from this "
+    "the model may favour one class whatever the person does. Evaluate the run on labelled recordings from this "
     "headset before you rely on it."
 )
 
-_NO_RATE = "How often this run's verdicts are wrong was not measured. That takes a split that tests unseen people."
+_NO_RATE = "How often this run's verdicts are wrong was not measured. That needs a test on unseen people."
 _RATE = "The rate of wrong verdicts on unseen people's recordings"
 _MUCH_SHORTER = 0.5  # of the usable signal of the recordings on which the rates were measured
 _MAIN_BANDS_END = 40.0  # Hz
@@ -29,13 +29,19 @@ def cautions(results: dict[str, Any], gives_verdicts: bool) -> list[str]:
         notes.append("The model was trained on simulated data, and says nothing about real people.")
     notes += results.get("init", {}).get("caveats", [])
     if results["leaky"]:
-        notes.append("The model was scored under a leaky split, so its accuracy and its confidence are inflated.")
+        notes.append(
+            "The model was tested on signal that it was trained on (a leaky split), so its accuracy and its confidence "
+            "are inflated."
+        )
     if results.get("confounded"):
         notes.append(f"The run is confounded, so its probabilities may mean nothing. {results['confound']}")
     if results.get("permuted_labels"):
-        notes.append("The model was trained on permuted labels, as a negative control.")
+        notes.append("The model was trained on permuted labels, as a negative control, so its answers mean nothing.")
     if results.get("uses_test_signals"):
-        notes.append(f"The run is marked uses_test_signals: its model read {results.get('adaptation_reads')}.")
+        notes.append(
+            f"When it was tested, the model adapted to each person by reading {results.get('adaptation_reads')}. "
+            "Its score holds only if a new person gives the same kind of signal."
+        )
     if results.get("baseline_classes"):
         notes.append(
             f"The answer holds only if the baseline was recorded during {listing(results['baseline_classes'])}."
@@ -94,7 +100,7 @@ def other_reference(reference: str, references: Mapping[str, str], clean: Clean)
         return []
     return [
         f"The reference here is {reference}, but in training it was {listing(in_training)}, which changes every "
-        "channel. A run with clean.reference=average takes either."
+        "channel. A run that was trained with clean.reference=average accepts both references."
     ]
 
 

@@ -36,8 +36,8 @@ def _people_section(run: Run, table: pd.DataFrame | None, notes: Notes) -> Secti
     paragraphs = ["mindstate curves RUN adds the score against the number of training people."]
     if table is not None:
         paragraphs = [
-            "Each fold was trained again on fewer people, including those who validate. Its test people are unchanged. "
-            "A curve that still rises at its end suggests that more people would give a better model."
+            "Each fold was trained again on fewer people, including the validation people. Its test people are "
+            "unchanged. A curve that still rises at its end suggests that more people would give a better model."
             + _of_a_search(run)
         ]
     planned = sample_size(run)
@@ -49,7 +49,7 @@ def _people_section(run: Run, table: pd.DataFrame | None, notes: Notes) -> Secti
             "not change with their number. The band of the power spans the 95% interval of the score."
         )
     else:
-        paragraphs.append("Too few people were tested to tell how many the next study needs.")
+        paragraphs.append("Too few people were tested to estimate how many the next study needs.")
 
     parts = {"measured": table, "planned": predicted}
     shown = [part.assign(panel=name) for name, part in parts.items() if part is not None]

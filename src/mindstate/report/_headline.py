@@ -1,9 +1,9 @@
 """The sentences with which a report, and the end of a command, state a run's result."""
 
-from pathlib import PureWindowsPath
 from typing import Any
 
 from mindstate.concealed._summary import item_sentence
+from mindstate.results._settings import study_name
 from mindstate.results._studies import further_study_sentence
 from mindstate.results.run import Run
 from mindstate.results.side_figures import nuisance_warning
@@ -11,10 +11,10 @@ from mindstate.results.summary import _is_above_chance, describe_score
 
 
 def title(run: Run) -> str:
-    """Name the study and the model. A study of a user's own that has no `data.title` goes by its folder's name."""
-    study, root = run.results["data"], run.config.data.root
-    if study == "custom" and root:
-        study = PureWindowsPath(root).name or study  # it reads the slashes of either system
+    """Name the study and the model. A study without `data.title` goes by its folder's name, if it has a folder."""
+    study = study_name(run)
+    if study == "in_memory":
+        study = "Data passed from Python"
     return f"{study}: {run.results['model']}"
 
 

@@ -49,7 +49,7 @@ def why_not(run: Run, curve: str) -> str | None:
     if results.get("evaluated_on_other_data"):
         return "this is an evaluation on other recordings, which has no folds of its own"
     if results["leaky"] or results["confounded"]:
-        return f"the run is {'leaky' if results['leaky'] else 'confounded'}, so its score claims nothing"
+        return f"the run is {'leaky' if results['leaky'] else 'confounded'}, so its score is no evidence"
     if curve == "people":
         tests_unseen = all(fold["held_out"] == "subject" for fold in results["folds"])
         return None if tests_unseen else "the run does not test on unseen people, as split=subject_kfold does"
@@ -122,18 +122,19 @@ def left_out_sentences(notes: Notes, curve: str) -> list[str]:
 def electrodes_sentence(run: Run, table: pd.DataFrame, notes: Notes) -> str:
     """Say how few electrodes are shown to lose little, and which those were."""
     if not shows_an_effect(run, table):
-        return "No number of electrodes is clearly above chance, so this does not show which of them matter."
+        return "No set of electrodes scores clearly above chance, so the curve does not show which electrodes matter."
     # Going down until the first size fails keeps the error rate of one test, however many sizes there are.
     descending = reversed(table.iloc[:-1].to_dict("records"))
     enough = list(takewhile(lambda point: point["difference_low"] > -_SMALL_LOSS, descending))
     points = f"{100 * _SMALL_LOSS:g} points"
+    n_all = table["n_electrodes"].iloc[-1]
     if not enough:
-        return f"No smaller set is shown to lose less than {points} against all {table['n_electrodes'].iloc[-1]}."
+        return f"No smaller set is shown to lose less than {points} against all {n_all} electrodes."
     size = enough[-1]["n_electrodes"]
     choices = electrode_choices(notes.rankings, [size]).head(size)
     most_chosen = listing(f"{name} ({share:.0%})" for _, name, share in choices.itertuples(index=False))
     return (
-        f"The smallest set that is shown to lose less than {points} has {size} of {table['n_electrodes'].iloc[-1]} "
+        f"The smallest set that is shown to lose less than {points} has {size} of {n_all} "
         f"electrodes, with a difference of {_difference(enough[-1])}. The folds most often chose {most_chosen}."
     )
 
@@ -144,26 +145,28 @@ def planning_sentences(plan: SampleSize, width: float) -> list[str]:
     low, _ = estimate.interval()
     fewest, most = plan.people_for_width_range(width)
     of_width = (
-        f"Extrapolated from {estimate.n_units} tested people: a 95% interval that is {width:g} wide would take "
-        f"{_count(plan.people_for_width(width))} people ({_count(fewest)} to {_count(most)}, since their spread is "
-        "itself uncertain)."
+        f"Extrapolated from {estimate.n_units} tested people: a 95% interval that is {width:g} wide would need "
+        f"{_count(plan.people_for_width(width))} people ({_count(fewest)} to {_count(most)}, since the spread "
+        "between people is uncertain too)."
     )
     if low > plan.chance:
         of_power = (
-            f"{POWER:.0%} power against chance would take {_count(plan.people_for_power(estimate.mean))} people if "
+            f"{POWER:.0%} power against chance would need {_count(plan.people_for_power(estimate.mean))} people if "
             f"the true score is {estimate.mean:.3f}, and {_count(plan.people_for_power(low))} if it is {low:.3f}, "
             "the low end of the interval."
         )
     else:
         of_power = (
-            f"The interval includes chance, so the effect may be nil, and no number of people promises {POWER:.0%} "
+            f"The interval includes chance, so there may be no effect, and no number of people guarantees {POWER:.0%} "
             "power."
         )
     # The spread at this run's score says little about that at a score which the run has ruled out.
     stated = [plan.chance + gain for gain in _STATED_GAINS if plan.chance + gain >= low]
-    needs = " and ".join(f"{_count(plan.people_for_power(score))} for one of {score:.2f}" for score in stated)
+    needs = " and ".join(
+        f"{_count(plan.people_for_power(score))} people for a true score of {score:.2f}" for score in stated
+    )
     if stated:
-        of_power += f" To plan by the smallest true score that would matter, it takes {needs}."
+        of_power += f" If you plan for the smallest score that would matter, you need {needs}."
     return [of_width, of_power]
 
 

@@ -20,8 +20,8 @@ _ENOUGH_STUDIES = 4  # with fewer, the interval of the mean is wide whatever the
 _METHOD = (
     "Differences are in points, paired within each study, with 95% intervals that allow for the training data that "
     "folds share. The summary is a random-effects mean over studies, and its p-value is corrected for all pairs by "
-    "Holm's method. Tau is the deviation of the true difference among studies, and I² the share of their spread that "
-    "sampling does not explain."
+    "Holm's method. Tau is the standard deviation of the true difference among studies. I² is the share of "
+    "the studies' spread that sampling does not explain."
 )
 
 
@@ -100,15 +100,15 @@ class OverStudies:
     def _finding(self, pair: Pair) -> str:
         first, second = pair
         if pair not in self.summaries:
-            return f"{first} and {second} share fewer than two studies of enough people, so they have no summary."
+            return f"{first} and {second} have no summary, which needs two shared studies with enough people."
         effect, p_value = self.summaries[pair]
         lead = f"{in_points(effect.mean, effect.interval)} points over {effect.n_studies} studies"
         if p_value > statistics.ALPHA:
             text = f"Neither is shown to be better in general: {first} differs from {second} by {lead}."
-            return text + (" So few studies can hardly show it." if effect.n_studies < _ENOUGH_STUDIES else "")
+            return text + (" So few studies rarely show a difference." if effect.n_studies < _ENOUGH_STUDIES else "")
         text = f"{first} is {'better' if effect.mean > 0 else 'worse'} than {second} in general, by {lead}."
         if effect.next_study and effect.next_study[0] < 0 < effect.next_study[1]:
-            text += " In a single further study, either may be ahead."
+            text += " In a new study, either model may still score higher."
         return text
 
     def _score_table(self) -> pd.DataFrame:

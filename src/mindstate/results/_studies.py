@@ -100,5 +100,5 @@ def pooled_caution(results: dict[str, Any]) -> list[str]:
     return [
         "The studies hold the classes in different shares, so the figures over pooled windows may be inflated: "
         f"recognising the study alone could give them a balanced accuracy of {score:.3f}. Quote the score with its "
-        "interval, or each study's own. Those gain little or nothing by it."
+        "interval, or each study's own. These scores are hardly affected."
     ]

@@ -113,7 +113,7 @@ def _ranking(group: Comparable) -> Ranking:
         table["folds won"] = [sum(n_won[run] for run in setting.runs) for setting in settings]
     notes = _findings(rivals, names[0], selection) + _on_seeds(settings, names, selection)
     if len(rivals) < len(settings):
-        notes.append("The best is sought among the settings with the most training people. The others follow.")
+        notes.append("Only the settings with the most training people can be the best. The others are listed below.")
     if len(settings) > 1:
         differences, explanation = _against_best(settings)
         table = table.join(differences)
@@ -168,11 +168,11 @@ def _findings(settings: list[Repeats], best_name: str, selection: Selection | No
         return [f"{best_name} has {own_score}"]
     if is_evaluation(best.runs[0]):
         return [f"{best_name} was best on validation in training, and here has {own_score}"]
-    advice = f"Best on all validation data, and so the one to use: {best_name}. Its own test score is optimistic."
+    advice = f"Use {best_name}, which is best on all validation data. Its own test score is optimistic."
     if selection is None:
         return [
-            "These runs do not share their folds, so no honest figure for the best of them exists. To get one, give "
-            "them the same seeds and a split of whole people or recordings.",
+            "These runs do not share their folds, so the best of them has no unbiased score. To get one, give the runs "
+            "the same seeds and a split of whole people or recordings.",
             advice,
         ]
     lead = "Chosen inside each fold" if results["confounded"] or results["leaky"] else "The figure to quote"
@@ -197,7 +197,7 @@ def _on_seeds(settings: list[Repeats], names: list[str], selection: Selection | 
         if lacking := [str(seed) for seed in seeds if seed not in setting.by_seed]:
             gaps.append(f"[{name}] lacks seed {listing(lacking)}")
     if gaps:
-        text = f"The repeats are uneven, and each row rests on the seeds that it has: {listing(gaps)}."
+        text = f"Some settings lack a seed, so each row uses the seeds that it has: {listing(gaps)}."
         if selection and all(seed in setting.by_seed for seed in selection.by_seed for setting in settings):
             text += (
                 f" The folds chose only with the seeds that all settings have ({listing(map(str, selection.by_seed))})."
@@ -231,12 +231,12 @@ def _against_best(settings: list[Repeats]) -> tuple[pd.DataFrame, str]:
     counts = sorted({gap.n_units for gap in gaps.values() if gap.interval})
     if not counts:
         shared = summary._count_units(max((gap.n_units for gap in gaps.values()), default=0), unit)
-        return table, f"The settings share too few units ({shared}) to conclude that any two differ."
+        return table, f"The settings share only {shared}, which is too few to conclude that any two differ."
     units = ("at least " if len(counts) > 1 else "") + summary._count_units(counts[0], unit)
     explanation = (
         f"Differences from the best are in points, paired over {units}, with 95% intervals that allow for shared "
-        "training data. A setting is no worse than the best by more than its interval's lower end. p is that of the "
-        "paired t-test, corrected for all pairs by Holm's method; the intervals are not."
+        "training data. The lower end of an interval shows how much worse than the best a setting may be. p is from "
+        "the paired t-test, corrected for all pairs by Holm's method. The intervals are not corrected."
     )
     if unit != "subject":
         explanation += " There are too few people to conclude anything about other people."

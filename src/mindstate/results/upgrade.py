@@ -22,8 +22,8 @@ from mindstate.study._blocks import with_blocks, with_joined_blocks
 _STATISTICS_VERSION = 2  # results.json notes it. A run without it is corrected here
 _USUALLY_ALTERNATING = 0.25  # the share of recordings that are seen to hold several classes
 _UNCHECKED = (
-    "The run has lost the tables that could show whether a class can be told by its recording, and its split or its "
-    "adaptation reads part of the tested recordings. To answer the question, train again."
+    "The run's split or its adaptation reads part of the tested recordings. The run lacks the tables that could show "
+    "whether a model can predict the class just by recognising the recording. To answer the question, train again."
 )
 
 

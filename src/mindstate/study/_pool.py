@@ -151,8 +151,8 @@ def _fitted(
         recorded = [name for name in added if any(name not in own for own in fitted.interpolated.values())]
         if recorded and member.data.channels:
             warn(
-                f"The pool reads {listing(recorded)} as recorded, although the study's own channels leave that out. "
-                "data.missing_channels=intersect, or data.channels, leaves it out for all."
+                f"The pool uses the recorded signal of {listing(recorded)}, although the study's own list of channels "
+                "excludes it. To exclude it from all studies, set data.missing_channels=intersect or data.channels."
             )
     return fitted
 
@@ -161,7 +161,7 @@ def _common_rate(cleaned: dict[str, cache.Cached]) -> float:
     lowest = min(cached.sfreq for cached in cleaned.values())
     if any(cached.sfreq != lowest for cached in cleaned.values()):
         rates = listing(f"{cached.sfreq:g} Hz in {name}" for name, cached in cleaned.items())
-        warn(f"The studies differ in rate ({rates}). All were resampled to the lowest.")
+        warn(f"The studies differ in sampling rate ({rates}). All were resampled to the lowest.")
     return lowest
 
 
@@ -204,7 +204,7 @@ def _common_classes(
         lacking = {name: [label for label in pool.classes if label not in own] for name, own in offered.items()}
         gaps = [f"{name} (no {', '.join(missing)})" for name, missing in lacking.items() if missing]
         if gaps:
-            warn(f"Some studies lack a class, so a model can tell the class by the study: {listing(gaps)}.")
+            warn(f"Some studies lack a class, so a model may learn the study in place of the class: {listing(gaps)}.")
         return pool.classes
     common = [label for label in of_any if all(label in own for own in offered.values())]
     left_out = [label for label in of_any if label not in common and label != baseline_label(adapt, common)]
@@ -216,7 +216,7 @@ def _common_classes(
             "data.classes keeps classes that only some studies have."
         )
     if left_out:
-        warn(f"Left out, since not every study has them: the classes {listing(left_out)}. data.classes keeps them.")
+        warn(f"Not every study has the classes {listing(left_out)}, so they are left out. data.classes keeps them.")
     return common
 
 

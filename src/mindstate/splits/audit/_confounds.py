@@ -51,8 +51,9 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
         return _confound_in_a_study(table, folds, adapt) or _confound_by_study(table, folds)
     if _gain_from_references(table, folds) >= _NOTICEABLE_GAIN:
         return (
-            "A class can be told by the reference of its recordings, so the same brain signal in every class would "
-            "score high too. To answer the question, give all recordings one reference, with clean.reference=average."
+            "A model could predict the class just by recognising the reference, which differs between the classes. So "
+            "the same brain signal in every class would score high too. To answer the question, give all recordings "
+            "one reference, with clean.reference=average."
         )
     has_sessions = (table["session"] != "").any()
     trained_on = [np.concatenate([fold.train, fold.val]) for fold in folds]
@@ -71,7 +72,7 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
         gains = np.zeros(len(table))
         gains[is_classed] = _gain_from_knowing(classed, classed_groups, least_ratio)[classed_groups]
         if _mean_gain(table, groups, gains, folds, trained_on) >= _NOTICEABLE_GAIN:
-            return _cause(kind, "is in training") + _remedy_for_split(kind)
+            return _cause(kind, "is in the training data") + _remedy_for_split(kind)
 
         if adapt.name == "baseline" and kind != "recording":  # without labels, it favours one class only over another
             gains = gains * (labels.groupby(reference_groups(table, adapt)).transform("nunique") > 1).to_numpy()
@@ -80,7 +81,7 @@ def find_confound(table: pd.DataFrame, folds: Sequence[Fold], adapt: Adapt) -> s
     blocks = lasting_blocks(table)
     gains = np.where(blocks >= 0, 1 - 1 / labels.nunique(), 0.0)
     if _mean_gain(table, blocks, gains, folds, trained_on) >= _NOTICEABLE_GAIN:
-        return _cause("block", "is in training") + _remedy_for_split("block")
+        return _cause("block", "is in the training data") + _remedy_for_split("block")
     if _mean_gain(table, blocks, gains, folds, calibrated_on) >= _NOTICEABLE_GAIN:
         return _cause("block", f"is read by adapt={adapt.name}") + _remedy_for_calibration("recording")
     return _confound_by_recentring(table, folds, adapt, blocks) if adapt.name == "recenter" else None
@@ -118,10 +119,10 @@ def _confound_by_study(table: pd.DataFrame, folds: Sequence[Fold]) -> str | None
             return None
         what = f"{score_of_study_alone(tested):.3f} over pooled windows"
     return (
-        "A class can be told by its study, since the studies hold the classes in different shares. Recognising the "
-        f"headset alone could score {what}, even on pure noise. To answer the question, read each study's own "
-        "score, which this does not raise. Or give the studies the same classes in the same shares, with data.classes "
-        "or data.subjects."
+        "A model could predict the class just by recognising the study, since the studies hold the classes in "
+        f"different shares. Recognising the headset alone could score {what}, even on pure noise. To answer the "
+        "question, read each study's own score, which is not inflated in this way. Or give the studies the same "
+        "classes in the same shares, with data.classes or data.subjects."
     )
 
 
@@ -151,17 +152,17 @@ def _confound_by_recentring(table: pd.DataFrame, folds: Sequence[Fold], adapt: A
     references = reference_groups(table, adapt)
     if _gain_from_shared_references(table, folds, references) >= _NOTICEABLE_GAIN:
         return (
-            "A class can be told by its recording, and recentring subtracts the tested recording from the same "
-            "person's training recordings, so pure noise would score high too. To answer the question, use "
-            "adapt=none, or test on unseen people with split=subject_kfold."
+            "A model could predict the class just by recognising the recording. Recentring subtracts the tested "
+            "recording from the same person's training recordings, so pure noise would score high too. To answer the "
+            "question, use adapt=none, or test on unseen people with split=subject_kfold."
         )
     shares = np.bincount(recordings)[recordings] / np.bincount(references)[references]
     class_shares = pd.Series(shares).groupby(table["label"].to_numpy()).mean()
     if class_shares.max() > _UNEQUAL_SHARES * class_shares.min():
         return (
-            "A class can be told by its recording, and recentring reads more of one class's recordings than of "
-            "another's, which leaves them nearer to the centre. To answer the question, use adapt=none, or make the "
-            "recordings equally long with data.crop."
+            "A model could predict the class just by recognising the recording. Recentring reads more signal of one "
+            "class than of another, so the recordings of that class lie nearer to the person's mean. To answer the "
+            "question, use adapt=none, or make the recordings equally long with data.crop."
         )
     return None
 
@@ -220,10 +221,10 @@ def _mean_gain(
 
 
 def _cause(name: str, how_met: str) -> str:
-    what = "block, a stretch in which it lasts while the signal drifts" if name == "block" else name
+    what = "block, a long stretch of one class during which the signal drifts" if name == "block" else name
     return (
-        f"A class can be told by its {what}, and part of each tested {name}'s signal {how_met}, so pure noise would "
-        "score high too."
+        f"A model could predict the class just by recognising the {what}. Part of each tested {name}'s signal "
+        f"{how_met}, so pure noise would score high too."
     )
 
 

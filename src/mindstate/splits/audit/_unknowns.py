@@ -28,8 +28,8 @@ def undated_files(table: pd.DataFrame, folds: Sequence[Fold]) -> list[str]:
         return []
     return [
         f"{listing(table['subject'][is_joined].unique())}: several recordings of one class have no dates, so it could "
-        f"not be checked whether they adjoin, as the pieces of one recording do. {consequence} To settle it, give "
-        "each its order or its session: columns of the manifest, or sessions= in Python."
+        f"not be checked whether they directly follow each other, like the pieces of one recording. {consequence} "
+        "To allow this check, fill in the manifest's column order or session, or pass sessions= in Python."
     ]
 
 
@@ -42,6 +42,7 @@ def shuffled_epochs(table: pd.DataFrame, tests_known_people: bool) -> list[str]:
     if tests_known_people:
         consequence = "If the epochs were shuffled, the design is confounded, and pure noise would score high too."
     return [
-        "The classes alternate in X, but it could not be checked whether they did so in the recording. "
-        f"{consequence} To settle it, keep the epochs in their order, and give from_arrays recordings= or onsets=."
+        "The classes alternate in the array X, but it could not be checked whether they did so in the recording. "
+        f"{consequence} To allow this check, keep the epochs in their recorded order, and pass recordings= or onsets= "
+        "to from_arrays."
     ]
