@@ -13,10 +13,9 @@ import mne
 import numpy as np
 
 import mindstate
-from benchmarks.harness import REPO, apart, memory_bytes, ratio, report
+from benchmarks.harness import RELEASE, REPO, apart, earlier_release, memory_bytes, ratio, report
 from mindstate.datasets import from_arrays
 
-RELEASE = "d95d181"
 N_CHANS = (16, 64, 256)
 _N_PEOPLE, _N_TIMES, _SFREQ = 10, 256, 128
 
@@ -45,16 +44,6 @@ def whole_run(checkout: Path, data: str) -> list[float]:
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def whole_run_of_release(data: str) -> list[float] | None:
-    with TemporaryDirectory() as folder:
-        try:
-            archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, cwd=REPO, check=True)
-        except (OSError, subprocess.CalledProcessError):
-            return None
-        subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
-        return whole_run(Path(folder), data)
-
-
 def one_fold(model: str, n_chans: int, n_windows: int, html: bool = False) -> dict[str, float]:
     """Train on noise. Give the seconds of the fit, the processor's from the arrays to the results, and the memory."""
     cap = mne.channels.make_standard_montage("biosemi64" if n_chans <= 64 else "biosemi256").ch_names
@@ -75,7 +64,8 @@ def one_fold(model: str, n_chans: int, n_windows: int, html: bool = False) -> di
 
 
 def _report_sam40(data: str | None) -> None:
-    theirs = whole_run_of_release(data) if data else None
+    with earlier_release() as release:
+        theirs = whole_run(release, data) if data and release else None
     ours = whole_run(REPO, data) if data else None
     for position, measure in enumerate(("waiting", "processor")):
         now, then = (times[position] if times else None for times in (ours, theirs))

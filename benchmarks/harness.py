@@ -6,12 +6,15 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from typing import Any
 
 REPO = Path(__file__).parents[1]
+RELEASE = "d95d181"  # the earlier release that some figures are set against
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _CALL = """
 import importlib, json, sys
@@ -50,6 +53,19 @@ def in_turns(a: Callable[..., float], b: Callable[..., float], *arguments: Any) 
     """The median of each over three alternating rounds, so that a slow spell of the machine hits both."""
     rounds = [(apart(a, *arguments), apart(b, *arguments)) for _ in range(3)]
     return [None if None in own else median(own) for own in zip(*rounds, strict=True)]
+
+
+@contextmanager
+def earlier_release() -> Iterator[Path | None]:
+    """A checkout of `RELEASE` for a block; None without git or its history."""
+    with TemporaryDirectory() as folder:
+        try:
+            archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, cwd=REPO, check=True)
+            subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
+        except (OSError, subprocess.CalledProcessError):
+            yield None
+        else:
+            yield Path(folder)
 
 
 def ratio(a: float | None, b: float | None) -> float | None:

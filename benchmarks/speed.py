@@ -3,12 +3,13 @@
 import argparse
 import os
 import platform
+from datetime import datetime
 from importlib import import_module
 from tempfile import TemporaryDirectory
 
 from benchmarks.harness import CORES
 
-PARTS = ["cwt", "training", "networks", "channels", "reading", "waiting", "scale", "pooling"]
+PARTS = ["cwt", "training", "networks", "channels", "reading", "waiting", "serving", "scale", "pooling"]
 
 
 def main() -> None:
@@ -24,6 +25,7 @@ def main() -> None:
     with TemporaryDirectory() as cache:
         os.environ["MINDSTATE_CACHE"] = cache
         for part in options.only:
+            print(f"\n{part}, from {datetime.now():%H:%M}", flush=True)
             import_module(f"benchmarks.{part}").run()
 
 

@@ -1,5 +1,6 @@
 """What a user waits for: an answer from the command line, a second run, a live step."""
 
+import os
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.harness import REPO, apart, median_seconds, ratio, report
+from benchmarks.harness import RELEASE, REPO, apart, earlier_release, median_seconds, ratio, report
 
 _SMALL = ["data.simulate.n_subjects=5", "data.simulate.n_trials=1", "trainer.max_epochs=1", "report.html=false"]
 
@@ -95,6 +96,20 @@ def predict_and_imports() -> list[float]:
     return [median(own) for own in zip(*rounds, strict=True)]
 
 
+def short_job(checkout: Path) -> float:
+    """The processor's seconds for a whole job of a classical model on so little data that starting is nearly all."""
+    tiny = ["model=hjorth_knn", "data.simulate.n_subjects=3", "data.simulate.n_trials=1", "window.seconds=4"]
+    environment = os.environ | {"PYTHONPATH": str(checkout / "src"), "PYTHONDONTWRITEBYTECODE": ""}
+    seconds = []
+    for _ in range(4):  # the first fills the caches
+        with TemporaryDirectory() as out:
+            line = [sys.executable, "train.py", *tiny, "split=loso", "report.html=false", f"out={out}"]
+            before = sum(os.times()[2:4])
+            subprocess.run(line, capture_output=True, check=True, cwd=checkout, env=environment)
+            seconds.append(sum(os.times()[2:4]) - before)
+    return median(seconds[1:])
+
+
 def _seconds_of(line: list[str | Path]) -> float:
     began = time.perf_counter()
     subprocess.run(line, capture_output=True, check=True)
@@ -111,6 +126,10 @@ def run() -> None:
         report(
             f"{name}: seconds", median_seconds(lambda line=line: subprocess.run(line, capture_output=True), 7), 1, False
         )
+    with earlier_release() as release:
+        now, then = short_job(REPO), release and short_job(release)
+    detail = f"{now:.1f} against {then or 0:.1f} s"
+    report(f"A short classical job, processor: times {RELEASE}", ratio(now, then), 0.75, False, detail)
     apart(prepare)
     report("Preparing the data of a second run: seconds", apart(prepare), 1, False)
     own, imports = apart(predict_and_imports) or (0, 0)
