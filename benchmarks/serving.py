@@ -17,7 +17,7 @@ _WARM_UP = 20  # uploads
 
 
 def uploads(overrides: list[str]) -> list[float]:
-    """The median seconds of an upload and of a loaded Predictor, in turns; the memory after 20 uploads and after 200."""
+    """The median seconds of an upload and of a loaded Predictor, in turns, and the memory early and late."""
     import psutil
     import requests
 
