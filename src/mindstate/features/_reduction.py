@@ -124,10 +124,10 @@ def _separation(filters: Tensor, band: Tensor, labels: np.ndarray) -> Tensor:
 
 def _sums_and_differences(mirror: np.ndarray) -> tuple[Tensor, Tensor]:
     """Give orthonormal filters that add opposite channels, or keep one without an opposite, and that subtract them."""
-    positions = np.arange(len(mirror))
+    positions, opposites = torch.arange(len(mirror)), torch.from_numpy(mirror)
     channels = torch.eye(len(mirror), dtype=torch.float64)
-    sums = (channels + channels[mirror])[positions <= mirror]
-    differences = (channels - channels[mirror])[positions < mirror]
+    sums = (channels + channels[opposites])[positions <= opposites]
+    differences = (channels - channels[opposites])[positions < opposites]
     return F.normalize(sums), F.normalize(differences)
 
 
