@@ -40,7 +40,10 @@ def workers(work: Callable[[], None], n_workers: int, n_threads: int) -> Iterato
     of_parent = (os.getpid(), process._defers_lightning)
     futures = []
     with ExitStack() as stack:
-        with suppress(OSError, NotImplementedError):  # the system has no semaphores, or allows no further process
+        # Either error means that the system has no semaphores, or allows no further process.
+        with suppress(OSError, NotImplementedError), process.restored_signal_handlers():
+            if threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGINT, signal.SIG_IGN)  # workers inherit that, so Ctrl-C cannot hit their start
             executor = ProcessPoolExecutor(n_workers, initializer=_serve, initargs=of_parent, env=threads)
             stack.callback(executor.shutdown, kill_workers=True)
             futures = [executor.submit(_work, pickled_work) for _ in range(n_workers)]
