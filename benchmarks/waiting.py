@@ -98,12 +98,12 @@ def predict_and_imports() -> list[float]:
 
 def short_job(checkout: Path) -> float:
     """The processor's seconds for a whole job of a classical model on so little data that starting is nearly all."""
-    tiny = ["model=hjorth_knn", "data.simulate.n_subjects=3", "data.simulate.n_trials=1", "window.seconds=4"]
+    tiny = ["model=hjorth_knn", "data.simulate.n_subjects=5", "data.simulate.n_trials=1", "window.seconds=1"]
     environment = os.environ | {"PYTHONPATH": str(checkout / "src"), "PYTHONDONTWRITEBYTECODE": ""}
     seconds = []
     for _ in range(4):  # the first fills the caches
         with TemporaryDirectory() as out:
-            line = [sys.executable, "train.py", *tiny, "split=loso", "report.html=false", f"out={out}"]
+            line = [sys.executable, "train.py", *tiny, "clean.variance_sd=null", "report.html=false", f"out={out}"]
             before = sum(os.times()[2:4])
             subprocess.run(line, capture_output=True, check=True, cwd=checkout, env=environment)
             seconds.append(sum(os.times()[2:4]) - before)
