@@ -57,4 +57,4 @@ def run() -> None:
         detail = f"{1000 * served:.0f} against {1000 * direct:.0f} ms"
         report(f"serve, {model}: a minute, times a Predictor", ratio(served, direct), 1.2, False, detail)
         detail = f"{late / 1e6:.0f} against {early / 1e6:.0f} MB"
-        report(f"serve, {model}: memory late over early", ratio(late, early), 1.05, False, detail)
+        report(f"serve, {model}: memory late over early", ratio(late, early), 1.02, False, detail)

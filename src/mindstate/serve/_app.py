@@ -24,6 +24,7 @@ from mindstate.serve._uploads import TooLargeError
 from mindstate.serve._workers import WorkerError
 
 _STATIC_FILES = {"page.css": "text/css", "page.js": "text/javascript"}
+_NO_TELEMETRY: Any = dict.fromkeys(["tracing", "metrics", "logs", "auto_configure"], False)
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"
 
 Recordings = Annotated[list[UploadFile], File(description="A recording, a zip, or a companion file. May be repeated.")]
@@ -55,7 +56,12 @@ def make_app(judge: Judge, token: str | None) -> FastAPI:
     """Make the application. With a `token`, every request must bring it."""
     settings = judge.settings
     app = FastAPI(
-        title="mindstate", version=version("mindstate"), description=DISCLAIMER, docs_url=None, redoc_url=None
+        title="mindstate",
+        version=version("mindstate"),
+        description=DISCLAIMER,
+        docs_url=None,
+        redoc_url=None,
+        telemetry=_NO_TELEMETRY,
     )
     app.add_middleware(Guard, host=settings.host, token=token, most_bytes=settings.most_bytes)
     app.add_exception_handler(MindstateError, _refuse)

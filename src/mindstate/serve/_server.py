@@ -1,6 +1,7 @@
 """Run the page until Ctrl-C, and leave no file and no process behind."""
 
 import logging
+import gc
 import secrets
 import signal
 import socket
@@ -22,6 +23,7 @@ from mindstate.serve._workers import Workers
 from mindstate.storage import remove
 
 DEFAULT_PORT = 8450
+_USUAL_GC_THRESHOLD = 700  # Python's own; the command line raises it, to start faster
 _GRACE_SECONDS = 1  # for requests to end after Ctrl-C
 _ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")  # the last two come when a terminal is closed
 
@@ -44,6 +46,7 @@ def serve(settings: Settings, port: int | None, on_ready: Callable[[list[str]], 
             from mindstate.serve._card import questions
             from mindstate.serve._judging import Judge
         first_worker.result()
+        gc.set_threshold(_USUAL_GC_THRESHOLD)  # a request leaves pieces of its upload in cycles
 
         token = None if is_loopback(settings.host) else secrets.token_urlsafe(24)
         judge = Judge(settings, questions(Run(settings.run)._trained, settings.person), workers, scratch)
