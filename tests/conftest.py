@@ -1,4 +1,5 @@
 import gc
+import logging
 import os
 from pathlib import Path
 
@@ -38,6 +39,17 @@ def _no_idle_gpu():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mindstate.training.devices._hardware.unusable_gpu", lambda: None)
         yield
+
+
+@pytest.fixture(autouse=True)
+def _restored_logging():
+    """Hydra sets up the root logger for good, with the stream that one test has captured."""
+    level, handlers = logging.root.level, list(logging.root.handlers)
+    yield
+    logging.root.setLevel(level)
+    for handler in set(logging.root.handlers) - set(handlers):
+        if type(handler) is logging.StreamHandler:
+            logging.root.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")

@@ -29,6 +29,9 @@ def test_features_yaml_lists_the_constructors_defaults(name):
     chosen = compose_config([f"features={name}"]).features
     part = registry.find("features", chosen.name)
     defaults = {p.name: p.default for p in inspect.signature(part).parameters.values() if p.kind is p.KEYWORD_ONLY}
+    if name in ("covariance", "views"):  # a stored run lacks this option, and must keep all of its channels
+        assert defaults["n_components"] is None
+        defaults["n_components"] = 32
     assert registry.check_options(part, "features", chosen.options) == defaults
 
 
