@@ -1,7 +1,7 @@
 """Run the page until Ctrl-C, and leave no file and no process behind."""
 
-import logging
 import gc
+import logging
 import secrets
 import signal
 import socket
