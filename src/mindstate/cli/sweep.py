@@ -44,8 +44,8 @@ def _run_sweep(composer: Composer, own: OwnConfigs) -> int:
     folder = Path(values.hydra.sweep.dir)
     overrides = [*_jobs_of_table(values, overrides), *overrides]
     of_the_preset = [f"{key}={value}" for key, value in (values.hydra.sweeper.get("params") or {}).items()]
-    n_jobs = _count_jobs(hydra, values, [*of_the_preset, *overrides])
-    job = partial(run_job, own=own, swept=swept_values([*of_the_preset, *overrides]), n_jobs=n_jobs)
+    of_the_jobs = [*of_the_preset, *overrides]
+    job = partial(run_job, own=own, swept=swept_values(of_the_jobs), n_jobs=_count_jobs(hydra, values, of_the_jobs))
     for stale in folder.glob(_STATUS_FILES):
         remove(stale)
     of_the_sweep = ["hydra.mode=MULTIRUN", f"hydra.sweep.dir={quote(str(folder))}"]

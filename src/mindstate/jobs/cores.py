@@ -99,9 +99,13 @@ def _is_classical(plan: Plan) -> bool:
     return issubclass(registry.find("models", plan.config.model.name), Classical)
 
 
+def _fits_a_fold(plan: Plan) -> int:
+    search = plan.config.search
+    return 1 if search.name == "none" else 1 + search.n_trials
+
+
 def _samples_read(plan: Plan) -> int:
     config, shape = plan.config, plan.study.shape
     n_passes = _PASSES_OF_CLASSICAL if _is_classical(plan) else config.trainer.max_epochs
-    n_fits = 1 if config.search.name == "none" else 1 + config.search.n_trials
     n_windows = sum(len(fold.train) + len(fold.val) for fold in plan.folds)
-    return n_fits * n_passes * n_windows * len(shape.ch_names) * shape.n_times
+    return _fits_a_fold(plan) * n_passes * n_windows * len(shape.ch_names) * shape.n_times
